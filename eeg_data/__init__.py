@@ -1,0 +1,52 @@
+"""From EEG files to batches. Names load on first use, so reading a file does not import torch."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eeg_data.corpora.catalogue import load_catalogue
+    from eeg_data.datamodules.windows import WindowDataModule
+    from eeg_data.errors import DataError, DataWarning, LeakError, RecordingError
+    from eeg_data.reading.read import read_recording
+    from eeg_data.recipe import Recipe
+    from eeg_data.recording import Recording
+    from eeg_data.simulate.corpus import Simulation
+    from eeg_data.splits import Split
+
+_MODULES = {
+    "DataError": "errors",
+    "DataWarning": "errors",
+    "LeakError": "errors",
+    "Recipe": "recipe",
+    "Recording": "recording",
+    "RecordingError": "errors",
+    "Simulation": "simulate.corpus",
+    "Split": "splits",
+    "WindowDataModule": "datamodules.windows",
+    "load_catalogue": "corpora.catalogue",
+    "read_recording": "reading.read",
+}
+
+__all__ = [
+    "DataError",
+    "DataWarning",
+    "LeakError",
+    "Recipe",
+    "Recording",
+    "RecordingError",
+    "Simulation",
+    "Split",
+    "WindowDataModule",
+    "load_catalogue",
+    "read_recording",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

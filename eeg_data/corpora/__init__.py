@@ -1,0 +1,1 @@
+"""Folder layouts and label tables to the catalogue."""

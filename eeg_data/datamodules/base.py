@@ -1,0 +1,267 @@
+"""The way from a source to split, cached recordings, which every DataModule shares."""
+
+import math
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+from lightning.pytorch import LightningDataModule
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
+
+from eeg_data import leaks, splits
+from eeg_data.cache import Cache, cache_root, digest
+from eeg_data.corpora.catalogue import label_counts, load_catalogue
+from eeg_data.errors import (
+    DataError,
+    DataWarning,
+    RecordingError,
+    UnreadableError,
+    check_positive,
+    listing,
+)
+from eeg_data.preprocess import Prepared, preprocess
+from eeg_data.reading.formats import open_file
+from eeg_data.recipe import Recipe
+from eeg_data.simulate.corpus import Simulation, cached_corpus
+from eeg_data.splits import Split
+
+Sample = dict[str, Any]
+
+
+class RecordingDataModule(LightningDataModule, ABC):
+    """Catalogue, cache and split. A subclass says how recordings become samples.
+
+    After `load`, `catalogue` also has `fingerprint`, `notes`, `split` and, for recordings whose
+    split is `skipped`, a `reason`. Samples refer to its rows by number.
+
+    Args:
+        source: A corpus folder, a label table, or a list of these.
+        layout: `table`, `tuab` or `folder`. Null recognises it.
+        label_map: A table's own label words, each with its value from 0 (normal) to 1.
+        simulate: The corpus to simulate when there is no source.
+        recipe: The preprocessing.
+        split: The division into training, validation and test.
+        strict: Stop at an unusable recording, where the default is to skip and list it.
+        batch_size: Samples in a batch, over all devices together.
+        num_workers: Loader processes for each device.
+        cache_dir: Null means $EEG_CACHE_DIR, or else the user's cache folder.
+        cache_jobs: Recordings to preprocess at once. Null means one a core, up to 16.
+    """
+
+    def __init__(
+        self,
+        source: str | list[str] | None = None,
+        layout: str | None = None,
+        label_map: dict[str, float] | None = None,
+        simulate: Simulation | None = None,
+        recipe: Recipe = Recipe(),  # noqa: B008
+        split: Split = Split(),  # noqa: B008
+        strict: bool = False,
+        batch_size: int = 64,
+        num_workers: int = 0,
+        cache_dir: str | None = None,
+        cache_jobs: int | None = None,
+    ) -> None:
+        super().__init__()
+        check_positive("batch_size", batch_size)
+        check_positive("num_workers", num_workers, or_zero=True)
+        check_positive("cache_jobs", cache_jobs)
+        self.source = source
+        self.layout = layout
+        self.label_map = label_map
+        self.simulate = simulate
+        self.recipe = recipe
+        self.split = split
+        self.strict = strict
+        self.batch_size = batch_size
+        self.num_workers = num_workers
+        self.cache_dir = cache_root(cache_dir)
+        self.cache_jobs = cache_jobs
+        self.n_chans = len(recipe.names)
+        self.sfreq = recipe.sfreq
+        self.n_outputs = 2
+        self.catalogue = pd.DataFrame()
+        self._prepared: dict[int, Prepared] = {}
+
+    @abstractmethod
+    def check(self, prepared: Prepared) -> None:
+        """Raise a `RecordingError` if this recording yields no sample."""
+
+    @abstractmethod
+    def samples(
+        self, rows: Sequence[int], prepared: Sequence[Prepared], labels: Sequence[float]
+    ) -> Dataset[Sample]:
+        """The samples of these recordings."""
+
+    def load(self, rank: int = 0, world_size: int = 1) -> None:
+        """List the recordings and fill the cache, unless that is done."""
+        if not self.catalogue.empty:
+            return
+        catalogue = load_catalogue(self._source(), self.layout, self.label_map)
+        paths = [Path(path) for path in catalogue["path"]]
+        results = Cache(self.cache_dir, self.recipe).fill(paths, self.cache_jobs, rank, world_size)
+        catalogue = catalogue.join(pd.DataFrame(map(self._admit, range(len(paths)), results)))
+        self._report(catalogue)
+        self.catalogue = catalogue
+
+    def _source(self) -> str | list[str]:
+        if self.source is None and self.simulate is not None:
+            return str(cached_corpus(self.simulate, self.cache_dir))
+        if self.source is None:
+            raise DataError("No data: give a corpus folder or a label table as --data.source.")
+        for source in [self.source] if isinstance(self.source, str) else self.source:
+            if self.cache_dir.resolve().is_relative_to(Path(source).expanduser().resolve()):
+                raise DataError(
+                    f"The cache ({self.cache_dir}) would lie inside the data folder {source}. "
+                    "Put it elsewhere with --data.cache_dir."
+                )
+        return self.source
+
+    def _admit(self, row: int, result: Prepared | RecordingError) -> dict[str, Any]:
+        facts = {"fingerprint": None, "notes": "", "reason": None, "readable": True}
+        if isinstance(result, RecordingError):
+            readable = not isinstance(result, UnreadableError)
+            return facts | {"reason": result.reason, "readable": readable}
+        facts |= {"fingerprint": result.fingerprint, "notes": "; ".join(result.notes)}
+        try:
+            self.check(result)
+        except RecordingError as error:
+            return facts | {"reason": error.reason}
+        self._prepared[row] = result
+        return facts
+
+    def _report(self, catalogue: pd.DataFrame) -> None:
+        def lines(rows: pd.DataFrame, column: str) -> str:
+            shown = [
+                f"\n  {name}: {text}" for name, text in rows[["recording", column]].values[:10]
+            ]
+            return "".join(shown) + (f"\n  and {len(rows) - 10} more" if len(rows) > 10 else "")
+
+        skipped = catalogue.dropna(subset="reason")
+        if len(skipped) == len(catalogue):
+            raise DataError(
+                f"None of the {len(skipped)} recordings can be used:{lines(skipped[:3], 'reason')}"
+                "\nSee `eeg inspect`. The settings are --data.recipe.channels, "
+                "--data.recipe.start and --data.window."
+            )
+        count = f"{len(skipped)} of {len(catalogue)} recordings"
+        if len(skipped) and self.strict:
+            raise DataError(f"{count} cannot be used, and strict is on:{lines(skipped, 'reason')}")
+        messages = [f"Skipped {count}:{lines(skipped, 'reason')}"] if len(skipped) else []
+        if len(noted := catalogue[catalogue["notes"] != ""]):
+            messages.append(f"Read with remarks:{lines(noted, 'notes')}")
+        if copies := leaks.copies(catalogue):
+            sets = listing((" = ".join(names) for names in copies), 3)
+            messages.append(f"Identical signals, which must stay on one side of a split: {sets}")
+        for message in messages:
+            warnings.warn(message, DataWarning, stacklevel=3)
+
+    @property
+    def splittable(self) -> pd.DataFrame:
+        """What is divided. It includes what only this recipe skips, so recipes share folds."""
+        self.load()
+        if self.catalogue["label"].isna().any():
+            raise DataError(
+                "These recordings have no labels. Give a label table with the columns path, "
+                "label and patient, a folder that holds labels.csv, or TUAB."
+            )
+        return self.catalogue[self.catalogue["readable"]]
+
+    def divide(self) -> None:
+        """Divide the recordings for training, as `split` says."""
+        self._set_sides(splits.assign(self.splittable, self.split))
+        needed = ["train", "test"] + ["val"] * bool(self.split.val or self.split.val_folds)
+        for side in needed:
+            if self.side(side).empty:
+                raise DataError(
+                    f"No usable recording is left for the {side} set, out of {len(self._prepared)} "
+                    "in all. Add patients, or change --data.split or the table's split column."
+                )
+        if len(counts := label_counts(self.side("train")["label"])) < 2:
+            raise DataError(f"Training needs both classes, but all are {next(iter(counts))}.")
+
+    def test_on_all(self) -> None:
+        """Take this as another corpus than the model's: test its official test set, or all."""
+        official = self.splittable["official_split"].fillna("test")
+        self._set_sides(official.where(official == "test", "unused"))
+        if self.side("test").empty:
+            raise DataError("The source has a split, but no usable recording in its test set.")
+
+    def predict_all(self) -> None:
+        """Take every usable recording, with or without a label, as one to predict."""
+        self.load()
+        self._set_sides(pd.Series("predict", self.catalogue.index))
+
+    def _set_sides(self, sides: pd.Series) -> None:
+        usable = self.catalogue["reason"].isna()
+        self.catalogue["split"] = sides.reindex(self.catalogue.index).where(usable, "skipped")
+
+    def side(self, name: str) -> pd.DataFrame:
+        """The catalogue's rows of one side of the split."""
+        return self.catalogue[self.catalogue["split"] == name]
+
+    def identity(self, *columns: str) -> str:
+        """A digest of the corpus that does not depend on its place or the order of its rows."""
+        names = ["recording", "patient", "label", *columns]
+        return digest(self.catalogue.sort_values("recording")[names].to_csv(index=False))
+
+    def setup(self, stage: str) -> None:
+        if self.trainer is not None:
+            self.load(self.trainer.global_rank, self.trainer.world_size)
+        if "split" not in self.catalogue:
+            self.predict_all() if stage == "predict" else self.divide()
+
+    def dataset(self, side: str) -> Dataset[Sample]:
+        """The samples of one side of the split."""
+        rows = self.side(side).sort_values("recording")
+        prepared = [self._prepared[row] for row in rows.index]
+        return self.samples(list(rows.index), prepared, list(rows["label"]))
+
+    def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
+        on_gpu = self.trainer is not None and self.trainer.strategy.root_device.type == "cuda"
+        size = -(-self.batch_size // (self.trainer.world_size if self.trainer else 1))
+        # Its own generator, or making an iterator would move the dropout's random numbers.
+        options.setdefault("generator", torch.Generator())
+        options.setdefault("num_workers", self.num_workers)
+        return DataLoader(dataset, size, pin_memory=on_gpu, **options)
+
+    def train_dataloader(self) -> DataLoader[Sample]:
+        dataset = self.dataset("train")
+        if self.trainer is None:
+            return self._loader(dataset, shuffle=True, generator=None)
+        if self.batch_size % self.trainer.world_size:
+            raise DataError(
+                f"batch_size is {self.batch_size}, which {self.trainer.world_size} devices cannot "
+                "share evenly. Set --data.batch_size to a multiple of their number."
+            )
+        # The order depends on seed and epoch alone, so a resumed run sees the same batches.
+        seed = int(os.environ.get("PL_GLOBAL_SEED", torch.initial_seed() % 2**32))
+        sampler: DistributedSampler[Sample] = DistributedSampler(
+            dataset, self.trainer.world_size, self.trainer.global_rank, seed=seed * 100_003
+        )
+        sampler.set_epoch(self.trainer.current_epoch)
+        return self._loader(dataset, sampler=sampler, persistent_workers=self.num_workers > 0)
+
+    def val_dataloader(self) -> DataLoader[Sample] | list[DataLoader[Sample]]:
+        return [] if self.side("val").empty else self._loader(self.dataset("val"))
+
+    def test_dataloader(self) -> DataLoader[Sample]:
+        return self._loader(self.dataset("test"))
+
+    def predict_dataloader(self) -> DataLoader[Sample]:
+        return self._loader(self.dataset("predict" if len(self.side("predict")) else "test"))
+
+    def file_dataloader(self, path: Path) -> tuple[DataLoader[Sample], list[str]]:
+        """The samples of one new file, made as in training but not cached, and its notes."""
+        prepared = preprocess(path, self.recipe)
+        self.check(prepared)
+        dataset = self.samples([0], [prepared], [float("nan")])
+        start, end = self.recipe.start, self.recipe.start + (self.recipe.duration or math.inf)
+        if (seconds := open_file(path).duration) > end:
+            prepared.notes.append(f"the model reads only {start:g} s to {end:g} s of {seconds:g} s")
+        return self._loader(dataset, num_workers=0), prepared.notes

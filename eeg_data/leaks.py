@@ -1,0 +1,89 @@
+"""Which recordings belong together, and the checks that they stay together."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from eeg_data.cache import digest
+from eeg_data.errors import LeakError, listing
+
+SIDES = ("train", "val", "test")
+
+
+def patient_keys(catalogue: pd.DataFrame) -> pd.Series:
+    """Patient ids as they are compared: `P7` and `p7` are one person."""
+    return catalogue["patient"].str.casefold()
+
+
+def groups(catalogue: pd.DataFrame) -> pd.Series:
+    """For each recording, a name shared by all that a patient or a signal links it to."""
+    patients = patient_keys(catalogue)
+    people, _ = pd.factorize(patients)
+    signals, _ = pd.factorize(catalogue["fingerprint"])
+    known = signals >= 0
+    size = 2 * len(catalogue)
+    links = (people[known], signals[known] + len(catalogue))
+    graph = coo_array((np.ones(known.sum()), links), shape=(size, size))
+    component = connected_components(graph, directed=False)[1][people]
+    return patients.groupby(component).transform("min")
+
+
+def copies(catalogue: pd.DataFrame) -> list[list[str]]:
+    """The sets of recordings that hold one and the same signal."""
+    known = catalogue.dropna(subset="fingerprint")
+    repeated = known[known["fingerprint"].duplicated(keep=False)]
+    return [list(names) for _, names in repeated.groupby("fingerprint", sort=False)["recording"]]
+
+
+def find_leaks(catalogue: pd.DataFrame, column: str) -> list[str]:
+    """One sentence for each patient and each signal that `column` puts on two sides."""
+    used = catalogue[catalogue[column].isin(SIDES)]
+    found = []
+    for kind, keys in (("patient", patient_keys(used)), ("signal", used["fingerprint"])):
+        crossing = used[column].groupby(keys).transform("nunique") > 1
+        for _, rows in used[crossing].groupby(keys[crossing]):
+            who = f"patient {rows['patient'].iloc[0]}" if kind == "patient" else "one signal"
+            sides = rows.drop_duplicates(column)
+            places = (f"{side} ({name})" for side, name in sides[[column, "recording"]].to_numpy())
+            found.append(f"{who} is in {' and '.join(places)}")
+    return found
+
+
+def refuse_leaks(catalogue: pd.DataFrame, column: str) -> None:
+    """Raise if a patient or a signal is on two sides."""
+    if leaks := find_leaks(catalogue, column):
+        raise LeakError(
+            f"The split leaks: {listing(leaks, 3)}. Keep each patient and each signal on one "
+            "side; if equal ids in two sources are different people, give the ids a prefix."
+        )
+
+
+def _marks(catalogue: pd.DataFrame) -> dict[str, pd.Series]:
+    # A file name that stands in for a patient says nothing about another corpus.
+    named = catalogue["patient"] != catalogue["recording"]
+    return {
+        "patients": patient_keys(catalogue)[named].map(digest),
+        "signals": catalogue["fingerprint"].dropna(),
+    }
+
+
+def seen_by(catalogue: pd.DataFrame) -> dict[str, list[str]]:
+    """Digests of the patients and signals that a model was trained or chosen on."""
+    used = catalogue[catalogue["split"].isin(("train", "val"))]
+    return {kind: sorted(set(marks)) for kind, marks in _marks(used).items()}
+
+
+def refuse_seen(catalogue: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> None:
+    """Raise if the test side holds a patient or a signal that `seen_by` recorded."""
+    test = catalogue[catalogue["split"] == "test"]
+    for kind, marks in reversed(_marks(test).items()):
+        if len(rows := marks.index[marks.isin(seen[kind])]):
+            hint = " If the same ids mean other people here, give them a prefix."
+            raise LeakError(
+                f"The model was trained or validated on the {kind} of {len(rows)} of these test "
+                f"recordings: {listing(test['recording'][rows], 3)}. Leave them out."
+                + (hint if kind == "patients" else "")
+            )

@@ -1,0 +1,1 @@
+"""Files to `Recording`s, and the one reader of tables."""

@@ -1,0 +1,51 @@
+"""What a file format has to provide."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eeg_data.recording import Annotation
+
+
+class SignalInfo(NamedTuple):
+    """One signal as the header describes it."""
+
+    label: str
+    unit: str
+    per_block: int
+
+
+class Stretch(NamedTuple):
+    """Blocks `start:stop` have no gap in them, and begin at `onset` seconds."""
+
+    start: int
+    stop: int
+    onset: float
+
+
+class SignalFile(ABC):
+    """An opened file: a row of equally long blocks, each with some samples of every signal."""
+
+    signals: list[SignalInfo]
+    block_seconds: float
+    stretches: list[Stretch]
+    notes: list[str]
+
+    @property
+    def duration(self) -> float:
+        """Seconds of signal, gaps not counted."""
+        return sum(stop - start for start, stop, _ in self.stretches) * self.block_seconds
+
+    def rate(self, row: int) -> float:
+        """A signal's samples per second."""
+        return round(self.signals[row].per_block / self.block_seconds, 9)
+
+    @abstractmethod
+    def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
+        """Blocks `start:stop` of these signals, each at its own rate and in its stated unit."""
+
+    @abstractmethod
+    def annotations(self) -> list[Annotation]:
+        """All of the file's annotations."""

@@ -1,0 +1,137 @@
+"""From the labels that files carry to electrode names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from eeg_data.errors import DataError, RecordingError, listing
+
+ELECTRODES_19 = (
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T3", "C3", "Cz"),
+    *("C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2"),
+)
+ELECTRODES_21 = (*ELECTRODES_19, "A1", "A2")
+CHANNEL_SETS = {19: ELECTRODES_19, 21: ELECTRODES_21}
+
+_ALIASES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6", "M1": "A1", "M2": "A2"}
+_SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOAMIN])(\d{1,2}|Z)")
+_PREFIX = re.compile(r"^(EEG|POL)[\s_:.-]*(?=\S)")
+_REFERENCE = re.compile(
+    r"[\s_:.-]+\(?(REF\d?|RF|LE|AR|AVG?|AVE|AVERAGE|CAR|COM|ORG|G2|GND|AA|A12|[AM]1[+ ]?[AM]2)\)?$"
+)
+# The highest number that each letter has on the scalp. Beyond it, the letter names a connector.
+_HIGHEST = {"A": 2, "M": 2, "C": 6, "F": 10, "P": 10, "O": 10, "T": 10}
+
+
+def _parts(label: str) -> list[str]:
+    text = _PREFIX.sub("", label.upper().strip(" .\0"))
+    text = _REFERENCE.sub("", text)
+    return [part.strip(" .") for part in re.split(r"[-:]", text)]
+
+
+def _spell(part: str) -> str:
+    if not _SITE.fullmatch(part):
+        return part
+    return _ALIASES.get(part, part).replace("FP", "Fp").replace("Z", "z")
+
+
+def normalise(label: str) -> str:
+    """`EEG FP1-REF` gives `Fp1`, `T7` gives `T3`, and the pair `FP1-F7` gives `Fp1-F7`."""
+    return "-".join(_spell(part) for part in _parts(label))
+
+
+def channel_set(channels: int | Sequence[str]) -> list[str]:
+    """The normalised names that 19, 21 or a list of labels stands for."""
+    if isinstance(channels, int | str):
+        if channels not in CHANNEL_SETS:
+            raise DataError(f"channels is {channels!r}, but must be 19, 21 or a list of names.")
+        return list(CHANNEL_SETS[int(channels)])
+    names = [normalise(name) for name in channels]
+    if not names:
+        raise DataError("channels is empty: name at least one.")
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(f"channels names {listing(twice)} more than once.")
+    return names
+
+
+def _is_pair(name: str) -> bool:
+    parts = name.upper().split("-")
+    return len(parts) == 2 and all(_SITE.fullmatch(part) for part in parts)
+
+
+class ChannelMap:
+    """Which of a file's signals carry which electrode or bipolar pair."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self.labels = list(labels)
+        self.rows: dict[str, list[int]] = {}
+        self._references: dict[int, str] = {}
+        parts = [_parts(label) for label in labels]
+        self._banks = self._find_banks(parts)
+        names = [normalise(label) for label in labels]
+        uses = Counter(name.split("-")[1] for name in set(names) if _is_pair(name))
+        sites = {part[0] for part in parts}
+        for row, (name, (first, *_)) in enumerate(zip(names, parts, strict=True)):
+            if first[:1] in self._banks and first[1:].isdigit():
+                continue
+            if first in ("M1", "M2") and _ALIASES[first] in sites:
+                continue  # A mastoid stands in for the ear only where there is no ear.
+            self.rows.setdefault(name, []).append(row)
+            if _is_pair(name):
+                electrode, reference = name.split("-")
+                # No bipolar montage uses an ear three times, or another electrode eight times.
+                if uses[reference] >= (3 if reference in ("A1", "A2") else 8):
+                    self._references[row] = reference
+                    if electrode not in names:
+                        self.rows.setdefault(electrode, []).append(row)
+
+    @staticmethod
+    def _find_banks(parts: list[list[str]]) -> set[str]:
+        beyond = Counter(
+            match[1]
+            for first in {part[0] for part in parts}
+            if (match := re.fullmatch(r"([A-Z])(\d{1,3})", first))
+            and int(match[2]) > _HIGHEST.get(match[1], 999)
+        )
+        return {letter for letter, count in beyond.items() if count >= 2}
+
+    @property
+    def electrodes(self) -> list[str]:
+        """The 10-20 electrodes that the file has, in the standard order."""
+        return [name for name in ELECTRODES_21 if name in self.rows]
+
+    @property
+    def pairs(self) -> list[str]:
+        """The bipolar pairs that the file has, in its own order."""
+        return [name for name in self.rows if _is_pair(name)]
+
+    def references(self, rows: Sequence[int]) -> list[str]:
+        """The electrodes that these signals are labelled as referenced to."""
+        return sorted({self._references[row] for row in rows if row in self._references})
+
+    def require(self, names: Sequence[str]) -> None:
+        """Refuse, with the likely cause, unless the file has all these channels."""
+        if missing := [name for name in names if name not in self.rows]:
+            raise RecordingError(self.explain(missing))
+
+    def explain(self, missing: Sequence[str]) -> str:
+        """Why these channels are not there."""
+        if self.electrodes or any(_is_pair(name) for name in missing):
+            lack = f"missing channels {listing(missing, 21)}"
+        else:
+            lack = "missing all 10-20 electrodes"
+        if self._banks:
+            return (
+                f"{lack}: labels such as {min(self._banks)}1 number the connectors of a "
+                f"{len(self.labels)}-channel cap and are not 10-20 sites"
+            )
+        if len(self.pairs) > len(self.electrodes) and not any(map(_is_pair, missing)):
+            return (
+                f"{lack}: the file is bipolar ({listing(self.pairs, 3)}), "
+                "and single electrodes cannot be recovered from pairs"
+            )
+        if self.electrodes:
+            return lack
+        twice = [name for name, rows in self.rows.items() if len(rows) > 1]
+        note = f" ({listing(twice)} more than once)" if twice else ""
+        return f"{lack}: the channels are {listing(self.labels)}{note}"

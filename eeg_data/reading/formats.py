@@ -1,0 +1,75 @@
+"""Which files are recordings, and which reader opens each."""
+
+import os
+from pathlib import Path
+
+from eeg_data.errors import UnreadableError
+from eeg_data.reading.base import SignalFile
+from eeg_data.reading.edf import EdfFile
+from eeg_data.reading.other_formats import MneFile
+
+_EDF = (".edf", ".bdf", ".rec", ".edf+")
+_THROUGH_MNE = (
+    *(".vhdr", ".ahdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt", ".eeg"),
+    *(".lay", ".mff", ".nxe", ".nedf", ".cdt"),
+)
+# The second files of formats that keep header and samples apart.
+_COMPANIONS = (".eeg", ".vmrk", ".amrk", ".dat", ".fdt", ".21e", ".21E", ".EEG", ".DAT")
+
+
+def open_file(path: Path) -> SignalFile:
+    """Read a recording's header."""
+    try:
+        if not path.exists():
+            raise UnreadableError("no such file")
+        if path.is_dir() and path.suffix.lower() != ".mff":
+            raise UnreadableError("a folder, not a recording")
+        if path.stat().st_size == 0 and not path.is_dir():
+            raise UnreadableError("the file is empty")
+        if _is_brainvision_data(path):
+            return MneFile(path.with_suffix(".vhdr"))
+        return EdfFile(path) if path.suffix.lower() in _EDF else MneFile(path)
+    except OSError as error:
+        raise UnreadableError(f"cannot be opened: {error.strerror}") from error
+
+
+def _is_brainvision_data(path: Path) -> bool:
+    return path.suffix.lower() == ".eeg" and path.with_suffix(".vhdr").exists()
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that a recording consists of."""
+    if path.suffix.lower() in _EDF:
+        return [path]
+    if path.is_dir():
+        return sorted(path.iterdir())
+    others = (path.with_suffix(suffix) for suffix in (".vhdr", *_COMPANIONS))
+    return [path, *(other for other in others if other.exists())]
+
+
+def is_recording(path: Path) -> bool:
+    """Whether the name is that of a recording, and not of a companion or a hidden file."""
+    name = path.name.lower()
+    return (
+        name.endswith((".edf", ".bdf", *_THROUGH_MNE))
+        and not name.startswith(".")
+        and not _is_brainvision_data(path)
+    )
+
+
+def find_recordings(folder: Path) -> list[Path]:
+    """All recordings below a folder, in order. Links to folders are followed, each once."""
+
+    def fail(error: OSError) -> None:
+        raise error  # A folder that cannot be listed would otherwise look empty.
+
+    found, visited = [], set()
+    for parent, folders, files in os.walk(folder, onerror=fail, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        bundles = [name for name in folders if name.lower().endswith(".mff")]
+        folders[:] = sorted(n for n in folders if n not in bundles and not n.startswith("."))
+        found += [path for name in files + bundles if is_recording(path := Path(parent, name))]
+    return sorted(found)

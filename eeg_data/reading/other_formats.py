@@ -1,0 +1,77 @@
+"""Every format but EDF and BDF, through MNE."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eeg_data.errors import UnreadableError
+from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
+from eeg_data.recording import Annotation
+
+# MNE's log level is global, so threads take turns.
+_MNE = threading.Lock()
+
+
+@contextmanager
+def _mne_errors() -> Iterator[None]:
+    with _MNE:
+        try:
+            yield
+        except Exception as error:  # MNE's readers raise all kinds on damaged files.
+            cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+            raise UnreadableError(f"MNE cannot read it: {cause}") from error
+
+
+class MneFile(SignalFile):
+    """A file that `mne.io.read_raw` opens. Its blocks are single samples."""
+
+    def __init__(self, path: Path) -> None:
+        import mne
+        from mne.io.constants import FIFF
+
+        with _mne_errors():
+            self._raw = mne.io.read_raw(path, verbose="error")
+        if self._raw.n_times == 0:
+            raise UnreadableError("the file holds no samples")
+        self.signals = [
+            SignalInfo(ch["ch_name"], "V" if ch["unit"] == FIFF.FIFF_UNIT_V else "not a voltage", 1)
+            for ch in self._raw.info["chs"]
+        ]
+        self.block_seconds = 1 / self._raw.info["sfreq"]
+        self.stretches = self._find_gaps()
+        self.notes = []
+
+    def _find_gaps(self) -> list[Stretch]:
+        """Split where MNE marks a join or a skipped stretch, which it fills with zeros."""
+        cuts = [
+            (round(a.onset / self.block_seconds), round(a.duration / self.block_seconds))
+            if a.description == "BAD_ACQ_SKIP"
+            else (round(a.onset / self.block_seconds), 0)
+            for a in self.annotations()
+            if a.description in ("BAD_ACQ_SKIP", "BAD boundary", "boundary", "New Segment/")
+        ]
+        stretches, start = [], 0
+        for at, skipped in [*sorted(cuts), (int(self._raw.n_times), 0)]:
+            if at > start:
+                stretches.append(Stretch(start, at, start * self.block_seconds))
+            start = max(start, at + skipped)
+        if not stretches:
+            raise UnreadableError("the file holds no samples")
+        return stretches
+
+    def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
+        with _mne_errors():
+            return list(self._raw.get_data(rows, start, stop, verbose="error").astype(np.float32))
+
+    def annotations(self) -> list[Annotation]:
+        notes, origin = self._raw.annotations, self._raw.first_time
+        return [
+            Annotation(float(onset - origin), float(duration), str(text))
+            for onset, duration, text in zip(
+                notes.onset, notes.duration, notes.description, strict=True
+            )
+        ]

@@ -1,0 +1,133 @@
+"""The one reader of users' tables, and the one writer of CSV."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from eeg_data.errors import DataError, listing
+from eeg_data.files import write_text
+from eeg_data.reading.text import read_text
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_HEADER_WITHIN = 30
+
+Row = tuple[int, list[str]]
+
+
+def read_table(
+    path: Path, columns: Mapping[str, Collection[str]], required: Sequence[str]
+) -> pd.DataFrame:
+    """Read CSV, TSV or xlsx as text, indexed by the row numbers that the user sees.
+
+    Args:
+        path: The file.
+        columns: The columns to keep, each with the other headings that mean it.
+        required: The columns by which the header row is recognised.
+    """
+    known = {_heading(h): name for name, others in columns.items() for h in (name, *others)}
+    first_row: list[str] = []
+    for rows in _sheets(path) if path.suffix.lower() == ".xlsx" else _dialects(path):
+        for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
+            header = [known.get(_heading(cell)) for cell in cells]
+            if all(name in header for name in required):
+                return _body(path, cells, header, rows)
+            first_row = max(first_row, cells, key=len)
+    raise DataError(
+        f"{path}: found no header row with the columns {listing(required)}. "
+        + (
+            f"The closest holds: {listing(c[:30] for c in first_row)}."
+            if first_row
+            else "It is empty."
+        )
+    )
+
+
+def _heading(cell: str) -> str:
+    return re.sub(r"[\W_]+", "", cell.casefold())
+
+
+def _body(
+    path: Path, headings: list[str], header: list[str | None], rows: Iterator[Row]
+) -> pd.DataFrame:
+    kept = {name: index for index, name in enumerate(header) if name}
+    for name in kept:
+        if header.count(name) > 1:
+            twins = listing(repr(h) for h, n in zip(headings, header, strict=True) if n == name)
+            raise DataError(f"{path}: the columns {twins} all mean {name}. Keep one.")
+    body = {}
+    for number, cells in rows:
+        if cells == headings:  # Tables that were joined repeat their header.
+            continue
+        if len(cells) > len(header):
+            raise DataError(
+                f"{path}, row {number}: {len(cells)} cells under {len(header)} headings. "
+                "Put quotes around a cell that holds the separator."
+            )
+        cells = cells + [""] * (len(header) - len(cells))
+        body[number] = [cells[index] for index in kept.values()]
+    if not body:
+        raise DataError(f"{path}: the table has a header but no rows.")
+    table = pd.DataFrame(list(body.values()), index=list(body), columns=list(kept), dtype="str")
+    table.attrs["ignored"] = [h for h, name in zip(headings, header, strict=True) if h and not name]
+    return table
+
+
+def _tidy(cells: Sequence[object]) -> list[str]:
+    """Cells as stripped text, without the empty ones at the end."""
+    texts = ["" if cell is None else str(cell).replace("\u200b", "").strip() for cell in cells]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+def _dialects(path: Path) -> Iterator[Iterator[Row]]:
+    text = read_text(path)
+
+    def rows(delimiter: str) -> Iterator[Row]:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                if any("\n" in cell and cell.count(delimiter) >= len(cells) - 1 for cell in cells):
+                    raise csv.Error("a quote is left open and swallows the rows after it")
+                if cells := _tidy(cells):
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise DataError(f"{path}, row {reader.line_num}: {error}.") from error
+
+    for delimiter in ",;\t|":
+        yield rows(delimiter)
+
+
+def _sheets(path: Path) -> Iterator[Iterator[Row]]:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
+        raise DataError(f"{path}: not an xlsx workbook, or a damaged one.") from error
+    for sheet in book.worksheets:
+        numbered = enumerate(map(_tidy, sheet.iter_rows(values_only=True)), 1)
+        yield ((number, cells) for number, cells in numbered if cells)
+
+
+def parse_number(text: str) -> float | None:
+    """A number with a decimal point or comma, or None if the text is none."""
+    if re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,2})?", text):
+        return float(text.replace(",", "."))
+    return None
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a CSV in which no text can become a spreadsheet formula."""
+
+    def as_text(cell: object) -> object:
+        risky = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
+        return f"'{cell}" if risky else cell
+
+    safe = table.astype(object).map(as_text).rename(columns=as_text)
+    write_text(path, safe.to_csv(index=False))

@@ -1,0 +1,70 @@
+"""Preprocessing as a plain value."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from eeg_data.errors import DataError, check_choice, check_positive
+from eeg_data.reading.channels import channel_set
+from eeg_data.reading.units import MICROVOLTS
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a file becomes model input. Steps run in this order; the defaults are Multi-BK-Net's.
+
+    Args:
+        channels: The set of 19 or of 21 electrodes, or a list of names.
+        unit: The unit of channels whose header gives none. Null infers it where that is clear.
+        start: Seconds to drop from the beginning.
+        duration: The most seconds to keep from there. Null keeps all.
+        clip: Limit in microvolts, applied to the signal as recorded.
+        notch: Mains frequency to remove, in Hz.
+        notch_quality: The notch's frequency divided by its width.
+        highpass: Lower edge of the Butterworth band-pass, in Hz.
+        lowpass: Upper edge of the Butterworth band-pass, in Hz.
+        filter_order: Order of each edge, before it is doubled by filtering both ways.
+        sfreq: Sampling rate of the result.
+        reference: `average` over the picked channels, or null to keep the file's own.
+        frame: Length in seconds of the frames that the next two settings judge.
+        reject_above: Drop frames that exceed this many microvolts after the steps above.
+        reject_flat: Drop frames in which a recorded channel spans fewer microvolts than this.
+        scale: Factor from microvolts to the model's input.
+    """
+
+    channels: int | list[str] = 21
+    unit: str | None = None
+    start: float = 60.0
+    duration: float | None = 1200.0
+    clip: float | None = 800.0
+    notch: float | None = None
+    notch_quality: float = 30.0
+    highpass: float | None = None
+    lowpass: float | None = None
+    filter_order: int = 4
+    sfreq: float = 100.0
+    reference: Literal["average"] | None = "average"
+    frame: float = 6.0
+    reject_above: float | None = None
+    reject_flat: float | None = None
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_choice("recipe.unit", self.unit, [None, *MICROVOLTS])
+        check_choice("recipe.reference", self.reference, [None, "average"])
+        for name, value in vars(self).items():
+            if isinstance(value, int | float):
+                check_positive(f"recipe.{name}", value, or_zero=name == "start")
+        if len(self.names) == 1 and self.reference:
+            raise DataError("The average reference of one channel is zero: set it to null.")
+        if self.highpass and self.highpass >= min(self.lowpass or self.sfreq, self.sfreq / 2):
+            raise DataError(
+                f"recipe.highpass is {self.highpass:g} Hz, which leaves no signal: "
+                "it must be below recipe.lowpass and below half of recipe.sfreq."
+            )
+        if self.frame * self.sfreq < 1:
+            raise DataError(f"recipe.frame is {self.frame:g} s, which is less than one sample.")
+
+    @property
+    def names(self) -> list[str]:
+        """The channels of the result, in order."""
+        return channel_set(self.channels)

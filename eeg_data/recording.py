@@ -1,0 +1,61 @@
+"""A recording in memory."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Annotation(NamedTuple):
+    """A note in the file. Times are seconds from the file's first sample."""
+
+    onset: float
+    duration: float
+    description: str
+
+
+class Segment(NamedTuple):
+    """Samples `start:stop` have no gap in them, and begin `onset` seconds into the file."""
+
+    start: int
+    stop: int
+    onset: float
+
+
+@dataclass
+class Recording:
+    """EEG in microvolts.
+
+    Attributes:
+        signals: float32, `(channel, time)`. Gaps take up no samples: see `segments`.
+        channels: Normalised names, one for each row.
+        sfreq: Samples a second.
+        annotations: The file's notes that touch the span that was read.
+        segments: The gapless stretches with their true times. Most files have one.
+        notes: What was repaired or inferred while reading.
+    """
+
+    signals: NDArray[np.float32]
+    channels: list[str]
+    sfreq: float
+    annotations: list[Annotation] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not self.segments:
+            self.segments = [Segment(0, self.signals.shape[1], 0.0)]
+
+    @property
+    def duration(self) -> float:
+        """Seconds of signal, gaps not counted."""
+        return self.signals.shape[1] / self.sfreq
+
+    def fingerprint(self) -> str:
+        """A digest of the samples alone: equal for copies whatever their names and headers."""
+        digest = hashlib.sha256()
+        for row in np.argsort(self.channels):
+            digest.update(np.ascontiguousarray(self.signals[row]).data)
+        return digest.hexdigest()[:32]

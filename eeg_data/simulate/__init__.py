@@ -1,0 +1,1 @@
+"""Synthetic EEG, written as real files in the real layouts."""

@@ -1,0 +1,144 @@
+"""Dividing a catalogue into training, validation and test, patient by patient."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from eeg_data.cache import digest
+from eeg_data.corpora.catalogue import is_abnormal
+from eeg_data.errors import DataError, check_choice
+from eeg_data.leaks import groups, refuse_leaks
+
+Protocol = Literal["holdout", "kfold", "rotation", "leave_one_patient_out", "leave_one_site_out"]
+
+
+@dataclass(frozen=True)
+class Split:
+    """Which recordings train, validate and test.
+
+    Args:
+        protocol: `holdout` takes the official split where there is one. The others make folds.
+        test: Share of the recordings to test on, for `holdout` without an official split.
+        val: Share of the other recordings to validate on, unless the split itself names them.
+        seed: Seed of the division. It is apart from the seed of the training.
+        folds: Number of folds for `kfold` and `rotation`.
+        fold: The fold to test on, from 0.
+        exclude_official_test: Leave a corpus's official test set out of the folds.
+        val_folds: Instead of `val`, divide all but the test set into this many folds.
+        val_fold: The one of `val_folds` to validate on, from 0.
+    """
+
+    protocol: Protocol = "holdout"
+    test: float = 0.2
+    val: float = 0.2
+    seed: int = 0
+    folds: int = 5
+    fold: int = 0
+    exclude_official_test: bool = False
+    val_folds: int | None = None
+    val_fold: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("split.protocol", self.protocol, get_args(Protocol))
+        if not (0 < self.test < 1 and 0 <= self.val < 1):
+            raise DataError(
+                f"split.test is {self.test} and split.val is {self.val}, but they are shares: "
+                "both must be below 1, and only split.val may be 0."
+            )
+        least = 3 if self.protocol == "rotation" else 2
+        if self.folds < least:
+            raise DataError(f"split.folds is {self.folds}, but {self.protocol} needs {least}.")
+        if self.val_folds is not None and not (0 <= self.val_fold < self.val_folds > 1):
+            raise DataError("split.val_folds must be 2 or more, and split.val_fold below it.")
+
+
+def assign(catalogue: pd.DataFrame, split: Split) -> pd.Series:
+    """`train`, `val`, `test` or `unused` for each recording.
+
+    The catalogue needs a `fingerprint` column. The order of its rows has no effect.
+    """
+    rows = catalogue.assign(group=groups(catalogue))
+    sides = _holdout(rows, split) if split.protocol == "holdout" else _one_fold(rows, split)
+    if split.val_folds:
+        rest = rows[sides.isin(("train", "val"))]
+        parts = _deal(rest, [1] * split.val_folds, (split.seed, "val"))
+        sides[rest.index] = np.where(parts == split.val_fold, "val", "train")
+    elif split.val and not (sides == "val").any():
+        parts = _deal(rows[sides == "train"], [1 - split.val, split.val], (split.seed, "val"))
+        sides[parts.index[parts == 1]] = "val"
+    refuse_leaks(rows.assign(split=sides), "split")
+    return sides
+
+
+def fold_numbers(catalogue: pd.DataFrame, split: Split) -> pd.Series:
+    """The fold in which each recording is tested, or -1 if it is in none."""
+    rows = catalogue if "group" in catalogue else catalogue.assign(group=groups(catalogue))
+    if split.exclude_official_test:
+        rows = rows[~rows["group"].isin(rows["group"][rows["official_split"] == "test"])]
+    if split.protocol in ("kfold", "rotation"):
+        if (people := rows["group"].nunique()) < split.folds:
+            raise DataError(f"{split.folds} folds need as many patients, and there are {people}.")
+        numbers = _deal(rows, [1] * split.folds, (split.seed, "test"))
+    else:
+        units = rows["site" if split.protocol == "leave_one_site_out" else "group"]
+        if units.isna().any() or units.nunique() < 2:
+            raise DataError(
+                f"{split.protocol} needs at least two of them, and one for every recording. "
+                "Sites come from a label table's `site` column."
+            )
+        numbers = pd.Series(pd.factorize(units, sort=True)[0], rows.index)
+    return numbers.reindex(catalogue.index, fill_value=-1)
+
+
+def _holdout(rows: pd.DataFrame, split: Split) -> pd.Series:
+    refuse_leaks(rows, "official_split")
+    # A source without a split follows the official one for the patients that they share.
+    official = rows["official_split"]
+    sides = official.fillna(official.groupby(rows["group"]).transform("first"))
+    parts = _deal(rows[sides.isna()], [1 - split.test, split.test], (split.seed, "test"))
+    sides[parts.index] = np.where(parts == 1, "test", "train")
+    return sides
+
+
+def _one_fold(rows: pd.DataFrame, split: Split) -> pd.Series:
+    numbers = fold_numbers(rows, split)
+    if not 0 <= split.fold <= numbers.max():
+        raise DataError(f"split.fold is {split.fold}, but must be from 0 to {numbers.max()}.")
+    sides = pd.Series("train", rows.index, dtype="str")
+    if split.protocol == "rotation":
+        sides[numbers == (split.fold + 1) % split.folds] = "val"
+    # A tested patient may also have been recorded at a training site.
+    tested = numbers == split.fold
+    sides[(numbers < 0) | rows["group"].isin(rows["group"][tested])] = "unused"
+    sides[tested] = "test"
+    return sides
+
+
+def _deal(rows: pd.DataFrame, shares: Sequence[float], seed: tuple[int, str]) -> pd.Series:
+    """Deal whole groups into parts, like cards sorted by label, site and sex, then at random.
+
+    Each group goes to the part that is furthest behind its share of that label's recordings.
+    """
+    table = rows.groupby("group").agg(
+        size=("label", "size"), label=("label", "mean"), site=("site", "min"), sex=("sex", "min")
+    )
+    table["label"] = is_abnormal(table["label"])
+    table["draw"] = [digest([seed, name]) for name in table.index]
+    share = np.array(shares) / sum(shares)
+    total = np.zeros(len(share))
+    parts = {}
+    for _, hand in table.sort_values(["site", "sex", "draw"]).groupby("label"):
+        held = np.zeros(len(share))
+        for dealt, (name, size) in enumerate(hand["size"].items()):
+            behind = share * (held.sum() + size) - held
+            # Small parts get each label too, as long as there are groups enough.
+            if len(hand) >= len(share) and len(hand) - dealt <= (held == 0).sum():
+                behind[held > 0] = -np.inf
+            part = int(np.lexsort((total / share, -behind.round(9)))[0])
+            parts[name] = part
+            held[part] += size
+            total[part] += size
+    return rows["group"].map(parts).astype(int)
