@@ -1,0 +1,1 @@
+"""Timings and long trainings. Run each from the repository's root: `python -m benchmarks.NAME`."""

@@ -1,0 +1,109 @@
+"""Scores of a normal-or-abnormal decision."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torchmetrics import Metric
+from torchmetrics.functional.classification import (
+    binary_auroc,
+    binary_average_precision,
+    binary_stat_scores,
+)
+from torchmetrics.utilities import dim_zero_cat
+
+Array = NDArray[np.float64]
+
+THRESHOLD = 0.5
+TITLES = {
+    "auroc": "AUROC",
+    "average_precision": "Average precision",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "f1": "F1",
+    "f2": "F2",
+}
+
+
+def ratio(part: ArrayLike, whole: ArrayLike) -> Array:
+    """`part / whole`, which is NaN where the whole is nothing."""
+    return np.divide(part, np.where(np.equal(whole, 0), np.nan, whole))
+
+
+def scores_from_counts(tp: Any, fp: Any, tn: Any, fn: Any) -> dict[str, Array]:
+    """The scores that a confusion matrix gives."""
+    sensitivity, specificity = ratio(tp, tp + fn), ratio(tn, tn + fp)
+    # Without an abnormal case there is no recall, and so no F score.
+    undefined = 0 * sensitivity
+    return {
+        "accuracy": ratio(tp + tn, tp + fp + tn + fn),
+        "balanced_accuracy": (sensitivity + specificity) / 2,
+        "sensitivity": sensitivity,
+        "specificity": specificity,
+        "f1": ratio(2 * tp, 2 * tp + fn + fp) + undefined,
+        "f2": ratio(5 * tp, 5 * tp + 4 * fn + fp) + undefined,
+    }
+
+
+def binary_scores(probability: torch.Tensor, label: torch.Tensor) -> dict[str, float]:
+    """All scores. A probability or a soft label of 0.5 or more counts as abnormal."""
+    truth = (label >= THRESHOLD).long()
+    if not len(truth) or not probability.isfinite().all():
+        return dict.fromkeys(TITLES, math.nan)
+    counts = binary_stat_scores((probability >= THRESHOLD).long(), truth)[:4].tolist()
+    scores = {name: float(value) for name, value in scores_from_counts(*counts).items()}
+    both = 0 < truth.sum() < len(truth)
+    for name, score in (("auroc", binary_auroc), ("average_precision", binary_average_precision)):
+        scores[name] = float(score(probability, truth)) if both else math.nan
+    return {name: scores[name] for name in TITLES}
+
+
+class BinaryScores(Metric):
+    """Accuracy, balanced accuracy, sensitivity, specificity, F1, F2, AUROC and average precision.
+
+    Unlike in torchmetrics' own classes, a score that is undefined is NaN and not 0.
+    """
+
+    full_state_update = False
+    probability: list[torch.Tensor]
+    label: list[torch.Tensor]
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.add_state("probability", [], dist_reduce_fx="cat")
+        self.add_state("label", [], dist_reduce_fx="cat")
+
+    def update(self, probability: torch.Tensor, label: torch.Tensor) -> None:
+        self.probability.append(probability.flatten())
+        self.label.append(label.flatten())
+
+    def compute(self) -> dict[str, torch.Tensor]:
+        scores = binary_scores(dim_zero_cat(self.probability), dim_zero_cat(self.label))
+        return {name: torch.tensor(value) for name, value in scores.items()}
+
+
+def weighted_scores(probability: Array, label: Array, weights: Array) -> dict[str, Array]:
+    """The scores under each row of `weights`, which say how often each case counts.
+
+    A bootstrap then sorts once, in place of once for each of its thousands of draws.
+    """
+    order = np.argsort(-probability, kind="stable")
+    probability, truth, weights = probability[order], label[order] >= THRESHOLD, weights[:, order]
+    steps = np.flatnonzero(np.diff(probability, prepend=np.inf))
+    positive = np.add.reduceat(weights * truth, steps, axis=1)
+    negative = np.add.reduceat(weights * ~truth, steps, axis=1)
+    positives, negatives = positive.sum(1), negative.sum(1)
+    called = probability[steps] >= THRESHOLD
+    tp, fp = positive[:, called].sum(1), negative[:, called].sum(1)
+    found, alarms = positive.cumsum(1), negative.cumsum(1)
+    auroc = ratio((negative * (found - positive / 2)).sum(1), positives * negatives)
+    precision = np.nan_to_num(ratio(found, found + alarms))
+    return {
+        "auroc": auroc,
+        "average_precision": ratio((positive * precision).sum(1), positives) + 0 * auroc,
+        **scores_from_counts(tp, fp, negatives - fp, positives - tp),
+    }

@@ -1,0 +1,1 @@
+"""One file and one LightningModule for each architecture."""

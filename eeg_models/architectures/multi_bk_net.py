@@ -1,0 +1,112 @@
+"""Multi-BK-Net: multi-branch multi-kernel convolutional networks for clinical EEG analysis."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Literal
+
+import torch
+from torch import nn
+
+from eeg_models.base import EEGModel
+from eeg_models.errors import ModelError, check_at_least_one, checked_length
+from eeg_models.layers.convolution import Method
+from eeg_models.layers.initialise import xavier
+from eeg_models.layers.temporal_spatial import TemporalSpatial, same_length_branches
+
+Pooling = Literal["mean", "max"]
+_POOLS = {"mean": nn.AvgPool1d, "max": nn.MaxPool1d}
+_ACTIVATIONS = {"gelu": nn.GELU, "elu": nn.ELU}
+
+
+class MultiBKNet(EEGModel):
+    """A branch for each temporal kernel length, then blocks of convolution and pooling.
+
+    Args:
+        kernel_lengths: Samples in each branch's temporal filters.
+        n_filters: Temporal filters of all branches together.
+        block_kernel_length: Kernel of the later blocks.
+        fourth_block: Whether there are three later blocks, or two.
+        wide_fourth_block: Whether the fourth block doubles the maps, as the others do.
+        norm: The normalisation after each convolution.
+        activation: The nonlinearity.
+        first_pool: Pooling in the branches.
+        later_pool: Pooling in the later blocks.
+        drop_prob: Dropout before each later block.
+        conv_method: How the first block is computed. The result is the same.
+    """
+
+    def __init__(
+        self,
+        n_chans: int = 21,
+        n_times: int = 6000,
+        n_outputs: int = 2,
+        sfreq: float = 100.0,
+        kernel_lengths: Sequence[int] = (200, 25, 13, 7, 3),
+        n_filters: int = 35,
+        block_kernel_length: int = 20,
+        fourth_block: bool = True,
+        wide_fourth_block: bool = True,
+        norm: Literal["group", "batch"] = "group",
+        activation: Literal["gelu", "elu"] = "gelu",
+        first_pool: Pooling = "mean",
+        later_pool: Pooling = "mean",
+        drop_prob: float = 0.502959339666169,
+        conv_method: Method = "auto",
+    ) -> None:
+        super().__init__(n_chans, n_times, n_outputs, sfreq)
+        check_at_least_one(
+            kernel_lengths=min(kernel_lengths, default=0),
+            n_filters=n_filters,
+            block_kernel_length=block_kernel_length,
+        )
+        per_branch, rest = divmod(n_filters, len(kernel_lengths))
+        if rest:
+            raise ModelError(
+                f"n_filters is {n_filters}, which {len(kernel_lengths)} branches cannot share."
+            )
+        widths = [n_filters, 2 * n_filters, 4 * n_filters]
+        if fourth_block:
+            widths.append((8 if wide_fourth_block else 4) * n_filters)
+
+        def length_after(length: int) -> int:
+            length = (length - 50) // 15 + 1
+            for _ in widths[1:]:
+                length = (length - block_kernel_length) // 3 + 1 - 2
+            return length
+
+        def normalise(maps: int, groups: int) -> nn.Module:
+            return nn.GroupNorm(groups, maps) if norm == "group" else nn.BatchNorm1d(maps)
+
+        length = checked_length("Multi-BK-Net", length_after, n_times, sfreq)
+        nonlinearity = _ACTIVATIONS[activation]
+        self.conv_method = conv_method
+        self.branches = nn.ModuleList(
+            TemporalSpatial(n_chans, per_branch, k) for k in kernel_lengths
+        )
+        # One group for each branch is the same as a GroupNorm of one group inside each branch.
+        self.after_branches = nn.Sequential(
+            normalise(n_filters, len(kernel_lengths)), nonlinearity(), _POOLS[first_pool](50, 15)
+        )
+        self.blocks = nn.Sequential(
+            *(
+                nn.Sequential(
+                    nn.Dropout(drop_prob),
+                    nn.Conv1d(before, maps, block_kernel_length, stride=3, bias=False),
+                    normalise(maps, maps // 2),
+                    nonlinearity(),
+                    _POOLS[later_pool](3, 1),
+                    nonlinearity(),
+                )
+                for before, maps in pairwise(widths)
+            )
+        )
+        self.head = nn.Conv1d(widths[-1], n_outputs, length)
+        xavier(self)
+
+    def features(self, x: torch.Tensor) -> torch.Tensor:
+        x = same_length_branches(x, list(self.branches), self.conv_method)  # type: ignore[arg-type]
+        return self.blocks(self.after_branches(x)).flatten(1)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        # The head's kernel spans all that is left of the window, which makes it a linear layer.
+        return nn.functional.linear(self.features(x), self.head.weight.flatten(1), self.head.bias)

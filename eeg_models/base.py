@@ -1,0 +1,134 @@
+"""The training code that all architectures share."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import torch
+from lightning.pytorch import LightningModule
+from lightning.pytorch.utilities import move_data_to_device
+from torch.optim import Optimizer
+from torch.optim.lr_scheduler import LRScheduler, OneCycleLR, ReduceLROnPlateau
+
+from eeg_metrics.outputs import OutputCollector
+from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
+from eeg_models.schedules import CosineSchedule
+from eeg_models.tasks import RecordingLabel, Task
+
+Batch = dict[str, torch.Tensor]
+OptimizerFactory = Callable[[Iterable], Optimizer]
+SchedulerFactory = Callable[[Optimizer], LRScheduler]
+
+
+class EEGModel(LightningModule):
+    """The base of every architecture, which adds its layers, `features` and `forward`.
+
+    Args:
+        n_chans: Channels of the input, which is `(batch, channel, time)`.
+        n_times: Samples in a window.
+        n_outputs: Logits for each window.
+        sfreq: Sampling rate of the input.
+
+    Attributes:
+        predictions: The table that the latest validation, test or prediction made.
+        scores: Its scores, unless it was a prediction.
+    """
+
+    def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
+        super().__init__()
+        check_at_least_one(n_chans=n_chans, n_times=n_times, n_outputs=n_outputs, sfreq=sfreq)
+        self.save_hyperparameters(logger=False)
+        self.n_chans, self.n_times, self.n_outputs, self.sfreq = n_chans, n_times, n_outputs, sfreq
+        self.predictions = pd.DataFrame()
+        self.scores: dict[str, float] = {}
+        self._outputs = OutputCollector()
+        self.configure()
+
+    def configure(
+        self,
+        task: Task | None = None,
+        optimizer: OptimizerFactory | None = None,
+        lr_scheduler: SchedulerFactory | None = None,
+    ) -> "EEGModel":
+        """Give the model its task and its way of learning, and return it.
+
+        The defaults are `RecordingLabel`, and AdamW at a constant rate of 0.001.
+        """
+        self.task = task or RecordingLabel()
+        self._optimizer = optimizer or partial(torch.optim.AdamW, lr=1e-3)
+        self._lr_scheduler = lr_scheduler
+        return self
+
+    def features(self, x: torch.Tensor) -> torch.Tensor:
+        """What the last layer sees, as `(batch, feature)`."""
+        raise NotImplementedError(f"{type(self).__name__} does not define `features`.")
+
+    def configure_optimizers(self) -> Any:
+        optimizer = self._optimizer([p for p in self.parameters() if p.requires_grad])
+        if self._lr_scheduler is None:
+            return optimizer
+        scheduler = self._lr_scheduler(optimizer)
+        config: dict[str, Any] = {"scheduler": scheduler, "interval": "epoch"}
+        if isinstance(scheduler, ReduceLROnPlateau):
+            config["monitor"] = getattr(scheduler, "monitor", "val/loss")
+        elif isinstance(scheduler, CosineSchedule | OneCycleLR):
+            config["interval"] = "step"
+        if isinstance(scheduler, CosineSchedule):
+            if not 0 <= (steps := self.trainer.estimated_stepping_batches) < math.inf:
+                raise ModelError("CosineSchedule needs an end: set --trainer.max_epochs.")
+            scheduler.stretch(int(steps))
+        return {"optimizer": optimizer, "lr_scheduler": config}
+
+    def on_train_start(self) -> None:
+        dataset = getattr(self.trainer.train_dataloader, "dataset", None)
+        if (targets := getattr(dataset, "targets", None)) is not None:
+            self.task.prepare(targets)
+
+    def training_step(self, batch: Batch, batch_idx: int) -> torch.Tensor:
+        loss = self.task.training_loss(self(batch["x"]), batch)
+        size = len(batch["target"])
+        self.log("train/step_loss", loss, prog_bar=True, batch_size=size)
+        self.log("train/loss", loss, on_step=False, on_epoch=True, sync_dist=True, batch_size=size)
+        return loss
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        # Without mixed precision, so that scores are those that screening gives on any device.
+        with torch.autocast(self.device.type, enabled=False):
+            self._outputs.update(self(batch["x"]), batch)
+
+    def test_step(self, batch: Batch, batch_idx: int) -> None:
+        self.validation_step(batch, batch_idx)
+
+    def predict_step(self, batch: Batch, batch_idx: int) -> torch.Tensor:
+        return self(batch["x"])
+
+    @torch.inference_mode()
+    def tabulate(self, batches: Iterable[Batch]) -> pd.DataFrame:
+        """The predictions for these batches, without a trainer. Call `eval` first."""
+        for index, batch in enumerate(batches):
+            self.validation_step(move_data_to_device(batch, self.device), index)
+        return self.task.tabulate(self._outputs.take())
+
+    def on_validation_epoch_end(self) -> None:
+        self._score("val")
+
+    def on_test_epoch_end(self) -> None:
+        self._score("test")
+
+    def _score(self, side: str) -> None:
+        outputs = self._outputs.take()
+        if not outputs.logits.isfinite().all():
+            raise ModelError(DIVERGED)
+        self.predictions = self.task.tabulate(outputs)
+        if outputs.target.isnan().any():
+            self.scores = {}
+            return
+        loss = float(self.task.loss(outputs.logits, outputs.target))
+        self.scores = {"loss": loss, **self.task.scorer.score(self.predictions)}
+        # Every rank holds all outputs, so there is nothing left to reduce.
+        for name, value in self.scores.items():
+            self.log(
+                f"{side}/{name}", value, logger=None if self.trainer.state.fn == "fit" else False
+            )

@@ -1,0 +1,160 @@
+"""EEGNet up to its classifier, with a first block that mixes the channels before it filters."""
+
+from typing import Any
+
+import torch
+import torch.distributed as dist
+import torch.nn.functional as F
+from scipy.fft import next_fast_len
+from torch import nn
+
+from eeg_models.layers.convolution import Method, at_least_float32, convolve
+
+
+class EEGNetFirstBlock(nn.Module):
+    """Temporal convolution, BatchNorm and depthwise spatial convolution.
+
+    All three are linear once the batch's statistics are known, so the channels can be mixed first
+    and far fewer signals filtered. The statistics follow from the input's second moments.
+    """
+
+    def __init__(
+        self, n_chans: int, n_filters: int, depth: int, kernel: int, momentum: float, method: Method
+    ) -> None:
+        super().__init__()
+        self.temporal = nn.Conv2d(1, n_filters, (1, kernel), padding=(0, kernel // 2), bias=False)
+        self.norm = nn.BatchNorm2d(n_filters, eps=1e-3, momentum=momentum)
+        self.spatial = nn.Conv2d(
+            n_filters, n_filters * depth, (n_chans, 1), groups=n_filters, bias=False
+        )
+        self.depth = depth
+        self.method = method
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        with torch.autocast(x.device.type, enabled=False):
+            filters = at_least_float32(self.temporal.weight[:, 0, 0])
+            mean, variance = self._statistics(at_least_float32(x), filters)
+            gain = self.norm.weight * torch.rsqrt(variance + self.norm.eps)
+            shift = self.norm.bias - gain * mean
+            # EEGNet's max-norm constraint on the spatial filters.
+            mixing = at_least_float32(self.spatial.weight).renorm(2, 0, 1.0)[:, 0, :, 0]
+            weight = (gain[:, None] * filters).repeat_interleave(self.depth, 0)[:, None]
+            bias = shift.repeat_interleave(self.depth) * mixing.sum(1)
+        pad = filters.shape[1] // 2
+        mixed = mixing.to(x.dtype).expand(len(x), -1, -1) @ x
+        out = convolve(mixed, weight.to(x.dtype), (pad, pad), self.method)
+        return out + bias[:, None].to(out.dtype)
+
+    def _statistics(
+        self, x: torch.Tensor, filters: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """What the BatchNorm would normalise by, with its running statistics updated."""
+        norm = self.norm
+        assert norm.running_mean is not None and norm.running_var is not None
+        if not norm.training:
+            return norm.running_mean, norm.running_var
+        sums = filtered_sums(x.flatten(0, 1), filters)
+        if isinstance(norm, nn.SyncBatchNorm) and dist.is_initialized():
+            sums = _SumOverRanks.apply(sums, norm.process_group)
+        count, total, squares = sums
+        mean = total / count
+        variance = (squares / count - mean**2).clamp(min=0)
+        with torch.no_grad():
+            assert norm.num_batches_tracked is not None and norm.momentum is not None
+            norm.num_batches_tracked += 1
+            unbiased = variance * count / (count - 1)
+            norm.running_mean.lerp_(mean.to(norm.running_mean), norm.momentum)
+            norm.running_var.lerp_(unbiased.to(norm.running_var), norm.momentum)
+        return mean.to(filters), variance.to(filters)
+
+
+class _SumOverRanks(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: torch.Tensor, group: Any) -> torch.Tensor:
+        ctx.group = group
+        total = x.clone(memory_format=torch.contiguous_format)
+        dist.all_reduce(total, group=group)
+        return total
+
+    @staticmethod
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
+        return _SumOverRanks.apply(gradient, ctx.group), None
+
+
+def filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
+    """Count, sum and sum of squares of each filter's output, as `(3, filter)` in float64.
+
+    Parseval's theorem gives the sums of the full convolution. Padding of half a kernel leaves
+    out its first and last `cut` values, which depend on the first and last `cut` samples alone.
+    """
+    # Apple's GPUs have no float64, and what needs it is small.
+    device = torch.device("cpu") if rows.device.type == "mps" else rows.device
+
+    def wide(x: torch.Tensor) -> torch.Tensor:
+        return x.to(device).double()
+
+    filters = wide(filters)
+    n_filters, kernel = filters.shape
+    cut = kernel - 1 - kernel // 2
+    size = next_fast_len(rows.shape[1] + kernel - 1, real=True)
+    power = wide(torch.view_as_real(torch.fft.rfft(rows, size)).square().sum(0).sum(-1))
+    lags = torch.fft.irfft(power, size)[:kernel]
+    taps = torch.arange(kernel, device=device)
+    squares = ((filters @ lags[(taps[:, None] - taps).abs()]) * filters).sum(1)
+    total = wide(rows.sum(1)).sum() * filters.sum(1)
+
+    if cut:
+        for samples, facing in (
+            (rows[:, :cut], filters),
+            (rows[:, -cut:].flip(1), filters.flip(1)),
+        ):
+            edge = wide(samples)
+            # reach[filter, output, sample]: the weight of an edge sample in a left-out output.
+            reach = F.pad(facing[:, -cut:], (0, cut - 1)).unfold(1, cut, 1)
+            total = total - reach.sum(1) @ edge.sum(0)
+            squares = squares - ((reach @ (edge.T @ edge)) * reach).sum((1, 2))
+    count = len(rows) * (rows.shape[1] + kernel - 1 - 2 * cut)
+    return torch.stack([filters.new_full((n_filters,), count), total, squares])
+
+
+class EEGNetEncoder(nn.Module):
+    """`(batch, channel, time)` to `(batch, n_maps, time / 32)`. See `EEGNet` for the arguments."""
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_filters: int = 8,
+        depth: int = 2,
+        n_maps: int = 16,
+        kernel_length: int = 64,
+        drop_prob: float = 0.25,
+        batch_norm_momentum: float = 0.01,
+        conv_method: Method = "auto",
+    ) -> None:
+        super().__init__()
+        mixed = n_filters * depth
+        self.kernel_length = kernel_length
+        self.first = EEGNetFirstBlock(
+            n_chans, n_filters, depth, kernel_length, batch_norm_momentum, conv_method
+        )
+        self.rest = nn.Sequential(
+            nn.BatchNorm1d(mixed, eps=1e-3, momentum=batch_norm_momentum),
+            nn.ELU(),
+            nn.AvgPool1d(4),
+            nn.Dropout(drop_prob),
+            nn.Conv1d(mixed, mixed, 16, padding=8, groups=mixed, bias=False),
+            nn.Conv1d(mixed, n_maps, 1, bias=False),
+            nn.BatchNorm1d(n_maps, eps=1e-3, momentum=batch_norm_momentum),
+            nn.ELU(),
+            nn.AvgPool1d(8),
+            nn.Dropout(drop_prob),
+        )
+
+    def length_after(self, n_times: int) -> int:
+        """The length of the output. It is 0 for a window shorter than the first kernel."""
+        if n_times < self.kernel_length:
+            return 0
+        return ((n_times + 1 - self.kernel_length % 2) // 4 + 1) // 8
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return self.rest(self.first(x))
