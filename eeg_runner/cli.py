@@ -1,0 +1,244 @@
+"""The LightningCLI behind every command that takes `--config`."""
+
+import inspect
+import logging
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+import yaml
+from jsonargparse import ArgumentError, lazy_instance
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.loggers import Logger, WandbLogger
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from rich.console import Console
+
+from eeg_data import WindowDataModule
+from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.errors import suggestion
+from eeg_models import EEGModel, RecordingLabel, Task
+from eeg_models.base import OptimizerFactory, SchedulerFactory
+from eeg_runner.checkpoints import Selection
+from eeg_runner.configs import find_config, flatten, read_yaml, shipped, split_options, to_yaml
+from eeg_runner.errors import UsageError, user_mistake
+from eeg_runner.tracking import Tracking
+
+SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq")
+
+
+def quieten_lightning() -> None:
+    """Drop Lightning's advice on matters that the commands settle themselves."""
+    for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    for pattern in (
+        ".*does not have many workers",
+        ".*smaller than the logging interval",
+        ".*It is recommended to use `self.log",
+        ".*Using `DistributedSampler` with the dataloaders",
+        ".*Total length of `list` across ranks is zero",
+        ".*isinstance\\(treespec, LeafSpec\\)",
+    ):
+        warnings.filterwarnings("ignore", pattern)
+
+
+def _plainly(message: str) -> str:
+    """jsonargparse's complaint without its account of the types that it tried."""
+    noise = (
+        r"(?m)^.*(Does not validate against|Subtypes:|Errors:|Given value|NoneType).*$"
+        r"|Expected a path but.*"
+        r"|Problem with given class_path '[^']*':|Type collections.*?callable class:"
+        r"|Got value: Namespace.*|Parser key |a <class '|'>"
+    )
+    message = re.sub(r"Expected a dot import path string", "No such class", message)
+    lines = (line.strip(" -") for line in re.sub(noise, "", message).splitlines())
+    return " ".join(dict.fromkeys(line[:300] for line in lines if line))[:600].rstrip(".") + "."
+
+
+@contextmanager
+def settings_errors() -> Iterator[None]:
+    """Report what a constructor refuses as the user's mistake, since the arguments are theirs."""
+    try:
+        yield
+    except (ValueError, TypeError, ArgumentError, MisconfigurationException) as error:
+        raise user_mistake(error) or UsageError(_plainly(str(error))) from None
+
+
+class Cli(LightningCLI):
+    """Parses when it is made, and builds only what a command asks for.
+
+    Args:
+        command: The command's name, for help and errors.
+        description: What the command does.
+        args: Its command line.
+        base: Settings that come before those of the command line.
+
+    Attributes:
+        settings: The whole configuration as plain values.
+        tracking: Its part on W&B.
+    """
+
+    datamodule: RecordingDataModule
+    model: EEGModel
+
+    def __init__(
+        self,
+        command: str,
+        description: str | None,
+        args: Sequence[str],
+        base: Mapping[str, Any] | None = None,
+    ) -> None:
+        quieten_lightning()
+        self._base = base
+        self._files: list[Path] = []
+        super().__init__(
+            EEGModel,
+            RecordingDataModule,
+            subclass_mode_model=True,
+            subclass_mode_data=True,
+            args=list(args),
+            run=False,
+            seed_everything_default=0,
+            trainer_defaults={
+                "devices": 1,
+                "num_sanity_val_steps": 0,
+                "enable_model_summary": False,
+            },
+            parser_kwargs={
+                "prog": f"eeg {command}",
+                "description": description,
+                "exit_on_error": False,
+                "allow_abbrev": False,
+            },
+            save_config_callback=None,
+            auto_configure_optimizers=False,
+            load_from_checkpoint_support=False,
+        )
+        self.settings = self._plain()
+        unlogged = {"mode": "disabled"} if self.settings["trainer"]["logger"] is False else {}
+        self.tracking = Tracking(**self.settings["wandb"] | unlogged)
+
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        add = parser.add_argument
+        add("--name", type=str | None, help="The experiment's name; by default, its file's.")
+        add("--run_dir", type=str | None, help="The run folder; by default runs/<name>/<time>.")
+        add("--ckpt_path", type=str | None, help="A checkpoint, or a run folder.")
+        add("--task", type=Task, default=lazy_instance(RecordingLabel), help="Loss and scores.")
+        add(
+            "--optimizer",
+            type=OptimizerFactory,
+            default={"class_path": "torch.optim.AdamW"},
+            help="Any torch optimiser.",
+        )
+        add(
+            "--lr_scheduler",
+            type=SchedulerFactory | None,
+            help="CosineSchedule, or one of torch's.",
+        )
+        add("--score_test", type=bool, default=True, help="End training by scoring the test set.")
+        parser.add_class_arguments(Selection, "checkpoint")
+        parser.add_class_arguments(Tracking, "wandb")
+        for shape in SHAPES:
+            parser.link_arguments(
+                f"data.{shape}", f"model.init_args.{shape}", apply_on="instantiate"
+            )
+        parser.set_defaults({"data": lazy_instance(WindowDataModule)})
+
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        words = split_options(args)
+        for at, flag in enumerate(words[:-1]):
+            if flag in ("-c", "--config"):
+                self._files.append(find_config(words[at + 1]))
+                words[at + 1] = to_yaml(read_yaml(self._files[-1]))
+        if self._base:
+            words = ["--config", to_yaml(self._base), *words]
+        try:
+            self.config = parser.parse_args(words)
+        except ArgumentError as error:
+            raise user_mistake(error) or UsageError(self._explain(str(error))) from None
+        if self.config.name is None:
+            names = {path.resolve(): name for name, path in shipped().items()}
+            first = self._files[0] if self._files else Path("run")
+            self.config.name = names.get(first.resolve(), first.stem)
+
+    def _explain(self, message: str) -> str:
+        """A parser's complaint, short, with the nearest known key for a misspelt one."""
+        if not self._files and not self._base and "model" in message and "required" in message:
+            return "No model: give an experiment, as in --config quickstart, or a --ckpt_path."
+        message = _plainly(message)
+        if unknown := re.search(
+            r"(?:[Oo]ption|[Kk]ey) '([^']+)' is not|arguments: --([\w.]+)", message
+        ):
+            word = (unknown[1] or unknown[2]).rstrip(".").rpartition(".")[2]
+            message += suggestion(word, self._known_keys())
+        where = " and ".join([*map(str, self._files), "the options"])
+        return f"In {where}: {message}"
+
+    def _known_keys(self) -> set[str]:
+        keys = {
+            part
+            for key, _ in flatten(self.parser.get_defaults().as_dict())
+            for part in key.split(".")
+        }
+        for kind in (
+            *EEGModel.__subclasses__(),
+            *RecordingDataModule.__subclasses__(),
+            *Task.__subclasses__(),
+        ):
+            keys |= set(inspect.signature(kind).parameters)
+        return keys | {"class_path", "init_args"}
+
+    def _plain(self) -> dict[str, Any]:
+        settings = yaml.safe_load(self.parser.dump(self.config, skip_unset=False))
+        data = settings["data"]["init_args"]
+        # Absolute, so that the stored configuration reruns from any folder.
+        for key in ("source", "cache_dir"):
+            if isinstance(data[key], list):
+                data[key] = [str(Path(each).expanduser().absolute()) for each in data[key]]
+            elif data[key]:
+                data[key] = str(Path(data[key]).expanduser().absolute())
+        return settings | {"run_dir": None, "ckpt_path": None}
+
+    def instantiate_classes(self) -> None:
+        """Left to `build`, since some commands need the settings alone."""
+
+    def build(self) -> None:
+        """Make the DataModule and the model. No file is read yet."""
+        with settings_errors():
+            built = self.config_init = self.parser.instantiate(self.config)
+            # A trial, so that a wrong rate is refused now and not after hours of preprocessing.
+            optimizer = built.optimizer([torch.zeros(1, 1)])
+            if built.lr_scheduler:
+                built.lr_scheduler(optimizer)
+        self.datamodule = built.data
+        self.model = built.model.configure(built.task, built.optimizer, built.lr_scheduler)
+
+    def build_trainer(self, folder: Path, callbacks: list[Callback]) -> Trainer:
+        """The configured trainer, with the run's callbacks beside the user's own."""
+        options = self.config_init.trainer
+        own = options.logger
+        loggers = (
+            [own] if isinstance(own, Logger) else [] if own in (None, True, False) else list(own)
+        )
+        if any(isinstance(each, WandbLogger) for each in loggers):
+            raise UsageError(
+                "W&B is already set up: give its settings under `wandb`, not `trainer`."
+            )
+        extra = options.callbacks or []
+        with settings_errors():
+            self.trainer = self.instantiate_trainer(
+                logger=loggers or False,
+                callbacks=[*(extra if isinstance(extra, list) else [extra]), *callbacks],
+                default_root_dir=options.default_root_dir or folder,
+                enable_checkpointing=any(isinstance(c, Checkpoint) for c in callbacks),
+                enable_progress_bar=options.enable_progress_bar
+                or (options.enable_progress_bar is None and Console().is_terminal),
+            )
+        if getattr(self.trainer.strategy.launcher, "_start_method", None):
+            raise UsageError("Strategies that spawn or fork lose the results: use `ddp`.")
+        return self.trainer

@@ -1,0 +1,129 @@
+"""Train a model, then score its best checkpoint on patients that it has not seen."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eeg_data import leaks
+from eeg_data.errors import listing
+from eeg_runner.checkpoints import (
+    KEY,
+    SaveCheckpoints,
+    find_checkpoint,
+    load_weights,
+    read_checkpoint,
+)
+from eeg_runner.cli import Cli
+from eeg_runner.configs import differences, option_values
+from eeg_runner.errors import UsageError
+from eeg_runner.progress import History, SeedEachEpoch
+from eeg_runner.results import conclude, summarise
+from eeg_runner.run_folder import RunFolder
+from eeg_runner.running import choose_folder, describe_run, open_run_on_first_rank, predict_side
+
+# What decides a model's weights, and so cannot change half-way.
+FIXED = ("model", "task", "optimizer", "lr_scheduler", "seed_everything", "checkpoint", "data")
+FREE = tuple(
+    f"data.{key}" for key in ("source", "strict", "num_workers", "cache_dir", "cache_jobs")
+)
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `fit`."""
+    fit(Cli(command, __doc__, _with_own_config(args)))
+
+
+def _owner(checkpoint: Path) -> RunFolder:
+    return RunFolder(checkpoint if checkpoint.is_dir() else checkpoint.absolute().parent.parent)
+
+
+def _with_own_config(args: Sequence[str]) -> list[str]:
+    """Without `--config`, a run that is continued brings its own."""
+    if not option_values(args, "-c", "--config"):
+        runs = [_owner(Path(path)) for path in option_values(args, "--ckpt_path")]
+        runs += [RunFolder(Path(path)) for path in option_values(args, "--run_dir")]
+        if run := next((run for run in runs if run.started), None):
+            return ["--config", str(run.config), *args]
+    return list(args)
+
+
+def _where(cli: Cli) -> tuple[RunFolder, Path | None]:
+    """The run folder, and the checkpoint to continue from."""
+    given = find_checkpoint(Path(cli.config.ckpt_path), "last") if cli.config.ckpt_path else None
+    owner = _owner(given) if given else None
+    if owner and owner.started and not owner.finished and not cli.config.run_dir:
+        return owner, given
+    run = choose_folder(cli)
+    run.check_free("fit")
+    if not run.last.exists():
+        return run, given
+    if owner and owner.path.resolve() != run.path.resolve():
+        raise UsageError(f"{run.path} has checkpoints of its own. Choose another --run_dir.")
+    return run, given or run.last
+
+
+def _refuse_changes(changes: list[str], checkpoint: Path) -> None:
+    if changes:
+        raise UsageError(
+            f"{checkpoint} cannot be continued with other settings: {listing(changes, 4)}. "
+            "Restore them, or start anew in another --run_dir and without --ckpt_path."
+        )
+
+
+def fit(cli: Cli) -> RunFolder:
+    """Train or resume, score, and return the finished run."""
+    run, resume_from = _where(cli)
+    earlier: dict[str, Any] = read_checkpoint(resume_from)[KEY] if resume_from else {}
+    if resume_from:
+        _refuse_changes(differences(earlier["settings"], cli.settings, FIXED, FREE), resume_from)
+    cli.build()
+    data = cli.datamodule
+    history = History(run.history)
+    saver = SaveCheckpoints(run, cli.config_init.checkpoint, about={})
+    seed = cli.settings["seed_everything"]
+    seeding = [] if seed is False else [SeedEachEpoch(seed)]
+    trainer = cli.build_trainer(run.path, [*seeding, history, saver])
+
+    data.load(trainer.global_rank, trainer.world_size)
+    data.divide()
+    sides = ["val"] * bool(len(data.side("val"))) + ["test"] * cli.settings["score_test"]
+    if not sides:
+        raise UsageError("Nothing would be scored: score_test is off, and split.val is 0.")
+    about = describe_run(cli, "fit")
+    saver.about = {
+        "about": about,
+        "settings": cli.settings,
+        "corpus": data.identity(),
+        "division": data.identity("split", "fingerprint"),
+        "seen": leaks.seen_by(data.catalogue),
+    }
+    if resume_from and earlier["division"] != saver.about["division"]:
+        _refuse_changes(["the recordings, their labels or their split differ"], resume_from)
+
+    with open_run_on_first_rank(cli, run, about) as tracker:
+        if tracker:
+            sizes = ", ".join(f"{len(data.side(side))} {side}" for side in leaks.SIDES)
+            print(f"{about['model']}, {about['n_parameters']:,} parameters; recordings: {sizes}")
+            if resume_from:
+                print(f"Continuing from {resume_from}")
+        started = time.monotonic()
+        trainer.fit(cli.model, datamodule=data, ckpt_path=resume_from, weights_only=True)
+        seconds = time.monotonic() - started
+        if not run.best.exists():
+            raise UsageError("No epoch was left to train. Raise --trainer.max_epochs.")
+        load_weights(cli.model, read_checkpoint(run.best), run.best)
+        scored = [predict_side(cli, side) for side in sides]
+        if tracker:
+            table = pd.concat(table for table, _ in scored)
+            losses = {key: value for _, loss in scored for key, value in loss.items()}
+            run.note(
+                best_epoch=saver.best_epoch,
+                epochs=len(history.rows),
+                train_seconds=round(seconds, 1),
+            )
+            metrics = summarise(table, about["task"]) | losses
+            conclude(run, tracker, data.catalogue, table, metrics, history.rows)
+    return run

@@ -1,0 +1,72 @@
+"""Show what is in a corpus and what is wrong with it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import yaml
+
+from eeg_data.corpora.catalogue import LAYOUTS
+from eeg_data.inspection import inspect_source
+from eeg_runner.terminal import Parser, print_table
+
+_MOST_SHOWN = 40
+
+
+def label_map(text: str) -> dict[str, float]:
+    """The value of `--label_map`."""
+    try:
+        return {word: float(value) for word, value in yaml.load(text, yaml.BaseLoader).items()}
+    except (yaml.YAMLError, AttributeError):
+        raise ValueError(text) from None
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `inspect`."""
+    parser = Parser(command, __doc__)
+    parser.add_argument("source", nargs="+", help="a corpus folder, a label table or a recording")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument(
+        "--layout", "--data.layout", choices=list(LAYOUTS), help="if not recognised"
+    )
+    parser.add_argument(
+        "--label_map", "--data.label_map", type=label_map, help="as in '{well: 0, ill: 1}'"
+    )
+    options = parser.parse_args(args)
+    found = inspect_source(options.source, options.layout, options.label_map)
+    if options.json:
+        print(json.dumps(found, indent=2))
+    else:
+        _show(found)
+
+
+def _counted(counts: Mapping[str, int], unit: str = "") -> str:
+    return ", ".join(f"{name}{unit} ({count})" for name, count in counts.items())
+
+
+def _show(found: Mapping[str, Any]) -> None:
+    seconds, readable = found["seconds"], found["readable"]
+    everywhere = [name for name, count in found["channels"].items() if count == readable]
+    simulated = ", simulated" if found["simulated"] else ""
+    rows = {
+        "Recordings": f"{found['recordings']}{simulated} ({readable} readable)",
+        "Patients": found["patients"],
+        "Labels": _counted(found["labels"]),
+        "Official split": _counted(found["splits"]),
+        "Sites": _counted(found["sites"]),
+        "Rates": _counted(found["rates"], " Hz"),
+        "Durations": seconds
+        and "{min:g} to {max:g} s, median {median:g} s; {0:.1f} h in all".format(
+            seconds["sum"] / 3600, **seconds
+        ),
+        "Signals in a file": _counted(found["signals_per_file"]),
+        "In every file": " ".join(everywhere),
+        "In some files": _counted({k: n for k, n in found["channels"].items() if n < readable}),
+    }
+    print_table(["", ""], [row for row in rows.items() if row[1]])
+    problems = found["problems"]
+    print("Problems:" if problems else "No problems found.")
+    for problem in problems[:_MOST_SHOWN]:
+        print(f"  warning: {problem}")
+    if len(problems) > _MOST_SHOWN:
+        print(f"  and {len(problems) - _MOST_SHOWN} more, which --json lists")

@@ -1,0 +1,75 @@
+"""The `eeg` and `lightning` commands. A command's module is imported only when it is run."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+from eeg_data.errors import DataWarning, suggestion
+from eeg_runner.errors import UsageError, user_mistake
+
+COMMANDS = {
+    "fit": ("fit", "train a model, then score it on the test set"),
+    "validate": ("evaluate", "score a checkpoint on its validation set"),
+    "test": ("evaluate", "score a checkpoint on its test set, or on another corpus"),
+    "predict": ("evaluate", "write a checkpoint's predictions for a whole source"),
+    "screen": ("screen", "apply a trained run to new recordings"),
+    "inspect": ("inspect", "show what is in the data and what is wrong with it"),
+    "prepare": ("prepare", "fill the cache ahead of training"),
+    "simulate": ("simulate", "write a simulated corpus as EDF files"),
+}
+
+
+def _help() -> str:
+    rows = "\n".join(f"  {name:<10}{summary}" for name, (_, summary) in COMMANDS.items())
+    return (
+        "usage: eeg COMMAND [options]    (`lightning` is the same program)\n\n"
+        "From clinical EEG files to evaluated models. Research software, not a medical device.\n\n"
+        f"{rows}\n\nStart with `eeg fit --config quickstart`, or `eeg COMMAND --help`."
+    )
+
+
+def _run(args: Sequence[str]) -> int:
+    if not args or args[0] in ("-h", "--help"):
+        print(_help())
+        return 0
+    if args[0] == "--version":
+        print("clinical-eeg", metadata.version("clinical-eeg"))
+        return 0
+    command, *rest = args
+    if command not in COMMANDS:
+        raise UsageError(
+            f"No command {command!r}.{suggestion(command, COMMANDS)} See `eeg --help`."
+        )
+    # Last, so that a user's own architecture is found and no library is shadowed.
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    return import_module(f"eeg_runner.commands.{COMMANDS[command][0]}").main(command, rest) or 0
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def show_plainly(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if not issubclass(category, DataWarning):
+                show(message, category, *rest, **more)
+            elif os.environ.get("LOCAL_RANK", os.environ.get("SLURM_LOCALID", "0")) == "0":
+                print(f"warning: {message}", file=sys.stderr)
+
+        warnings.showwarning = show_plainly
+        try:
+            return _run(sys.argv[1:] if args is None else args)
+        except KeyboardInterrupt:
+            return 130
+        except Exception as error:
+            if not (mistake := user_mistake(error)) or os.environ.get("EEG_TRACEBACK"):
+                raise
+            if isinstance(mistake, OSError) and mistake.filename:
+                mistake = UsageError(f"{mistake.filename}: {mistake.strerror}.")
+            print(f"error: {mistake}", file=sys.stderr)
+            return 2

@@ -1,0 +1,56 @@
+"""Callbacks that run once an epoch."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from lightning.pytorch import Callback, LightningModule, Trainer
+
+from eeg_data.reading.tables import write_csv
+from eeg_runner.terminal import number
+
+
+class SeedEachEpoch(Callback):
+    """Ties an epoch's random numbers to seed, epoch and rank, so that resuming is exact."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        entropy = [self.seed, trainer.current_epoch, trainer.global_rank]
+        torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+
+
+class History(Callback):
+    """Keeps each epoch's scores, through a resume too, and prints a line of them."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.rows: list[dict[str, float]] = []
+        self._rate = 0.0
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"rows": self.rows}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.rows = state_dict["rows"]
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._rate = float(trainer.optimizers[0].param_groups[0]["lr"])
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        pl_module.log("train/lr", self._rate)
+        row = {
+            "epoch": trainer.current_epoch + 1,
+            "train/lr": self._rate,
+            "train/loss": float(trainer.callback_metrics["train/loss"]),
+            **{f"val/{name}": value for name, value in pl_module.scores.items()},
+        }
+        self.rows.append(row)
+        if trainer.is_global_zero:
+            write_csv(self.path, pd.DataFrame(self.rows))
+            shown = ("train/loss", "val/loss", f"val/{next(iter(pl_module.task.scorer.titles))}")
+            scores = "  ".join(f"{key} {number(row[key])}" for key in shown if key in row)
+            print(f"epoch {row['epoch']}/{trainer.max_epochs}  {scores}", flush=True)

@@ -1,0 +1,31 @@
+"""Rendering a template into one file that needs nothing else."""
+
+import base64
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from eeg_data.files import write_text
+from eeg_runner.terminal import number
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("eeg_runner.reports"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters["png"] = lambda data: "data:image/png;base64," + base64.b64encode(data).decode()
+_TEMPLATES.filters["number"] = number
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    """Write a page. Every value is escaped."""
+    write_text(path, _TEMPLATES.get_template(template).render(**values))
+
+
+def data_origin(about: Mapping[str, Any]) -> str:
+    """Whether a run's data is simulated or real, and which."""
+    return "simulated data" if about["simulated"] else f"real data ({', '.join(about['sources'])})"

@@ -1,0 +1,111 @@
+"""Plots as PNG. They show scores only, so that they may leave the machine."""
+
+import io
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from sklearn.metrics import confusion_matrix, roc_curve
+
+from eeg_metrics.binary import THRESHOLD
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+
+def new_axes(width: float = 4.4, height: float = 3.4) -> Axes:
+    """The axes of a new figure, made without pyplot and so without a display."""
+    axes = Figure((width, height), layout="constrained").subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_prop_cycle(color=COLOURS)
+    return axes
+
+
+def render(axes: Axes, kind: str = "png") -> bytes:
+    """The figure of these axes as a file's content."""
+    buffer = io.BytesIO()
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    figure.savefig(buffer, format=kind, dpi=150)
+    return buffer.getvalue()
+
+
+def curves(history: pd.DataFrame, name: str, title: str, best_epoch: int | None) -> bytes:
+    """One score over the epochs, in training and in validation."""
+    axes = new_axes()
+    for (side, label), colour in zip(
+        {"train": "training", "val": "validation"}.items(), COLOURS, strict=False
+    ):
+        if (key := f"{side}/{name}") in history:
+            known = history.dropna(subset=key)
+            axes.plot(known["epoch"], known[key], ".-", color=colour, label=label)
+    if best_epoch:
+        axes.axvline(best_epoch, color="grey", linestyle=":", label="chosen epoch")
+    if history.filter(like=f"/{name}").max(axis=None) <= 1:
+        axes.set_ylim(top=min(axes.get_ylim()[1], 1.005))
+    axes.set(xlabel="Epoch", ylabel=title)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(frameon=False)
+    return render(axes)
+
+
+def roc_axes() -> Axes:
+    """Empty axes for ROC curves."""
+    axes = new_axes()
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    axes.set(xlabel="1 – specificity", ylabel="Sensitivity")
+    return axes
+
+
+def draw_roc(axes: Axes, table: pd.DataFrame, label: str | None = None) -> bool:
+    """Draw the ROC curve over recordings, if there are both classes."""
+    truth = table["label"] >= THRESHOLD
+    if truth.nunique() == 2:
+        axes.plot(*roc_curve(truth, table["probability"])[:2], label=label)
+    return truth.nunique() == 2
+
+
+def confusion(counts: np.ndarray, classes: list[str]) -> bytes:
+    """A confusion matrix with the true classes as rows."""
+    axes = new_axes()
+    axes.imshow(counts, cmap="Blues", vmin=0)
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if count > counts.max() * 0.6 else "black"
+        axes.text(column, row, str(count), ha="center", va="center", color=colour, size=12)
+    axes.set_xticks(range(len(classes)), classes)
+    axes.set_yticks(range(len(classes)), classes)
+    axes.set(xlabel="Decision", ylabel="Label")
+    return render(axes)
+
+
+def _recording_label_plots(table: pd.DataFrame) -> dict[str, bytes]:
+    axes = roc_axes()
+    plots = {"roc": render(axes)} if draw_roc(axes, table) else {}
+    truth, called = table["label"] >= THRESHOLD, table["probability"] >= THRESHOLD
+    counts = confusion_matrix(truth, called, labels=[False, True])
+    return plots | {"confusion_matrix": confusion(counts, ["normal", "abnormal"])}
+
+
+TASK_PLOTS: dict[str, Callable[[pd.DataFrame], dict[str, bytes]]] = {
+    "recording_label": _recording_label_plots
+}
+
+
+def timeline(onsets: np.ndarray, probabilities: np.ndarray, window: float) -> bytes:
+    """Each window's probability as a bar over its time, so that gaps stay empty."""
+    axes = new_axes(9, 2.6)
+    seconds, unit = (60, "Minutes") if onsets[-1] > 600 else (1, "Seconds")
+    colours = np.where(probabilities >= THRESHOLD, COLOURS[1], COLOURS[0])
+    axes.hlines(
+        probabilities,
+        onsets / seconds,
+        (onsets + window) / seconds,
+        colors=list(colours),
+        linewidth=3,
+    )
+    axes.axhline(THRESHOLD, color="grey", linestyle=":")
+    axes.set(xlabel=f"{unit} from the start of the file", ylabel="P(abnormal)", ylim=(-0.03, 1.03))
+    return render(axes)

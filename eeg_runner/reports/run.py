@@ -1,0 +1,123 @@
+"""The report of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from eeg_data.corpora.catalogue import label_counts
+from eeg_metrics.scorers import SCORERS
+from eeg_runner.reports import plots
+from eeg_runner.reports.page import data_origin, write_page
+from eeg_runner.run_folder import RunFolder
+from eeg_runner.terminal import number, with_interval
+
+FEW_PATIENTS = 20
+_SIDES = {
+    "train": "Training",
+    "val": "Validation",
+    "test": "Test",
+    "predict": "Predicted",
+    "unused": "Unused",
+}
+
+
+@dataclass
+class Scores:
+    """A run's main table as text, for the terminal and the page alike."""
+
+    side: str
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    remarks: list[str]
+
+    @classmethod
+    def of(cls, about: Mapping[str, Any], metrics: Mapping[str, float]) -> "Scores | None":
+        """The test scores, or else those of validation, or None if there are neither."""
+        side = next((s for s in ("test", "val") if f"{s}/n_patients" in metrics), None)
+        if side is None:
+            return None
+        titles = SCORERS[about["task"]].titles
+        main = next(iter(titles))
+        columns = {
+            "Per recording": lambda name: with_interval(metrics, f"{side}/{name}"),
+            "Per window": lambda name: with_interval(metrics, f"{side}/window_{name}"),
+        }
+        if f"{side}/window_{main}" not in metrics:
+            del columns["Per window"]
+        if f"{side}/{main}_mean" in metrics:
+            columns["Mean ± SD over runs"] = lambda name: " ± ".join(
+                number(metrics[f"{side}/{name}_{part}"]) for part in ("mean", "std")
+            )
+        patients = metrics[f"{side}/n_patients"]
+        caption = (
+            f"{_SIDES[side]} scores on {data_origin(about)}: {metrics[f'{side}/n_recordings']} "
+            f"recordings of {patients} patients, with 95% intervals by bootstrap over patients."
+        )
+        remarks = []
+        if side == "val":
+            remarks.append(
+                "The epoch was chosen on these recordings, so the scores are optimistic."
+            )
+        if patients < FEW_PATIENTS:
+            remarks.append(
+                f"With {patients} patients even the intervals are too narrow. "
+                "`eeg crossval` tests on all patients."
+            )
+        rows = [
+            [title, *(cell(name) for cell in columns.values())] for name, title in titles.items()
+        ]
+        return cls(side, caption, ["", *columns], rows, remarks)
+
+
+def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
+    parts = {title: catalogue[catalogue["split"] == side] for side, title in _SIDES.items()}
+    if "fold" in catalogue:
+        parts = {f"Fold {fold}": rows for fold, rows in parts.pop("Test").groupby("fold")} | parts
+    return [
+        [
+            title,
+            len(rows),
+            rows["patient"].nunique(),
+            ", ".join(f"{count} {name}" for name, count in label_counts(rows["label"]).items()),
+        ]
+        for title, rows in parts.items()
+        if len(rows)
+    ]
+
+
+def write_run_report(
+    run: RunFolder,
+    scores: Scores | None,
+    catalogue: pd.DataFrame,
+    table: pd.DataFrame,
+    history: Sequence[Mapping[str, Any]],
+) -> dict[str, bytes]:
+    """Write report.html, and return its plots."""
+    about, epochs = run.about(), pd.DataFrame(history)
+    results = (
+        plots.TASK_PLOTS[about["task"]](table[table["split"] == scores.side]) if scores else {}
+    )
+    main, title = next(iter(SCORERS[about["task"]].titles.items()))
+    curves = {
+        f"{name}_curve": plots.curves(epochs, name, label, about.get("best_epoch"))
+        for name, label in (("loss", "Loss"), (main, title))
+        if {f"train/{name}", f"val/{name}"} & set(epochs)
+    }
+    write_page(
+        run.report,
+        "run.html",
+        about=about,
+        origin=data_origin(about),
+        trained_on=data_origin(about["trained_on"]) if "trained_on" in about else None,
+        scores=scores,
+        results=results,
+        curves=curves,
+        splits=_split_rows(catalogue),
+        skipped=catalogue.dropna(subset="reason")[["recording", "reason"]].to_numpy().tolist(),
+        notes=catalogue[catalogue["notes"] != ""][["recording", "notes"]].to_numpy().tolist(),
+        config=run.config.read_text(encoding="utf-8"),
+    )
+    return results | curves

@@ -1,0 +1,43 @@
+"""From a predictions table to a finished run: scores, report, W&B and the terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from eeg_metrics.scorers import SCORERS
+from eeg_runner.predictions import write_predictions
+from eeg_runner.reports.run import Scores, write_run_report
+from eeg_runner.run_folder import RunFolder
+from eeg_runner.terminal import print_table
+from eeg_runner.tracking import Tracker
+
+
+def summarise(table: pd.DataFrame, task: str) -> dict[str, float]:
+    """Scores with intervals for each scored side of the split, as `side/score`."""
+    return {
+        f"{side}/{name}": value
+        for side, rows in table[table["split"].isin(("val", "test"))].groupby("split")
+        for name, value in SCORERS[task].summary(rows).items()
+    }
+
+
+def conclude(
+    run: RunFolder,
+    tracker: Tracker,
+    catalogue: pd.DataFrame,
+    table: pd.DataFrame,
+    metrics: Mapping[str, float],
+    history: Sequence[Mapping[str, Any]] = (),
+) -> None:
+    """Store and show a run's results, and mark it as finished."""
+    write_predictions(run.predictions, table)
+    scores = Scores.of(run.about(), metrics)
+    tracker.log_results(metrics, write_run_report(run, scores, catalogue, table, history))
+    run.finish(metrics)
+    if scores:
+        print(f"\n{scores.caption}")
+        print_table(scores.header, scores.rows)
+        for remark in scores.remarks:
+            print(remark)
+    print(f"Run folder: {run.path}\nReport:     {run.report}")

@@ -1,0 +1,163 @@
+"""A run on disk."""
+
+import json
+import math
+import platform
+import subprocess
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from eeg_data.files import write_json, write_text
+from eeg_data.reading.tables import write_csv
+from eeg_runner.configs import to_yaml
+from eeg_runner.errors import UsageError
+
+RUN_FORMAT = 1
+_LIBRARIES = ("clinical-eeg", "torch", "lightning", "torchmetrics", "numpy", "scipy", "mne")
+
+
+def check_format(path: Path, found: object, newest: int) -> None:
+    """Refuse what a later release has written."""
+    if not isinstance(found, int) or found > newest:
+        raise UsageError(
+            f"{path} has format {found}, and this release reads up to {newest}. "
+            "Upgrade clinical-eeg."
+        )
+
+
+def default_run_dir(name: str) -> Path:
+    """`runs/<name>/<time>`, with a random tail so that jobs started together stay apart."""
+    return Path("runs", name, f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:4]}")
+
+
+class RunFolder:
+    """The files of a run. `metrics.json` is written last, and marks the run as finished."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.about_file = path / "run.json"
+        self.config = path / "config.yaml"
+        self.splits = path / "splits.csv"
+        self.skipped = path / "skipped.csv"
+        self.history = path / "history.csv"
+        self.predictions = path / "predictions.parquet"
+        self.metrics_file = path / "metrics.json"
+        self.report = path / "report.html"
+        self.best = path / "checkpoints" / "best.ckpt"
+        self.last = path / "checkpoints" / "last.ckpt"
+
+    @property
+    def started(self) -> bool:
+        """Whether a run has been begun here."""
+        return self.about_file.is_file()
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run has ended with all its results."""
+        return self.metrics_file.is_file()
+
+    def _json(self, path: Path) -> dict[str, Any]:
+        if not self.started:
+            raise UsageError(f"{self.path}: not a run folder, since it holds no run.json.")
+        if not path.is_file():
+            raise UsageError(f"{self.path}: the run has not finished. Rerun its command to resume.")
+        try:
+            return dict(json.loads(path.read_bytes()))
+        except (ValueError, TypeError):
+            raise UsageError(f"{path}: damaged.") from None
+
+    def about(self) -> dict[str, Any]:
+        """What kind of run this is, on what data, and from which code."""
+        about = self._json(self.about_file)
+        check_format(self.path, about.get("format"), RUN_FORMAT)
+        return about
+
+    def metrics(self) -> dict[str, float | None]:
+        """The final scores. An undefined one is None."""
+        return self._json(self.metrics_file)
+
+    def check_free(self, kind: str) -> None:
+        """Refuse a folder whose content a run of this kind would destroy."""
+        way_out = "Choose another --run_dir."
+        if self.finished:
+            raise UsageError(
+                f"{self.path} holds a finished run, which is never overwritten. {way_out}"
+            )
+        if self.started and (found := self.about()["kind"]) != kind:
+            raise UsageError(f"{self.path} holds an unfinished `{found}` run. {way_out}")
+        own = (file for file in vars(self).values() if file != self.path)
+        # In this order, since another rank may be beginning the run this very moment.
+        if (file := next((f for f in own if f.exists()), None)) and not self.started:
+            raise UsageError(f"{file} exists but belongs to no run. {way_out}")
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Keep other jobs out. The lock dies with its process, so a killed run can resume."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / ".lock", blocking=False)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise UsageError(f"Another job is running in {self.path}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def begin(self, about: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+        """Record what the run is and how to repeat it."""
+        versions = {name: metadata.version(name) for name in _LIBRARIES}
+        provenance = {
+            "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+            "versions": {"python": platform.python_version(), **versions},
+            "git_commit": _git_commit(),
+        }
+        write_json(self.about_file, {"format": RUN_FORMAT, **about, **provenance})
+        write_text(self.config, to_yaml(settings))
+
+    def note(self, **facts: Any) -> None:
+        """Add to `run.json`."""
+        write_json(self.about_file, self.about() | facts)
+
+    def write_splits(self, catalogue: pd.DataFrame) -> None:
+        """List which recording went where, and which were skipped and why."""
+        skipped = catalogue["split"] == "skipped"
+        columns = [
+            "recording",
+            "path",
+            "patient",
+            "session",
+            "label",
+            "split",
+            "site",
+            "sex",
+            "age",
+        ]
+        extra = [name for name in ("fold", "notes") if name in catalogue]
+        write_csv(self.splits, catalogue.loc[~skipped, columns + extra])
+        write_csv(self.skipped, catalogue.loc[skipped, ["recording", "path", "reason"]])
+
+    def finish(self, metrics: Mapping[str, float]) -> None:
+        """Write the final scores."""
+        write_json(self.metrics_file, {k: None if math.isnan(v) else v for k, v in metrics.items()})
+
+
+def _git_commit() -> str | None:
+    """The commit of this package's code, if it runs from a checkout."""
+    root = Path(__file__).parent.parent
+    if not (root / ".git").exists():
+        return None
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=10)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    return done.stdout.strip() or None

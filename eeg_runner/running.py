@@ -1,0 +1,98 @@
+"""What training and evaluating share: the run folder, ranks, and scoring one side of the split."""
+
+import os
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eeg_data.errors import DataWarning
+from eeg_runner.cli import Cli
+from eeg_runner.errors import UsageError
+from eeg_runner.predictions import describe
+from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.tracking import Tracker
+
+_INHERITED = "EEG_PARENT_RUN_DIR"
+
+
+def choose_folder(cli: Cli) -> RunFolder:
+    """The run folder, on which all ranks must agree before they can talk to each other."""
+    name, environment = cli.settings["name"], os.environ
+    if cli.config.run_dir:
+        return RunFolder(Path(cli.config.run_dir).expanduser())
+    if "LOCAL_RANK" in environment and _INHERITED in environment:
+        return RunFolder(Path(environment[_INHERITED]))
+    # A requeued batch job keeps its id, and so resumes.
+    if "SLURM_JOB_ID" in environment and int(environment.get("SLURM_NTASKS", 1)) > 1:
+        return RunFolder(Path("runs", name, f"slurm-{environment['SLURM_JOB_ID']}"))
+    if cli.config.trainer.num_nodes > 1 or int(environment.get("WORLD_SIZE", 1)) > 1:
+        raise UsageError("Processes that are started apart need to be told one --run_dir.")
+    environment[_INHERITED] = str(default_run_dir(name))
+    return RunFolder(Path(environment[_INHERITED]))
+
+
+def describe_run(cli: Cli, kind: str) -> dict[str, Any]:
+    """What run.json, reports and W&B say a run is. The data must be loaded."""
+    catalogue = cli.datamodule.catalogue
+    return {
+        "kind": kind,
+        "name": cli.settings["name"],
+        "model": type(cli.model).__name__,
+        "n_parameters": sum(weight.numel() for weight in cli.model.parameters()),
+        "task": cli.model.task.scorer.name,
+        "protocol": cli.datamodule.split.protocol,
+        "sources": list(catalogue["source"].unique()),
+        "simulated": bool(catalogue["simulated"].any()),
+    }
+
+
+@contextmanager
+def open_run(
+    cli: Cli, run: RunFolder, about: dict[str, Any], catalogue: pd.DataFrame
+) -> Iterator[Tracker]:
+    """Begin or resume a run in its folder and in W&B. For one process of a job only."""
+    with run.lock():
+        run.check_free(about["kind"])
+        # A sweep's agent hands out the id.
+        known = run.about().get("id") if run.started else os.environ.get("WANDB_RUN_ID")
+        about = about | {"id": known or uuid.uuid4().hex[:12]}
+        run.begin(about, cli.settings)
+        run.write_splits(catalogue)
+        with Tracker(cli.tracking, run.path, about).running(cli.settings) as tracker:
+            yield tracker
+
+
+@contextmanager
+def open_run_on_first_rank(
+    cli: Cli, run: RunFolder, about: dict[str, Any]
+) -> Iterator[Tracker | None]:
+    """`open_run` for the first rank, which is the only one to write. The others get None."""
+    if not cli.trainer.is_global_zero:
+        yield None
+        return
+    with open_run(cli, run, about, cli.datamodule.catalogue) as tracker:
+        if tracker.logger:
+            cli.trainer.loggers = [tracker.logger, *cli.trainer.loggers]
+        yield tracker
+
+
+def predict_side(cli: Cli, side: str) -> tuple[pd.DataFrame, dict[str, float]]:
+    """The model's predictions for one side of the split, and its loss there."""
+    data = cli.datamodule
+    data.trainer = cli.trainer
+    loader = getattr(data, f"{side}_dataloader")()
+    step = cli.trainer.validate if side == "val" else cli.trainer.test
+    cli.model.predictions = pd.DataFrame()
+    step(cli.model, dataloaders=loader, verbose=False)
+    if cli.model.predictions.empty:
+        raise UsageError(f"Nothing of the {side} set was scored: a --trainer.limit_* option is 0.")
+    table = describe(cli.model.predictions, data.catalogue)
+    if (scored := table["window_onsets"].map(len).sum()) < len(loader.dataset):
+        message = f"Only {scored} of the {len(loader.dataset)} {side} windows were scored."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return table, {} if side == "predict" else {f"{side}/loss": cli.model.scores["loss"]}

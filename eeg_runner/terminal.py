@@ -1,0 +1,46 @@
+"""How commands read their options and print their results."""
+
+import argparse
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NoReturn
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from eeg_runner.errors import UsageError
+
+
+class Parser(argparse.ArgumentParser):
+    """A command's options, with short errors."""
+
+    def __init__(self, command: str, description: str | None, add_help: bool = True) -> None:
+        super().__init__(f"eeg {command}", None, description, add_help=add_help, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See `{self.prog} --help`.")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table whose cells are text, whatever brackets they hold."""
+    table = Table(*header, box=box.SIMPLE_HEAD, show_header=any(header))
+    for row in rows:
+        table.add_row(*map(str, row))
+    for column in table.columns:
+        column.overflow = "fold"
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """A score as text."""
+    return "undefined" if value is None or math.isnan(value) else f"{value:.{digits}f}"
+
+
+def with_interval(metrics: Mapping[str, float | None], key: str) -> str:
+    """A score with its interval, if it has one."""
+    value, low, high = (number(metrics.get(key + end)) for end in ("", "_low", "_high"))
+    return value if "undefined" in (value, low) else f"{value} [{low}, {high}]"

@@ -1,0 +1,155 @@
+"""Weights & Biases. Only settings, scores and plots go there: no path and no patient."""
+
+import io
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import wandb
+from lightning.pytorch.loggers import WandbLogger
+from PIL import Image
+
+from eeg_data.cache import digest
+from eeg_data.errors import DataWarning
+
+_PATH_KEYS = ("source", "path", "dirpath", "storage", "_dir", "_path", "_file")
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Weights & Biases.
+
+    Args:
+        mode: `auto` follows $WANDB_MODE, or else is online if you are logged in and offline if not.
+        project: Null means $WANDB_PROJECT, or else clinical-eeg.
+        entity: The team or user. Null means your default.
+        group: Runs that belong together. Studies set it for their folds, seeds and trials.
+        name: The run's name. Null means the experiment's.
+        tags: Added to those that every run gets.
+    """
+
+    mode: Literal["auto", "online", "offline", "disabled"] = "auto"
+    project: str | None = None
+    entity: str | None = None
+    group: str | None = None
+    name: str | None = None
+    tags: list[str] = field(default_factory=list)
+
+
+def without_paths(value: Any, key: str = "") -> Any:
+    """Settings with a digest for each path, which still tells runs on different data apart."""
+    if isinstance(value, Mapping):
+        return {name: without_paths(item, str(name)) for name, item in value.items()}
+    if isinstance(value, list):
+        return [without_paths(item, key) for item in value]
+    if (
+        isinstance(value, str)
+        and key != "class_path"
+        and (key.endswith(_PATH_KEYS) or Path(value).is_absolute())
+    ):
+        return f"path-{digest(value)[:8]}"
+    return value
+
+
+def _mode(tracking: Tracking) -> str:
+    if tracking.mode != "auto":
+        return tracking.mode
+    if chosen := os.environ.get("WANDB_MODE"):
+        return chosen
+    try:
+        return "online" if wandb.login(prompt=False, verify=False) else "offline"
+    except wandb.Error:
+        return "offline"
+
+
+class Tracker:
+    """One W&B run, which does nothing when tracking is disabled.
+
+    Args:
+        tracking: The user's settings.
+        folder: The run folder.
+        about: The run's description, which gives its id, job type and tags.
+    """
+
+    def __init__(self, tracking: Tracking, folder: Path, about: Mapping[str, Any]) -> None:
+        self._tracking, self._folder, self._about = tracking, folder, about
+        self.logger: WandbLogger | None = None
+
+    def _logger(self, mode: Any) -> WandbLogger:
+        about, tracking = self._about, self._tracking
+        origin = "simulated" if about["simulated"] else "real"
+        tags = [about[key] for key in ("model", "task", "protocol") if about.get(key)]
+        run = wandb.init(
+            name=tracking.name or about["name"],
+            dir=self._folder,
+            id=about["id"],
+            project=tracking.project or os.environ.get("WANDB_PROJECT", "clinical-eeg"),
+            entity=tracking.entity,
+            group=tracking.group,
+            job_type=about["kind"],
+            tags=[*tags, origin, *tracking.tags],
+            mode=mode,
+            resume="allow" if mode == "online" else None,
+            # The console and the command line name recordings, and a diff could name anything.
+            settings=wandb.Settings(
+                console="off",
+                x_disable_meta=True,
+                x_disable_machine_info=True,
+                x_save_requirements=False,
+                disable_git=True,
+                save_code=False,
+                disable_job_creation=True,
+                silent=mode != "online",
+                quiet=True,
+                init_timeout=30,
+            ),
+        )
+        run.define_metric("*", step_metric="trainer/global_step")
+        return WandbLogger(experiment=run, save_dir=self._folder)
+
+    def _start(self, mode: str) -> WandbLogger:
+        try:
+            return self._logger(mode)
+        except wandb.Error as error:
+            if mode != "online":
+                raise
+            warnings.warn(
+                f"W&B is not to be reached, so this run is logged offline: {error}", DataWarning, 2
+            )
+            wandb.teardown()
+            return self._logger("offline")
+
+    @contextmanager
+    def running(self, settings: Mapping[str, Any]) -> Iterator["Tracker"]:
+        """Start or resume the W&B run with the whole configuration, and close it afterwards."""
+        if (mode := _mode(self._tracking)) == "disabled":
+            yield self
+            return
+        self.logger = self._start(mode)
+        self.logger.log_hyperparams(without_paths(settings))
+        failed = True
+        try:
+            yield self
+            failed = False
+        finally:
+            self.logger.experiment.finish(exit_code=int(failed))
+
+    def log_results(self, metrics: Mapping[str, float], plots: Mapping[str, bytes]) -> None:
+        """The final scores, which become the run's summary, and the plots."""
+        if self.logger is None:
+            return
+        run = self.logger.experiment
+        images = {
+            f"plots/{name}": wandb.Image(Image.open(io.BytesIO(png))) for name, png in plots.items()
+        }
+        # The validation curves end at the last epoch; only the summary takes the best one's.
+        run.log(
+            images
+            | {k: v for k, v in metrics.items() if not k.startswith("val/") and not math.isnan(v)}
+        )
+        run.summary.update({k: None if math.isnan(v) else v for k, v in metrics.items()})

@@ -1,0 +1,90 @@
+"""A trained run, loaded to be applied to new recordings."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+from jsonargparse import ArgumentParser
+
+from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.errors import RecordingError, listing
+from eeg_models import EEGModel, Task
+from eeg_runner.checkpoints import (
+    KEY,
+    find_checkpoint,
+    foreign_classes,
+    inference_settings,
+    load_weights,
+    read_checkpoint,
+)
+from eeg_runner.cli import SHAPES, settings_errors
+from eeg_runner.errors import UsageError
+from eeg_runner.run_folder import RunFolder
+
+
+def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:
+    parser = ArgumentParser(exit_on_error=False)
+    parser.add_subclass_arguments(base, "made", fail_untyped=False)
+    spec = {**spec, "init_args": spec.get("init_args", {}) | more}
+    with settings_errors():
+        return parser.instantiate(parser.parse_object({"made": spec})).made
+
+
+def _checkpoints(path: Path) -> list[Path]:
+    """A run's checkpoint, or those of all members of a study."""
+    run = RunFolder(path)
+    if run.started and (members := run.about().get("members")):
+        run.metrics()  # Refuses a study that has not finished.
+        return [find_checkpoint(path / member) for member in members]
+    return [find_checkpoint(path)]
+
+
+class Trained:
+    """One model, or the ensemble of a study's folds and seeds, with its preprocessing.
+
+    Args:
+        path: A run folder, a study's folder or a checkpoint.
+        device: Where to compute.
+        allowed: Modules outside this package whose classes a checkpoint may name.
+        recipe_changes: Settings of the recipe that belong to the new recordings.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        device: str = "cpu",
+        allowed: Sequence[str] = (),
+        recipe_changes: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.models: list[EEGModel] = []
+        for file in _checkpoints(path):
+            checkpoint = read_checkpoint(file)
+            settings = inference_settings(checkpoint, file)
+            if foreign := list(foreign_classes(settings, allowed)):
+                raise UsageError(
+                    f"{file} names {listing(foreign)}, which is not part of this package and was "
+                    f"not imported. If you trust it, add --allow {foreign[0].rpartition('.')[0]}."
+                )
+            if not self.models:
+                self.about = checkpoint[KEY]["about"]
+                recipe = settings["data"]["init_args"]["recipe"] | dict(recipe_changes or {})
+                self.data = _instantiate(RecordingDataModule, settings["data"], recipe=recipe)
+            shapes = {name: getattr(self.data, name) for name in SHAPES}
+            model = _instantiate(EEGModel, settings["model"], **shapes)
+            load_weights(model, checkpoint, file)
+            self.models.append(model.configure(_instantiate(Task, settings["task"])).eval())
+        try:
+            for model in self.models:
+                model.to(torch.device(device))
+        except (RuntimeError, AssertionError) as error:
+            raise UsageError(f"The device {device} cannot be used: {error}") from None
+
+    def predict(self, path: Path) -> tuple[pd.Series, list[str]]:
+        """A recording's row of the predictions table, and remarks on how it was read."""
+        batches, notes = self.data.file_dataloader(path)
+        row = self.models[0].task.scorer.average([m.tabulate(batches) for m in self.models]).iloc[0]
+        if pd.isna(row["probability"]):
+            raise RecordingError("the model's output for it is not a number")
+        return row, notes

@@ -1,0 +1,22 @@
+# Multi-BK-Net with its paper's settings (Table 1). Give TUAB as --data.source.
+model:
+  class_path: eeg_models.MultiBKNet
+data:
+  class_path: eeg_data.WindowDataModule
+  init_args:
+    recipe: {channels: 21, start: 60, duration: 1200, clip: 800, sfreq: 100, reference: average}
+    split: {val: 0.1}  # the paper trains on everything: --data.split.val 0
+    window: 60
+    batch_size: 64
+optimizer:
+  class_path: torch.optim.AdamW
+  init_args:
+    lr: 0.0031414364096615
+    betas: [0.5, 0.999]
+    weight_decay: 1.8397405899531204e-05
+lr_scheduler:
+  class_path: eeg_models.CosineSchedule
+checkpoint:
+  monitor: null  # the paper scores the last epoch
+trainer:
+  max_epochs: 42

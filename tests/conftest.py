@@ -1,0 +1,75 @@
+import os
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from tests.helpers import TINY, run_eeg
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def isolated(tmp_path_factory):
+    """No network, no login and no cache of the user's; one thread, as tests run side by side."""
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("WANDB_", "SLURM_"))]:
+            patch.delenv(name)
+        for name in ("EEG_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"):
+            patch.setenv(name, str(home / name.lower()))
+        patch.setenv("NETRC", str(home / "netrc"))
+        patch.setenv("WANDB_MODE", "disabled")
+        patch.setenv("WANDB_ERROR_REPORTING", "false")
+        patch.setenv("HF_HUB_OFFLINE", "1")
+        patch.setenv("CUDA_VISIBLE_DEVICES", "")
+        patch.setenv("OMP_NUM_THREADS", "1")
+        import torch
+
+        torch.set_num_threads(1)
+        yield
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not (folder := os.environ.get("EEG_TEST_DATA")):
+        pytest.skip("EEG_TEST_DATA does not name the folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def corpus(isolated, tmp_path_factory):
+    """16 simulated patients in TUAB's layout. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("corpus") / "tuab"
+    run_eeg("simulate", folder, "--patients", 16, "--duration", 30)
+    return folder
+
+
+@pytest.fixture
+def own_corpus(corpus, tmp_path):
+    return Path(shutil.copytree(corpus, tmp_path / "tuab"))
+
+
+@pytest.fixture(scope="session")
+def trained(corpus, tmp_path_factory):
+    """A finished run on `corpus`. Tests must not change it."""
+    run = tmp_path_factory.mktemp("trained") / "run"
+    run_eeg("fit", *TINY, "--data.source", corpus, "--run_dir", run)
+    return run
+
+
+@pytest.fixture
+def eeg(capsys, tmp_path, monkeypatch):
+    """Runs a command in the test's folder, checks its exit code and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args, code=0):
+        capsys.readouterr()
+        run_eeg(*args, code=code)
+        printed = capsys.readouterr()
+        return SimpleNamespace(out=printed.out, err=printed.err)
+
+    return run

@@ -1,0 +1,138 @@
+import csv
+
+import edfio
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eeg_data import DataError, DataWarning, load_catalogue
+from eeg_data.reading.tables import read_table, write_csv
+from tests.helpers import write_edf
+
+CLEAN = "path,label,patient,age\nsub/é.edf,normal,007,31.5\nb.edf,0.75,NA,\n"
+
+
+def catalogue_of(folder, content, name="labels.csv", **options):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return load_catalogue(folder / name, **options)
+
+
+def test_tuab_v2_and_v3(tmp_path):
+    header = edfio.Patient(code="x", sex="F", additional=["Age:23"])
+    v2 = "edf/train/normal/01_tcp_ar/101/00010194/s001_2013_01_09/00010194_s001_t001.edf"
+    write_edf(tmp_path / "v3.0.1" / v2, patient=header)
+    write_edf(tmp_path / "v3.0.1/edf/eval/abnormal/01_tcp_ar/aaaaabdo_s003_t000.edf")
+    for source in (tmp_path, tmp_path / "v3.0.1", tmp_path / "v3.0.1/edf"):
+        table = load_catalogue(source)
+        assert table[["patient", "session", "label", "official_split"]].values.tolist() == [
+            ["aaaaabdo", "s003", 1, "test"],
+            ["00010194", "s001", 0, "train"],
+        ]
+    assert (table["sex"][1], table["age"][1], table["simulated"].any()) == ("F", 23, False)
+    write_edf(tmp_path / "v3.0.1/edf/train/normal/stray.edf")
+    with pytest.raises(DataError, match=r"stray\.edf.*patient is unknown"):
+        load_catalogue(tmp_path)
+
+
+def test_a_table_and_its_folder(tmp_path):
+    table = catalogue_of(tmp_path, CLEAN)
+    assert table[["recording", "patient", "label"]].values.tolist() == [
+        ["sub/é.edf", "007", 0],
+        ["b.edf", "NA", 0.75],
+    ]
+    assert table["path"][0] == str(tmp_path / "sub/é.edf")
+    pd.testing.assert_frame_equal(load_catalogue(tmp_path), table)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(codec) for codec in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", ";").replace("0.75", "0,75").replace("31.5", "31,5"),
+        "Our study, spring\n\n" + CLEAN.replace("\n", "\n,,,\n"),
+        CLEAN.replace(",", " , ").replace("path", "PATH").replace("normal", "Normal"),
+        CLEAN.replace("/", "\\").replace("patient", "Patient ID").replace("0.75", "3/4"),
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, content):
+    pd.testing.assert_frame_equal(catalogue_of(tmp_path, content), catalogue_of(tmp_path, CLEAN))
+
+
+def test_xlsx(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (
+        ["Title"],
+        CLEAN.split("\n")[0].split(","),
+        ["sub/é.edf", 0, "007", 31.5],
+        ["b.edf", 0.75, "NA"],
+    ):
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    pd.testing.assert_frame_equal(
+        load_catalogue(tmp_path / "a.xlsx"), catalogue_of(tmp_path, CLEAN)
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("normal", "abnromal"), "row 2.*Did you mean 'abnormal'"),
+        (CLEAN.replace("0.75", "2"), "row 3: the label is '2'"),
+        (CLEAN.replace("0.75", ""), "row 3: the label is ''"),
+        (CLEAN.replace("31.5", "31,5"), "row 2: 5 cells under 4 headings"),
+        (CLEAN.replace("NA", ""), "row 3: the patient is empty"),
+        (CLEAN.replace("patient", "pateint"), "column 'pateint'"),
+        (CLEAN.replace("age", "subject"), "all mean patient"),
+        (CLEAN.replace("b.edf", "sub/é.edf"), "rows 2, 3.*more than once"),
+        (CLEAN.replace("label", "diagnosis"), "no header row.*diagnosis"),
+        (CLEAN.replace("007", '"007'), "quote is left open"),
+        ("path,label,split\na.edf,0,train\nb.edf,1,\n", "row 3: the split is ''"),
+        ("path,label\n", "no rows"),
+    ],
+)
+def test_mistakes_name_row_and_cause(tmp_path, content, message):
+    with pytest.raises(DataError, match=message):
+        catalogue_of(tmp_path, content)
+
+
+def test_own_words_and_no_patient_column(tmp_path):
+    with pytest.warns(DataWarning, match="each file is taken as its own patient"):
+        table = catalogue_of(
+            tmp_path, "path,label\na.edf,MDD\nb.edf,healthy\n", label_map={"mdd": 1}
+        )
+    assert table[["patient", "label"]].values.tolist() == [["a.edf", 1], ["b.edf", 0]]
+
+
+def test_several_sources_keep_their_recordings_apart(tmp_path):
+    for name in ("north", "south"):
+        (tmp_path / name).mkdir()
+        catalogue_of(tmp_path / name, CLEAN)
+    table = load_catalogue([tmp_path / "north", tmp_path / "south"])
+    assert list(table["recording"][1::2]) == ["north/b.edf", "south/b.edf"]
+
+
+_CELLS = st.text('ab,;"\t é0', min_size=1, max_size=6).filter(lambda cell: cell == cell.strip())
+
+
+@given(st.lists(st.tuples(_CELLS, _CELLS), min_size=1, max_size=5), st.sampled_from(",;\t"))
+def test_reads_back_what_the_csv_module_writes(tmp_path_factory, rows, delimiter):
+    path = tmp_path_factory.mktemp("table") / "a.csv"
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, delimiter=delimiter).writerows([("x", "y"), *rows])
+    assert read_table(path, {"x": (), "y": ()}, ("x", "y")).values.tolist() == [
+        list(r) for r in rows
+    ]
+
+
+def test_written_text_is_no_formula(tmp_path):
+    write_csv(tmp_path / "a.csv", pd.DataFrame({"text": ["=1+1", " @x", "-a", "ok"], "n": -1.5}))
+    assert (tmp_path / "a.csv").read_text().splitlines()[1:] == [
+        "'=1+1,-1.5",
+        "' @x,-1.5",
+        "'-a,-1.5",
+        "ok,-1.5",
+    ]

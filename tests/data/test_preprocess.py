@@ -1,0 +1,142 @@
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pytest
+
+import eeg_data.cache
+from eeg_data import DataError, Recipe, RecordingError
+from eeg_data.cache import Cache
+from eeg_data.preprocess import preprocess
+from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
+from tests.helpers import noise, write_edf
+
+NOTHING = Recipe(channels=19, start=0, clip=None, reference=None)
+
+
+def result(path, recipe):
+    prepared = preprocess(path, recipe)
+    return prepared.window(0, prepared.shape[0]).T.astype(float)
+
+
+def test_the_default_recipe_agrees_with_mne(tmp_path):
+    times = np.arange(250 * 90) / 250
+    signals = np.array([60 * np.sin(2 * np.pi * (1 + row) * times) for row in range(22)])
+    signals[0] += 1500 * np.exp(-((times - 70) ** 2))
+    signals[21] *= 50
+    path = write_edf(tmp_path / "a.edf", signals, [*ELECTRODES_21, "ECG"], sfreq=250)
+    raw = mne.io.read_raw(path, preload=True, verbose="error").pick(list(ELECTRODES_21)).crop(60)
+    raw.apply_function(lambda x: x.clip(-800e-6, 800e-6))
+    expected = (
+        raw.set_eeg_reference(verbose="error").resample(100, npad=0, verbose="error").get_data()
+        * 1e6
+    )
+    ours = result(path, Recipe())
+    assert ours.shape == (21, 3000)
+    np.testing.assert_allclose(ours[:, 50:-50], expected[:, 50:-50], atol=1.0)
+
+
+@pytest.mark.parametrize(
+    ("steps", "hz", "gain"),
+    [
+        ({"notch": 50}, 50, 0),
+        ({"notch": 50}, 30, 1),
+        ({"highpass": 1}, 0.2, 0),
+        ({"highpass": 1, "lowpass": 20}, 8, 1),
+        ({"lowpass": 20}, 20, 0.5),
+        ({"lowpass": 20}, 45, 0),
+        ({"sfreq": 100}, 80, 0),
+    ],
+)
+def test_filters_pass_and_stop_without_delay(tmp_path, steps, hz, gain):
+    wave = 100 * np.sin(2 * np.pi * hz * np.arange(6000) / 200)
+    recipe = replace(NOTHING, **{"channels": ["Cz"], "sfreq": 200} | steps)
+    out = result(write_edf(tmp_path / "a.edf", [wave], ["Cz"], sfreq=200), recipe)[0]
+    middle = slice(len(out) // 4, -len(out) // 4)
+    np.testing.assert_allclose(out[middle], gain * wave[:: 6000 // len(out)][middle], atol=1)
+
+
+def test_frames_with_artefacts_or_a_dead_electrode_become_gaps(tmp_path):
+    signals = noise(seconds=38)
+    signals[3, 700] = 2000
+    signals[5, 1800:2400] = 7
+    recipe = replace(NOTHING, reference="average", reject_above=800, reject_flat=0.1)
+    prepared = preprocess(write_edf(tmp_path / "a.edf", signals), recipe)
+    assert prepared.segments == [(0, 600, 0), (600, 1200, 12), (1200, 2400, 24)]
+    expected = (signals - signals.mean(0))[:, 2400:3600]
+    np.testing.assert_allclose(prepared.window(1200, 1200).T, expected, atol=0.1)
+
+
+def test_signals_that_would_become_nonsense_are_refused(tmp_path):
+    offset = write_edf(tmp_path / "dc.bdf", noise() + 20_000)
+    with pytest.raises(RecordingError, match="beyond the recipe's clip"):
+        preprocess(offset, replace(NOTHING, clip=800))
+    assert result(offset, replace(NOTHING, highpass=0.5)).std() == pytest.approx(20, abs=1)
+    with pytest.raises(RecordingError, match="flat"):
+        preprocess(write_edf(tmp_path / "flat.edf", 0 * noise()), NOTHING)
+    with pytest.raises(RecordingError, match="unit may be wrong"):
+        preprocess(write_edf(tmp_path / "volts.edf", unit="V"), NOTHING)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"sfreq": 0}, {"clip": -1}, {"highpass": 9, "lowpass": 5}, {"unit": "kV"}]
+)
+def test_impossible_recipes(wrong):
+    with pytest.raises(DataError, match=f"recipe.{next(iter(wrong))}"):
+        Recipe(**wrong)
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    built = []
+    monkeypatch.setattr(eeg_data.cache, "preprocess", lambda *a: built.append(a) or preprocess(*a))
+    return built
+
+
+def test_the_cache_is_keyed_by_file_and_recipe(tmp_path, builds):
+    path, root = write_edf(tmp_path / "data/a.edf"), tmp_path / "cache"
+    entry = Cache(root, NOTHING).get(path)
+    assert entry.samples.stat().st_size == 2 * 19 * 1000
+    np.testing.assert_array_equal(entry.window(3, 50).T, result(path, NOTHING)[:, 3:53])
+    Cache(root, replace(NOTHING, channels=list(ELECTRODES_19), sfreq=100, scale=2)).get(path)
+    assert len(builds) == 1
+    Cache(root, replace(NOTHING, lowpass=30)).get(path)
+    assert len(builds) == 2
+
+    before = path.stat()
+    write_edf(path, seed=1)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert Cache(root, NOTHING).get(path).fingerprint != entry.fingerprint
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("suffix", [".f16", ".json"])
+def test_a_cut_off_entry_is_rebuilt(tmp_path, builds, suffix):
+    path, cache = write_edf(tmp_path / "a.edf"), Cache(tmp_path / "cache", NOTHING)
+    cache.get(path).samples.with_suffix(suffix).write_bytes(b"{")
+    np.testing.assert_array_equal(cache.get(path).window(0, 1000).T, result(path, NOTHING))
+    assert len(builds) == 2
+
+
+def test_processes_share_one_cache(tmp_path, builds):
+    paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(12)]
+    code = (
+        "import sys; from pathlib import Path; from eeg_data.cache import *;"
+        f"Cache(Path(sys.argv[1]), {NOTHING!r}).fill([Path(p) for p in sys.argv[2:]])"
+    )
+    jobs = [
+        subprocess.Popen([sys.executable, "-c", code, tmp_path / "cache", *paths]) for _ in range(3)
+    ]
+    assert [job.wait(120) for job in jobs] == [0, 0, 0]
+    for path, entry in zip(paths, Cache(tmp_path / "cache", NOTHING).fill(paths), strict=True):
+        np.testing.assert_array_equal(entry.window(0, 1000).T, result(path, NOTHING))
+    assert not builds
+
+
+def test_a_rank_builds_its_own_share_first(tmp_path, builds):
+    paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(6)]
+    Cache(tmp_path / "cache", NOTHING).fill(paths, jobs=1, rank=1, world_size=3)
+    assert [path.stem for path, _ in builds] == list("142503")

@@ -1,0 +1,46 @@
+import mne
+import numpy as np
+import pytest
+from scipy.signal import welch
+
+from eeg_data import DataError, Simulation, load_catalogue, read_recording
+from eeg_data.reading.channels import ELECTRODES_21
+from eeg_data.simulate.corpus import simulate_corpus
+from eeg_data.simulate.waves import Waves
+
+
+def test_the_seed_decides_the_files(tmp_path):
+    contents = []
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        simulate_corpus(tmp_path / name, Simulation(8, 5, seed))
+        contents.append({path.name: path.read_bytes() for path in (tmp_path / name).rglob("*.edf")})
+    assert contents[0] == contents[1]
+    assert not contents[0].keys() & contents[2].keys()
+    with pytest.raises(DataError, match="not empty"):
+        simulate_corpus(tmp_path / "a", Simulation(8, 5))
+
+
+def test_it_is_tuab_and_looks_like_eeg(corpus):
+    table = load_catalogue(corpus)
+    assert table["simulated"].all() and table[["sex", "age"]].notna().all(axis=None)
+    assert table.groupby(["official_split", "label"])["patient"].nunique().tolist() == [2, 2, 6, 6]
+    for path in table["path"][table["label"] == 0]:
+        assert mne.io.read_raw(path, verbose="error").ch_names[0] == "EEG FP1-REF"
+        recording = read_recording(path)
+        _, power = welch(recording.signals, recording.sfreq, nperseg=int(recording.sfreq))
+        alpha = power[:, 8:13].sum(1)
+        assert ELECTRODES_21[alpha.argmax()] in ("O1", "O2")
+        assert power[9, 2] > 10 * power[9, 30]
+        assert power[9, 60] > power[9, 70]
+        assert 5 < recording.signals[9].std() < 40
+
+
+def test_findings_lie_where_they_are_planted():
+    waves = Waves(np.random.default_rng(0), 20, 100)
+    for signals, hz in (
+        (waves.slowing(30, "T3", 2, None), 2),
+        (waves.spike_waves(99, "T3", [slice(0, 2000)]), 3),
+    ):
+        row = signals.std(1).argmax()
+        assert ELECTRODES_21[row] == "T3"
+        assert welch(signals[row], 100, nperseg=100)[1].argmax() in (hz, 2 * hz)

@@ -1,0 +1,125 @@
+import json
+import struct
+import sys
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pandas as pd
+
+from eeg_data.reading.channels import ELECTRODES_19
+from eeg_runner.main import main
+
+ROOT = Path(__file__).parent.parent
+EEG = [sys.executable, "-m", "eeg_runner"]
+TINY = ("--config", "quickstart", "--trainer.max_epochs", "2", "--trainer.accelerator", "cpu")
+_SIGNAL_FIELDS = {"label": (0, 16), "unit": (96, 8), "physical_min": (104, 8), "samples": (216, 8)}
+
+
+def run_eeg(*args, code=0):
+    assert main([str(arg) for arg in args]) == code
+
+
+def noise(rows=19, seconds=10, sfreq=100, seed=0):
+    return 20 * np.random.default_rng(seed).standard_normal((rows, round(seconds * sfreq)))
+
+
+def write_edf(path, signals=None, labels=ELECTRODES_19, sfreq=100, unit="uV", seed=0, **options):
+    """An EDF or BDF written by edfio. `sfreq` may be a list with each signal's rate."""
+    signals = noise(len(labels), sfreq=sfreq, seed=seed) if signals is None else signals
+    bdf = path.suffix == ".bdf"
+    file, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
+    rates = np.broadcast_to(sfreq, len(labels)).tolist()
+    rows = zip(signals, rates, labels, strict=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file(
+        [signal(x, hz, label=name, physical_dimension=unit) for x, hz, name in rows], **options
+    ).write(path)
+    return path
+
+
+def patch(path, offset, value, width):
+    content = bytearray(path.read_bytes())
+    content[offset : offset + width] = value.ljust(width)
+    path.write_bytes(content)
+    return path
+
+
+def patch_signals(path, field, value):
+    """Set one header field of every signal."""
+    count = int(path.read_bytes()[252:256])
+    before, width = _SIGNAL_FIELDS[field]
+    return patch(path, 256 + before * count, value.ljust(width) * count, width * count)
+
+
+def write_with_gap(path, signals, records_before, gap):
+    """An EDF+D of 1 s records at 100 Hz, with `gap` seconds missing after `records_before`."""
+    room = edfio.EdfAnnotation(0, None, "room for longer times")
+    content = bytearray(write_edf(path, signals, annotations=[room]).read_bytes())
+    header, records = int(content[184:192]), int(content[236:244])
+    size, samples = (len(content) - header) // records, 200 * len(signals)
+    for record in range(records):
+        stamp = f"+{record + gap * (record >= records_before):g}\x14\x14".encode()
+        at = header + record * size
+        content[at + samples : at + size] = stamp.ljust(size - samples, b"\0")
+    content[192:197] = b"EDF+D"
+    path.write_bytes(content)
+    return path
+
+
+def label_table(corpus, path, **columns):
+    """A label table of a simulated corpus, without its official split."""
+    files = sorted(corpus.rglob("*.edf"))
+    table = pd.DataFrame(
+        {
+            "path": files,
+            "label": [file.parent.parent.name for file in files],
+            "patient": [file.name.split("_")[0] for file in files],
+        }
+    ).assign(**columns)
+    table.to_csv(path, index=False)
+    return path
+
+
+def metrics_of(run):
+    return json.loads((Path(run) / "metrics.json").read_text())
+
+
+def predictions_of(run, side="test"):
+    table = pd.read_parquet(Path(run) / "predictions.parquet")
+    return table[table["split"] == side].reset_index(drop=True)
+
+
+def read_wandb(folder):
+    """What an offline W&B run would upload: its records, decoded, and all their bytes."""
+    from wandb.proto.wandb_internal_pb2 import Record
+
+    (file,) = folder.glob("*.wandb")
+    # LevelDB's log format: a 7-byte header, then fragments that never cross a 32 KiB block.
+    content, at, pieces, payloads = file.read_bytes(), 7, b"", []
+    while at + 7 <= len(content):
+        if (left := 32768 - at % 32768) < 7:
+            at += left
+            continue
+        _, length, kind = struct.unpack_from("<IHB", content, at)
+        pieces += content[at + 7 : at + 7 + length]
+        at += 7 + length
+        if kind in (1, 4):
+            payloads.append(pieces)
+            pieces = b""
+
+    def values(items):
+        return {i.key or ".".join(i.nested_key): json.loads(i.value_json) for i in items}
+
+    found = {"config": {}, "history": [], "summary": {}}
+    for record in map(Record.FromString, payloads):
+        kind = record.WhichOneof("record_type")
+        if kind == "run":
+            found["run"] = record.run
+            found["config"] |= values(record.run.config.update)
+        elif kind in ("config", "summary"):
+            found[kind] |= values(getattr(record, kind).update)
+        elif kind == "history":
+            found["history"].append(values(record.history.item))
+    files = [path.read_bytes() for path in (folder / "files").rglob("*") if path.is_file()]
+    return found | {"bytes": b"".join(payloads + files)}

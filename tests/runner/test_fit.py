@@ -1,0 +1,197 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+import yaml
+from sklearn.metrics import roc_auc_score
+
+from eeg_runner.configs import shipped
+from tests.helpers import TINY, label_table, metrics_of, predictions_of, read_wandb
+
+
+def test_the_run_folder_is_whole_and_its_scores_follow_from_its_predictions(trained):
+    table, metrics = predictions_of(trained), metrics_of(trained)
+    splits = pd.read_csv(trained / "splits.csv")
+    assert set(table["path"]) == set(splits["path"][splits["split"] == "test"])
+    assert splits.groupby("patient")["split"].nunique().max() == 1
+    assert metrics["test/auroc"] == pytest.approx(
+        roc_auc_score(table["label"], table["probability"])
+    )
+    windows = table.explode("window_probabilities")
+    assert metrics["test/window_auroc"] == pytest.approx(
+        roc_auc_score(windows["label"], windows["window_probabilities"])
+    )
+    assert metrics["test/f2_low"] <= metrics["test/f2"] <= metrics["test/f2_high"]
+    assert json.loads((trained / "run.json").read_text())["versions"]["torch"] in torch.__version__
+    page = (trained / "report.html").read_text()
+    assert page.count("data:image/png") == 4 and "simulated" in page and "://" not in page
+
+
+def test_best_is_what_was_scored_and_last_is_the_latest(eeg, corpus):
+    # The highest loss is early, which sets the two apart.
+    eeg(
+        "fit",
+        *TINY,
+        "--data.source",
+        corpus,
+        "--run_dir",
+        "run",
+        "--trainer.max_epochs",
+        4,
+        "--checkpoint.mode",
+        "max",
+    )
+    losses = pd.read_csv("run/history.csv")["val/loss"]
+    best, last = (
+        torch.load(f"run/checkpoints/{n}.ckpt", weights_only=True) for n in ("best", "last")
+    )
+    assert best["epoch"] == losses.argmax() < last["epoch"] == 3
+    assert metrics_of("run")["val/loss"] == pytest.approx(losses.max())
+
+
+def test_its_config_reruns_a_run_which_is_never_overwritten(eeg, trained):
+    eeg("fit", "--config", trained / "config.yaml", "--run_dir", "again")
+    assert metrics_of("again") == metrics_of(trained)
+    assert (
+        "never overwritten"
+        in eeg("fit", "--config", trained / "config.yaml", "--run_dir", "again", code=2).err
+    )
+
+
+def test_skipped_files_are_listed_and_their_names_stay_text(eeg, corpus, tmp_path):
+    table = label_table(corpus, tmp_path / "labels.csv")
+    table.write_text(table.read_text() + "=<script>.edf,normal,x\n")
+    printed = eeg("fit", *TINY, "--data.source", tmp_path / "labels.csv", "--run_dir", "run")
+    assert "=<script>.edf: no such file" in printed.err
+    assert pd.read_csv("run/skipped.csv").values[0, [0, 2]].tolist() == [
+        "'=<script>.edf",
+        "no such file",
+    ]
+    assert "&lt;script&gt;" in Path("run/report.html").read_text()
+
+
+def test_an_undefined_score_is_null(eeg, own_corpus):
+    shutil.rmtree(own_corpus / "edf/eval/abnormal")
+    printed = eeg(
+        "fit", *TINY, "--data.source", own_corpus, "--run_dir", "run", "--data.split.val", 0
+    )
+    metrics = metrics_of("run")
+    assert metrics["test/auroc"] is metrics["test/sensitivity"] is None
+    assert metrics["test/specificity"] is not None and "undefined" in printed.out
+
+
+def test_a_leak_stops_the_run_before_it_starts(eeg, own_corpus):
+    original = next(own_corpus.glob("edf/train/normal/*/*.edf"))
+    shutil.copy(original, own_corpus / "edf/eval/normal/01_tcp_ar/other_s001_t000.edf")
+    assert (
+        "one signal is in"
+        in eeg("fit", *TINY, "--data.source", own_corpus, "--run_dir", "run", code=2).err
+    )
+    assert not Path("run").exists()
+
+
+def test_wandb_is_offline_without_a_login_and_gets_no_path_or_patient(
+    eeg, corpus, monkeypatch, tmp_path
+):
+    monkeypatch.delenv("WANDB_MODE")
+    eeg("fit", *TINY, "--data.source", corpus, "--run_dir", "run")
+    logged = read_wandb(next(Path("run/wandb").glob("offline-run-*")))
+    config = yaml.safe_load(Path("run/config.yaml").read_text())
+    config["data"]["init_args"]["source"] = logged["config"]["data"]["init_args"]["source"]
+    assert {key: logged["config"][key] for key in config} == config
+    assert sum("val/auroc" in row for row in logged["history"]) == 2
+    assert any(key.startswith("plots/roc") for key in logged["history"][-1])
+    assert metrics_of("run").items() <= logged["summary"].items()
+    assert (logged["run"].job_type, list(logged["run"].tags)) == (
+        "fit",
+        ["EEGNet", "recording_label", "holdout", "simulated"],
+    )
+    for secret in (str(corpus), ".edf", *pd.read_csv("run/splits.csv")["patient"]):
+        assert secret.encode() not in logged["bytes"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--data.source", "nowhere"], "nowhere: no such file"),
+        (["--config", "quikstart"], "Did you mean 'quickstart'"),
+        (["--data.windw", "3"], "Did you mean 'window'"),
+        (["--trainer.max_epoch", "3"], "max_epochs"),
+        (["--data.recipe.chanels", "19"], "Did you mean 'channels'"),
+        (["--data.window", "long"], "window"),
+        (["--data.window", "0.3"], "too short for EEGNet"),
+        (["--data.window", "99"], "a window needs 99 s"),
+        (["--data.recipe.sfreq", "-5"], "recipe.sfreq is -5"),
+        (["--model", "NoSuchNet"], "NoSuchNet"),
+        (["--model.drop_prob", "3"], "between 0 and 1"),
+        (["--optimizer.lr", "-1"], "learning rate"),
+        (["--optimizer.lr", "1e30"], "diverged"),
+        (["--checkpoint.monitor", "val/aurc"], "Did you mean 'auroc'"),
+        (["--trainer.accelerator", "cuda"], "CUDA"),
+        (["--ckpt_path", "nothing.ckpt"], "nothing.ckpt"),
+    ],
+)
+def test_mistakes_get_a_few_lines(eeg, corpus, options, message):
+    printed = eeg("fit", *TINY, "--data.source", corpus, *options, code=2).err
+    error = printed[printed.index("error: ") :]
+    assert message in error
+    assert len(error.splitlines()) <= 6 and len(error) < 900
+
+
+def test_yaml_as_windows_saves_it_and_yaml_with_mistakes(eeg, capsys):
+    def printed(content):
+        Path("a.yaml").write_bytes(content)
+        with pytest.raises(SystemExit):
+            eeg("fit", "--config", "a.yaml", "--print_config")
+        return yaml.safe_load(capsys.readouterr().out)
+
+    text = shipped()["quickstart"].read_text().replace("0.003", "3e-3")
+    clean = printed(text.encode())
+    assert clean["optimizer"]["init_args"]["lr"] == 0.003
+    assert (
+        printed(text.replace("\n", "\r\n").encode("utf-8-sig"))
+        == printed(text.encode("utf-16"))
+        == clean
+    )
+    for content, message in (
+        (text + "trainer: {}\n", "trainer is repeated"),
+        (text.replace("stride", "strde"), "Did you mean 'stride'"),
+        ("model:\n\tx", "a.yaml, line 2"),
+    ):
+        Path("a.yaml").write_text(content)
+        assert message in eeg("fit", "--config", "a.yaml", code=2).err
+
+
+def test_other_optimisers_schedules_and_weights(eeg, corpus):
+    options = (
+        "--optimizer",
+        "SGD",
+        "--optimizer.lr",
+        0.01,
+        "--lr_scheduler",
+        "ExponentialLR",
+        "--lr_scheduler.gamma",
+        0.5,
+    )
+    eeg(
+        "fit",
+        *TINY,
+        "--data.source",
+        corpus,
+        "--run_dir",
+        "run",
+        *options,
+        "--task.class_weights",
+        "[1, 50]",
+    )
+    assert pd.read_csv("run/history.csv")["train/lr"].tolist() == [0.01, 0.005]
+    assert np.all(predictions_of("run")["probability"] > 0.5)
+
+
+def test_prepare_fills_the_cache(eeg, corpus, tmp_path):
+    eeg("prepare", "--config", "quickstart", "--data.source", corpus, "--data.cache_dir", "cache")
+    assert len(list(tmp_path.glob("cache/**/*.f16"))) == len(list(corpus.rglob("*.edf")))
