@@ -53,7 +53,7 @@ def preprocess(path: Path, recipe: Recipe) -> Prepared:
             at += last - first
     if not pieces:
         raise RecordingError(f"no frame of {recipe.frame:g} s is left after artefact rejection")
-    limit = float(np.finfo(SAMPLE).max)
+    limit = min(recipe.clip_filtered or np.inf, float(np.finfo(SAMPLE).max))
     samples = np.concatenate(pieces).clip(-limit, limit).astype(SAMPLE, order="C")
     return Prepared(
         samples, (at, len(recording.channels)), segments, recording.fingerprint(), notes

@@ -28,6 +28,7 @@ class Recipe:
         frame: Length in seconds of the frames that the next two settings judge.
         reject_above: Drop frames that exceed this many microvolts after the steps above.
         reject_flat: Drop frames in which a recorded channel spans fewer microvolts than this.
+        clip_filtered: Limit in microvolts, applied to the filtered and referenced signal.
         scale: Factor from microvolts to the model's input.
     """
 
@@ -46,6 +47,7 @@ class Recipe:
     frame: float = 6.0
     reject_above: float | None = None
     reject_flat: float | None = None
+    clip_filtered: float | None = None
     scale: float = 1.0
 
     def __post_init__(self) -> None:

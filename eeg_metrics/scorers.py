@@ -18,12 +18,18 @@ class Scorer(ABC):
     Attributes:
         name: Stored with predictions, so that they can be scored later.
         titles: The scores that tables show, the main one first.
-        lower_is_better: Those of them that are losses.
+        names: All that `score` returns.
+        losses: Those of them in which lower is better.
     """
 
     name: ClassVar[str]
     titles: ClassVar[Mapping[str, str]]
-    lower_is_better: ClassVar[tuple[str, ...]] = ()
+    names: ClassVar[Sequence[str]]
+    losses: ClassVar[Sequence[str]] = ()
+
+    def sign(self, name: str) -> int:
+        """1 if a higher value of this score is better, and -1 if a lower one is."""
+        return -1 if name == "loss" or name in self.losses else 1
 
     @abstractmethod
     def score(self, table: pd.DataFrame) -> dict[str, float]:
@@ -61,6 +67,7 @@ class BinaryScorer(Scorer):
 
     name = "recording_label"
     titles = TITLES
+    names = (*TITLES, *(f"window_{name}" for name in TITLES))
 
     @staticmethod
     def _levels(table: pd.DataFrame) -> dict[str, tuple[Array, np.ndarray]]:

@@ -78,8 +78,8 @@ class SaveCheckpoints(Checkpoint):
                 f"checkpoint.monitor is val/{name}, which is no score."
                 + (suggestion(name, model.scores) or f" These are: {listing(model.scores, 30)}.")
             )
-        is_loss = name == "loss" or name in model.task.scorer.lower_is_better
-        lower = self.selection.mode == "min" if self.selection.mode else is_loss
+        mode = self.selection.mode
+        lower = mode == "min" if mode else model.task.scorer.sign(name) < 0
         score = model.scores[name]
         return math.inf if math.isnan(score) else score if lower else -score
 

@@ -141,6 +141,8 @@ class Cli(LightningCLI):
             help="CosineSchedule, or one of torch's.",
         )
         add("--score_test", type=bool, default=True, help="End training by scoring the test set.")
+        add("--seeds", type=int, default=1, help="For crossval: trainings of each fold.")
+        add("--quiet", type=bool, default=False, help="Print one line at the end, and no more.")
         parser.add_class_arguments(Selection, "checkpoint")
         parser.add_class_arguments(Tracking, "wandb")
         for shape in SHAPES:
@@ -202,7 +204,7 @@ class Cli(LightningCLI):
                 data[key] = [str(Path(each).expanduser().absolute()) for each in data[key]]
             elif data[key]:
                 data[key] = str(Path(data[key]).expanduser().absolute())
-        return settings | {"run_dir": None, "ckpt_path": None}
+        return settings | {"run_dir": None, "ckpt_path": None, "quiet": False}
 
     def instantiate_classes(self) -> None:
         """Left to `build`, since some commands need the settings alone."""

@@ -16,6 +16,9 @@ COMMANDS = {
     "validate": ("evaluate", "score a checkpoint on its validation set"),
     "test": ("evaluate", "score a checkpoint on its test set, or on another corpus"),
     "predict": ("evaluate", "write a checkpoint's predictions for a whole source"),
+    "crossval": ("crossval", "train on every fold and seed, and pool the results"),
+    "compare": ("compare", "put finished runs side by side, with statistical tests"),
+    "tune": ("tune", "search for the best settings on validation data"),
     "screen": ("screen", "apply a trained run to new recordings"),
     "inspect": ("inspect", "show what is in the data and what is wrong with it"),
     "prepare": ("prepare", "fill the cache ahead of training"),
@@ -66,6 +69,8 @@ def main(args: Sequence[str] | None = None) -> int:
             return _run(sys.argv[1:] if args is None else args)
         except KeyboardInterrupt:
             return 130
+        except BrokenPipeError:  # As after `| head`.
+            return 141
         except Exception as error:
             if not (mistake := user_mistake(error)) or os.environ.get("EEG_TRACEBACK"):
                 raise

@@ -26,8 +26,8 @@ class SeedEachEpoch(Callback):
 class History(Callback):
     """Keeps each epoch's scores, through a resume too, and prints a line of them."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, quiet: bool) -> None:
+        self.path, self.quiet = path, quiet
         self.rows: list[dict[str, float]] = []
         self._rate = 0.0
 
@@ -51,6 +51,7 @@ class History(Callback):
         self.rows.append(row)
         if trainer.is_global_zero:
             write_csv(self.path, pd.DataFrame(self.rows))
+        if trainer.is_global_zero and not self.quiet:
             shown = ("train/loss", "val/loss", f"val/{next(iter(pl_module.task.scorer.titles))}")
             scores = "  ".join(f"{key} {number(row[key])}" for key in shown if key in row)
             print(f"epoch {row['epoch']}/{trainer.max_epochs}  {scores}", flush=True)

@@ -29,13 +29,22 @@ def conclude(
     table: pd.DataFrame,
     metrics: Mapping[str, float],
     history: Sequence[Mapping[str, Any]] = (),
+    quiet: bool = False,
 ) -> None:
     """Store and show a run's results, and mark it as finished."""
     write_predictions(run.predictions, table)
     scores = Scores.of(run.about(), metrics)
     tracker.log_results(metrics, write_run_report(run, scores, catalogue, table, history))
     run.finish(metrics)
-    if scores:
+    if not quiet:
+        show(run, metrics)
+    elif scores:
+        print(f"{run.path.name}: {scores.side} {scores.rows[0][0]} {scores.rows[0][1]}", flush=True)
+
+
+def show(run: RunFolder, metrics: Mapping[str, float]) -> None:
+    """Print a finished run's scores, and where its files are."""
+    if scores := Scores.of(run.about(), metrics):
         print(f"\n{scores.caption}")
         print_table(scores.header, scores.rows)
         for remark in scores.remarks:

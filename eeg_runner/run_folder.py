@@ -5,7 +5,7 @@ import math
 import platform
 import subprocess
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from importlib import metadata
@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from eeg_data.files import write_json, write_text
 from eeg_data.reading.tables import write_csv
-from eeg_runner.configs import to_yaml
+from eeg_runner.configs import option_values, to_yaml
 from eeg_runner.errors import UsageError
 
 RUN_FORMAT = 1
@@ -48,11 +48,17 @@ class RunFolder:
         self.splits = path / "splits.csv"
         self.skipped = path / "skipped.csv"
         self.history = path / "history.csv"
+        self.members = path / "folds.csv"
         self.predictions = path / "predictions.parquet"
         self.metrics_file = path / "metrics.json"
         self.report = path / "report.html"
         self.best = path / "checkpoints" / "best.ckpt"
         self.last = path / "checkpoints" / "last.ckpt"
+
+    @classmethod
+    def of(cls, checkpoint: Path) -> "RunFolder":
+        """The run that a checkpoint lies in, or that is given in its place."""
+        return cls(checkpoint if checkpoint.is_dir() else checkpoint.absolute().parent.parent)
 
     @property
     def started(self) -> bool:
@@ -80,7 +86,7 @@ class RunFolder:
         check_format(self.path, about.get("format"), RUN_FORMAT)
         return about
 
-    def metrics(self) -> dict[str, float | None]:
+    def metrics(self) -> dict[str, Any]:
         """The final scores. An undefined one is None."""
         return self._json(self.metrics_file)
 
@@ -148,6 +154,16 @@ class RunFolder:
     def finish(self, metrics: Mapping[str, float]) -> None:
         """Write the final scores."""
         write_json(self.metrics_file, {k: None if math.isnan(v) else v for k, v in metrics.items()})
+
+
+def with_own_config(args: Sequence[str]) -> list[str]:
+    """Without `--config`, a run that is continued brings its own."""
+    if not option_values(args, "-c", "--config"):
+        runs = [RunFolder.of(Path(path)) for path in option_values(args, "--ckpt_path")]
+        runs += [RunFolder(Path(path)) for path in option_values(args, "--run_dir")]
+        if run := next((run for run in runs if run.started), None):
+            return ["--config", str(run.config), *args]
+    return list(args)
 
 
 def _git_commit() -> str | None:

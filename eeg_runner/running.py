@@ -51,34 +51,33 @@ def describe_run(cli: Cli, kind: str) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def open_run(
-    cli: Cli, run: RunFolder, about: dict[str, Any], catalogue: pd.DataFrame
-) -> Iterator[Tracker]:
-    """Begin or resume a run in its folder and in W&B. For one process of a job only."""
-    with run.lock():
-        run.check_free(about["kind"])
-        # A sweep's agent hands out the id.
-        known = run.about().get("id") if run.started else os.environ.get("WANDB_RUN_ID")
-        about = about | {"id": known or uuid.uuid4().hex[:12]}
-        run.begin(about, cli.settings)
-        run.write_splits(catalogue)
-        with Tracker(cli.tracking, run.path, about).running(cli.settings) as tracker:
-            yield tracker
+def begin_run(
+    cli: Cli, run: RunFolder, about: dict[str, Any], catalogue: pd.DataFrame, grouped: bool = False
+) -> dict[str, Any]:
+    """Write what a run is, and return that with its W&B id, which a resumed run keeps."""
+    run.check_free(about["kind"])
+    # A sweep's agent hands out the id.
+    known = run.about().get("id") if run.started else os.environ.pop("WANDB_RUN_ID", None)
+    about = about | {"id": known or uuid.uuid4().hex[:12]}
+    if grouped:
+        about["group"] = cli.tracking.group or f"{about['name']}-{about['id']}"
+    run.begin(about, cli.settings)
+    run.write_splits(catalogue)
+    return about
 
 
 @contextmanager
-def open_run_on_first_rank(
-    cli: Cli, run: RunFolder, about: dict[str, Any]
-) -> Iterator[Tracker | None]:
-    """`open_run` for the first rank, which is the only one to write. The others get None."""
+def open_run(cli: Cli, run: RunFolder, about: dict[str, Any]) -> Iterator[Tracker | None]:
+    """Begin or resume a run in its folder and in W&B. Only the first rank does; others get None."""
     if not cli.trainer.is_global_zero:
         yield None
         return
-    with open_run(cli, run, about, cli.datamodule.catalogue) as tracker:
-        if tracker.logger:
-            cli.trainer.loggers = [tracker.logger, *cli.trainer.loggers]
-        yield tracker
+    with run.lock():
+        about = begin_run(cli, run, about, cli.datamodule.catalogue)
+        with Tracker(cli.tracking, run.path, about).running(cli.settings) as tracker:
+            if tracker.logger:
+                cli.trainer.loggers = [tracker.logger, *cli.trainer.loggers]
+            yield tracker
 
 
 def predict_side(cli: Cli, side: str) -> tuple[pd.DataFrame, dict[str, float]]:

@@ -44,3 +44,9 @@ def with_interval(metrics: Mapping[str, float | None], key: str) -> str:
     """A score with its interval, if it has one."""
     value, low, high = (number(metrics.get(key + end)) for end in ("", "_low", "_high"))
     return value if "undefined" in (value, low) else f"{value} [{low}, {high}]"
+
+
+def with_spread(metrics: Mapping[str, float | None], key: str) -> str:
+    """A score's mean over a study's runs, with its standard deviation if it has one."""
+    mean, spread = (number(metrics.get(key + end)) for end in ("_mean", "_std"))
+    return mean if "undefined" in (mean, spread) else f"{mean} ± {spread}"

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import pandas as pd
 import wandb
 from lightning.pytorch.loggers import WandbLogger
 from PIL import Image
@@ -17,6 +18,7 @@ from PIL import Image
 from eeg_data.cache import digest
 from eeg_data.errors import DataWarning
 
+Mode = Literal["auto", "online", "offline", "disabled"]
 _PATH_KEYS = ("source", "path", "dirpath", "storage", "_dir", "_path", "_file")
 
 
@@ -30,14 +32,16 @@ class Tracking:
         entity: The team or user. Null means your default.
         group: Runs that belong together. Studies set it for their folds, seeds and trials.
         name: The run's name. Null means the experiment's.
+        job_type: Null means the command. Studies set it to `fold` or `trial`.
         tags: Added to those that every run gets.
     """
 
-    mode: Literal["auto", "online", "offline", "disabled"] = "auto"
+    mode: Mode = "auto"
     project: str | None = None
     entity: str | None = None
     group: str | None = None
     name: str | None = None
+    job_type: str | None = None
     tags: list[str] = field(default_factory=list)
 
 
@@ -77,7 +81,7 @@ class Tracker:
     """
 
     def __init__(self, tracking: Tracking, folder: Path, about: Mapping[str, Any]) -> None:
-        self._tracking, self._folder, self._about = tracking, folder, about
+        self._tracking, self._folder, self._about = tracking, folder.absolute(), about
         self.logger: WandbLogger | None = None
 
     def _logger(self, mode: Any) -> WandbLogger:
@@ -91,7 +95,7 @@ class Tracker:
             project=tracking.project or os.environ.get("WANDB_PROJECT", "clinical-eeg"),
             entity=tracking.entity,
             group=tracking.group,
-            job_type=about["kind"],
+            job_type=tracking.job_type or about["kind"],
             tags=[*tags, origin, *tracking.tags],
             mode=mode,
             resume="allow" if mode == "online" else None,
@@ -138,18 +142,27 @@ class Tracker:
             failed = False
         finally:
             self.logger.experiment.finish(exit_code=int(failed))
+            wandb.teardown()  # Or later processes would inherit this one's W&B service.
 
-    def log_results(self, metrics: Mapping[str, float], plots: Mapping[str, bytes]) -> None:
-        """The final scores, which become the run's summary, and the plots."""
+    def log_results(
+        self,
+        metrics: Mapping[str, float],
+        plots: Mapping[str, bytes],
+        tables: Mapping[str, pd.DataFrame] | None = None,
+    ) -> None:
+        """The final scores, which become the run's summary, with plots and tables."""
         if self.logger is None:
             return
         run = self.logger.experiment
-        images = {
+        media: dict[str, Any] = {
             f"plots/{name}": wandb.Image(Image.open(io.BytesIO(png))) for name, png in plots.items()
         }
+        for name, table in (tables or {}).items():
+            rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+            media[f"tables/{name}"] = wandb.Table(list(table.columns), rows, allow_mixed_types=True)
         # The validation curves end at the last epoch; only the summary takes the best one's.
         run.log(
-            images
+            media
             | {k: v for k, v in metrics.items() if not k.startswith("val/") and not math.isnan(v)}
         )
         run.summary.update({k: None if math.isnan(v) else v for k, v in metrics.items()})

@@ -16,6 +16,7 @@ data:
       lowpass: 40
       sfreq: 100
       reference: average
+      clip_filtered: 200  # or a few artefacts would set the BatchNorm statistics
     window: 6
     stride: 3
     batch_size: 64

@@ -73,3 +73,17 @@ def eeg(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture
+def fake_commands(tmp_path, monkeypatch):
+    """Puts shell scripts first on the PATH, in place of a scheduler's commands."""
+
+    def install(**scripts):
+        (tmp_path / "bin").mkdir(exist_ok=True)
+        for name, script in scripts.items():
+            (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+            (tmp_path / "bin" / name).chmod(0o755)
+        monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
+
+    return install

@@ -1,6 +1,10 @@
 import json
+import os
+import signal
 import struct
+import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import edfio
@@ -28,12 +32,12 @@ def write_edf(path, signals=None, labels=ELECTRODES_19, sfreq=100, unit="uV", se
     """An EDF or BDF written by edfio. `sfreq` may be a list with each signal's rate."""
     signals = noise(len(labels), sfreq=sfreq, seed=seed) if signals is None else signals
     bdf = path.suffix == ".bdf"
-    file, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
+    file, kind = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
     rates = np.broadcast_to(sfreq, len(labels)).tolist()
     rows = zip(signals, rates, labels, strict=True)
     path.parent.mkdir(parents=True, exist_ok=True)
     file(
-        [signal(x, hz, label=name, physical_dimension=unit) for x, hz, name in rows], **options
+        [kind(x, hz, label=name, physical_dimension=unit) for x, hz, name in rows], **options
     ).write(path)
     return path
 
@@ -123,3 +127,27 @@ def read_wandb(folder):
             found["history"].append(values(record.history.item))
     files = [path.read_bytes() for path in (folder / "files").rglob("*") if path.is_file()]
     return found | {"bytes": b"".join(payloads + files)}
+
+
+@contextmanager
+def started(*args, **environment):
+    """`eeg` as a process of its own, killed with all its children if the test leaves it running."""
+    env = os.environ | {name: str(value) for name, value in environment.items()}
+    process = subprocess.Popen([*EEG, *map(str, args)], env=env, start_new_session=True)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def run_process(*args, **environment):
+    with started(*args, **environment) as process:
+        return process.wait(300)
+
+
+def weights_of(run, name="last"):
+    import torch
+
+    return torch.load(Path(run, "checkpoints", f"{name}.ckpt"), weights_only=True)["state_dict"]

@@ -174,7 +174,7 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     def divide(self) -> None:
         """Divide the recordings for training, as `split` says."""
-        self._set_sides(splits.assign(self.splittable, self.split))
+        self.set_sides(splits.assign(self.splittable, self.split))
         needed = ["train", "test"] + ["val"] * bool(self.split.val or self.split.val_folds)
         for side in needed:
             if self.side(side).empty:
@@ -188,18 +188,19 @@ class RecordingDataModule(LightningDataModule, ABC):
     def test_on_all(self) -> None:
         """Take this as another corpus than the model's: test its official test set, or all."""
         official = self.splittable["official_split"].fillna("test")
-        self._set_sides(official.where(official == "test", "unused"))
+        self.set_sides(official.where(official == "test", "unused"))
         if self.side("test").empty:
             raise DataError("The source has a split, but no usable recording in its test set.")
 
     def predict_all(self) -> None:
         """Take every usable recording, with or without a label, as one to predict."""
         self.load()
-        self._set_sides(pd.Series("predict", self.catalogue.index))
+        self.set_sides(pd.Series("predict", self.catalogue.index))
 
-    def _set_sides(self, sides: pd.Series) -> None:
-        usable = self.catalogue["reason"].isna()
-        self.catalogue["split"] = sides.reindex(self.catalogue.index).where(usable, "skipped")
+    def set_sides(self, sides: pd.Series) -> None:
+        """Put recordings on these sides. Those that are not named are `unused`."""
+        sides = sides.reindex(self.catalogue.index, fill_value="unused")
+        self.catalogue["split"] = sides.where(self.catalogue["reason"].isna(), "skipped")
 
     def side(self, name: str) -> pd.DataFrame:
         """The catalogue's rows of one side of the split."""

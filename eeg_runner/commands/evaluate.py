@@ -18,7 +18,7 @@ from eeg_runner.configs import differences, find_config, option_values, read_yam
 from eeg_runner.errors import UsageError
 from eeg_runner.results import conclude, summarise
 from eeg_runner.run_folder import RunFolder
-from eeg_runner.running import choose_folder, describe_run, open_run_on_first_rank, predict_side
+from eeg_runner.running import choose_folder, describe_run, open_run, predict_side
 
 _SIDES = {"validate": "val", "test": "test", "predict": "predict"}
 # What the weights are tied to. Mains frequency and missing units belong to the corpus.
@@ -82,7 +82,14 @@ def main(command: str, args: Sequence[str]) -> None:
     about = describe_run(cli, command) | {"trained_on": stored["about"]}
     if not own_corpus:
         about["protocol"] = "other_corpus"
-    with open_run_on_first_rank(cli, run, about) as tracker:
+    with open_run(cli, run, about) as tracker:
         table, loss = predict_side(cli, _SIDES[command])
         if tracker:
-            conclude(run, tracker, data.catalogue, table, summarise(table, about["task"]) | loss)
+            conclude(
+                run,
+                tracker,
+                data.catalogue,
+                table,
+                summarise(table, about["task"]) | loss,
+                quiet=cli.config.quiet,
+            )

@@ -1,6 +1,7 @@
 """Train a model, then score its best checkpoint on patients that it has not seen."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from eeg_data import leaks
-from eeg_data.errors import listing
+from eeg_data.errors import DataWarning, listing
 from eeg_runner.checkpoints import (
     KEY,
     SaveCheckpoints,
@@ -17,43 +18,29 @@ from eeg_runner.checkpoints import (
     read_checkpoint,
 )
 from eeg_runner.cli import Cli
-from eeg_runner.configs import differences, option_values
+from eeg_runner.configs import FIXED, FREE, differences
 from eeg_runner.errors import UsageError
 from eeg_runner.progress import History, SeedEachEpoch
 from eeg_runner.results import conclude, summarise
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.running import choose_folder, describe_run, open_run_on_first_rank, predict_side
-
-# What decides a model's weights, and so cannot change half-way.
-FIXED = ("model", "task", "optimizer", "lr_scheduler", "seed_everything", "checkpoint", "data")
-FREE = tuple(
-    f"data.{key}" for key in ("source", "strict", "num_workers", "cache_dir", "cache_jobs")
-)
+from eeg_runner.run_folder import RunFolder, with_own_config
+from eeg_runner.running import choose_folder, describe_run, open_run, predict_side
 
 
 def main(command: str, args: Sequence[str]) -> None:
     """Run `fit`."""
-    fit(Cli(command, __doc__, _with_own_config(args)))
-
-
-def _owner(checkpoint: Path) -> RunFolder:
-    return RunFolder(checkpoint if checkpoint.is_dir() else checkpoint.absolute().parent.parent)
-
-
-def _with_own_config(args: Sequence[str]) -> list[str]:
-    """Without `--config`, a run that is continued brings its own."""
-    if not option_values(args, "-c", "--config"):
-        runs = [_owner(Path(path)) for path in option_values(args, "--ckpt_path")]
-        runs += [RunFolder(Path(path)) for path in option_values(args, "--run_dir")]
-        if run := next((run for run in runs if run.started), None):
-            return ["--config", str(run.config), *args]
-    return list(args)
+    cli = Cli(command, __doc__, with_own_config(args))
+    if cli.settings["seeds"] != 1:
+        raise UsageError("`fit` trains once. For several seeds: eeg crossval --seeds N")
+    with warnings.catch_warnings():
+        if cli.config.quiet:
+            warnings.simplefilter("ignore", DataWarning)
+        fit(cli)
 
 
 def _where(cli: Cli) -> tuple[RunFolder, Path | None]:
     """The run folder, and the checkpoint to continue from."""
     given = find_checkpoint(Path(cli.config.ckpt_path), "last") if cli.config.ckpt_path else None
-    owner = _owner(given) if given else None
+    owner = RunFolder.of(given) if given else None
     if owner and owner.started and not owner.finished and not cli.config.run_dir:
         return owner, given
     run = choose_folder(cli)
@@ -81,7 +68,7 @@ def fit(cli: Cli) -> RunFolder:
         _refuse_changes(differences(earlier["settings"], cli.settings, FIXED, FREE), resume_from)
     cli.build()
     data = cli.datamodule
-    history = History(run.history)
+    history = History(run.history, cli.config.quiet)
     saver = SaveCheckpoints(run, cli.config_init.checkpoint, about={})
     seed = cli.settings["seed_everything"]
     seeding = [] if seed is False else [SeedEachEpoch(seed)]
@@ -103,8 +90,8 @@ def fit(cli: Cli) -> RunFolder:
     if resume_from and earlier["division"] != saver.about["division"]:
         _refuse_changes(["the recordings, their labels or their split differ"], resume_from)
 
-    with open_run_on_first_rank(cli, run, about) as tracker:
-        if tracker:
+    with open_run(cli, run, about) as tracker:
+        if tracker and not cli.config.quiet:
             sizes = ", ".join(f"{len(data.side(side))} {side}" for side in leaks.SIDES)
             print(f"{about['model']}, {about['n_parameters']:,} parameters; recordings: {sizes}")
             if resume_from:
@@ -125,5 +112,5 @@ def fit(cli: Cli) -> RunFolder:
                 train_seconds=round(seconds, 1),
             )
             metrics = summarise(table, about["task"]) | losses
-            conclude(run, tracker, data.catalogue, table, metrics, history.rows)
+            conclude(run, tracker, data.catalogue, table, metrics, history.rows, cli.config.quiet)
     return run

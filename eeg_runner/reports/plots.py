@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,11 @@ def render(axes: Axes, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib must not take for a formula."""
+    return text.replace("$", r"\$")
+
+
 def curves(history: pd.DataFrame, name: str, title: str, best_epoch: int | None) -> bytes:
     """One score over the epochs, in training and in validation."""
     axes = new_axes()
@@ -60,11 +66,11 @@ def roc_axes() -> Axes:
     return axes
 
 
-def draw_roc(axes: Axes, table: pd.DataFrame, label: str | None = None) -> bool:
+def draw_roc(axes: Axes, table: pd.DataFrame, **style: Any) -> bool:
     """Draw the ROC curve over recordings, if there are both classes."""
     truth = table["label"] >= THRESHOLD
     if truth.nunique() == 2:
-        axes.plot(*roc_curve(truth, table["probability"])[:2], label=label)
+        axes.plot(*roc_curve(truth, table["probability"])[:2], **style)
     return truth.nunique() == 2
 
 

@@ -11,7 +11,7 @@ from eeg_metrics.scorers import SCORERS
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin, write_page
 from eeg_runner.run_folder import RunFolder
-from eeg_runner.terminal import number, with_interval
+from eeg_runner.terminal import number, with_interval, with_spread
 
 FEW_PATIENTS = 20
 _SIDES = {
@@ -48,9 +48,7 @@ class Scores:
         if f"{side}/window_{main}" not in metrics:
             del columns["Per window"]
         if f"{side}/{main}_mean" in metrics:
-            columns["Mean ± SD over runs"] = lambda name: " ± ".join(
-                number(metrics[f"{side}/{name}_{part}"]) for part in ("mean", "std")
-            )
+            columns["Mean ± SD of the runs"] = lambda name: with_spread(metrics, f"{side}/{name}")
         patients = metrics[f"{side}/n_patients"]
         caption = (
             f"{_SIDES[side]} scores on {data_origin(about)}: {metrics[f'{side}/n_recordings']} "
@@ -61,11 +59,14 @@ class Scores:
             remarks.append(
                 "The epoch was chosen on these recordings, so the scores are optimistic."
             )
-        if patients < FEW_PATIENTS:
+        if "members" in about:
+            averaged = f", each averaged over {about['seeds']} seeds" * (about["seeds"] > 1)
             remarks.append(
-                f"With {patients} patients even the intervals are too narrow. "
-                "`eeg crossval` tests on all patients."
+                f"Pooled from the test predictions of {len(about['members'])} runs{averaged}."
             )
+        if patients < FEW_PATIENTS:
+            remedy = "" if "members" in about else " Cross-validation tests on all patients."
+            remarks.append(f"With {patients} patients even the intervals are too narrow.{remedy}")
         rows = [
             [title, *(cell(name) for cell in columns.values())] for name, title in titles.items()
         ]
@@ -74,7 +75,7 @@ class Scores:
 
 def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
     parts = {title: catalogue[catalogue["split"] == side] for side, title in _SIDES.items()}
-    if "fold" in catalogue:
+    if "fold" in catalogue and catalogue["fold"].nunique() > 1:
         parts = {f"Fold {fold}": rows for fold, rows in parts.pop("Test").groupby("fold")} | parts
     return [
         [
@@ -85,6 +86,17 @@ def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
         ]
         for title, rows in parts.items()
         if len(rows)
+    ]
+
+
+def _member_rows(run: RunFolder, about: Mapping[str, Any]) -> list[list[str]]:
+    """A study's runs with their scores, the header first."""
+    if "members" not in about:
+        return []
+    titles = SCORERS[about["task"]].titles
+    return [["", *titles.values()]] + [
+        [row["run"], *(number(row[f"test/{name}"]) for name in titles)]
+        for row in pd.read_csv(run.members).to_dict("records")
     ]
 
 
@@ -115,6 +127,7 @@ def write_run_report(
         scores=scores,
         results=results,
         curves=curves,
+        members=_member_rows(run, about),
         splits=_split_rows(catalogue),
         skipped=catalogue.dropna(subset="reason")[["recording", "reason"]].to_numpy().tolist(),
         notes=catalogue[catalogue["notes"] != ""][["recording", "notes"]].to_numpy().tolist(),

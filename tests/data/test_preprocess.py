@@ -70,6 +70,15 @@ def test_frames_with_artefacts_or_a_dead_electrode_become_gaps(tmp_path):
     np.testing.assert_allclose(prepared.window(1200, 1200).T, expected, atol=0.1)
 
 
+def test_the_two_clips_act_before_and_after_the_reference(tmp_path):
+    path = write_edf(tmp_path / "a.edf")
+    before = noise().clip(-30, 30)
+    recipe = replace(NOTHING, clip=30, reference="average", clip_filtered=25)
+    np.testing.assert_allclose(
+        result(path, recipe), (before - before.mean(0)).clip(-25, 25), atol=0.02
+    )
+
+
 def test_signals_that_would_become_nonsense_are_refused(tmp_path):
     offset = write_edf(tmp_path / "dc.bdf", noise() + 20_000)
     with pytest.raises(RecordingError, match="beyond the recipe's clip"):

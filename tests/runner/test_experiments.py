@@ -1,13 +1,21 @@
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from eeg_runner.configs import read_yaml, shipped
-from tests.helpers import ROOT, metrics_of, run_eeg
+from tests.helpers import ROOT, metrics_of, predictions_of, read_wandb, run_eeg
 
-EXPERIMENTS = [name for name, path in shipped().items() if "model" in read_yaml(path)]
+
+def named(key):
+    return [name for name, path in shipped().items() if key in read_yaml(path)]
+
+
+EXPERIMENTS, SEARCHES, SWEEPS, RESOURCES = map(named, ("model", "space", "program", "slurm"))
+OVERLAYS = sorted(set(shipped()) - {*EXPERIMENTS, *SEARCHES, *SWEEPS, *RESOURCES})
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +40,55 @@ def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, name):
     )
     assert 0 <= metrics_of("run")["test/auroc"] <= 1
     assert "Scored 1 of 1" in eeg("screen", "run", next(long_corpus.rglob("*.edf"))).out
+
+
+@pytest.mark.parametrize("name", OVERLAYS)
+def test_every_overlay_trains_once_its_devices_are_this_machines(eeg, corpus, name):
+    here = ("accelerator=cpu", "devices=1", "num_nodes=1", "strategy=auto", "max_epochs=1")
+    options = ("--data.source", corpus, "--data.num_workers=1", *(f"--trainer.{o}" for o in here))
+    eeg("fit", "--config=quickstart", "--config", name, *options, "--run_dir", "run")
+    assert read_yaml(Path("run/config.yaml"))["data"]["init_args"]["window"] == 6
+    # Whatever the training's precision, the scores are those that screening gives.
+    expected = predictions_of("run").iloc[0]
+    eeg("screen", "run", expected["path"])
+    screened = pd.read_csv("screened/screening.csv")["probability"][0]
+    assert screened == pytest.approx(expected["probability"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_every_search_makes_a_trial(eeg, long_corpus, name):
+    (base,) = [each for each in EXPERIMENTS if Path(each).name == Path(name).name]
+    options = ("--data.source", long_corpus, "--trainer.max_steps=1", "--trials=1", "--folds=2")
+    eeg("tune", "--config", base, "--search", name, *options, "--run_dir", "study")
+    assert pd.read_csv("study/trials.csv")["state"].tolist() == ["complete"]
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_every_sweep_runs_as_its_agent_would_call_it(eeg, corpus, monkeypatch, name):
+    sweep = read_yaml(shipped()[name])
+    args = [f"--{k}={v.get('min') or v['values'][0]}" for k, v in sweep["parameters"].items()]
+    monkeypatch.setenv("WANDB_RUN_ID", "fromagent")
+    monkeypatch.setenv("WANDB_MODE", "offline")
+    eeg(
+        *sweep["command"][1:-1],
+        *args,
+        "--data.source",
+        corpus,
+        "--trainer.max_epochs=1",
+        "--run_dir=run",
+    )
+    logged = read_wandb(next(Path("run/wandb").glob("offline-run-*")))
+    assert logged["run"].run_id == "fromagent" and sweep["metric"]["name"] in logged["summary"]
+    assert not any(key.startswith("test/") for key in logged["summary"])
+
+
+@pytest.mark.parametrize("name", RESOURCES)
+def test_every_resource_file_becomes_one_job_array(eeg, corpus, fake_commands, name):
+    fake_commands(srun="", sbatch='cp "$1" submitted; echo "no such partition" >&2; exit 1')
+    options = ("--config=quickstart", "--data.source", corpus, "--folds=3", "--slurm", name)
+    assert "not submitted" in eeg("crossval", *options, code=2).err
+    script = Path("submitted").read_text()
+    assert "#SBATCH --array=0-2" in script and "#SBATCH --gpus-per-node" in script
 
 
 def test_without_a_source_only_the_quickstart_simulates(eeg, tmp_path):

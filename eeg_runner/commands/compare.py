@@ -1,0 +1,79 @@
+"""Compare finished runs: scores, paired differences and rank tests."""
+
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import get_args
+
+from eeg_data.errors import check_choice
+from eeg_data.files import write_text
+from eeg_data.reading.tables import write_csv
+from eeg_runner.errors import UsageError
+from eeg_runner.reports import comparison as report
+from eeg_runner.reports.page import write_page
+from eeg_runner.reports.plots import render
+from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.studies.comparison import Comparison
+from eeg_runner.terminal import Parser, print_table
+from eeg_runner.tracking import Mode, Tracker, Tracking
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `compare`."""
+    parser = Parser(command, __doc__)
+    add = parser.add_argument
+    add("runs", type=Path, nargs="+", help="folders of runs or of cross-validations")
+    add("--out", type=Path, help="folder for the results (runs/comparison/<time>)")
+    add("--names", nargs="+", help="what to call the runs")
+    add("--metric", help="the score to plot and to show tests for (the task's main one)")
+    add("--wandb.mode", dest="mode", choices=get_args(Mode), default="auto")
+    for key in ("project", "entity", "group"):
+        add(f"--wandb.{key}", dest=key)
+    options = parser.parse_args(args)
+
+    out = options.out or default_run_dir("comparison")
+    if RunFolder(out).started:
+        raise UsageError(f"{out} holds a run. Choose another --out.")
+    comparison = Comparison(options.runs, options.names)
+    score = (options.metric or next(iter(comparison.scorer.titles))).removeprefix("test/")
+    check_choice("--metric", score, comparison.scorer.titles)
+    simulated = any(entry.about["simulated"] for entry in comparison.entries)
+    notes = comparison.notes + ["Scores on simulated data say nothing about real EEG."] * simulated
+    tables, figures = report.tables(comparison, score), report.figures(comparison, score)
+    names = [entry.name for entry in comparison.entries]
+
+    write_csv(out / "comparison.csv", comparison.scores())
+    write_csv(out / "tests.csv", comparison.findings.astype({"n": "Int64"}))
+    write_text(out / "comparison.md", report.markdown(tables, notes))
+    pictures = {name: render(axes) for name, (axes, _) in figures.items()}
+    for name, (axes, _) in figures.items():
+        (out / f"{name}.pdf").write_bytes(render(axes, "pdf"))
+    shown = [(pictures[name], caption) for name, (_, caption) in figures.items()]
+    write_page(
+        out / "comparison.html",
+        "comparison.html",
+        names=names,
+        notes=notes,
+        tables=tables,
+        figures=shown,
+    )
+
+    for title, caption, header, rows in tables:
+        print(f"{title}. {caption}")
+        print_table(header, rows)
+    for note in notes:
+        print(f"Note: {note}")
+    about = {
+        "id": uuid.uuid4().hex[:12],
+        "kind": command,
+        "name": "comparison",
+        "simulated": simulated,
+        "task": comparison.scorer.name,
+    }
+    tracking = Tracking(options.mode, options.project, options.entity, options.group)
+    compared = {entry.name: entry.about["id"] for entry in comparison.entries}
+    with Tracker(tracking, out, about).running({"runs": compared, "metric": score}) as tracker:
+        tracker.log_results(
+            {}, pictures, {"scores": comparison.scores(), "tests": comparison.findings}
+        )
+    print(f"Page: {out / 'comparison.html'}, with CSV, Markdown and PDF beside it")

@@ -1,0 +1,156 @@
+"""Train on every fold and seed, and pool the predictions for the patients that each held out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+import pandas as pd
+
+from eeg_data.reading.tables import write_csv
+from eeg_data.splits import Protocol, fold_numbers
+from eeg_metrics.scorers import SCORERS
+from eeg_runner.cli import Cli
+from eeg_runner.errors import UsageError
+from eeg_runner.predictions import read_predictions
+from eeg_runner.results import conclude, show, summarise
+from eeg_runner.run_folder import RunFolder
+from eeg_runner.running import begin_run, describe_run
+from eeg_runner.studies.launch import Member, as_options, run_array
+from eeg_runner.studies.study import (
+    member_tracking,
+    parse_study,
+    refuse_other_study,
+    study_folder,
+    study_parser,
+)
+from eeg_runner.tracking import Tracker
+
+
+def _configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
+    parser = study_parser(command, __doc__)
+    parser.add_argument("--folds", type=int, help="for kfold and rotation (5)")
+    parser.add_argument(
+        "--protocol",
+        choices=get_args(Protocol),
+        help="kfold unless the YAML names another; holdout repeats seeds on the official split",
+    )
+    parser.add_argument("--seeds", type=int, help="trainings of each fold, seeded in a row (1)")
+    options, rest = parse_study(parser, args)
+    given = {
+        "data.split.folds": options.folds,
+        "data.split.protocol": options.protocol,
+        "seeds": options.seeds,
+    }
+    rest += as_options({key: value for key, value in given.items() if value is not None})
+    cli = Cli(command, __doc__, rest)
+    protocol = cli.settings["data"]["init_args"]["split"]["protocol"]
+    # A YAML means repeated seeds on one split only if it says both.
+    repeated = cli.settings["seeds"] > 1 and options.seeds is None and options.folds is None
+    if protocol == "holdout" and not options.protocol and not repeated:
+        cli = Cli(command, __doc__, [*rest, "--data.split.protocol=kfold"])
+    elif options.folds and protocol not in ("kfold", "rotation"):
+        raise UsageError(f"--folds has no meaning for the protocol {protocol}.")
+    if cli.settings["seeds"] < 1 or not cli.settings["score_test"]:
+        raise UsageError("crossval needs --seeds of 1 or more, and score_test.")
+    return cli, options.slurm
+
+
+def _folds(cli: Cli) -> pd.Series:
+    """Each tested recording's fold. A fold that cannot be trained is refused before any is."""
+    data, split = cli.datamodule, cli.datamodule.split
+    if split.protocol == "holdout":
+        data.divide()
+        return pd.Series(0, data.side("test").index)
+    usable = data.catalogue["reason"].isna()
+    numbers = fold_numbers(data.splittable, split).reindex(data.catalogue.index)
+    numbers = numbers[usable & (numbers >= 0)].astype(int)
+    for fold in sorted(set(numbers)):
+        data.split = replace(split, fold=fold)
+        data.divide()
+    data.split = split
+    data.set_sides(pd.Series("test", numbers.index))
+    return numbers
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `crossval`."""
+    cli, slurm = _configure(command, args)
+    run = study_folder(cli)
+    cli.build()
+    data = cli.datamodule
+    data.load()
+    corpus = data.identity("fingerprint", "official_split")
+    if (
+        run.started
+        and run.about()["kind"] == command
+        and any(run.path.glob("*/checkpoints/last.ckpt"))
+    ):
+        refuse_other_study(run, cli, corpus)
+        if run.finished:
+            print(f"{run.path} has finished already.")
+            return show(run, run.metrics())
+
+    folds = _folds(cli)
+    first = cli.settings["seed_everything"]
+    seeds = range(first, first + cli.settings["seeds"])
+    plan = {}
+    for seed in seeds:
+        for fold in sorted(set(folds)):
+            parts = [f"fold-{fold}"] * (data.split.protocol != "holdout")
+            parts += [f"seed-{seed}"] * (len(seeds) > 1 or not parts)
+            plan["_".join(parts)] = {"fold": fold, "seed": seed}
+    catalogue = data.catalogue.assign(fold=folds.astype("Int64"))
+
+    with run.lock():
+        about = describe_run(cli, command) | {
+            "corpus": corpus,
+            "members": plan,
+            "seeds": len(seeds),
+        }
+        about = begin_run(cli, run, about, catalogue, grouped=True)
+        members = [
+            Member(
+                RunFolder(run.path / name),
+                run.config,
+                {"data.split.fold": which["fold"], "seed_everything": which["seed"]}
+                | member_tracking(cli, about, "fold", name),
+            )
+            for name, which in plan.items()
+        ]
+        waiting = [member for member in members if not member.run.finished]
+        print(f"{len(members)} runs in {run.path}, of which {len(waiting)} are to do.")
+        if slurm and waiting:
+            run_array(slurm, run.path, [(m.args, m.run.metrics_file) for m in waiting])
+        for member in members:
+            member.train(cli.settings["trainer"])
+        table, metrics = _pool(run, plan, about["task"])
+        tracking = replace(cli.tracking, group=about["group"])
+        with Tracker(tracking, run.path, about).running(cli.settings) as tracker:
+            conclude(run, tracker, catalogue, table, metrics)
+    return None
+
+
+def _pool(
+    run: RunFolder, plan: Mapping[str, Mapping[str, Any]], task: str
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Out-of-fold predictions, averaged over seeds; their scores; and the spread over members."""
+    scorer = SCORERS[task]
+    by_fold: dict[int, list[pd.DataFrame]] = {}
+    rows = []
+    for name, which in plan.items():
+        table = read_predictions(RunFolder(run.path / name).predictions)
+        table = table[table["split"] == "test"].assign(fold=which["fold"])
+        by_fold.setdefault(which["fold"], []).append(table)
+        scores = {f"test/{key}": value for key, value in scorer.score(table).items()}
+        rows.append(
+            {"run": name, **which, "test/n_recordings": table["recording"].nunique(), **scores}
+        )
+    members = pd.DataFrame(rows)
+    write_csv(run.members, members)
+    pooled = pd.concat(map(scorer.average, by_fold.values())).sort_values(
+        "recording", kind="stable"
+    )
+    spread = {
+        f"{key}_{part}": float(members[key].agg(part)) for key in scores for part in ("mean", "std")
+    }
+    return pooled, summarise(pooled, task) | spread

@@ -1,0 +1,1 @@
+"""Commands that consist of many runs."""

@@ -1,0 +1,123 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from tests.helpers import TINY, label_table, metrics_of, predictions_of, read_wandb
+
+BRIEF = (*TINY, "--trainer.max_epochs=1")
+
+
+def test_folds_are_runs_that_pool_resume_and_screen(eeg, corpus, monkeypatch):
+    monkeypatch.setenv("WANDB_MODE", "offline")
+    command = ("crossval", *BRIEF, "--data.source", corpus, "--folds", 3, "--run_dir", "cv")
+    eeg(*command)
+    folds = [Path("cv", f"fold-{fold}") for fold in range(3)]
+    pooled, metrics = predictions_of("cv"), metrics_of("cv")
+    assert sorted(pooled["path"]) == sorted(map(str, corpus.rglob("*.edf")))
+    assert pooled.groupby("patient")["fold"].nunique().max() == 1
+    for number, fold in enumerate(folds):
+        assert (
+            predictions_of(fold)["probability"].tolist()
+            == pooled["probability"][pooled["fold"] == number].tolist()
+        )
+    assert metrics["test/auroc"] == pytest.approx(
+        roc_auc_score(pooled["label"], pooled["probability"])
+    )
+    each = [metrics_of(fold)["test/auroc"] for fold in folds]
+    assert (metrics["test/auroc_mean"], metrics["test/auroc_std"]) == pytest.approx(
+        (np.mean(each), np.std(each, ddof=1))
+    )
+
+    logged = [read_wandb(next(run.glob("wandb/offline-run-*"))) for run in (Path("cv"), *folds)]
+    assert [each["run"].job_type for each in logged] == ["crossval", "fold", "fold", "fold"]
+    assert len({(each["run"].run_group, *each["run"].tags) for each in logged}) == 1
+    assert logged[0]["run"].run_group and len({each["run"].run_id for each in logged}) == 4
+    assert [each["summary"]["test/auroc"] for each in logged] == [metrics["test/auroc"], *each]
+    assert not any(str(corpus).encode() in each["bytes"] for each in logged)
+
+    monkeypatch.setenv("WANDB_MODE", "disabled")
+    assert "finished already" in eeg(*command).out
+    assert "max_epochs was 1 and is now 2" in eeg(*command, "--trainer.max_epochs=2", code=2).err
+    Path("cv/metrics.json").unlink()
+    shutil.rmtree(folds[1])
+    assert "has not finished" in eeg("screen", "cv", corpus, code=2).err
+    assert "of which 1 are to do" in eeg("crossval", "--run_dir", "cv").out
+    assert metrics_of("cv") == metrics
+
+    def screened(run):
+        eeg("screen", run, pooled["path"][0])
+        return pd.read_csv("screened/screening.csv")["probability"][0]
+
+    assert screened("cv") == pytest.approx(np.mean([screened(fold) for fold in folds]))
+
+
+def test_seeds_on_the_official_split(eeg, corpus, trained):
+    eeg(
+        "crossval",
+        *TINY,
+        "--data.source",
+        corpus,
+        "--protocol",
+        "holdout",
+        "--seeds",
+        2,
+        "--run_dir",
+        "cv",
+    )
+    assert metrics_of("cv/seed-0") == metrics_of(trained)
+    first, second = (predictions_of(f"cv/seed-{seed}")["probability"] for seed in (0, 1))
+    assert not first.equals(second)
+    assert predictions_of("cv")["probability"].tolist() == pytest.approx(list((first + second) / 2))
+    assert "finished already" in eeg("crossval", "--run_dir", "cv").out
+
+
+@pytest.mark.parametrize(
+    ("protocol", "unit"),
+    [("leave_one_site_out", "site"), ("leave_one_patient_out", "patient"), ("rotation", None)],
+)
+def test_other_protocols(eeg, tmp_path, protocol, unit):
+    eeg("simulate", "small", "--patients=8", "--duration=6")
+    label_table(tmp_path / "small", "labels.csv", site=lambda t: pd.factorize(t["patient"])[0] % 2)
+    folds = () if unit else ("--folds", 3)
+    eeg(
+        "crossval",
+        *BRIEF,
+        "--data.source=labels.csv",
+        "--protocol",
+        protocol,
+        *folds,
+        "--run_dir=cv",
+    )
+    pooled = predictions_of("cv")
+    assert (
+        len(pooled) == len(pd.read_csv("labels.csv")) and metrics_of("cv")["test/auroc"] is not None
+    )
+    if unit:
+        assert (
+            len(pooled.groupby([unit, "fold"]))
+            == pooled[unit].nunique()
+            == pooled["fold"].nunique()
+        )
+    else:
+        assert set(predictions_of("cv/fold-0", "val")["path"]) == set(
+            predictions_of("cv/fold-1")["path"]
+        )
+
+
+def test_folds_as_submitit_jobs_of_two_processes_each(eeg, corpus):
+    Path("local.yaml").write_text("slurm: {cluster: local, timeout_min: 10}")
+    options = ("--folds=2", "--slurm=local.yaml", "--trainer.devices=2", "--run_dir=cv")
+    assert "Submitted" in eeg("crossval", *BRIEF, "--data.source", corpus, *options).out
+    assert metrics_of("cv")["test/n_patients"] == 16
+    assert sum("test AUROC" in log.read_text() for log in Path("cv/jobs").glob("*.out")) == 2
+
+
+def test_impossible_studies_are_refused_before_training(eeg, corpus):
+    command = ("crossval", *BRIEF, "--data.source", corpus, "--run_dir=cv")
+    assert "17 folds need" in eeg(*command, "--folds=17", code=2).err
+    assert "`site` column" in eeg(*command, "--protocol=leave_one_site_out", code=2).err
+    assert not Path("cv").exists()

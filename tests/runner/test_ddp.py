@@ -1,0 +1,118 @@
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from torch.testing import assert_close
+
+from tests.helpers import ROOT, TINY, metrics_of, predictions_of, run_process, started, weights_of
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.mark.parametrize("processes", [2, 3])
+def test_any_number_of_processes_gives_the_same_scores(eeg, trained, processes):
+    # 7 windows each, so that the shards are uneven and every recording lies on all ranks.
+    test = (
+        "test",
+        "--ckpt_path",
+        trained,
+        "--data.stride=4",
+        "--data.batch_size=5",
+        "--data.source",
+        "other/edf/train",
+    )
+    eeg("simulate", "other", "--patients=9", "--duration=30", "--seed=3")
+    files = sorted(Path("other/edf/train").rglob("*.edf"))
+    for file in files[7:]:
+        file.unlink()
+    eeg(*test, "--run_dir", "one")
+    assert metrics_of("one")["test/n_windows"] == 49
+    assert (
+        run_process(
+            *test,
+            "--run_dir",
+            "many",
+            "--trainer.accelerator=cpu",
+            f"--trainer.devices={processes}",
+        )
+        == 0
+    )
+    assert metrics_of("many") == pytest.approx(metrics_of("one"), abs=1e-6)
+    windows = [
+        np.concatenate(predictions_of(run)["window_probabilities"]) for run in ("one", "many")
+    ]
+    np.testing.assert_allclose(*windows, atol=1e-6)
+
+
+def test_two_nodes_train_like_two_processes_of_one(eeg, corpus):
+    fit = ("fit", *TINY, "--data.source", corpus)
+    assert run_process(*fit, "--trainer.devices=2") == 0
+    (one_node,) = Path("runs/quickstart").iterdir()
+
+    apart = (*fit, "--trainer.num_nodes=2", "--trainer.strategy=ddp", "--data.cache_dir=cold")
+    assert "--run_dir" in eeg(*apart, code=2).err
+    address = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
+    with ExitStack() as stack:
+        nodes = [
+            stack.enter_context(started(*apart, "--run_dir=run", NODE_RANK=rank, **address))
+            for rank in (0, 1)
+        ]
+        assert [node.wait(300) for node in nodes] == [0, 0]
+    assert_close(weights_of("run"), weights_of(one_node))
+
+
+def test_two_processes_take_the_same_steps_as_one(eeg, corpus):
+    # Without dropout and BatchNorm, nothing depends on how a batch is shared out.
+    Path("linear.py").write_text(
+        "import torch, eeg_models\n"
+        "class Linear(eeg_models.EEGModel):\n"
+        "    def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float):\n"
+        "        super().__init__(n_chans, n_times, n_outputs, sfreq)\n"
+        "        self.head = torch.nn.Linear(n_chans, n_outputs)\n"
+        "    def forward(self, x):\n"
+        "        return self.head(x.std(-1).log())\n"
+    )
+    fit = ("fit", *TINY, "--data.source", corpus, "--model=linear.Linear", "--data.stride=8")
+    eeg(*fit, "--run_dir=one")
+    assert run_process(*fit, "--run_dir=two", "--trainer.devices=2") == 0
+    assert_close(weights_of("two"), weights_of("one"))
+
+
+def test_the_slurm_script_trains_with_a_task_on_each_node(eeg, corpus, fake_commands, monkeypatch):
+    fake_commands(
+        srun="""shift
+for n in 0 1; do SLURM_PROCID=$n SLURM_NODEID=$n SLURM_LOCALID=0 "$@" & jobs="$jobs $!"; done
+for job in $jobs; do wait $job || exit 1; done""",
+        eeg=f'exec {sys.executable} -m eeg_runner "$@"',
+    )
+    job = {
+        "JOB_ID": 7,
+        "JOB_NUM_NODES": 2,
+        "NNODES": 2,
+        "NTASKS": 2,
+        "NTASKS_PER_NODE": 1,
+        "NODELIST": "127.0.0.1",
+    }
+    for name, value in job.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    for name, value in {
+        "EEG": "eeg",
+        "MASTER_ADDR": "127.0.0.1",
+        "MASTER_PORT": free_port(),
+    }.items():
+        monkeypatch.setenv(name, str(value))
+    here = ("--trainer.sync_batchnorm=false", "--trainer.precision=32", "--data.num_workers=0")
+    subprocess.run(
+        ["bash", ROOT / "scripts/train.sbatch", *TINY, *here, "--data.source", corpus],
+        check=True,
+        timeout=300,
+    )
+    assert metrics_of("runs/slurm-7")["test/n_patients"] == 4

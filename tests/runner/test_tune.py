@@ -1,0 +1,119 @@
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+from eeg_runner.studies.pruning import is_behind, median_curves
+from tests.helpers import ROOT, TINY, metrics_of, run_process, started
+
+
+@pytest.fixture
+def tune(corpus):
+    def command(**search):
+        Path("search.yaml").write_text(yaml.safe_dump({"objectives": ["val/loss"]} | search))
+        return ("tune", *TINY, "--data.source", corpus, "--search=search.yaml", "--run_dir=study")
+
+    return command
+
+
+def test_a_grid_finds_the_setting_that_learns_and_never_scores_the_test_set(eeg, tune):
+    eeg(
+        *tune(sampler="grid", space={"optimizer.lr": [1e-9, 0.01], "data.window": [0.2, 6]}),
+        "--trainer.max_epochs=3",
+    )
+    trials = pd.read_csv("study/trials.csv")
+    assert sorted(trials[["data.window", "optimizer.lr", "state"]].values.tolist()) == [
+        [0.2, 1e-9, "failed"],
+        [0.2, 0.01, "failed"],
+        [6, 1e-9, "complete"],
+        [6, 0.01, "complete"],
+    ]
+    for file in Path("study").rglob("predictions.parquet"):
+        assert set(pd.read_parquet(file)["split"]) == {"val"}
+        assert all(key.startswith("val/") for key in metrics_of(file.parent))
+    eeg("fit", "--config", "study/best.yaml", "--run_dir", "winner")
+    assert metrics_of("winner")["val/loss"] == pytest.approx(trials["val/loss"].min())
+    assert "test/auroc" in metrics_of("winner")
+
+
+def test_two_objectives_over_folds_and_a_longer_budget(eeg, tune):
+    objectives = ["val/accuracy", "val/sensitivity"]
+    space = {
+        "task.class_weights": [[1, 1], [1, 4]],
+        "optimizer.lr": {"low": 1e-3, "high": 0.1, "log": True},
+    }
+    eeg(*tune(objectives=objectives, space=space, trials=1, folds=2))
+    first = pd.read_csv("study/trials.csv")
+    folds = pd.DataFrame(metrics_of(f"study/trials/0000/fold-{fold}") for fold in (0, 1))
+    assert first[objectives].iloc[0].tolist() == pytest.approx(folds[objectives].mean().tolist())
+    assert folds["val/n_patients"].sum() == 12
+    eeg("tune", "--run_dir=study", "--trials=2")
+    both = pd.read_csv("study/trials.csv")
+    assert both["optimizer.lr"][0] == first["optimizer.lr"][0] != both["optimizer.lr"][1]
+    assert "another search" in eeg("tune", "--run_dir=study", "--folds=3", code=2).err
+
+
+def test_a_trial_that_falls_behind_is_pruned(eeg, tune):
+    space = {"task.class_weights": [[1, weight] for weight in (1, 1.1, 1.2, 1.3, 1.4, 1000)]}
+    eeg(
+        *tune(sampler="grid", pruning=True, space=space),
+        "--trainer.max_epochs=4",
+        "--data.batch_size=16",
+    )
+    assert pd.read_csv("study/trials.csv")["state"].tolist() == ["complete"] * 5 + ["pruned"]
+    assert len(pd.read_csv("study/trials/0005/history.csv")) < 4
+
+
+def test_with_two_objectives_a_trial_must_be_behind_in_both():
+    signs = {"val/loss": -1, "val/f2": 1}
+
+    def history(loss, f2):
+        return pd.DataFrame({"val/loss": [loss, 9], "val/f2": [0, f2]})
+
+    assert median_curves([history(1, 0.5)] * 4, signs) == []
+    medians = median_curves([history(n, n / 10) for n in range(1, 6)], signs)
+    assert medians == [[-3, 0], [-3, 0.3]]
+    assert [
+        is_behind(history(*pair), signs, medians) for pair in ((4, 0.2), (2, 0.2), (4, 0.4))
+    ] == [True, False, False]
+
+
+def test_workers_share_a_study_and_take_over_a_killed_trial(eeg, tune):
+    command = (
+        *tune(trials=5, space={"model.drop_prob": {"low": 0.0, "high": 0.5}}),
+        "--trainer.callbacks+=tests.faults.Kill",
+    )
+    assert run_process(*command, PYTHONPATH=ROOT, KILL_IN_EPOCH=1) == -9
+    begun = yaml.safe_load(Path("study/trials/0000/config.yaml").read_text())["model"]["init_args"][
+        "drop_prob"
+    ]
+    with ExitStack() as stack:
+        workers = [stack.enter_context(started(*command, PYTHONPATH=ROOT)) for _ in range(2)]
+        assert [worker.wait(300) for worker in workers] == [0, 0]
+    trials = pd.read_csv("study/trials.csv")
+    assert trials["state"].tolist() == ["complete"] * 5 and trials["model.drop_prob"].nunique() == 5
+    assert trials["model.drop_prob"][0] == pytest.approx(begun)
+
+
+def test_workers_as_submitit_jobs(eeg, tune):
+    Path("local.yaml").write_text("slurm: {cluster: local, timeout_min: 10}")
+    eeg(*tune(sampler="grid", space={"model.depth": [1, 2]}), "--slurm=local.yaml", "--workers=1")
+    assert pd.read_csv("study/trials.csv")["model.depth"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("search", "message"),
+    [
+        ({"objectives": ["test/auroc"]}, "validation scores"),
+        ({"objectives": ["val/aurc"]}, "Did you mean 'val/auroc'"),
+        ({"space": {"data.init_args.split.seed": [1, 2]}}, "cannot be tuned"),
+        ({"space": {"model.drop_porb": [0.1]}}, "Did you mean 'drop_prob'"),
+        ({"space": {"model.depth": {"low": 3, "high": 1}}}, "`low` below `high`"),
+        ({"trails": 3}, "Did you mean 'trials'"),
+    ],
+)
+def test_mistakes_are_refused_before_any_trial(eeg, tune, search, message):
+    assert message in eeg(*tune(**{"space": {"model.depth": [1]}} | search), code=2).err
+    assert not Path("study").exists()
