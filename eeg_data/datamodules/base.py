@@ -87,6 +87,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         self.n_outputs = 2
         self.catalogue = pd.DataFrame()
         self._prepared: dict[int, Prepared] = {}
+        self._first_epoch = 0
 
     @abstractmethod
     def check(self, prepared: Prepared) -> None:
@@ -217,6 +218,14 @@ class RecordingDataModule(LightningDataModule, ABC):
         if "split" not in self.catalogue:
             self.predict_all() if stage == "predict" else self.divide()
 
+    # On resuming, loader workers draw their first batches before the trainer knows its epoch.
+    def state_dict(self) -> dict[str, Any]:
+        assert self.trainer is not None
+        return {"next_epoch": self.trainer.fit_loop.epoch_progress.current.processed}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._first_epoch = state_dict["next_epoch"]
+
     def dataset(self, side: str) -> Dataset[Sample]:
         """The samples of one side of the split."""
         rows = self.side(side).sort_values("recording")
@@ -245,7 +254,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         sampler: DistributedSampler[Sample] = DistributedSampler(
             dataset, self.trainer.world_size, self.trainer.global_rank, seed=seed * 100_003
         )
-        sampler.set_epoch(self.trainer.current_epoch)
+        sampler.set_epoch(self._first_epoch)
         return self._loader(dataset, sampler=sampler, persistent_workers=self.num_workers > 0)
 
     def val_dataloader(self) -> DataLoader[Sample] | list[DataLoader[Sample]]:

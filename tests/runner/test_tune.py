@@ -18,7 +18,7 @@ def tune(corpus):
     return command
 
 
-def test_a_grid_finds_the_setting_that_learns_and_never_scores_the_test_set(eeg, tune):
+def test_a_grid_writes_its_winner_and_never_scores_the_test_set(eeg, tune):
     eeg(
         *tune(sampler="grid", space={"optimizer.lr": [1e-9, 0.01], "data.window": [0.2, 6]}),
         "--trainer.max_epochs=3",
@@ -56,9 +56,9 @@ def test_two_objectives_over_folds_and_a_longer_budget(eeg, tune):
 
 
 def test_a_trial_that_falls_behind_is_pruned(eeg, tune):
-    space = {"task.class_weights": [[1, weight] for weight in (1, 1.1, 1.2, 1.3, 1.4, 1000)]}
+    space = {"task.class_weights": [[1, weight] for weight in (50, 60, 70, 80, 90, 0.001)]}
     eeg(
-        *tune(sampler="grid", pruning=True, space=space),
+        *tune(sampler="grid", pruning=True, objectives=["val/window_sensitivity"], space=space),
         "--trainer.max_epochs=4",
         "--data.batch_size=16",
     )
