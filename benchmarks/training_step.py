@@ -1,23 +1,19 @@
 """Time a training step (forward and backward) of each fast network beside its peer."""
 
 import argparse
-import statistics
-import time
 import warnings
+from functools import partial
 
 import torch
 
+from benchmarks.timing import in_turns
 from eeg_models import EEGNet, MultiBKNet
 from tests.oracles import LayeredMultiBKNet
 
 
 def step(model, x, y):
     model.zero_grad()
-    start = time.perf_counter()
     torch.nn.functional.cross_entropy(model(x), y).backward()
-    if x.is_cuda:
-        torch.cuda.synchronize()
-    return time.perf_counter() - start
 
 
 def main():
@@ -37,10 +33,8 @@ def main():
     y = torch.randint(2, (16,), device=options.device)
     print(f"16 x 21 x 6000 on {options.device}, {torch.get_num_threads()} threads")
     for name, ours, peer_name, theirs in rows:
-        models = ours.to(options.device), theirs.to(options.device)
-        # In turns, so that both meet the same load; the first two rounds warm up.
-        times = [[step(model, x, y) for model in models] for _ in range(options.rounds + 2)]
-        fast, slow = (statistics.median(column) for column in zip(*times[2:], strict=True))
+        steps = (partial(step, model.to(options.device), x, y) for model in (ours, theirs))
+        fast, slow = in_turns(*steps, options.rounds)
         print(f"{name}: {fast * 1e3:.0f} ms, {peer_name} {slow * 1e3:.0f} ms, {slow / fast:.1f}x")
 
 

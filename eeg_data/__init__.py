@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eeg_data.corpora.catalogue import load_catalogue
+    from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.windows import WindowDataModule
     from eeg_data.errors import DataError, DataWarning, LeakError, RecordingError
     from eeg_data.reading.read import read_recording
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "DataError": "errors",
     "DataWarning": "errors",
+    "HmsDataModule": "datamodules.hms",
     "LeakError": "errors",
     "Recipe": "recipe",
     "Recording": "recording",
@@ -30,6 +32,7 @@ _MODULES = {
 __all__ = [
     "DataError",
     "DataWarning",
+    "HmsDataModule",
     "LeakError",
     "Recipe",
     "Recording",

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from filelock import FileLock
 from eeg_data.errors import RecordingError, UnreadableError
 from eeg_data.files import atomic, write_json
 from eeg_data.parallel import map_files
-from eeg_data.preprocess import SAMPLE, Prepared, preprocess
+from eeg_data.preprocess import SAMPLE, Loss, Prepared, preprocess
 from eeg_data.reading.formats import files_of
 from eeg_data.recipe import Recipe
 from eeg_data.recording import Segment
@@ -36,13 +36,24 @@ def digest(value: object) -> str:
 
 
 class Cache:
-    """The entries of one recipe: raw samples, and a JSON file that is written after them."""
+    """One kind of entry: raw samples, and a JSON file that is written after them.
 
-    def __init__(self, root: Path, recipe: Recipe) -> None:
-        self.recipe = recipe
+    Args:
+        root: The cache's folder.
+        key: All that decides an entry's content, apart from its file.
+        build: Makes an entry from a file.
+    """
+
+    def __init__(self, root: Path, key: object, build: Callable[[Path], Prepared]) -> None:
+        self.folder = root / f"v{CACHE_FORMAT}" / digest(key)
+        self._build = build
+
+    @classmethod
+    def of_recipe(cls, root: Path, recipe: Recipe) -> "Cache":
+        """The recordings as a recipe makes them."""
         steps = {k: float(v) if isinstance(v, int) else v for k, v in asdict(recipe).items()}
         steps |= {"channels": recipe.names, "scale": None}
-        self.folder = root / f"v{CACHE_FORMAT}" / digest(steps)
+        return cls(root, steps, lambda path: preprocess(path, recipe))
 
     def _entry(self, path: Path) -> Path:
         try:
@@ -63,8 +74,9 @@ class Cache:
             if entry.stat().st_size != times * channels * SAMPLE.itemsize:
                 return None
             segments = [Segment(*segment) for segment in about["segments"]]
+            losses = [Loss(*loss) for loss in about["losses"]]
             return Prepared(
-                entry, (times, channels), segments, about["fingerprint"], about["notes"]
+                entry, (times, channels), segments, about["fingerprint"], about["notes"], losses
             )
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
@@ -79,7 +91,7 @@ class Cache:
         with FileLock(entry.with_suffix(".lock")):
             if prepared := self._load(entry):
                 return prepared
-            prepared = preprocess(path, self.recipe)
+            prepared = self._build(path)
             with atomic(entry) as temporary:
                 temporary.write_bytes(prepared.window(0, prepared.shape[0]).data)
             prepared.samples = entry
@@ -92,12 +104,12 @@ class Cache:
     ) -> list[Prepared | RecordingError]:
         """Each file's entry, or why it has none. A rank builds its own share first."""
 
-        def attempt(index: int) -> Prepared | RecordingError:
+        def attempt(path: Path) -> Prepared | RecordingError:
             try:
-                return self.get(paths[index])
+                return self.get(path)
             except RecordingError as error:
                 # A new error, since the old one's traceback keeps the signals alive.
-                return type(error)(error.reason, paths[index])
+                return type(error)(error.reason, path)
 
         def look_up(path: Path) -> Prepared | RecordingError | None:
             try:
@@ -105,8 +117,10 @@ class Cache:
             except RecordingError as error:
                 return error
 
-        results = dict(enumerate(map_files(look_up, paths, None, jobs)))
-        missing = [index for index, result in results.items() if result is None]
-        missing.sort(key=lambda index: (index - rank) % world_size)
+        files = list(dict.fromkeys(paths))
+        found = zip(files, map_files(look_up, files, None, jobs), strict=True)
+        results = {path: result for path, result in found if result is not None}
+        turns = sorted(range(len(files)), key=lambda index: (index - rank) % world_size)
+        missing = [files[index] for index in turns if files[index] not in results]
         results |= zip(missing, map_files(attempt, missing, "Preprocessing", jobs), strict=True)
-        return [result for result in results.values() if result is not None]
+        return [results[path] for path in paths]

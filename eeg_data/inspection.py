@@ -31,20 +31,21 @@ def inspect_source(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         catalogue = load_catalogue(source, layout, label_map)
-    facts = pd.DataFrame(map_files(_examine, list(catalogue["path"]), "Reading"))
-    facts = facts.reindex(
-        columns=["duration", "n_channels", "sfreq", "channels", "fingerprint", "problems"]
-    )
-    table = catalogue.join(facts)
+    files = catalogue["path"].drop_duplicates()
+    facts = pd.DataFrame(map_files(_examine, list(files), "Reading"), index=files)
+    columns = ["duration", "n_channels", "sfreq", "channels", "fingerprint", "problems"]
+    rows = catalogue.join(facts.reindex(columns=columns), on="path")
+    table = rows.drop_duplicates("path")  # HMS rows share files.
     problems = [str(w.message) for w in caught if w.category is DataWarning]
     problems += _corpus_problems(table)
     problems += [f"{row.recording}: {text}" for row in table.itertuples() for text in row.problems]
     durations = table["duration"].dropna()
     return {
-        "recordings": len(table),
+        "recordings": len(rows),
+        "files": len(table),
         "readable": len(durations),
         "patients": patient_keys(table).nunique(),
-        "labels": label_counts(table["label"]),
+        "labels": label_counts(rows),
         "simulated": bool(table["simulated"].any()),
         "splits": _counts(table["official_split"]),
         "sites": _counts(table["site"]),
@@ -85,9 +86,11 @@ def _examine(path: str) -> dict[str, Any]:
         if names:
             # Without the ears, which one export of a recording may have and another not.
             scalp = [name for name in names if name in ELECTRODES_19] or names
-            recording = read_span(file, scalp, duration=COMPARED_SECONDS)
+            recording = read_span(file, scalp, duration=COMPARED_SECONDS, keep_nan=True)
             problems += recording.notes
-            if np.ptp(recording.signals, axis=1).any():
+            if share := np.isnan(recording.signals).mean():
+                problems.append(f"{share:.2%} of the values are NaN")
+            if np.ptp(np.nan_to_num(recording.signals), axis=1).any():
                 facts["fingerprint"] = recording.fingerprint()
     except UnreadableError as error:
         return {"problems": [f"unreadable: {error.reason}"]}
@@ -103,6 +106,6 @@ def _corpus_problems(table: pd.DataFrame) -> Iterator[str]:
         yield f"duplicate signal in {listing(names)}{conflict}"
     for leak in find_leaks(table, "official_split"):
         yield f"overlap between splits: {leak}"
-    if len(counts := label_counts(table["label"].dropna())) == 1:
+    if len(counts := label_counts(table.dropna(subset="label"))) == 1:
         yield f"every label is {next(iter(counts))}"
     yield from find_confounds(table)

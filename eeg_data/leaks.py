@@ -33,7 +33,7 @@ def groups(catalogue: pd.DataFrame) -> pd.Series:
 
 def copies(catalogue: pd.DataFrame) -> list[list[str]]:
     """The sets of recordings that hold one and the same signal."""
-    known = catalogue.dropna(subset="fingerprint")
+    known = catalogue.dropna(subset="fingerprint").drop_duplicates("path")
     repeated = known[known["fingerprint"].duplicated(keep=False)]
     return [list(names) for _, names in repeated.groupby("fingerprint", sort=False)["recording"]]
 

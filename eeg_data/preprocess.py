@@ -1,20 +1,32 @@
 """Applying a recipe to a file. Training and screening both come through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import RecordingError, listing
 from eeg_data.reading import units
+from eeg_data.reading.channels import ChannelMap
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.read import read_span
 from eeg_data.recipe import Recipe
 from eeg_data.recording import Recording, Segment
-from eeg_data.signal import filters
+from eeg_data.signal import filters, missing
+from eeg_data.signal.filters import Signals
+from eeg_data.signal.montages import derivation
 
 SAMPLE = np.dtype("<f2")
+
+
+class Loss(NamedTuple):
+    """Seconds of the file with NaN values or a dead electrode, or where most channels are so."""
+
+    kind: Literal["nan", "dead", "most"]
+    start: float
+    stop: float
 
 
 @dataclass
@@ -22,7 +34,7 @@ class Prepared:
     """A preprocessed recording: float16 microvolts, `(time, channel)`, in memory or on disk.
 
     Time comes first so that a window is one run of bytes. `Recipe.scale` is not yet applied,
-    since small units would underflow 16 bits.
+    since small units would underflow 16 bits. What `Recipe.mask_missing` blanks out is NaN.
     """
 
     samples: NDArray[np.float16] | Path
@@ -30,6 +42,7 @@ class Prepared:
     segments: list[Segment]
     fingerprint: str
     notes: list[str]
+    losses: list[Loss] = field(default_factory=list)
 
     def window(self, start: int, length: int) -> NDArray[np.float16]:
         """`length` samples from `start`. A file stays open only as long as the result lives."""
@@ -41,12 +54,22 @@ class Prepared:
 
 def preprocess(path: Path, recipe: Recipe) -> Prepared:
     """Read what the recipe needs of a file, and apply the recipe."""
-    recording = read_span(open_file(path), recipe.names, recipe.start, recipe.duration, recipe.unit)
-    notes = recording.notes + _check(recording, recipe)
-    pieces, segments, at = [], [], 0
+    file = open_file(path)
+    names, montage = recipe.names, None
+    if recipe.pairs:
+        names, montage = derivation(recipe.pairs, ChannelMap([s.label for s in file.signals]).rows)
+    recording = read_span(
+        file, names, recipe.start, recipe.duration, recipe.unit, recipe.mask_missing
+    )
+    notes, fingerprint = recording.notes + _check(recording, recipe), recording.fingerprint()
+    pieces, segments, losses, at = [], [], [], 0
     for start, stop, onset in recording.segments:
         raw = recording.signals[:, start:stop]
-        signals = _transform(raw, recording.sfreq, recipe)
+        if recipe.mask_missing:
+            signals, lost = _transform_masked(raw, recording.sfreq, recipe, montage)
+            losses += [Loss(kind, onset + first, onset + last) for kind, first, last in lost]
+        else:
+            signals = _transform(raw, recording.sfreq, recipe, montage)
         for first, last in _good_spans(raw, recording.sfreq, signals, recipe):
             pieces.append(signals[:, first:last].T)
             segments.append(Segment(at, at + last - first, onset + first / recipe.sfreq))
@@ -55,9 +78,7 @@ def preprocess(path: Path, recipe: Recipe) -> Prepared:
         raise RecordingError(f"no frame of {recipe.frame:g} s is left after artefact rejection")
     limit = min(recipe.clip_filtered or np.inf, float(np.finfo(SAMPLE).max))
     samples = np.concatenate(pieces).clip(-limit, limit).astype(SAMPLE, order="C")
-    return Prepared(
-        samples, (at, len(recording.channels)), segments, recording.fingerprint(), notes
-    )
+    return Prepared(samples, (at, len(recipe.names)), segments, fingerprint, notes, losses)
 
 
 def _check(recording: Recording, recipe: Recipe) -> list[str]:
@@ -66,7 +87,7 @@ def _check(recording: Recording, recipe: Recipe) -> list[str]:
         raise RecordingError(doubt)
     notes = []
     names = np.array(recording.channels)
-    if len(flat := names[np.ptp(recording.signals, axis=1) == 0]):
+    if not recipe.mask_missing and len(flat := names[np.ptp(recording.signals, axis=1) == 0]):
         notes.append(f"flat throughout: {listing(flat)}")
     if recipe.clip:
         clipped = (np.abs(recording.signals) > recipe.clip).mean(axis=1)
@@ -85,18 +106,52 @@ def _check(recording: Recording, recipe: Recipe) -> list[str]:
     return notes
 
 
-def _transform(x: NDArray[np.float32], sfreq: float, recipe: Recipe) -> NDArray[np.float32]:
+def _transform(x: Signals, sfreq: float, recipe: Recipe, montage: Signals | None) -> Signals:
     if recipe.clip:
         x = x.clip(-recipe.clip, recipe.clip)
     if recipe.notch:
         x = filters.notch(x, sfreq, recipe.notch, recipe.notch_quality)
     x = filters.band_pass(x, sfreq, recipe.highpass, recipe.lowpass, recipe.filter_order)
     x = filters.resample(x, sfreq, recipe.sfreq)
-    return x - x.mean(axis=0) if recipe.reference == "average" else x
+    if montage is not None:
+        return montage @ x
+    return x - x.mean(axis=0) if recipe.averages else x
+
+
+def _transform_masked(
+    x: Signals, sfreq: float, recipe: Recipe, montage: Signals | None
+) -> tuple[Signals, list[Loss]]:
+    """`_transform` with NaN wherever a channel rests on an electrode that recorded nothing."""
+    second = max(round(sfreq), 2)
+    nan, dead = np.isnan(x), missing.dead(x, second)
+    lost = nan | dead
+    if not lost.any():
+        return _transform(x, sfreq, recipe, montage), []
+    missing.bridge(x, lost)
+    signals = _transform(x, sfreq, recipe, montage)
+    if montage is not None:
+        lost = np.stack([lost[row != 0].any(0) for row in montage])
+    nearest = (np.arange(signals.shape[1]) * sfreq / recipe.sfreq).astype(int)
+    signals[lost[:, nearest.clip(max=lost.shape[1] - 1)]] = np.nan
+
+    # Second by second, which keeps the list short however scattered the values are.
+    starts = np.arange(0, x.shape[1], second)
+    empty = nan.all(1)
+    flags: dict[Literal["nan", "dead", "most"], NDArray[np.bool_]] = {
+        "nan": np.logical_or.reduceat(nan[~empty].any(0), starts),
+        "dead": np.logical_or.reduceat(dead.any(0), starts) | empty.any(),
+        "most": np.add.reduceat(lost.mean(0), starts) > second / 2,
+    }
+    length = second / sfreq
+    return signals, [
+        Loss(kind, a * length, b * length)
+        for kind, flag in flags.items()
+        for a, b in missing.runs(flag)
+    ]
 
 
 def _good_spans(
-    raw: NDArray[np.float32], sfreq: float, signals: NDArray[np.float32], recipe: Recipe
+    raw: Signals, sfreq: float, signals: Signals, recipe: Recipe
 ) -> list[tuple[int, int]]:
     """Runs of whole frames that pass the recipe's limits, as samples of `signals`."""
     if recipe.reject_above is None and recipe.reject_flat is None:
@@ -106,11 +161,10 @@ def _good_spans(
     for frame in range(len(good)):
         first, last = frame * size, (frame + 1) * size
         if recipe.reject_above:
-            good[frame] &= np.abs(signals[:, first:last]).max() <= recipe.reject_above
+            good[frame] &= not (np.abs(signals[:, first:last]) > recipe.reject_above).any()
         if recipe.reject_flat:
             # As recorded: filters and the reference would put life into a dead electrode.
             ratio = sfreq / recipe.sfreq
             recorded = raw[:, int(first * ratio) : int(np.ceil(last * ratio))]
             good[frame] &= np.ptp(recorded, axis=1).min() >= recipe.reject_flat
-    edges = np.flatnonzero(np.diff(good, prepend=False, append=False)) * size
-    return [(int(first), int(last)) for first, last in edges.reshape(-1, 2)]
+    return [(first * size, last * size) for first, last in missing.runs(good)]

@@ -6,6 +6,7 @@ from typing import Literal
 from eeg_data.errors import DataError, check_choice, check_positive
 from eeg_data.reading.channels import channel_set
 from eeg_data.reading.units import MICROVOLTS
+from eeg_data.signal.montages import MONTAGES
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,14 @@ class Recipe:
         filter_order: Order of each edge, before it is doubled by filtering both ways.
         sfreq: Sampling rate of the result.
         reference: `average` over the picked channels, or null to keep the file's own.
+        montage: `double_banana`, `tcp` or a list of pairs, which then take the place of `channels`
+            and `reference`; or `average`, which is the same as that reference.
         frame: Length in seconds of the frames that the next two settings judge.
         reject_above: Drop frames that exceed this many microvolts after the steps above.
         reject_flat: Drop frames in which a recorded channel spans fewer microvolts than this.
         clip_filtered: Limit in microvolts, applied to the filtered and referenced signal.
         scale: Factor from microvolts to the model's input.
+        mask_missing: Blank out NaN stretches and dead electrodes. Otherwise a NaN is refused.
     """
 
     channels: int | list[str] = 21
@@ -44,19 +48,29 @@ class Recipe:
     filter_order: int = 4
     sfreq: float = 100.0
     reference: Literal["average"] | None = "average"
+    montage: str | list[str] | None = None
     frame: float = 6.0
     reject_above: float | None = None
     reject_flat: float | None = None
     clip_filtered: float | None = None
     scale: float = 1.0
+    mask_missing: bool = False
 
     def __post_init__(self) -> None:
         check_choice("recipe.unit", self.unit, [None, *MICROVOLTS])
         check_choice("recipe.reference", self.reference, [None, "average"])
+        if isinstance(self.montage, str):
+            check_choice("recipe.montage", self.montage, [*MONTAGES, "average"])
+        if odd := [
+            pair
+            for pair in self.pairs
+            if len(set(pair.split("-")) - {""}) != 2 or pair.count("-") != 1
+        ]:
+            raise DataError(f"recipe.montage holds {odd[0]}, which is no pair like Fp1-F7.")
         for name, value in vars(self).items():
-            if isinstance(value, int | float):
+            if isinstance(value, int | float) and not isinstance(value, bool):
                 check_positive(f"recipe.{name}", value, or_zero=name == "start")
-        if len(self.names) == 1 and self.reference:
+        if len(self.names) == 1 and self.averages:
             raise DataError("The average reference of one channel is zero: set it to null.")
         if self.highpass and self.highpass >= min(self.lowpass or self.sfreq, self.sfreq / 2):
             raise DataError(
@@ -67,6 +81,18 @@ class Recipe:
             raise DataError(f"recipe.frame is {self.frame:g} s, which is less than one sample.")
 
     @property
+    def pairs(self) -> list[str]:
+        """The pairs of a bipolar montage, and otherwise none."""
+        if self.montage is None or isinstance(self.montage, str):
+            return list(MONTAGES.get(str(self.montage), ()))
+        return channel_set(self.montage)
+
+    @property
+    def averages(self) -> bool:
+        """Whether the result has the average reference."""
+        return not self.pairs and "average" in (self.reference, self.montage)
+
+    @property
     def names(self) -> list[str]:
         """The channels of the result, in order."""
-        return channel_set(self.channels)
+        return self.pairs or channel_set(self.channels)

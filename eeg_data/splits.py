@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eeg_data.cache import digest
-from eeg_data.corpora.catalogue import is_abnormal
+from eeg_data.corpora.catalogue import classes
 from eeg_data.errors import DataError, check_choice
 from eeg_data.leaks import groups, refuse_leaks
 
@@ -122,15 +122,17 @@ def _deal(rows: pd.DataFrame, shares: Sequence[float], seed: tuple[int, str]) ->
 
     Each group goes to the part that is furthest behind its share of that label's recordings.
     """
+    if rows.empty:
+        return pd.Series(index=rows.index, dtype=int)
     table = rows.groupby("group").agg(
-        size=("label", "size"), label=("label", "mean"), site=("site", "min"), sex=("sex", "min")
+        size=("group", "size"), site=("site", "min"), sex=("sex", "min")
     )
-    table["label"] = is_abnormal(table["label"])
+    table["label"] = pd.crosstab(rows["group"], classes(rows)).idxmax(axis=1)
     table["draw"] = [digest([seed, name]) for name in table.index]
     share = np.array(shares) / sum(shares)
     total = np.zeros(len(share))
     parts = {}
-    for _, hand in table.sort_values(["site", "sex", "draw"]).groupby("label"):
+    for _, hand in reversed(list(table.sort_values(["site", "sex", "draw"]).groupby("label"))):
         held = np.zeros(len(share))
         for dealt, (name, size) in enumerate(hand["size"].items()):
             behind = share * (held.sum() + size) - held

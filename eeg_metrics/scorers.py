@@ -1,14 +1,16 @@
 """Scoring a predictions table, which needs no model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 import torch
 
-from eeg_metrics.binary import TITLES, Array, binary_scores, weighted_scores
+from eeg_metrics import votes
+from eeg_metrics.binary import THRESHOLD, TITLES, Array, binary_scores, weighted_scores
 from eeg_metrics.bootstrap import bootstrap, interval
 
 
@@ -17,12 +19,16 @@ class Scorer(ABC):
 
     Attributes:
         name: Stored with predictions, so that they can be scored later.
+        unit: What a row of the table is called.
+        classes: What the model tells apart.
         titles: The scores that tables show, the main one first.
         names: All that `score` returns.
         losses: Those of them in which lower is better.
     """
 
     name: ClassVar[str]
+    unit: ClassVar[str] = "recording"
+    classes: ClassVar[Sequence[str]]
     titles: ClassVar[Mapping[str, str]]
     names: ClassVar[Sequence[str]]
     losses: ClassVar[Sequence[str]] = ()
@@ -36,17 +42,31 @@ class Scorer(ABC):
         """The scores of these rows."""
 
     @abstractmethod
-    def weighted(self, table: pd.DataFrame, weights: Array) -> dict[str, Array]:
-        """The scores under each row of `weights`, which say how often each table row counts."""
+    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
+        """The scores as a function of `(draw, row)` weights: how often each row counts."""
 
     @abstractmethod
-    def average(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    def average(
+        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
+    ) -> pd.DataFrame:
         """The ensemble of several models' predictions for the same rows in the same order."""
+
+    @abstractmethod
+    def probabilities(self, table: pd.DataFrame) -> Array:
+        """The predicted `(row, class)` distributions."""
+
+    @abstractmethod
+    def targets(self, table: pd.DataFrame) -> Array:
+        """The raters' `(row, class)` distributions."""
+
+    def decide(self, distributions: Array) -> np.ndarray:
+        """The number of each distribution's class."""
+        return distributions.argmax(1)
 
     def draws(self, table: pd.DataFrame) -> dict[str, Array]:
         """Each score in every draw of a bootstrap over patients."""
         size = int(table["window_onsets"].map(len).sum())
-        return bootstrap(lambda weights: self.weighted(table, weights), table["patient"], size)
+        return bootstrap(self.weighted(table), table["patient"], size)
 
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
         """The scores, their 95% intervals as `_low` and `_high`, and what they rest on."""
@@ -66,6 +86,7 @@ class BinaryScorer(Scorer):
     """Normal or abnormal, for each recording and, prefixed with `window_`, for each window."""
 
     name = "recording_label"
+    classes = ("normal", "abnormal")
     titles = TITLES
     names = (*TITLES, *(f"window_{name}" for name in TITLES))
 
@@ -86,20 +107,75 @@ class BinaryScorer(Scorer):
             for name, value in binary_scores(torch.tensor(probability), label[rows]).items()
         }
 
-    def weighted(self, table: pd.DataFrame, weights: Array) -> dict[str, Array]:
-        label = table["label"].to_numpy()
-        return {
+    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
+        label, levels = table["label"].to_numpy(), self._levels(table)
+        return lambda weights: {
             prefix + name: values
-            for prefix, (probability, rows) in self._levels(table).items()
+            for prefix, (probability, rows) in levels.items()
             for name, values in weighted_scores(probability, label[rows], weights[:, rows]).items()
         }
 
-    def average(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    def average(
+        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
+    ) -> pd.DataFrame:
         windows = zip(*(table["window_probabilities"] for table in tables), strict=True)
         return tables[0].assign(
-            probability=np.mean([table["probability"] for table in tables], axis=0),
-            window_probabilities=[np.mean(members, axis=0) for members in windows],
+            probability=np.average([table["probability"] for table in tables], 0, weights),
+            window_probabilities=[np.average(members, 0, weights) for members in windows],
         )
 
+    def probabilities(self, table: pd.DataFrame) -> Array:
+        return np.c_[1 - table["probability"], table["probability"]]
 
-SCORERS: dict[str, Scorer] = {scorer.name: scorer for scorer in (BinaryScorer(),)}
+    def targets(self, table: pd.DataFrame) -> Array:
+        return np.c_[1 - table["label"], table["label"]]
+
+    def decide(self, distributions: Array) -> np.ndarray:
+        return (distributions[:, 1] >= THRESHOLD).astype(int)
+
+
+class VoteScorer(Scorer):
+    """The six classes of harmful brain activity, against the votes of each row."""
+
+    name = "vote_distribution"
+    unit = "row"
+    classes = tuple(votes.CLASSES.values())
+    titles: ClassVar = {
+        "kl": "KL",
+        "kl_many_votes": "KL, 10+ votes",
+        "prior_kl": "Prior's KL",
+        "prior_kl_many_votes": "Prior's KL, 10+ votes",
+        "auroc": "Mean AUROC",
+        "f2": "Mean F2",
+        "accuracy": "Accuracy",
+    }
+    names = (*titles, *(f"{kind}_{name}" for kind in ("auroc", "f2") for name in votes.CLASSES))
+    losses = ("kl", "kl_many_votes", "prior_kl", "prior_kl_many_votes")
+
+    def score(self, table: pd.DataFrame) -> dict[str, float]:
+        scores = self.weighted(table)(np.ones((1, len(table))))
+        return {name: float(scores[name][0]) for name in self.names}
+
+    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
+        columns = ("votes", "class_probabilities", "class_prior")
+        return partial(votes.vote_scores, *(votes.matrix(table[name]) for name in columns))
+
+    def average(
+        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        rows = zip(*(table["window_class_probabilities"] for table in tables), strict=True)
+        windows = (
+            np.average([votes.matrix(each) for each in members], 0, weights) for members in rows
+        )
+        averaged = pd.DataFrame(map(votes.from_windows, windows), tables[0].index)
+        return tables[0].assign(**{name: averaged[name] for name in averaged})
+
+    def probabilities(self, table: pd.DataFrame) -> Array:
+        return votes.matrix(table["class_probabilities"])
+
+    def targets(self, table: pd.DataFrame) -> Array:
+        counts = votes.matrix(table["votes"])
+        return counts / counts.sum(1, keepdims=True)
+
+
+SCORERS: dict[str, Scorer] = {scorer.name: scorer for scorer in (BinaryScorer(), VoteScorer())}

@@ -14,8 +14,9 @@ from torch.optim.lr_scheduler import LRScheduler, OneCycleLR, ReduceLROnPlateau
 
 from eeg_metrics.outputs import OutputCollector
 from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
+from eeg_models.layers.initialise import Pretrained
 from eeg_models.schedules import CosineSchedule
-from eeg_models.tasks import RecordingLabel, Task
+from eeg_models.tasks import RecordingLabel, Task, VoteDistribution
 
 Batch = dict[str, torch.Tensor]
 OptimizerFactory = Callable[[Iterable], Optimizer]
@@ -32,9 +33,12 @@ class EEGModel(LightningModule):
         sfreq: Sampling rate of the input.
 
     Attributes:
+        inputs: What `forward` takes of a batch, in order: the waveform `x`, or spectrograms.
         predictions: The table that the latest validation, test or prediction made.
         scores: Its scores, unless it was a prediction.
     """
+
+    inputs: tuple[str, ...] = ("x",)
 
     def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
         super().__init__()
@@ -44,6 +48,7 @@ class EEGModel(LightningModule):
         self.predictions = pd.DataFrame()
         self.scores: dict[str, float] = {}
         self._outputs = OutputCollector()
+        self._pretrained_loaded = False
         self.configure()
 
     def configure(
@@ -54,16 +59,42 @@ class EEGModel(LightningModule):
     ) -> "EEGModel":
         """Give the model its task and its way of learning, and return it.
 
-        The defaults are `RecordingLabel`, and AdamW at a constant rate of 0.001.
+        The defaults are `VoteDistribution` for six outputs and otherwise `RecordingLabel`, and
+        AdamW at a constant rate of 0.001.
         """
-        self.task = task or RecordingLabel()
+        voted = self.n_outputs == len(VoteDistribution.scorer.classes)
+        self.task = task or (VoteDistribution() if voted else RecordingLabel())
         self._optimizer = optimizer or partial(torch.optim.AdamW, lr=1e-3)
         self._lr_scheduler = lr_scheduler
         return self
 
-    def features(self, x: torch.Tensor) -> torch.Tensor:
+    def features(self, *inputs: Any, **named: Any) -> torch.Tensor:
         """What the last layer sees, as `(batch, feature)`."""
         raise NotImplementedError(f"{type(self).__name__} does not define `features`.")
+
+    def logits(self, batch: Batch) -> torch.Tensor:
+        """`forward` on the model's inputs in a batch."""
+        return self(*(batch[name] for name in self.inputs))
+
+    def load_pretrained(self) -> None:
+        """Fetch the weights that parts of the model start from, once. Only a new training does."""
+        if not self._pretrained_loaded:
+            for part in self.modules():
+                if isinstance(part, Pretrained):
+                    part.load_pretrained()
+        self._pretrained_loaded = True
+
+    def setup(self, stage: str) -> None:
+        if stage == "fit":
+            self.load_pretrained()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["task"] = self.task.state_dict()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self._pretrained_loaded = True
+        if checkpoint.get("task"):
+            self.task.load_state_dict(checkpoint["task"])
 
     def configure_optimizers(self) -> Any:
         optimizer = self._optimizer([p for p in self.parameters() if p.requires_grad])
@@ -86,8 +117,21 @@ class EEGModel(LightningModule):
         if (targets := getattr(dataset, "targets", None)) is not None:
             self.task.prepare(targets)
 
-    def training_step(self, batch: Batch, batch_idx: int) -> torch.Tensor:
-        loss = self.task.training_loss(self(batch["x"]), batch)
+    def on_train_epoch_start(self) -> None:
+        # Data that comes in stages says where it is, and each stage has a cosine of its own.
+        position = getattr(
+            getattr(self.trainer.train_dataloader, "dataset", None), "position", None
+        )
+        if position and isinstance(scheduler := self.lr_schedulers(), CosineSchedule):
+            steps = math.ceil(
+                self.trainer.num_training_batches / self.trainer.accumulate_grad_batches
+            )
+            scheduler.restart(
+                position.epoch * steps, position.epochs * steps, position.stage.lr_factor
+            )
+
+    def training_step(self, batch: Batch, batch_idx: int) -> torch.Tensor | None:
+        loss = self.task.training_loss(self.logits(batch), batch)
         size = len(batch["target"])
         self.log("train/step_loss", loss, prog_bar=True, batch_size=size)
         self.log("train/loss", loss, on_step=False, on_epoch=True, sync_dist=True, batch_size=size)
@@ -96,19 +140,24 @@ class EEGModel(LightningModule):
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         # Without mixed precision, so that scores are those that screening gives on any device.
         with torch.autocast(self.device.type, enabled=False):
-            self._outputs.update(self(batch["x"]), batch)
+            self._outputs.update(self.logits(batch), batch)
 
     def test_step(self, batch: Batch, batch_idx: int) -> None:
         self.validation_step(batch, batch_idx)
 
     def predict_step(self, batch: Batch, batch_idx: int) -> torch.Tensor:
-        return self(batch["x"])
+        return self.logits(batch)
 
     @torch.inference_mode()
-    def tabulate(self, batches: Iterable[Batch]) -> pd.DataFrame:
-        """The predictions for these batches, without a trainer. Call `eval` first."""
+    def tabulate(self, batches: Iterable[Batch], finish: Callable[[Batch], Batch]) -> pd.DataFrame:
+        """The predictions for these batches, without a trainer. Call `eval` first.
+
+        Args:
+            batches: A loader's batches.
+            finish: What the DataModule does to a batch once it is on the device.
+        """
         for index, batch in enumerate(batches):
-            self.validation_step(move_data_to_device(batch, self.device), index)
+            self.validation_step(finish(move_data_to_device(batch, self.device)), index)
         return self.task.tabulate(self._outputs.take())
 
     def on_validation_epoch_end(self) -> None:

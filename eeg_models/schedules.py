@@ -21,13 +21,18 @@ class CosineSchedule(LRScheduler):
         if not 0 <= warmup < 1:
             raise ModelError(f"warmup is {warmup}, but must be a share from 0 to below 1.")
         self.warmup = warmup
-        self._steps = 1
+        self._steps, self._factor = 1, 1.0
         super().__init__(optimizer)
 
     def stretch(self, steps: int) -> None:
         """Spread the schedule over this many steps."""
         self._steps = steps
         self._apply()
+
+    def restart(self, step: int, steps: int, factor: float) -> None:
+        """Go to one step of a schedule of `steps`, whose peak is `factor` times the first."""
+        self.last_epoch, self._factor = step, factor
+        self.stretch(steps)
 
     def _apply(self) -> None:
         self._last_lr = self.get_lr()
@@ -41,7 +46,7 @@ class CosineSchedule(LRScheduler):
         else:
             progress = (self.last_epoch - rising) / max(self._steps - rising, 1)
             factor = (1 + math.cos(math.pi * min(progress, 1))) / 2
-        return [rate * factor for rate in self.base_lrs]
+        return [rate * factor * self._factor for rate in self.base_lrs]
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         # The length is the present trainer's, which may have been given more epochs.

@@ -1,14 +1,16 @@
 """What a model is trained to do: its loss, and how its outputs become predictions."""
 
 from abc import ABC, abstractmethod
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import torch
 import torch.nn.functional as F
 
+from eeg_metrics import votes
 from eeg_metrics.outputs import Outputs
-from eeg_metrics.scorers import BinaryScorer, Scorer
+from eeg_metrics.scorers import BinaryScorer, Scorer, VoteScorer
 from eeg_models.errors import ModelError
 
 
@@ -20,13 +22,28 @@ class Task(ABC):
     def prepare(self, targets: torch.Tensor) -> None:  # noqa: B027
         """See the training samples' targets before training starts."""
 
+    def state_dict(self) -> dict[str, Any]:
+        """What `prepare` found that evaluation needs, as plain values."""
+        return {}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:  # noqa: B027
+        """The reverse of `state_dict`."""
+
+    @abstractmethod
+    def shares(self, target: torch.Tensor) -> torch.Tensor:
+        """The targets as `(sample, class)` distributions."""
+
+    def weights(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        """Each training sample's weight."""
+        return batch.get("weight", torch.ones(len(batch["target"]), device=batch["target"].device))
+
     @abstractmethod
     def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
         """The plain loss, which is reported and is comparable between runs."""
 
+    @abstractmethod
     def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         """The loss that is minimised."""
-        return self.loss(logits, batch["target"])
 
     @abstractmethod
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
@@ -60,7 +77,7 @@ class RecordingLabel(Task):
                 )
             self._weights = torch.tensor(class_weights, dtype=torch.float32)
 
-    def _distribution(self, target: torch.Tensor) -> torch.Tensor:
+    def shares(self, target: torch.Tensor) -> torch.Tensor:
         abnormal = (target if self.soft_labels else target >= 0.5).float()
         return torch.stack([1 - abnormal, abnormal], dim=1)
 
@@ -73,23 +90,72 @@ class RecordingLabel(Task):
 
     def prepare(self, targets: torch.Tensor) -> None:
         if self.class_weights == "balanced":
-            self._weights = 0.5 / self._distribution(targets).mean(0)
+            self._weights = 0.5 / self.shares(targets).mean(0)
+
+    def weights(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        return self.shares(batch["target"]) @ self._weights.to(batch["target"].device)
 
     def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
-        return F.cross_entropy(self._two_logits(logits), self._distribution(target))
+        return F.cross_entropy(self._two_logits(logits), self.shares(target))
 
     def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         self._weights = self._weights.to(logits.device)
-        target = self._distribution(batch["target"])
+        target = self.shares(batch["target"])
         return F.cross_entropy(self._two_logits(logits), target, weight=self._weights)
 
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
         # In float64, or confident windows would all round to 1 and lose their order.
         probability = self._two_logits(outputs.logits).double().softmax(1)[:, 1].numpy()
         onset, label = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
-        windows = pd.Series(probability).groupby(outputs.recording.numpy()).indices
+        windows = _windows_by_recording(outputs)
         rows = [
             (label[i[0]], probability[i].mean(), onset[i], probability[i]) for i in windows.values()
         ]
         columns = ["label", "probability", "window_onsets", "window_probabilities"]
         return pd.DataFrame(rows, index=list(windows), columns=columns)
+
+
+class VoteDistribution(Task):
+    """Each sample learns the shares of its raters' votes, by KL divergence."""
+
+    scorer = VoteScorer()
+
+    def __init__(self) -> None:
+        self._prior = [1 / len(votes.CLASSES)] * len(votes.CLASSES)
+
+    def prepare(self, targets: torch.Tensor) -> None:
+        self._prior = self.shares(targets).mean(0).tolist()
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"prior": self._prior}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self._prior = state["prior"]
+
+    def shares(self, target: torch.Tensor) -> torch.Tensor:
+        return target.float() / target.float().sum(1, keepdim=True)
+
+    def _divergences(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
+        return F.kl_div(logits.float().log_softmax(1), self.shares(target), reduction="none").sum(1)
+
+    def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
+        return self._divergences(logits, target).mean()
+
+    def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        # The weights average 1 over the epoch, not the batch, so ranks need not agree on a sum.
+        return (self._divergences(logits, batch["target"]) * self.weights(batch)).mean()
+
+    def tabulate(self, outputs: Outputs) -> pd.DataFrame:
+        probabilities = outputs.logits.double().softmax(1).numpy()
+        onset, counts = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
+        windows = _windows_by_recording(outputs)
+        rows = (
+            {"votes": counts[i[0]], "class_prior": self._prior, "window_onsets": onset[i]}
+            | votes.from_windows(probabilities[i])
+            for i in windows.values()
+        )
+        return pd.DataFrame(rows, index=list(windows))
+
+
+def _windows_by_recording(outputs: Outputs) -> dict[int, np.ndarray]:
+    return pd.Series(outputs.recording.numpy()).groupby(outputs.recording.numpy()).indices

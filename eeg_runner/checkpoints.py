@@ -112,6 +112,18 @@ def find_checkpoint(path: Path, name: Literal["best", "last"] = "best") -> Path:
     return file
 
 
+def ensemble(path: Path) -> dict[Path, float]:
+    """The checkpoints that a path stands for, with their weights: a study's or blend's, or one."""
+    run = RunFolder(path)
+    if run.started and (members := run.about().get("members")):
+        run.metrics()  # Refuses a study that has not finished.
+        return {
+            find_checkpoint(path / name): facts.get("weight", 1 / len(members))
+            for name, facts in members.items()
+        }
+    return {find_checkpoint(path): 1.0}
+
+
 def read_checkpoint(path: Path) -> dict[str, Any]:
     """A checkpoint of this package, without unpickling any object."""
     try:
@@ -160,9 +172,10 @@ def inference_settings(checkpoint: Mapping[str, Any], path: Path) -> dict[str, A
     return settings | {"data": settings["data"] | {"init_args": data}, "name": stored.get("name")}
 
 
-def load_weights(model: torch.nn.Module, checkpoint: Mapping[str, Any], path: Path) -> None:
+def load_weights(model: LightningModule, checkpoint: dict[str, Any], path: Path) -> None:
     """Give the model the checkpoint's weights."""
     try:
+        model.on_load_checkpoint(checkpoint)
         model.load_state_dict(checkpoint["state_dict"])
     except (RuntimeError, KeyError) as error:
         cause = str(error).splitlines()[-1].strip()[:200]

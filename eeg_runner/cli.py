@@ -1,8 +1,10 @@
 """The LightningCLI behind every command that takes `--config`."""
 
 import inspect
+import linecache
 import logging
 import re
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,7 +13,7 @@ from typing import Any
 
 import torch
 import yaml
-from jsonargparse import ArgumentError, lazy_instance
+from jsonargparse import ArgumentError
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
@@ -19,10 +21,14 @@ from lightning.pytorch.loggers import Logger, WandbLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from rich.console import Console
 
-from eeg_data import WindowDataModule
+import eeg_models
+from eeg_data import HmsDataModule, Recipe, Split, WindowDataModule
+from eeg_data.augment import Augment
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.datamodules.hms_inputs import Transforms
 from eeg_data.errors import suggestion
-from eeg_models import EEGModel, RecordingLabel, Task
+from eeg_data.stages import Stage
+from eeg_models import EEGModel, Task
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_runner.checkpoints import Selection
 from eeg_runner.configs import find_config, flatten, read_yaml, shipped, split_options, to_yaml
@@ -30,6 +36,14 @@ from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.tracking import Tracking
 
 SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq")
+
+# Given as a first configuration. As the parser's defaults, their own default arguments would pass
+# on to whichever class takes their place.
+_CLASSES = {
+    "data": {"class_path": "eeg_data.WindowDataModule"},
+    "task": {"class_path": "eeg_models.RecordingLabel"},
+    "optimizer": {"class_path": "torch.optim.AdamW"},
+}
 
 
 def quieten_lightning() -> None:
@@ -42,6 +56,7 @@ def quieten_lightning() -> None:
         ".*It is recommended to use `self.log",
         ".*Using `DistributedSampler` with the dataloaders",
         ".*Total length of `list` across ranks is zero",
+        ".*configure_optimizers` returned `None`",
         ".*isinstance\\(treespec, LeafSpec\\)",
     ):
         warnings.filterwarnings("ignore", pattern)
@@ -67,6 +82,21 @@ def settings_errors() -> Iterator[None]:
         yield
     except (ValueError, TypeError, ArgumentError, MisconfigurationException) as error:
         raise user_mistake(error) or UsageError(_plainly(str(error))) from None
+
+
+@contextmanager
+def trainer_errors() -> Iterator[None]:
+    """Report what Lightning itself refuses, which is a setting of the trainer, as a mistake."""
+    try:
+        yield
+    except (ValueError, RuntimeError, MisconfigurationException) as error:
+        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+        raised_on_purpose = (
+            linecache.getline(frame.f_code.co_filename, line).strip().startswith("raise")
+        )
+        if raised_on_purpose and frame.f_globals["__name__"].startswith("lightning."):
+            raise UsageError(f"In the trainer's settings: {str(error)[:500]}") from None
+        raise
 
 
 class Cli(LightningCLI):
@@ -128,13 +158,8 @@ class Cli(LightningCLI):
         add("--name", type=str | None, help="The experiment's name; by default, its file's.")
         add("--run_dir", type=str | None, help="The run folder; by default runs/<name>/<time>.")
         add("--ckpt_path", type=str | None, help="A checkpoint, or a run folder.")
-        add("--task", type=Task, default=lazy_instance(RecordingLabel), help="Loss and scores.")
-        add(
-            "--optimizer",
-            type=OptimizerFactory,
-            default={"class_path": "torch.optim.AdamW"},
-            help="Any torch optimiser.",
-        )
+        add("--task", type=Task, help="Loss and scores.")
+        add("--optimizer", type=OptimizerFactory, help="Any torch optimiser.")
         add(
             "--lr_scheduler",
             type=SchedulerFactory | None,
@@ -149,7 +174,6 @@ class Cli(LightningCLI):
             parser.link_arguments(
                 f"data.{shape}", f"model.init_args.{shape}", apply_on="instantiate"
             )
-        parser.set_defaults({"data": lazy_instance(WindowDataModule)})
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
         words = split_options(args)
@@ -160,9 +184,13 @@ class Cli(LightningCLI):
         if self._base:
             words = ["--config", to_yaml(self._base), *words]
         try:
-            self.config = parser.parse_args(words)
+            self.config = parser.parse_args(["--config", to_yaml(_CLASSES), *words])
         except ArgumentError as error:
             raise user_mistake(error) or UsageError(self._explain(str(error))) from None
+        if not 0 <= self.config.seed_everything < 2**32:
+            raise UsageError(
+                f"seed_everything is {self.config.seed_everything}, but must be 0 or more."
+            )
         if self.config.name is None:
             names = {path.resolve(): name for name, path in shipped().items()}
             first = self._files[0] if self._files else Path("run")
@@ -188,9 +216,15 @@ class Cli(LightningCLI):
             for part in key.split(".")
         }
         for kind in (
-            *EEGModel.__subclasses__(),
-            *RecordingDataModule.__subclasses__(),
-            *Task.__subclasses__(),
+            *(getattr(eeg_models, name) for name in eeg_models.__all__ if name != "ModelError"),
+            RecordingDataModule,
+            HmsDataModule,
+            WindowDataModule,
+            Recipe,
+            Split,
+            Augment,
+            Transforms,
+            Stage,
         ):
             keys |= set(inspect.signature(kind).parameters)
         return keys | {"class_path", "init_args"}
@@ -219,6 +253,12 @@ class Cli(LightningCLI):
                 built.lr_scheduler(optimizer)
         self.datamodule = built.data
         self.model = built.model.configure(built.task, built.optimizer, built.lr_scheduler)
+        self.datamodule.request(self.model.inputs)
+        if len(self.model.task.scorer.classes) != self.datamodule.n_outputs:
+            raise UsageError(
+                f"The task {type(self.model.task).__name__} does not fit the data's "
+                f"{self.datamodule.n_outputs} classes. HMS data takes --task VoteDistribution."
+            )
 
     def build_trainer(self, folder: Path, callbacks: list[Callback]) -> Trainer:
         """The configured trainer, with the run's callbacks beside the user's own."""

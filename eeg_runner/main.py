@@ -19,10 +19,11 @@ COMMANDS = {
     "crossval": ("crossval", "train on every fold and seed, and pool the results"),
     "compare": ("compare", "put finished runs side by side, with statistical tests"),
     "tune": ("tune", "search for the best settings on validation data"),
+    "blend": ("blend", "average several runs, with weights fitted on held-out predictions"),
     "screen": ("screen", "apply a trained run to new recordings"),
     "inspect": ("inspect", "show what is in the data and what is wrong with it"),
     "prepare": ("prepare", "fill the cache ahead of training"),
-    "simulate": ("simulate", "write a simulated corpus as EDF files"),
+    "simulate": ("simulate", "write a simulated corpus"),
 }
 
 

@@ -1,12 +1,17 @@
 """The one table that every model writes, and that statistics and reports read."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from eeg_data.corpora.hms import VOTES
+from eeg_data.errors import DataWarning
 from eeg_data.files import atomic
+from eeg_data.reading.tables import write_csv
+from eeg_metrics.votes import matrix
 from eeg_runner.errors import UsageError
 
 FROM_CATALOGUE = [
@@ -28,6 +33,12 @@ SCHEMA = pa.schema(
         ("probability", pa.float64()),
         ("window_onsets", pa.list_(pa.float64())),
         ("window_probabilities", pa.list_(pa.float64())),
+        # For tasks with more than two classes.
+        *(
+            (name, pa.list_(pa.float64()))
+            for name in ("votes", "class_probabilities", "class_prior")
+        ),
+        ("window_class_probabilities", pa.list_(pa.list_(pa.float64()))),
     ]
 )
 
@@ -36,7 +47,7 @@ def describe(predictions: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame
     """A task's predictions with what the catalogue knows of their recordings."""
     # The catalogue's label, which has not been through float32.
     known = catalogue.loc[predictions.index, [*FROM_CATALOGUE, "label"]]
-    return known.join(predictions.drop(columns="label")).sort_values("recording")
+    return known.join(predictions.drop(columns="label", errors="ignore")).sort_values("recording")
 
 
 def write_predictions(path: Path, table: pd.DataFrame) -> None:
@@ -49,6 +60,17 @@ def write_predictions(path: Path, table: pd.DataFrame) -> None:
     ]
     with atomic(path) as temporary:
         pq.write_table(pa.Table.from_arrays(columns, schema=SCHEMA), temporary)
+
+
+def write_submission(path: Path, table: pd.DataFrame, catalogue: pd.DataFrame) -> None:
+    """Kaggle's submission.csv. It must have every row, so an unusable one gets the prior."""
+    rows = pd.DataFrame([table["class_prior"].iloc[0]] * len(catalogue), catalogue.index, VOTES)
+    rows.loc[table.index] = matrix(table["class_probabilities"])
+    if skipped := len(catalogue) - len(table):
+        warnings.warn(
+            f"{skipped} rows of {path.name} hold the class prior: see skipped.csv.", DataWarning, 2
+        )
+    write_csv(path, catalogue[["session"]].rename(columns={"session": "eeg_id"}).join(rows))
 
 
 def read_predictions(path: Path) -> pd.DataFrame:

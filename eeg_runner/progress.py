@@ -37,8 +37,12 @@ class History(Callback):
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.rows = state_dict["rows"]
 
-    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._rate = float(trainer.optimizers[0].param_groups[0]["lr"])
+    def on_train_batch_start(
+        self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
+    ) -> None:
+        if batch_idx == 0:
+            groups = [group for each in trainer.optimizers for group in each.param_groups]
+            self._rate = float(groups[0]["lr"]) if groups else 0.0
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         pl_module.log("train/lr", self._rate)

@@ -2,16 +2,15 @@
 
 import os
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from lightning.pytorch import Trainer
 
-from eeg_data.errors import DataWarning
-from eeg_runner.cli import Cli
+from eeg_runner.cli import Cli, trainer_errors
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import describe
 from eeg_runner.run_folder import RunFolder, default_run_dir
@@ -47,6 +46,7 @@ def describe_run(cli: Cli, kind: str) -> dict[str, Any]:
         "task": cli.model.task.scorer.name,
         "protocol": cli.datamodule.split.protocol,
         "sources": list(catalogue["source"].unique()),
+        "quality": cli.datamodule.quality(),
         "simulated": bool(catalogue["simulated"].any()),
     }
 
@@ -80,18 +80,20 @@ def open_run(cli: Cli, run: RunFolder, about: dict[str, Any]) -> Iterator[Tracke
             yield tracker
 
 
-def predict_side(cli: Cli, side: str) -> tuple[pd.DataFrame, dict[str, float]]:
+def predict_side(cli: Cli, trainer: Trainer, side: str) -> tuple[pd.DataFrame, dict[str, float]]:
     """The model's predictions for one side of the split, and its loss there."""
     data = cli.datamodule
-    data.trainer = cli.trainer
-    loader = getattr(data, f"{side}_dataloader")()
-    step = cli.trainer.validate if side == "val" else cli.trainer.test
     cli.model.predictions = pd.DataFrame()
-    step(cli.model, dataloaders=loader, verbose=False)
+    with trainer_errors():
+        (trainer.validate if side == "val" else trainer.test)(
+            cli.model, datamodule=data, verbose=False
+        )
     if cli.model.predictions.empty:
         raise UsageError(f"Nothing of the {side} set was scored: a --trainer.limit_* option is 0.")
     table = describe(cli.model.predictions, data.catalogue)
-    if (scored := table["window_onsets"].map(len).sum()) < len(loader.dataset):
-        message = f"Only {scored} of the {len(loader.dataset)} {side} windows were scored."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    return table, {} if side == "predict" else {f"{side}/loss": cli.model.scores["loss"]}
+    if side == "predict":
+        return table, {}
+    figures = {f"{side}/loss": cli.model.scores["loss"]}
+    if left_out := len(data.dataset(side)) - int(table["window_onsets"].map(len).sum()):  # type: ignore[arg-type]
+        figures[f"{side}/n_windows_not_scored"] = left_out
+    return table, figures

@@ -1,5 +1,6 @@
 """Weights & Biases. Only settings, scores and plots go there: no path and no patient."""
 
+import argparse
 import io
 import math
 import os
@@ -8,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import pandas as pd
 import wandb
@@ -43,6 +44,18 @@ class Tracking:
     name: str | None = None
     job_type: str | None = None
     tags: list[str] = field(default_factory=list)
+
+
+def add_tracking_options(parser: argparse.ArgumentParser) -> None:
+    """The `--wandb` options, for commands that take no YAML."""
+    parser.add_argument("--wandb.mode", dest="mode", choices=get_args(Mode), default="auto")
+    for key in ("project", "entity", "group"):
+        parser.add_argument(f"--wandb.{key}", dest=key)
+
+
+def tracking_from(options: argparse.Namespace) -> Tracking:
+    """What `add_tracking_options` parsed."""
+    return Tracking(options.mode, options.project, options.entity, options.group)
 
 
 def without_paths(value: Any, key: str = "") -> Any:

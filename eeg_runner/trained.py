@@ -10,10 +10,11 @@ from jsonargparse import ArgumentParser
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import RecordingError, listing
+from eeg_data.preprocess import preprocess
 from eeg_models import EEGModel, Task
 from eeg_runner.checkpoints import (
     KEY,
-    find_checkpoint,
+    ensemble,
     foreign_classes,
     inference_settings,
     load_weights,
@@ -30,15 +31,6 @@ def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:
     spec = {**spec, "init_args": spec.get("init_args", {}) | more}
     with settings_errors():
         return parser.instantiate(parser.parse_object({"made": spec})).made
-
-
-def _checkpoints(path: Path) -> list[Path]:
-    """A run's checkpoint, or those of all members of a study."""
-    run = RunFolder(path)
-    if run.started and (members := run.about().get("members")):
-        run.metrics()  # Refuses a study that has not finished.
-        return [find_checkpoint(path / member) for member in members]
-    return [find_checkpoint(path)]
 
 
 class Trained:
@@ -59,7 +51,10 @@ class Trained:
         recipe_changes: Mapping[str, Any] | None = None,
     ) -> None:
         self.models: list[EEGModel] = []
-        for file in _checkpoints(path):
+        self._data: list[RecordingDataModule] = []
+        members = ensemble(path)
+        self._weights = list(members.values())
+        for file in members:
             checkpoint = read_checkpoint(file)
             settings = inference_settings(checkpoint, file)
             if foreign := list(foreign_classes(settings, allowed)):
@@ -67,14 +62,20 @@ class Trained:
                     f"{file} names {listing(foreign)}, which is not part of this package and was "
                     f"not imported. If you trust it, add --allow {foreign[0].rpartition('.')[0]}."
                 )
-            if not self.models:
-                self.about = checkpoint[KEY]["about"]
-                recipe = settings["data"]["init_args"]["recipe"] | dict(recipe_changes or {})
-                self.data = _instantiate(RecordingDataModule, settings["data"], recipe=recipe)
-            shapes = {name: getattr(self.data, name) for name in SHAPES}
-            model = _instantiate(EEGModel, settings["model"], **shapes)
+            self.about = checkpoint[KEY]["about"]
+            recipe = settings["data"]["init_args"]["recipe"] | dict(recipe_changes or {})
+            data = _instantiate(RecordingDataModule, settings["data"], recipe=recipe)
+            model = _instantiate(
+                EEGModel, settings["model"], **{n: getattr(data, n) for n in SHAPES}
+            )
+            model.configure(_instantiate(Task, settings["task"])).eval()
             load_weights(model, checkpoint, file)
-            self.models.append(model.configure(_instantiate(Task, settings["task"])).eval())
+            data.request(model.inputs)
+            self.models.append(model)
+            self._data.append(data)
+        self.data, self.scorer = self._data[0], self.models[0].task.scorer
+        if len(members) > 1:
+            self.about = RunFolder(path).about()
         try:
             for model in self.models:
                 model.to(torch.device(device))
@@ -83,8 +84,15 @@ class Trained:
 
     def predict(self, path: Path) -> tuple[pd.Series, list[str]]:
         """A recording's row of the predictions table, and remarks on how it was read."""
-        batches, notes = self.data.file_dataloader(path)
-        row = self.models[0].task.scorer.average([m.tabulate(batches) for m in self.models]).iloc[0]
+        tables, notes = [], []
+        recipe = prepared = None
+        for model, data in zip(self.models, self._data, strict=True):
+            if data.recipe != recipe:
+                recipe, prepared = data.recipe, preprocess(path, data.recipe)
+            batches, remarks = data.file_dataloader(path, prepared)
+            tables.append(model.tabulate(batches, data.model_input))
+            notes += remarks
+        row = self.scorer.average(tables, self._weights).iloc[0]
         if pd.isna(row["probability"]):
             raise RecordingError("the model's output for it is not a number")
-        return row, notes
+        return row, list(dict.fromkeys(notes))

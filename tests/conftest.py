@@ -8,6 +8,10 @@ from hypothesis import settings
 
 from tests.helpers import TINY, run_eeg
 
+# Here and not in a fixture: the hub reads it once, when collecting the tests imports timm.
+os.environ["HF_HUB_OFFLINE"] = "1"
+os.environ["HF_HUB_CACHE"] = os.devnull
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -24,7 +28,6 @@ def isolated(tmp_path_factory):
         patch.setenv("NETRC", str(home / "netrc"))
         patch.setenv("WANDB_MODE", "disabled")
         patch.setenv("WANDB_ERROR_REPORTING", "false")
-        patch.setenv("HF_HUB_OFFLINE", "1")
         patch.setenv("CUDA_VISIBLE_DEVICES", "")
         patch.setenv("OMP_NUM_THREADS", "1")
         import torch
@@ -46,6 +49,19 @@ def corpus(isolated, tmp_path_factory):
     folder = tmp_path_factory.mktemp("corpus") / "tuab"
     run_eeg("simulate", folder, "--patients", 16, "--duration", 30)
     return folder
+
+
+@pytest.fixture(scope="session")
+def hms_corpus(isolated, tmp_path_factory):
+    """18 simulated patients in the HMS layout. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("corpus") / "hms"
+    run_eeg("simulate", folder, "--layout", "hms", "--patients", 18)
+    return folder
+
+
+@pytest.fixture
+def own_hms_corpus(hms_corpus, tmp_path):
+    return Path(shutil.copytree(hms_corpus, tmp_path / "hms"))
 
 
 @pytest.fixture

@@ -5,9 +5,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from eeg_data.corpora import folder, label_table, tuab
+from eeg_data.corpora import folder, hms, label_table, tuab
 from eeg_data.errors import DataError, DataWarning, check_choice
 
 Source = str | os.PathLike[str]
@@ -26,7 +27,7 @@ COLUMNS = {
     "simulated": "bool",
 }
 # In the order in which they are tried.
-LAYOUTS = {"table": label_table, "tuab": tuab, "folder": folder}
+LAYOUTS = {"hms": hms, "table": label_table, "tuab": tuab, "folder": folder}
 SIMULATION_MARKER = "simulation.json"
 
 
@@ -39,11 +40,12 @@ def load_catalogue(
 
     Args:
         source: A corpus folder, a label table, or a list of these.
-        layout: `table`, `tuab` or `folder`. By default it is recognised.
+        layout: `table`, `tuab`, `hms` or `folder`. By default it is recognised.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
 
     Returns:
-        One row a recording. `label` is the share of raters who found it abnormal.
+        One row a recording. `label` is the share of raters who found it abnormal. In the HMS
+        layout a recording is one row's 50 s, its EEG is its session, and it has the votes too.
     """
     check_choice("layout", layout, [None, *LAYOUTS])
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
@@ -58,11 +60,14 @@ def load_catalogue(
     names = [(path if path.is_dir() else path.parent).name for path in paths]
     for index, (name, part) in enumerate(zip(names, parts, strict=True), 1):
         part["source"] = name if names.count(name) == 1 else f"{name}-{index}"
+    if len({has_votes(part) for part in parts}) > 1:
+        raise DataError("Sources in the HMS layout cannot be joined with others.")
     catalogue = pd.concat(parts, ignore_index=True)
     if len(parts) > 1:
         catalogue["recording"] = catalogue["source"] + "/" + catalogue["recording"]
-    if (twice := catalogue["path"].duplicated()).any():
-        raise DataError(f"{catalogue['path'][twice].iloc[0]} is in more than one source.")
+    files = catalogue.drop_duplicates(["path", "source"])["path"]
+    if (twice := files.duplicated()).any():
+        raise DataError(f"{files[twice].iloc[0]} is in more than one source.")
     catalogue["patient"] = catalogue["patient"].fillna(catalogue["recording"])
     return catalogue
 
@@ -88,7 +93,8 @@ def _read_source(source: Path, layout: str | None, label_map: Mapping[str, float
             stacklevel=3,
         )
     part["simulated"] = _is_simulated(Path(part["path"].iloc[0]))
-    return part.reindex(columns=list(COLUMNS)).astype(COLUMNS)
+    own = hms.OWN_COLUMNS if layout == "hms" else []
+    return part.reindex(columns=[*COLUMNS, *own]).astype(COLUMNS)
 
 
 def _is_simulated(recording: Path) -> bool:
@@ -101,11 +107,22 @@ def is_abnormal(labels: pd.Series) -> pd.Series:
     return labels >= 0.5
 
 
-def label_counts(labels: pd.Series) -> dict[str, int]:
+def has_votes(catalogue: pd.DataFrame) -> bool:
+    """Whether the recordings are HMS rows."""
+    return hms.VOTES[0] in catalogue
+
+
+def classes(catalogue: pd.DataFrame) -> pd.Series:
+    """The name of each recording's class, which is the one with the most votes."""
+    if has_votes(catalogue):
+        names = np.array(hms.CLASSES)[catalogue[hms.VOTES].fillna(0).to_numpy().argmax(1)]
+    else:
+        names = np.where(is_abnormal(catalogue["label"]), "abnormal", "normal")
+    return pd.Series(names, catalogue.index).where(catalogue["label"].notna(), "unlabelled")
+
+
+def label_counts(catalogue: pd.DataFrame) -> dict[str, int]:
     """How many recordings each class has. Classes with none are left out."""
-    counts = {
-        "normal": (labels < 0.5).sum(),
-        "abnormal": is_abnormal(labels).sum(),
-        "unlabelled": labels.isna().sum(),
-    }
-    return {name: int(count) for name, count in counts.items() if count}
+    counts = classes(catalogue).value_counts()
+    order = ("normal", "abnormal", *hms.CLASSES, "unlabelled")
+    return {name: int(counts[name]) for name in order if name in counts}

@@ -55,9 +55,11 @@ def read(source: Path, label_map: Mapping[str, float]) -> pd.DataFrame:
     file = _find(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
-    table = read_table(file, _COLUMNS, required=("path", "label"))
-    _refuse_misspelt_columns(file, table)
-    words = {word.casefold(): float(value) for word, value in label_map.items()}
+    table, ignored = read_table(file, _COLUMNS, required=("path", "label"))
+    _refuse_misspelt_columns(file, table, ignored)
+    words = {_word(str(word)): float(value) for word, value in label_map.items()}
+    if words and not any(_word(text) in words for text in table["label"]):
+        raise DataError(f"{file}: no label is among those of the label map ({listing(label_map)}).")
     parsers: dict[str, Callable[[str], object]] = {
         "path": lambda text: _path(text, file.parent),
         "label": lambda text: _label(text, words),
@@ -90,14 +92,16 @@ def read(source: Path, label_map: Mapping[str, float]) -> pd.DataFrame:
     return catalogue
 
 
-def _refuse_misspelt_columns(file: Path, table: pd.DataFrame) -> None:
+def _refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFrame) -> None:
     """Ignoring these two would quietly put a patient, or the test set, into training."""
     for name in ("patient", "split"):
-        for heading in table.attrs["ignored"]:
-            if name not in table and suggestion(heading.lower(), [name], cutoff=0.75):
+        for heading, cells in ignored.items():
+            words = {cell.lower() for cell in cells} - {""}
+            telling = name == "split" and words and words <= set(_SPLITS)
+            if name not in table and (telling or suggestion(heading.lower(), [name], cutoff=0.75)):
                 raise DataError(
                     f"{file}: there is a column {heading!r} but none called {name!r}. "
-                    f"Rename it to {name!r}, or to something else if it is not that."
+                    f"Rename it to {name!r}, or remove it if it is not that."
                 )
 
 
@@ -113,9 +117,15 @@ def _path(text: str, folder: Path) -> str:
     return next((path for path in paths if os.path.lexists(path)), paths[0])
 
 
+def _word(text: str) -> str:
+    """A label as a map knows it: 1.0 is 1, and yes is true, which is what YAML makes of it."""
+    number, word = parse_number(text), text.casefold()
+    return {"yes": "true", "no": "false"}.get(word, word) if number is None else f"{number:g}"
+
+
 def _label(text: str, label_map: Mapping[str, float]) -> float:
     word = text.casefold()
-    value = label_map.get(word, _WORDS.get(re.sub(r"[\s_-]", "", word), parse_number(word)))
+    value = label_map.get(_word(text), _WORDS.get(re.sub(r"[\s_-]", "", word), parse_number(word)))
     if value is None and (votes := re.fullmatch(r"(\d+)\s*/\s*([1-9]\d*)", word)):
         value = int(votes[1]) / int(votes[2])
     if (
@@ -134,8 +144,12 @@ def _label(text: str, label_map: Mapping[str, float]) -> float:
 
 
 def _patient(text: str) -> str:
-    if not text:
-        raise DataError("the patient is empty. Every row needs one, or leave the column out.")
+    # NA may be somebody's initials.
+    if text.lower() in _UNKNOWN and text != "NA":
+        raise DataError(
+            f"the patient is {repr(text) if text else 'empty'}. "
+            "Every row needs one, or leave the column out."
+        )
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 

@@ -15,7 +15,7 @@ from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from eeg_data import leaks, splits
 from eeg_data.cache import Cache, cache_root, digest
-from eeg_data.corpora.catalogue import label_counts, load_catalogue
+from eeg_data.corpora.catalogue import has_votes, label_counts, load_catalogue
 from eeg_data.errors import (
     DataError,
     DataWarning,
@@ -24,7 +24,7 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
-from eeg_data.preprocess import Prepared, preprocess
+from eeg_data.preprocess import Loss, Prepared, preprocess
 from eeg_data.reading.formats import open_file
 from eeg_data.recipe import Recipe
 from eeg_data.simulate.corpus import Simulation, cached_corpus
@@ -41,7 +41,7 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     Args:
         source: A corpus folder, a label table, or a list of these.
-        layout: `table`, `tuab` or `folder`. Null recognises it.
+        layout: `table`, `tuab`, `hms` or `folder`. Null recognises it.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
         simulate: The corpus to simulate when there is no source.
         recipe: The preprocessing.
@@ -52,6 +52,11 @@ class RecordingDataModule(LightningDataModule, ABC):
         cache_dir: Null means $EEG_CACHE_DIR, or else the user's cache folder.
         cache_jobs: Recordings to preprocess at once. Null means one a core, up to 16.
     """
+
+    # The inputs that it can make, and the seconds that one prediction stands for.
+    offers: tuple[str, ...] = ("x",)
+    scored_seconds: float
+    differs_by_epoch = False
 
     def __init__(
         self,
@@ -88,27 +93,72 @@ class RecordingDataModule(LightningDataModule, ABC):
         self.catalogue = pd.DataFrame()
         self._prepared: dict[int, Prepared] = {}
         self._first_epoch = 0
+        self.inputs = self.offers
 
     @abstractmethod
-    def check(self, prepared: Prepared) -> None:
-        """Raise a `RecordingError` if this recording yields no sample."""
+    def check(self, prepared: Prepared, row: Any = None) -> None:
+        """Raise a `RecordingError` if this catalogue row, or else this new file, has no sample."""
 
     @abstractmethod
-    def samples(
-        self, rows: Sequence[int], prepared: Sequence[Prepared], labels: Sequence[float]
-    ) -> Dataset[Sample]:
-        """The samples of these recordings."""
+    def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Dataset[Sample]:
+        """The samples of these rows of the catalogue."""
+
+    @abstractmethod
+    def file_samples(self, prepared: Prepared) -> Dataset[Sample]:
+        """The samples of a new file."""
+
+    def request(self, inputs: Sequence[str]) -> None:
+        """Make only these inputs, which a model names, from now on."""
+        if unknown := [name for name in inputs if name not in self.offers]:
+            raise DataError(
+                f"The model reads {listing(unknown)}, but {type(self).__name__} has "
+                f"{listing(self.offers)} only. Start from one of the hms/ experiments."
+            )
+        self.inputs = tuple(inputs)
+
+    def model_input(self, batch: Sample, training: bool = False) -> Sample:
+        """A batch as the model takes it. This runs on the model's device."""
+        return batch
+
+    def on_after_batch_transfer(self, batch: Sample, dataloader_idx: int) -> Sample:
+        return self.model_input(batch, self.trainer is not None and self.trainer.training)
+
+    def quality(self) -> dict[str, int]:
+        """Counts of what was missing in the signals, for the report."""
+        kinds = (
+            {"nan": "NaN stretches", "dead": "dead electrodes"} if self.recipe.mask_missing else {}
+        )
+        losses = [self._losses(row) for row in self._prepared]
+        return {
+            f"with {name}": sum(any(loss.kind == kind for loss in each) for each in losses)
+            for kind, name in kinds.items()
+        }
+
+    def _losses(self, row: int) -> list[Loss]:
+        return self._prepared[row].losses
 
     def load(self, rank: int = 0, world_size: int = 1) -> None:
         """List the recordings and fill the cache, unless that is done."""
         if not self.catalogue.empty:
             return
         catalogue = load_catalogue(self._source(), self.layout, self.label_map)
-        paths = [Path(path) for path in catalogue["path"]]
-        results = Cache(self.cache_dir, self.recipe).fill(paths, self.cache_jobs, rank, world_size)
-        catalogue = catalogue.join(pd.DataFrame(map(self._admit, range(len(paths)), results)))
+        if has_votes(catalogue) != (self.n_outputs > 2):
+            raise DataError(
+                "The HMS layout and the hms/ experiments go with each other, and with nothing "
+                "else. Change --data.source or --config."
+            )
+        results = self._fill(catalogue, rank, world_size)
+        catalogue = catalogue.join(pd.DataFrame(map(self._admit, catalogue.itertuples(), results)))
         self._report(catalogue)
         self.catalogue = catalogue
+
+    def _fill(
+        self, catalogue: pd.DataFrame, rank: int, world_size: int
+    ) -> list[Prepared | RecordingError]:
+        paths = [Path(path) for path in catalogue["path"]]
+        return Cache.of_recipe(self.cache_dir, self.recipe).fill(
+            paths, self.cache_jobs, rank, world_size
+        )
 
     def _source(self) -> str | list[str]:
         if self.source is None and self.simulate is not None:
@@ -123,17 +173,17 @@ class RecordingDataModule(LightningDataModule, ABC):
                 )
         return self.source
 
-    def _admit(self, row: int, result: Prepared | RecordingError) -> dict[str, Any]:
+    def _admit(self, row: Any, result: Prepared | RecordingError) -> dict[str, Any]:
         facts = {"fingerprint": None, "notes": "", "reason": None, "readable": True}
         if isinstance(result, RecordingError):
             readable = not isinstance(result, UnreadableError)
             return facts | {"reason": result.reason, "readable": readable}
         facts |= {"fingerprint": result.fingerprint, "notes": "; ".join(result.notes)}
         try:
-            self.check(result)
+            self.check(result, row)
         except RecordingError as error:
             return facts | {"reason": error.reason}
-        self._prepared[row] = result
+        self._prepared[row.Index] = result
         return facts
 
     def _report(self, catalogue: pd.DataFrame) -> None:
@@ -166,7 +216,7 @@ class RecordingDataModule(LightningDataModule, ABC):
     def splittable(self) -> pd.DataFrame:
         """What is divided. It includes what only this recipe skips, so recipes share folds."""
         self.load()
-        if self.catalogue["label"].isna().any():
+        if self.catalogue["label"][self.catalogue["reason"].isna()].isna().any():
             raise DataError(
                 "These recordings have no labels. Give a label table with the columns path, "
                 "label and patient, a folder that holds labels.csv, or TUAB."
@@ -183,8 +233,8 @@ class RecordingDataModule(LightningDataModule, ABC):
                     f"No usable recording is left for the {side} set, out of {len(self._prepared)} "
                     "in all. Add patients, or change --data.split or the table's split column."
                 )
-        if len(counts := label_counts(self.side("train")["label"])) < 2:
-            raise DataError(f"Training needs both classes, but all are {next(iter(counts))}.")
+        if len(counts := label_counts(self.side("train"))) < 2:
+            raise DataError(f"Training needs two classes, but all are {next(iter(counts))}.")
 
     def test_on_all(self) -> None:
         """Take this as another corpus than the model's: test its official test set, or all."""
@@ -209,19 +259,22 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     def identity(self, *columns: str) -> str:
         """A digest of the corpus that does not depend on its place or the order of its rows."""
-        names = ["recording", "patient", "label", *columns]
+        names = ["recording", "patient", "label", *self.catalogue.filter(like="_vote"), *columns]
         return digest(self.catalogue.sort_values("recording")[names].to_csv(index=False))
 
     def setup(self, stage: str) -> None:
         if self.trainer is not None:
             self.load(self.trainer.global_rank, self.trainer.world_size)
+            if self.differs_by_epoch:
+                self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]
         if "split" not in self.catalogue:
             self.predict_all() if stage == "predict" else self.divide()
 
     # On resuming, loader workers draw their first batches before the trainer knows its epoch.
     def state_dict(self) -> dict[str, Any]:
         assert self.trainer is not None
-        return {"next_epoch": self.trainer.fit_loop.epoch_progress.current.processed}
+        progress = self.trainer.fit_loop.epoch_progress.state_dict()
+        return {"next_epoch": progress["current"]["processed"]}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self._first_epoch = state_dict["next_epoch"]
@@ -229,8 +282,11 @@ class RecordingDataModule(LightningDataModule, ABC):
     def dataset(self, side: str) -> Dataset[Sample]:
         """The samples of one side of the split."""
         rows = self.side(side).sort_values("recording")
-        prepared = [self._prepared[row] for row in rows.index]
-        return self.samples(list(rows.index), prepared, list(rows["label"]))
+        return self.samples(rows, [self._prepared[row] for row in rows.index])
+
+    def training_set(self, epoch: int, seed: int) -> Dataset[Sample]:
+        """The samples of one epoch."""
+        return self.dataset("train")
 
     def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
         on_gpu = self.trainer is not None and self.trainer.strategy.root_device.type == "cuda"
@@ -241,7 +297,9 @@ class RecordingDataModule(LightningDataModule, ABC):
         return DataLoader(dataset, size, pin_memory=on_gpu, **options)
 
     def train_dataloader(self) -> DataLoader[Sample]:
-        dataset = self.dataset("train")
+        seed = int(os.environ.get("PL_GLOBAL_SEED", torch.initial_seed() % 2**32))
+        epoch = max(self.trainer.current_epoch if self.trainer else 0, self._first_epoch)
+        dataset = self.training_set(epoch, seed)
         if self.trainer is None:
             return self._loader(dataset, shuffle=True, generator=None)
         if self.batch_size % self.trainer.world_size:
@@ -250,28 +308,30 @@ class RecordingDataModule(LightningDataModule, ABC):
                 "share evenly. Set --data.batch_size to a multiple of their number."
             )
         # The order depends on seed and epoch alone, so a resumed run sees the same batches.
-        seed = int(os.environ.get("PL_GLOBAL_SEED", torch.initial_seed() % 2**32))
         sampler: DistributedSampler[Sample] = DistributedSampler(
             dataset, self.trainer.world_size, self.trainer.global_rank, seed=seed * 100_003
         )
-        sampler.set_epoch(self._first_epoch)
-        return self._loader(dataset, sampler=sampler, persistent_workers=self.num_workers > 0)
+        sampler.set_epoch(epoch)
+        keep = self.num_workers > 0 and not self.differs_by_epoch
+        return self._loader(dataset, sampler=sampler, persistent_workers=keep)
 
     def val_dataloader(self) -> DataLoader[Sample] | list[DataLoader[Sample]]:
         return [] if self.side("val").empty else self._loader(self.dataset("val"))
 
     def test_dataloader(self) -> DataLoader[Sample]:
-        return self._loader(self.dataset("test"))
-
-    def predict_dataloader(self) -> DataLoader[Sample]:
         return self._loader(self.dataset("predict" if len(self.side("predict")) else "test"))
 
-    def file_dataloader(self, path: Path) -> tuple[DataLoader[Sample], list[str]]:
+    def predict_dataloader(self) -> DataLoader[Sample]:
+        return self.test_dataloader()
+
+    def file_dataloader(
+        self, path: Path, prepared: Prepared | None = None
+    ) -> tuple[DataLoader[Sample], list[str]]:
         """The samples of one new file, made as in training but not cached, and its notes."""
-        prepared = preprocess(path, self.recipe)
+        prepared = prepared or preprocess(path, self.recipe)
         self.check(prepared)
-        dataset = self.samples([0], [prepared], [float("nan")])
+        dataset = self.file_samples(prepared)
         start, end = self.recipe.start, self.recipe.start + (self.recipe.duration or math.inf)
-        if (seconds := open_file(path).duration) > end:
-            prepared.notes.append(f"the model reads only {start:g} s to {end:g} s of {seconds:g} s")
+        if (last := open_file(path).end) > end:
+            prepared.notes.append(f"the model reads only {start:g} s to {end:g} s of {last:g} s")
         return self._loader(dataset, num_workers=0), prepared.notes

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from torch.utils.data import Dataset
 
@@ -50,6 +51,8 @@ class Windows(Dataset[Sample]):
         shift = int(index - self.ends[at] + self.counts[at]) * self.stride
         samples = self.prepared[recording].window(segment.start + shift, self.length)
         x = torch.from_numpy(samples).float().T.contiguous()
+        if self.recipe.mask_missing:
+            x.nan_to_num_()
         return {
             "x": x.mul_(self.recipe.scale),
             "target": self.labels[recording],
@@ -70,7 +73,7 @@ class WindowDataModule(RecordingDataModule):
 
     def __init__(self, window: float = 60.0, stride: float | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.window = window
+        self.window = self.scored_seconds = window
         self.n_times = self._to_samples("window", window)
         self._stride = self.n_times if stride is None else self._to_samples("stride", stride)
 
@@ -80,7 +83,7 @@ class WindowDataModule(RecordingDataModule):
             raise DataError(f"{name} is {seconds:g} s, which is less than one sample.")
         return count
 
-    def check(self, prepared: Prepared) -> None:
+    def check(self, prepared: Prepared, row: Any = None) -> None:
         longest = max(stop - start for start, stop, _ in prepared.segments)
         if longest < self.n_times:
             unbroken = " without a gap" if len(prepared.segments) > 1 else ""
@@ -90,7 +93,9 @@ class WindowDataModule(RecordingDataModule):
                 f"and a window needs {self.window:g} s"
             )
 
-    def samples(
-        self, rows: Sequence[int], prepared: Sequence[Prepared], labels: Sequence[float]
-    ) -> Windows:
-        return Windows(rows, prepared, labels, self.recipe, self.n_times, self._stride)
+    def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
+        labels = list(rows["label"])
+        return Windows(list(rows.index), prepared, labels, self.recipe, self.n_times, self._stride)
+
+    def file_samples(self, prepared: Prepared) -> Windows:
+        return self.samples(pd.DataFrame({"label": [np.nan]}), [prepared])

@@ -38,6 +38,12 @@ class SignalFile(ABC):
         """Seconds of signal, gaps not counted."""
         return sum(stop - start for start, stop, _ in self.stretches) * self.block_seconds
 
+    @property
+    def end(self) -> float:
+        """The time of the last sample, gaps counted."""
+        start, stop, onset = self.stretches[-1]
+        return onset + (stop - start) * self.block_seconds
+
     def rate(self, row: int) -> float:
         """A signal's samples per second."""
         return round(self.signals[row].per_block / self.block_seconds, 9)

@@ -20,7 +20,7 @@ _REFERENCE = re.compile(
     r"[\s_:.-]+\(?(REF\d?|RF|LE|AR|AVG?|AVE|AVERAGE|CAR|COM|ORG|G2|GND|AA|A12|[AM]1[+ ]?[AM]2)\)?$"
 )
 # The highest number that each letter has on the scalp. Beyond it, the letter names a connector.
-_HIGHEST = {"A": 2, "M": 2, "C": 6, "F": 10, "P": 10, "O": 10, "T": 10}
+_HIGHEST = {"A": 2, "M": 2, "C": 6, "F": 12, "P": 12, "O": 12, "T": 12}
 
 
 def _parts(label: str) -> list[str]:
@@ -77,6 +77,8 @@ class ChannelMap:
             if first in ("M1", "M2") and _ALIASES[first] in sites:
                 continue  # A mastoid stands in for the ear only where there is no ear.
             self.rows.setdefault(name, []).append(row)
+            if suffix := _REFERENCE.search(labels[row].upper().strip(" .\0")):
+                self._references[row] = suffix[1]
             if _is_pair(name):
                 electrode, reference = name.split("-")
                 # No bipolar montage uses an ear three times, or another electrode eight times.
@@ -106,7 +108,7 @@ class ChannelMap:
         return [name for name in self.rows if _is_pair(name)]
 
     def references(self, rows: Sequence[int]) -> list[str]:
-        """The electrodes that these signals are labelled as referenced to."""
+        """The references that these signals are labelled with."""
         return sorted({self._references[row] for row in rows if row in self._references})
 
     def require(self, names: Sequence[str]) -> None:

@@ -1,11 +1,13 @@
 """Which files are recordings, and which reader opens each."""
 
+import contextlib
 import os
 from pathlib import Path
 
 from eeg_data.errors import UnreadableError
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.edf import EdfFile
+from eeg_data.reading.hms_parquet import HmsEegFile
 from eeg_data.reading.other_formats import MneFile
 
 _EDF = (".edf", ".bdf", ".rec", ".edf+")
@@ -26,6 +28,8 @@ def open_file(path: Path) -> SignalFile:
             raise UnreadableError("a folder, not a recording")
         if path.stat().st_size == 0 and not path.is_dir():
             raise UnreadableError("the file is empty")
+        if path.suffix.lower() == ".parquet":
+            return HmsEegFile(path)
         if _is_brainvision_data(path):
             return MneFile(path.with_suffix(".vhdr"))
         return EdfFile(path) if path.suffix.lower() in _EDF else MneFile(path)
@@ -39,7 +43,7 @@ def _is_brainvision_data(path: Path) -> bool:
 
 def files_of(path: Path) -> list[Path]:
     """The files that a recording consists of."""
-    if path.suffix.lower() in _EDF:
+    if path.suffix.lower() in (*_EDF, ".parquet"):
         return [path]
     if path.is_dir():
         return sorted(path.iterdir())
@@ -50,8 +54,11 @@ def files_of(path: Path) -> list[Path]:
 def is_recording(path: Path) -> bool:
     """Whether the name is that of a recording, and not of a companion or a hidden file."""
     name = path.name.lower()
+    if name.endswith(".rec"):  # Either EDF, or TUEV's annotations.
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            return file.read(8) == b"0       "
     return (
-        name.endswith((".edf", ".bdf", *_THROUGH_MNE))
+        name.endswith((*_EDF, *_THROUGH_MNE))
         and not name.startswith(".")
         and not _is_brainvision_data(path)
     )

@@ -72,6 +72,7 @@ def read_span(
     start: float = 0.0,
     duration: float | None = None,
     unit: str | None = None,
+    keep_nan: bool = False,
 ) -> Recording:
     """Read from an opened file, without annotations, and with warnings left in `notes`."""
     channel_map = ChannelMap([signal.label for signal in file.signals])
@@ -107,8 +108,12 @@ def read_span(
         at += count
 
     notes += _to_microvolts(file, rows, signals, unit)
-    if broken := [n for n, row in zip(names, signals, strict=True) if not np.isfinite(row).all()]:
-        raise RecordingError(f"values that are not finite in {listing(broken)}")
+    if keep_nan:
+        signals[np.isinf(signals)] = np.nan
+    elif broken := [n for n, row in zip(names, signals, strict=True) if not np.isfinite(row).all()]:
+        raise RecordingError(
+            f"values that are not finite in {listing(broken)}; a recipe can `mask_missing`"
+        )
     if doubt := units.doubt(units.typical_amplitude(signals)):
         notes.append(doubt)
     return Recording(signals, names, sfreq, segments=segments, notes=notes)

@@ -5,8 +5,10 @@ import io
 import re
 import zipfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from eeg_data.errors import DataError, listing
@@ -21,22 +23,33 @@ Row = tuple[int, list[str]]
 
 def read_table(
     path: Path, columns: Mapping[str, Collection[str]], required: Sequence[str]
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read CSV, TSV or xlsx as text, indexed by the row numbers that the user sees.
 
     Args:
         path: The file.
         columns: The columns to keep, each with the other headings that mean it.
         required: The columns by which the header row is recognised.
+
+    Returns:
+        The columns that were asked for, and the others.
     """
     known = {_heading(h): name for name, others in columns.items() for h in (name, *others)}
     first_row: list[str] = []
-    for rows in _sheets(path) if path.suffix.lower() == ".xlsx" else _dialects(path):
-        for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
+    workbook, found = path.suffix.lower() == ".xlsx", []
+    for rows in _sheets(path) if workbook else _dialects(path):
+        for _, cells in islice(rows, _HEADER_WITHIN):
             header = [known.get(_heading(cell)) for cell in cells]
             if all(name in header for name in required):
-                return _body(path, cells, header, rows)
+                found.append(_body(path, cells, header, rows))
+                break
             first_row = max(first_row, cells, key=len)
+        if found and not workbook:
+            break
+    if len(found) > 1:
+        raise DataError(f"{path}: {len(found)} sheets hold such a table. Join them, or keep one.")
+    if found:
+        return found[0]
     raise DataError(
         f"{path}: found no header row with the columns {listing(required)}. "
         + (
@@ -53,9 +66,8 @@ def _heading(cell: str) -> str:
 
 def _body(
     path: Path, headings: list[str], header: list[str | None], rows: Iterator[Row]
-) -> pd.DataFrame:
-    kept = {name: index for index, name in enumerate(header) if name}
-    for name in kept:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    for name in filter(None, header):
         if header.count(name) > 1:
             twins = listing(repr(h) for h, n in zip(headings, header, strict=True) if n == name)
             raise DataError(f"{path}: the columns {twins} all mean {name}. Keep one.")
@@ -68,13 +80,13 @@ def _body(
                 f"{path}, row {number}: {len(cells)} cells under {len(header)} headings. "
                 "Put quotes around a cell that holds the separator."
             )
-        cells = cells + [""] * (len(header) - len(cells))
-        body[number] = [cells[index] for index in kept.values()]
+        body[number] = cells + [""] * (len(header) - len(cells))
     if not body:
         raise DataError(f"{path}: the table has a header but no rows.")
-    table = pd.DataFrame(list(body.values()), index=list(body), columns=list(kept), dtype="str")
-    table.attrs["ignored"] = [h for h, name in zip(headings, header, strict=True) if h and not name]
-    return table
+    names = [name or heading for name, heading in zip(header, headings, strict=True)]
+    table = pd.DataFrame(list(body.values()), index=list(body), columns=names, dtype="str")
+    wanted = np.array([name is not None for name in header])
+    return table.loc[:, wanted], table.loc[:, ~wanted]
 
 
 def _tidy(cells: Sequence[object]) -> list[str]:

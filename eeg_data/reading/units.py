@@ -38,7 +38,8 @@ def typical_amplitude(signals: NDArray[np.float32] | list[NDArray[np.float32]]) 
     for row in signals:
         # Not evenly spaced samples, which could all meet a mains hum at the same phase.
         picks = np.random.default_rng(0).integers(len(row), size=2000)
-        low, high = np.percentile(row[picks], [25, 75])
+        values = row[picks][np.isfinite(row[picks])]
+        low, high = np.percentile(values, [25, 75]) if len(values) else (0, 0)
         spreads.append((high - low) / 1.349)
     return float(np.median(spreads))
 
@@ -46,7 +47,7 @@ def typical_amplitude(signals: NDArray[np.float32] | list[NDArray[np.float32]]) 
 def doubt(amplitude: float) -> str | None:
     """Why a typical amplitude, in microvolts, cannot be that of EEG, if it cannot."""
     if amplitude == 0:
-        return "most channels are flat most of the time"
+        return "most channels are flat or missing most of the time"
     if not 0.05 <= amplitude <= 10_000:
         return f"a typical amplitude of {amplitude:.3g} µV is not EEG; the stated unit may be wrong"
     return None

@@ -21,6 +21,7 @@ class EEGNet(EEGModel):
         drop_prob: Dropout after each pooling.
         batch_norm_momentum: Raise it for short trainings, in which running statistics lag.
         conv_method: How the first block is computed. The result is the same.
+        time_bins: Average the maps over this many stretches of the window, which suits long ones.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class EEGNet(EEGModel):
         drop_prob: float = 0.25,
         batch_norm_momentum: float = 0.01,
         conv_method: Method = "auto",
+        time_bins: int | None = None,
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         check_at_least_one(
@@ -52,11 +54,13 @@ class EEGNet(EEGModel):
             conv_method,
         )
         length = checked_length("EEGNet", self.encoder.length_after, n_times, sfreq)
-        self.head = nn.Linear(n_maps * length, n_outputs)
+        check_at_least_one(time_bins=1 if time_bins is None else time_bins)
+        self.pool = nn.AdaptiveAvgPool1d(time_bins) if time_bins else nn.Identity()
+        self.head = nn.Linear(n_maps * (time_bins or length), n_outputs)
         xavier(self)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        return self.encoder(x).flatten(1)
+        return self.pool(self.encoder(x)).flatten(1)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(x))

@@ -10,3 +10,11 @@ def xavier(model: nn.Module) -> None:
             nn.init.xavier_uniform_(layer.weight)
             if layer.bias is not None:
                 nn.init.zeros_(layer.bias)
+
+
+class Pretrained(nn.Module):
+    """A part that may start from weights trained elsewhere."""
+
+    def load_pretrained(self) -> None:
+        """Take those weights, or raise a `ModelError`. A checkpoint never needs them."""
+        raise NotImplementedError

@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
-from typing import get_args
 
 from eeg_data.errors import check_choice
 from eeg_data.files import write_text
@@ -15,7 +14,7 @@ from eeg_runner.reports.plots import render
 from eeg_runner.run_folder import RunFolder, default_run_dir
 from eeg_runner.studies.comparison import Comparison
 from eeg_runner.terminal import Parser, print_table
-from eeg_runner.tracking import Mode, Tracker, Tracking
+from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
 
 
 def main(command: str, args: Sequence[str]) -> None:
@@ -26,9 +25,7 @@ def main(command: str, args: Sequence[str]) -> None:
     add("--out", type=Path, help="folder for the results (runs/comparison/<time>)")
     add("--names", nargs="+", help="what to call the runs")
     add("--metric", help="the score to plot and to show tests for (the task's main one)")
-    add("--wandb.mode", dest="mode", choices=get_args(Mode), default="auto")
-    for key in ("project", "entity", "group"):
-        add(f"--wandb.{key}", dest=key)
+    add_tracking_options(parser)
     options = parser.parse_args(args)
 
     out = options.out or default_run_dir("comparison")
@@ -70,9 +67,10 @@ def main(command: str, args: Sequence[str]) -> None:
         "simulated": simulated,
         "task": comparison.scorer.name,
     }
-    tracking = Tracking(options.mode, options.project, options.entity, options.group)
     compared = {entry.name: entry.about["id"] for entry in comparison.entries}
-    with Tracker(tracking, out, about).running({"runs": compared, "metric": score}) as tracker:
+    with Tracker(tracking_from(options), out, about).running(
+        {"runs": compared, "metric": score}
+    ) as tracker:
         tracker.log_results(
             {}, pictures, {"scores": comparison.scores(), "tests": comparison.findings}
         )

@@ -10,6 +10,7 @@ from eeg_data.reading.tables import write_csv
 from eeg_data.splits import Protocol, fold_numbers
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.cli import Cli
+from eeg_runner.configs import find_config, flatten, option_values, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import read_predictions
 from eeg_runner.results import conclude, show, summarise
@@ -44,14 +45,25 @@ def _configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
     rest += as_options({key: value for key, value in given.items() if value is not None})
     cli = Cli(command, __doc__, rest)
     protocol = cli.settings["data"]["init_args"]["split"]["protocol"]
-    # A YAML means repeated seeds on one split only if it says both.
-    repeated = cli.settings["seeds"] > 1 and options.seeds is None and options.folds is None
-    if protocol == "holdout" and not options.protocol and not repeated:
+    key = "data.split.protocol"
+    typed = any(arg.replace("init_args.", "").startswith(f"--{key}") for arg in rest)
+    written = any(
+        key in dict(flatten(read_yaml(find_config(name))))
+        for name in option_values(rest, "-c", "--config")
+    )
+    # Every run's config.yaml says holdout, so in a YAML that is meant only together with seeds.
+    meant = typed or (written and cli.settings["seeds"] > 1 and not options.folds)
+    if protocol == "holdout" and not meant:
         cli = Cli(command, __doc__, [*rest, "--data.split.protocol=kfold"])
     elif options.folds and protocol not in ("kfold", "rotation"):
         raise UsageError(f"--folds has no meaning for the protocol {protocol}.")
     if cli.settings["seeds"] < 1 or not cli.settings["score_test"]:
         raise UsageError("crossval needs --seeds of 1 or more, and score_test.")
+    trainer = cli.settings["trainer"]
+    if trainer["limit_test_batches"] is not None or trainer["fast_dev_run"]:
+        raise UsageError(
+            "crossval pools whole test sets: drop limit_test_batches and fast_dev_run."
+        )
     return cli, options.slurm
 
 
@@ -72,6 +84,13 @@ def _folds(cli: Cli) -> pd.Series:
     return numbers
 
 
+def _has_results(run: RunFolder) -> bool:
+    members = [RunFolder(folder) for folder in run.path.iterdir()]
+    return run.finished or any(
+        each.finished or each.last.exists() for each in members if each.started
+    )
+
+
 def main(command: str, args: Sequence[str]) -> None:
     """Run `crossval`."""
     cli, slurm = _configure(command, args)
@@ -80,11 +99,7 @@ def main(command: str, args: Sequence[str]) -> None:
     data = cli.datamodule
     data.load()
     corpus = data.identity("fingerprint", "official_split")
-    if (
-        run.started
-        and run.about()["kind"] == command
-        and any(run.path.glob("*/checkpoints/last.ckpt"))
-    ):
+    if run.started and run.about()["kind"] == command and _has_results(run):
         refuse_other_study(run, cli, corpus)
         if run.finished:
             print(f"{run.path} has finished already.")

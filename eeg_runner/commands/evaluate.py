@@ -1,28 +1,40 @@
 """Apply a checkpoint to a source, into a run folder of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+from lightning.pytorch import Trainer
 
 from eeg_data import leaks
+from eeg_data.corpora.catalogue import has_votes
 from eeg_data.errors import listing
 from eeg_runner.checkpoints import (
     KEY,
-    find_checkpoint,
+    ensemble,
     foreign_classes,
     inference_settings,
     load_weights,
     read_checkpoint,
 )
 from eeg_runner.cli import Cli
-from eeg_runner.configs import differences, find_config, option_values, read_yaml
+from eeg_runner.configs import differences, find_config, flatten, option_values, read_yaml
 from eeg_runner.errors import UsageError
+from eeg_runner.predictions import write_submission
 from eeg_runner.results import conclude, summarise
 from eeg_runner.run_folder import RunFolder
 from eeg_runner.running import choose_folder, describe_run, open_run, predict_side
 
 _SIDES = {"validate": "val", "test": "test", "predict": "predict"}
 # What the weights are tied to. Mains frequency and missing units belong to the corpus.
-_FIXED = ("model.class_path", "task.class_path", "data.class_path", "data.recipe", "data.window")
+_FIXED = (
+    "model.class_path",
+    "task.class_path",
+    "data.class_path",
+    "data.recipe",
+    "data.window",
+    "data.transforms",
+)
 _FREE = ("data.recipe.notch", "data.recipe.unit")
 
 
@@ -33,9 +45,9 @@ def _checkpoint_path(args: Sequence[str]) -> Path | None:
         own_run = RunFolder(file.parent)
         if not given and (found := read_yaml(file).get("ckpt_path")):
             given = [found]
-        elif not given and file == own_run.config and own_run.best.exists():
-            given = [str(own_run.best)]
-    return find_checkpoint(Path(given[-1]).expanduser()) if given else None
+        elif not given and file == own_run.config and own_run.started:
+            given = [str(own_run.path)]
+    return Path(given[-1]).expanduser() if given else None
 
 
 def main(command: str, args: Sequence[str]) -> None:
@@ -44,6 +56,42 @@ def main(command: str, args: Sequence[str]) -> None:
         if {"-h", "--help", "--print_config"} & {arg.partition("=")[0] for arg in args}:
             Cli(command, __doc__, args)
         raise UsageError(f"`{command}` needs trained weights: give a run folder as --ckpt_path.")
+    side, members = _SIDES[command], ensemble(path)
+    if len(members) > 1 and command == "validate":
+        raise UsageError(f"Each model in {path} has its own validation set: give one of its runs.")
+    cli, stored = _restore(command, args, next(iter(members)))
+    cli.settings["ckpt_path"] = str(path.absolute())
+    run = choose_folder(cli)
+    run.check_free(command)
+    trainer = cli.build_trainer(run.path, [])
+    protocol = _select(cli, trainer, command, stored)
+    about = describe_run(cli, command) | {"trained_on": stored["about"], "protocol": protocol}
+
+    with open_run(cli, run, about) as tracker:
+        table, figures = predict_side(cli, trainer, side)
+        if len(members) > 1:
+            tables = [table]
+            for file in list(members)[1:]:
+                member, stored = _restore(command, args, file)
+                _select(member, trainer, command, stored)
+                tables.append(predict_side(member, trainer, side)[0])
+            if any(not each.index.equals(table.index) for each in tables):
+                raise UsageError(
+                    f"The models in {path} can use different recordings of this source."
+                )
+            table = cli.model.task.scorer.average(tables, list(members.values()))
+            figures.pop(f"{side}/loss", None)
+        if tracker:
+            catalogue = cli.datamodule.catalogue
+            if has_votes(catalogue) and catalogue["label"].isna().all():
+                write_submission(run.path / "submission.csv", table, catalogue)
+                print(f"Submission: {run.path / 'submission.csv'}")
+            metrics = summarise(table, about["task"]) | figures
+            conclude(run, tracker, catalogue, table, metrics, quiet=cli.config.quiet)
+
+
+def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[str, Any]]:
+    """One checkpoint's model and data under the command line, and what it knows of its training."""
     checkpoint = read_checkpoint(path)
     stored = checkpoint[KEY]
     base = inference_settings(checkpoint, path)
@@ -56,13 +104,26 @@ def main(command: str, args: Sequence[str]) -> None:
     cli = Cli(command, __doc__, args, None if foreign else base)
     if changes := differences(stored["settings"], cli.settings, _FIXED, _FREE):
         raise UsageError(f"{path} was trained on other input: {listing(changes, 4)}.")
-    cli.settings["ckpt_path"] = str(path.absolute())
-    run = choose_folder(cli)
-    run.check_free(command)
+    before, now = dict(flatten(stored["settings"])), dict(flatten(cli.settings))
+    if before["data.source"] != now["data.source"]:
+        for key in ("data.label_map", "data.recipe.unit"):
+            inherited = any(
+                k.startswith(key) and v is not None and now.get(k) == v for k, v in before.items()
+            )
+            if inherited and not any(
+                arg.replace("init_args.", "").startswith(f"--{key}") for arg in args
+            ):
+                raise UsageError(
+                    f"The run's {key} describes the source that it was trained on. For this one, "
+                    f"give --{key} again, or --{key} null."
+                )
     cli.build()
     load_weights(cli.model, checkpoint, path)
-    trainer = cli.build_trainer(run.path, [])
+    return cli, stored
 
+
+def _select(cli: Cli, trainer: Trainer, command: str, stored: Mapping[str, Any]) -> str:
+    """Load the data, choose the recordings that the command is for, and name the protocol."""
     data = cli.datamodule
     data.load(trainer.global_rank, trainer.world_size)
     own_corpus = data.identity() == stored["corpus"]
@@ -70,26 +131,15 @@ def main(command: str, args: Sequence[str]) -> None:
         data.predict_all()
     elif own_corpus:
         data.divide()
-    elif command == "test":
-        data.test_on_all()
     else:
-        raise UsageError("This is not the corpus that the model was validated on: use `test`.")
+        data.test_on_all()
     if command == "test":
         leaks.refuse_seen(data.catalogue, stored["seen"])
-    if data.side(_SIDES[command]).empty:
-        raise UsageError("The run has no validation set.")
-
-    about = describe_run(cli, command) | {"trained_on": stored["about"]}
-    if not own_corpus:
-        about["protocol"] = "other_corpus"
-    with open_run(cli, run, about) as tracker:
-        table, loss = predict_side(cli, _SIDES[command])
-        if tracker:
-            conclude(
-                run,
-                tracker,
-                data.catalogue,
-                table,
-                summarise(table, about["task"]) | loss,
-                quiet=cli.config.quiet,
+    if command == "validate":
+        if data.identity("split", "fingerprint") != stored["division"]:
+            raise UsageError(
+                "This is not the corpus and split of the model's training: use `test`."
             )
+        if data.side("val").empty:
+            raise UsageError("The run has no validation set.")
+    return data.split.protocol if own_corpus else "other_corpus"

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from eeg_data import leaks
+from eeg_data.cache import digest
 from eeg_data.errors import DataWarning, listing
 from eeg_runner.checkpoints import (
     KEY,
@@ -17,7 +18,7 @@ from eeg_runner.checkpoints import (
     load_weights,
     read_checkpoint,
 )
-from eeg_runner.cli import Cli
+from eeg_runner.cli import Cli, trainer_errors
 from eeg_runner.configs import FIXED, FREE, differences
 from eeg_runner.errors import UsageError
 from eeg_runner.progress import History, SeedEachEpoch
@@ -37,6 +38,11 @@ def main(command: str, args: Sequence[str]) -> None:
         fit(cli)
 
 
+def _origin(cli: Cli) -> str | None:
+    """A digest of `--ckpt_path`, by which a rerun of the same command is recognised."""
+    return digest(str(Path(cli.config.ckpt_path).resolve())) if cli.config.ckpt_path else None
+
+
 def _where(cli: Cli) -> tuple[RunFolder, Path | None]:
     """The run folder, and the checkpoint to continue from."""
     given = find_checkpoint(Path(cli.config.ckpt_path), "last") if cli.config.ckpt_path else None
@@ -48,6 +54,8 @@ def _where(cli: Cli) -> tuple[RunFolder, Path | None]:
     if not run.last.exists():
         return run, given
     if owner and owner.path.resolve() != run.path.resolve():
+        if run.about().get("continues") == _origin(cli):
+            return run, run.last
         raise UsageError(f"{run.path} has checkpoints of its own. Choose another --run_dir.")
     return run, given or run.last
 
@@ -63,10 +71,15 @@ def _refuse_changes(changes: list[str], checkpoint: Path) -> None:
 def fit(cli: Cli) -> RunFolder:
     """Train or resume, score, and return the finished run."""
     run, resume_from = _where(cli)
-    earlier: dict[str, Any] = read_checkpoint(resume_from)[KEY] if resume_from else {}
+    checkpoint = read_checkpoint(resume_from) if resume_from else {}
+    earlier: dict[str, Any] = checkpoint.get(KEY, {})
     if resume_from:
         _refuse_changes(differences(earlier["settings"], cli.settings, FIXED, FREE), resume_from)
     cli.build()
+    # Before the data, which may take hours.
+    if resume_from:
+        load_weights(cli.model, checkpoint, resume_from)
+    cli.model.load_pretrained()
     data = cli.datamodule
     history = History(run.history, cli.config.quiet)
     saver = SaveCheckpoints(run, cli.config_init.checkpoint, about={})
@@ -90,19 +103,22 @@ def fit(cli: Cli) -> RunFolder:
     if resume_from and earlier["division"] != saver.about["division"]:
         _refuse_changes(["the recordings, their labels or their split differ"], resume_from)
 
-    with open_run(cli, run, about) as tracker:
+    origin = (run.about().get("continues") if run.started else None) or _origin(cli)
+    with open_run(cli, run, about | {"continues": origin}) as tracker:
         if tracker and not cli.config.quiet:
             sizes = ", ".join(f"{len(data.side(side))} {side}" for side in leaks.SIDES)
-            print(f"{about['model']}, {about['n_parameters']:,} parameters; recordings: {sizes}")
+            size = f", {about['n_parameters']:,} parameters" * bool(about["n_parameters"])
+            print(f"{about['model']}{size}; {cli.model.task.scorer.unit}s: {sizes}")
             if resume_from:
                 print(f"Continuing from {resume_from}")
         started = time.monotonic()
-        trainer.fit(cli.model, datamodule=data, ckpt_path=resume_from, weights_only=True)
+        with trainer_errors():
+            trainer.fit(cli.model, datamodule=data, ckpt_path=resume_from, weights_only=True)
         seconds = time.monotonic() - started
         if not run.best.exists():
             raise UsageError("No epoch was left to train. Raise --trainer.max_epochs.")
         load_weights(cli.model, read_checkpoint(run.best), run.best)
-        scored = [predict_side(cli, side) for side in sides]
+        scored = [predict_side(cli, trainer, side) for side in sides]
         if tracker:
             table = pd.concat(table for table, _ in scored)
             losses = {key: value for _, loss in scored for key, value in loss.items()}

@@ -49,7 +49,8 @@ def _show(found: Mapping[str, Any]) -> None:
     everywhere = [name for name, count in found["channels"].items() if count == readable]
     simulated = ", simulated" if found["simulated"] else ""
     rows = {
-        "Recordings": f"{found['recordings']}{simulated} ({readable} readable)",
+        "Recordings": f"{found['recordings']}{simulated}",
+        "Readable files": f"{readable} of {found['files']}",
         "Patients": found["patients"],
         "Labels": _counted(found["labels"]),
         "Official split": _counted(found["splits"]),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ from eeg_data.errors import RecordingError
 from eeg_data.reading.formats import find_recordings, is_recording
 from eeg_data.reading.tables import write_csv
 from eeg_data.reading.units import MICROVOLTS
-from eeg_metrics.binary import THRESHOLD
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.screening import write_screening_report
 from eeg_runner.terminal import Parser, number
@@ -40,31 +40,32 @@ def main(command: str, args: Sequence[str]) -> int:
     options = parser.parse_args(args)
 
     paths = _gather(options.files)
-    changes = {"unit": options.unit} if options.unit else {}
+    changes = {"unit": options.unit}  # The training corpus's says nothing of these files.
     trained = Trained(options.run, options.device, options.allow, changes)
     options.out.mkdir(parents=True, exist_ok=True)
     rows: list[dict[str, Any]] = []
     table = options.out / "screening.csv"
+    if table.exists():
+        kept = next(f for n in count(1) if not (f := table.with_stem(f"screening-{n}")).exists())
+        table.rename(kept)
+        print(f"The earlier {table} is now {kept.name}.")
     try:
         for path in paths:
-            rows.append(row := _screen(trained, path, options.out))
-            scored = row["status"] == "ok"
-            result = (
-                f"{row['decision']}, P(abnormal) {number(row['probability'])}"
-                if scored
-                else f"not scored: {row['status']}"
-            )
-            print(
-                f"{path}: {result}" + (f" ({row['notes']})" if row.get("notes") else ""), flush=True
-            )
+            rows.append(_screen(trained, options.run, path, options.out))
+            print(_line(rows[-1]), flush=True)
     finally:  # An interrupted folder keeps what was done.
         if rows:
-            write_csv(table, pd.DataFrame(rows, columns=COLUMNS).astype({"windows": "Int64"}))
-    count = sum(row["status"] == "ok" for row in rows)
+            write_csv(
+                table,
+                pd.DataFrame(rows)
+                .reindex(columns=list(dict.fromkeys(chain(COLUMNS, *rows))))
+                .astype({"windows": "Int64"}),
+            )
+    scored = sum(row["status"] == "ok" for row in rows)
     if trained.about["simulated"]:
         print("The model was trained on simulated data, and says nothing about real recordings.")
-    print(f"Scored {count} of {len(rows)} recordings: {table}")
-    return 0 if count else 1
+    print(f"Scored {scored} of {len(rows)} recordings: {table}")
+    return 0 if scored else 1
 
 
 def _gather(given: Sequence[Path]) -> list[Path]:
@@ -76,18 +77,27 @@ def _gather(given: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def _screen(trained: Trained, path: Path, out: Path) -> dict[str, Any]:
-    # The digest keeps files of one name in different folders apart.
-    stem = re.sub(r"[^\w-]+", "_", path.stem)[:50]
-    report = Path("reports", f"{stem}-{digest(str(path.absolute()))[:8]}.html")
+def _line(row: dict[str, Any]) -> str:
+    if row["status"] != "ok":
+        return f"{row['path']}: not scored: {row['status']}"
+    notes = f" ({row['notes']})" if row["notes"] else ""
+    return f"{row['path']}: {row['decision']}, P(abnormal) {number(row['probability'])}{notes}"
+
+
+def _screen(trained: Trained, run: Path, path: Path, out: Path) -> dict[str, Any]:
     try:
         row, notes = trained.predict(path)
     except RecordingError as error:
-        (out / report).unlink(missing_ok=True)  # An earlier result is no longer this file's.
         return {"path": str(path), "status": error.reason}
-    decision = "abnormal" if row["probability"] >= THRESHOLD else "normal"
+    # The digest keeps apart files of one name, and the results of different models.
+    stem = re.sub(r"[^\w-]+", "_", path.stem)[:50]
+    key = digest([str(path.absolute()), str(run.absolute()), row["probability"]])
+    report = Path("reports", f"{stem}-{key[:8]}.html")
+    scorer = trained.scorer
+    probabilities = scorer.probabilities(pd.DataFrame([row]))
+    decision = scorer.classes[scorer.decide(probabilities)[0]].lower()
     write_screening_report(out / report, path, row, decision, notes, trained)
-    return {
+    result = {
         "path": str(path),
         "status": "ok",
         "probability": row["probability"],
@@ -96,3 +106,12 @@ def _screen(trained: Trained, path: Path, out: Path) -> dict[str, Any]:
         "notes": "; ".join(notes),
         "report": report.as_posix(),
     }
+    if "window_class_probabilities" in row:
+        names = [name.lower() for name in scorer.classes]
+        timeline = pd.DataFrame(row["window_class_probabilities"], columns=names)
+        timeline.insert(0, "onset", row["window_onsets"])
+        timeline.insert(1, "duration", trained.data.scored_seconds)
+        write_csv(out / report.with_suffix(".csv"), timeline)
+        result |= dict(zip(names, probabilities[0], strict=True))
+        result["timeline"] = report.with_suffix(".csv").as_posix()
+    return result

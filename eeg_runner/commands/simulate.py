@@ -1,4 +1,4 @@
-"""Write simulated EEG as EDF files in TUAB's layout."""
+"""Write simulated EEG, as EDF files in TUAB's layout or in that of the HMS competition."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,14 +12,16 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     parser.add_argument("folder", type=Path, help="a new or empty folder")
     for name, meaning in (
-        ("patients", "how many; half are abnormal"),
-        ("duration", "seconds of each recording"),
+        ("patients", "how many"),
+        ("duration", "seconds of each recording, for tuab"),
         ("seed", "the same seed gives the same files"),
     ):
         default = getattr(Simulation, name)
         parser.add_argument(f"--{name}", type=int, default=default, help=f"{meaning} ({default})")
+    parser.add_argument("--layout", choices=("tuab", "hms"), default="tuab", help="(tuab)")
     options = parser.parse_args(args)
     count = simulate_corpus(
-        options.folder, Simulation(options.patients, options.duration, options.seed)
+        options.folder, Simulation(options.patients, options.duration, options.seed, options.layout)
     )
-    print(f"Wrote {count} simulated recordings of {options.patients} patients to {options.folder}")
+    unit = "rows" if options.layout == "hms" else "recordings"
+    print(f"Wrote {count} simulated {unit} of {options.patients} patients to {options.folder}")

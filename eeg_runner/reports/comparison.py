@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from eeg_metrics.binary import THRESHOLD
 from eeg_metrics.bootstrap import DRAWS
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin
@@ -67,11 +68,11 @@ def tables(comparison: Comparison, score: str) -> list[Table]:
         Table(
             "Runs",
             "What was trained, and what it was tested on.",
-            ["", "Parameters", "Data", "Design", "Recordings", "Patients"],
+            ["", "Parameters", "Data", "Design", f"{comparison.scorer.unit.title()}s", "Patients"],
             [
                 [
                     entry.name,
-                    f"{entry.about['n_parameters']:,}",
+                    f"{entry.about['n_parameters']:,}" if entry.about["n_parameters"] else "–",
                     data_origin(entry.about),
                     _design(entry),
                     *(str(entry.metrics[f"test/n_{unit}"]) for unit in ("recordings", "patients")),
@@ -181,7 +182,8 @@ def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
             style = ("-", "--", "-.")[row // len(plots.COLOURS) % 3]
             plots.draw_roc(
                 axes,
-                entry.table,
+                entry.table["label"].to_numpy() >= THRESHOLD,
+                entry.table["probability"].to_numpy(),
                 label=plots.literal(entry.name),
                 color=plots.COLOURS[row % len(plots.COLOURS)],
                 linestyle=style,

@@ -1,7 +1,7 @@
 """Plots as PNG. They show scores only, so that they may leave the machine."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import confusion_matrix, roc_curve
 
 from eeg_metrics.binary import THRESHOLD
+from eeg_metrics.scorers import Scorer
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -66,44 +67,74 @@ def roc_axes() -> Axes:
     return axes
 
 
-def draw_roc(axes: Axes, table: pd.DataFrame, **style: Any) -> bool:
-    """Draw the ROC curve over recordings, if there are both classes."""
-    truth = table["label"] >= THRESHOLD
-    if truth.nunique() == 2:
-        axes.plot(*roc_curve(truth, table["probability"])[:2], **style)
-    return truth.nunique() == 2
+def draw_roc(axes: Axes, truth: np.ndarray, probability: np.ndarray, **style: Any) -> None:
+    """Draw a ROC curve, if there are cases of both kinds."""
+    if 0 < truth.sum() < len(truth):
+        axes.plot(*roc_curve(truth, probability)[:2], **style)
 
 
-def confusion(counts: np.ndarray, classes: list[str]) -> bytes:
+def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
     """A confusion matrix with the true classes as rows."""
     axes = new_axes()
     axes.imshow(counts, cmap="Blues", vmin=0)
     for (row, column), count in np.ndenumerate(counts):
         colour = "white" if count > counts.max() * 0.6 else "black"
         axes.text(column, row, str(count), ha="center", va="center", color=colour, size=12)
-    axes.set_xticks(range(len(classes)), classes)
+    axes.set_xticks(range(len(classes)), classes, size="small" if len(classes) > 2 else None)
     axes.set_yticks(range(len(classes)), classes)
     axes.set(xlabel="Decision", ylabel="Label")
     return render(axes)
 
 
-def _recording_label_plots(table: pd.DataFrame) -> dict[str, bytes]:
-    axes = roc_axes()
-    plots = {"roc": render(axes)} if draw_roc(axes, table) else {}
-    truth, called = table["label"] >= THRESHOLD, table["probability"] >= THRESHOLD
-    counts = confusion_matrix(truth, called, labels=[False, True])
-    return plots | {"confusion_matrix": confusion(counts, ["normal", "abnormal"])}
+def result_plots(table: pd.DataFrame, scorer: Scorer) -> dict[str, bytes]:
+    """ROC curves, each class against the rest, and the confusion matrix."""
+    predicted, truth = scorer.probabilities(table), scorer.decide(scorer.targets(table))
+    axes, numbers = roc_axes(), range(len(scorer.classes))
+    for index in numbers if len(numbers) > 2 else [1]:
+        draw_roc(
+            axes,
+            truth == index,
+            predicted[:, index],
+            label=scorer.classes[index],
+            color=COLOURS[index % len(COLOURS)] if len(numbers) > 2 else None,
+        )
+    if len(axes.lines) > 2:
+        axes.legend(frameon=False, loc="lower right")
+    plots = {"roc": render(axes)} if len(axes.lines) > 1 else {}
+    counts = confusion_matrix(truth, scorer.decide(predicted), labels=list(numbers))
+    return plots | {"confusion_matrix": confusion(counts, scorer.classes)}
 
 
-TASK_PLOTS: dict[str, Callable[[pd.DataFrame], dict[str, bytes]]] = {
-    "recording_label": _recording_label_plots
-}
+def _time_axes(onsets: np.ndarray, height: float) -> tuple[Axes, int]:
+    """Axes over a recording's time, and the seconds in their unit."""
+    axes = new_axes(9, height)
+    seconds, unit = (60, "Minutes") if onsets[-1] > 600 else (1, "Seconds")
+    axes.set(xlabel=f"{unit} from the start of the file", ylim=(-0.03, 1.03))
+    return axes, seconds
+
+
+def class_timeline(
+    onsets: np.ndarray, shares: np.ndarray, window: float, classes: Sequence[str]
+) -> bytes:
+    """The classes' probabilities stacked over time, with the last class in grey."""
+    axes, seconds = _time_axes(onsets, 3)
+    # Each window as a step, followed by nothing until the next one begins.
+    edges = np.c_[onsets, onsets + window].ravel() / seconds
+    tops = np.stack([shares.cumsum(1), 0 * shares], axis=1).reshape(-1, len(classes))[:-1]
+    for index, name in enumerate(classes):
+        colour = "#dddddd" if index == len(classes) - 1 else COLOURS[index]
+        below = tops[:, index - 1] if index else 0
+        axes.stairs(
+            tops[:, index], edges, baseline=below, fill=True, color=colour, linewidth=0, label=name
+        )
+    axes.set(ylabel="Probability")
+    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
+    return render(axes)
 
 
 def timeline(onsets: np.ndarray, probabilities: np.ndarray, window: float) -> bytes:
     """Each window's probability as a bar over its time, so that gaps stay empty."""
-    axes = new_axes(9, 2.6)
-    seconds, unit = (60, "Minutes") if onsets[-1] > 600 else (1, "Seconds")
+    axes, seconds = _time_axes(onsets, 2.6)
     colours = np.where(probabilities >= THRESHOLD, COLOURS[1], COLOURS[0])
     axes.hlines(
         probabilities,
@@ -113,5 +144,5 @@ def timeline(onsets: np.ndarray, probabilities: np.ndarray, window: float) -> by
         linewidth=3,
     )
     axes.axhline(THRESHOLD, color="grey", linestyle=":")
-    axes.set(xlabel=f"{unit} from the start of the file", ylabel="P(abnormal)", ylim=(-0.03, 1.03))
+    axes.set(ylabel="P(abnormal)")
     return render(axes)

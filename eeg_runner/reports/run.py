@@ -32,6 +32,7 @@ class Scores:
     header: list[str]
     rows: list[list[str]]
     remarks: list[str]
+    by_class: list[list[str]]
 
     @classmethod
     def of(cls, about: Mapping[str, Any], metrics: Mapping[str, float]) -> "Scores | None":
@@ -39,10 +40,11 @@ class Scores:
         side = next((s for s in ("test", "val") if f"{s}/n_patients" in metrics), None)
         if side is None:
             return None
-        titles = SCORERS[about["task"]].titles
+        scorer = SCORERS[about["task"]]
+        titles = scorer.titles
         main = next(iter(titles))
         columns = {
-            "Per recording": lambda name: with_interval(metrics, f"{side}/{name}"),
+            f"Per {scorer.unit}": lambda name: with_interval(metrics, f"{side}/{name}"),
             "Per window": lambda name: with_interval(metrics, f"{side}/window_{name}"),
         }
         if f"{side}/window_{main}" not in metrics:
@@ -52,14 +54,17 @@ class Scores:
         patients = metrics[f"{side}/n_patients"]
         caption = (
             f"{_SIDES[side]} scores on {data_origin(about)}: {metrics[f'{side}/n_recordings']} "
-            f"recordings of {patients} patients, with 95% intervals by bootstrap over patients."
+            f"{scorer.unit}s of {patients} patients, with 95% intervals by bootstrap over patients."
         )
         remarks = []
         if side == "val":
             remarks.append(
                 "The epoch was chosen on these recordings, so the scores are optimistic."
             )
-        if "members" in about:
+        if left_out := metrics.get(f"{side}/n_windows_not_scored"):
+            remarks.append(f"A limit of the trainer left {left_out} windows out of these scores.")
+        remarks += about.get("remarks", [])
+        if about["kind"] == "crossval":
             averaged = f", each averaged over {about['seeds']} seeds" * (about["seeds"] > 1)
             remarks.append(
                 f"Pooled from the test predictions of {len(about['members'])} runs{averaged}."
@@ -70,7 +75,18 @@ class Scores:
         rows = [
             [title, *(cell(name) for cell in columns.values())] for name, title in titles.items()
         ]
-        return cls(side, caption, ["", *columns], rows, remarks)
+        by_class = [
+            [
+                name,
+                *(
+                    with_interval(metrics, f"{side}/{kind}_{name.lower()}")
+                    for kind in ("auroc", "f2")
+                ),
+            ]
+            for name in scorer.classes
+            if f"{side}/auroc_{name.lower()}" in metrics
+        ]
+        return cls(side, caption, ["", *columns], rows, remarks, by_class)
 
 
 def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
@@ -82,7 +98,7 @@ def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
             title,
             len(rows),
             rows["patient"].nunique(),
-            ", ".join(f"{count} {name}" for name, count in label_counts(rows["label"]).items()),
+            ", ".join(f"{count} {name}" for name, count in label_counts(rows).items()),
         ]
         for title, rows in parts.items()
         if len(rows)
@@ -91,7 +107,7 @@ def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
 
 def _member_rows(run: RunFolder, about: Mapping[str, Any]) -> list[list[str]]:
     """A study's runs with their scores, the header first."""
-    if "members" not in about:
+    if not run.members.exists():
         return []
     titles = SCORERS[about["task"]].titles
     return [["", *titles.values()]] + [
@@ -110,7 +126,9 @@ def write_run_report(
     """Write report.html, and return its plots."""
     about, epochs = run.about(), pd.DataFrame(history)
     results = (
-        plots.TASK_PLOTS[about["task"]](table[table["split"] == scores.side]) if scores else {}
+        plots.result_plots(table[table["split"] == scores.side], SCORERS[about["task"]])
+        if scores
+        else {}
     )
     main, title = next(iter(SCORERS[about["task"]].titles.items()))
     curves = {
@@ -125,6 +143,7 @@ def write_run_report(
         origin=data_origin(about),
         trained_on=data_origin(about["trained_on"]) if "trained_on" in about else None,
         scores=scores,
+        unit=SCORERS[about["task"]].unit,
         results=results,
         curves=curves,
         members=_member_rows(run, about),

@@ -12,7 +12,9 @@ import pandas as pd
 from eeg_data.errors import listing
 from eeg_metrics.comparison import Finding, paired_bootstrap, rank_tests
 from eeg_metrics.scorers import SCORERS
-from eeg_runner.errors import UsageError, import_extra
+from eeg_models import ModelError
+from eeg_models.extras import import_extra
+from eeg_runner.errors import UsageError
 from eeg_runner.predictions import read_predictions
 from eeg_runner.run_folder import RunFolder
 
@@ -40,7 +42,7 @@ class Entry:
         ):
             raise UsageError(f"{path} has no test scores to compare.")
         table = read_predictions(run.predictions)
-        members = pd.read_csv(run.members) if "members" in about else None
+        members = pd.read_csv(run.members) if run.members.exists() else None
         return cls(
             about["name"],
             about,
@@ -126,7 +128,7 @@ class Comparison:
         if len(studies) > 2:
             try:
                 posthocs = import_extra("scikit_posthocs", "stats")
-            except UsageError as error:
+            except ModelError as error:
                 self.notes.append(f"Conover-Iman's and Nemenyi's tests are left out. {error}")
         return [
             finding

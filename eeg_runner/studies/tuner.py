@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from filelock import BaseFileLock, FileLock, Timeout
 
+from eeg_models.extras import import_extra
 from eeg_runner.cli import Cli
-from eeg_runner.errors import UsageError, import_extra, user_mistake
+from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.run_folder import RunFolder
 from eeg_runner.studies.launch import Member
 from eeg_runner.studies.pruning import StopIfBehind, is_behind, median_curves
@@ -116,6 +117,11 @@ class Tuner:
             members[0].changes = {**members[0].changes, "trainer.callbacks+": stopper}
         for member in members:
             member.train(self.cli.settings["trainer"])
+            # A recipe that skips a copied recording can move others to another side.
+            if _recordings(member.run, "train", "val") & _recordings(self.run, "test"):
+                raise UsageError(
+                    "its recipe changes the split, so that it has seen test recordings"
+                )
             if medians and member is members[0] and self._was_stopped(member, medians):
                 return None
         scores = pd.DataFrame([member.run.metrics() for member in members])[list(self.signs)]
@@ -176,6 +182,11 @@ class Tuner:
         return max(
             self.study.best_trials, key=lambda t: (np.dot(t.values, signs), -t.number), default=None
         )
+
+
+def _recordings(run: RunFolder, *sides: str) -> set[str]:
+    splits = pd.read_csv(run.splits, dtype=str, keep_default_na=False)
+    return set(splits["recording"][splits["split"].isin(sides)])
 
 
 def study_lock(run: RunFolder) -> BaseFileLock:

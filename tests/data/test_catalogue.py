@@ -123,7 +123,7 @@ def test_reads_back_what_the_csv_module_writes(tmp_path_factory, rows, delimiter
     path = tmp_path_factory.mktemp("table") / "a.csv"
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, delimiter=delimiter).writerows([("x", "y"), *rows])
-    assert read_table(path, {"x": (), "y": ()}, ("x", "y")).values.tolist() == [
+    assert read_table(path, {"x": (), "y": ()}, ("x", "y"))[0].values.tolist() == [
         list(r) for r in rows
     ]
 
@@ -136,3 +136,34 @@ def test_written_text_is_no_formula(tmp_path):
         "'-a,-1.5",
         "ok,-1.5",
     ]
+
+
+def test_a_label_map_matches_numbers_by_value_and_must_match_something(tmp_path):
+    content = "path,label,patient\na.edf,1.0,a\nb.edf,2,b\nc.edf,Yes,c\n"
+    assert list(catalogue_of(tmp_path, content, label_map={"1": 0, 2: 1, True: 0})["label"]) == [
+        0,
+        1,
+        0,
+    ]
+    with pytest.raises(DataError, match="no label is among"):
+        catalogue_of(tmp_path, CLEAN, label_map={"ill": 1})
+
+
+def test_what_would_be_ignored_in_silence_is_refused(tmp_path):
+    with pytest.raises(DataError, match="column 'subset'"):
+        catalogue_of(tmp_path, "path,label,patient,subset\na.edf,0,a,train\nb.edf,1,b,test\n")
+    with pytest.raises(DataError, match="the patient is 'N/A'"):
+        catalogue_of(tmp_path, CLEAN.replace("NA", "N/A"))
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet()):
+        sheet.append(["path", "label"])
+        sheet.append([sheet.title, 0])
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(DataError, match="2 sheets"):
+        load_catalogue(tmp_path / "a.xlsx")
+
+
+def test_a_rec_file_is_a_recording_only_if_it_is_edf(tmp_path):
+    write_edf(tmp_path / "a.rec")
+    (tmp_path / "b.rec").write_text("0,1.5,2.5,6")
+    assert list(load_catalogue(tmp_path)["recording"]) == ["a.rec"]

@@ -107,24 +107,26 @@ def builds(monkeypatch):
 
 def test_the_cache_is_keyed_by_file_and_recipe(tmp_path, builds):
     path, root = write_edf(tmp_path / "data/a.edf"), tmp_path / "cache"
-    entry = Cache(root, NOTHING).get(path)
+    entry = Cache.of_recipe(root, NOTHING).get(path)
     assert entry.samples.stat().st_size == 2 * 19 * 1000
     np.testing.assert_array_equal(entry.window(3, 50).T, result(path, NOTHING)[:, 3:53])
-    Cache(root, replace(NOTHING, channels=list(ELECTRODES_19), sfreq=100, scale=2)).get(path)
+    Cache.of_recipe(root, replace(NOTHING, channels=list(ELECTRODES_19), sfreq=100, scale=2)).get(
+        path
+    )
     assert len(builds) == 1
-    Cache(root, replace(NOTHING, lowpass=30)).get(path)
+    Cache.of_recipe(root, replace(NOTHING, lowpass=30)).get(path)
     assert len(builds) == 2
 
     before = path.stat()
     write_edf(path, seed=1)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert Cache(root, NOTHING).get(path).fingerprint != entry.fingerprint
+    assert Cache.of_recipe(root, NOTHING).get(path).fingerprint != entry.fingerprint
     assert list(path.parent.iterdir()) == [path]
 
 
 @pytest.mark.parametrize("suffix", [".f16", ".json"])
 def test_a_cut_off_entry_is_rebuilt(tmp_path, builds, suffix):
-    path, cache = write_edf(tmp_path / "a.edf"), Cache(tmp_path / "cache", NOTHING)
+    path, cache = write_edf(tmp_path / "a.edf"), Cache.of_recipe(tmp_path / "cache", NOTHING)
     cache.get(path).samples.with_suffix(suffix).write_bytes(b"{")
     np.testing.assert_array_equal(cache.get(path).window(0, 1000).T, result(path, NOTHING))
     assert len(builds) == 2
@@ -134,18 +136,20 @@ def test_processes_share_one_cache(tmp_path, builds):
     paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(12)]
     code = (
         "import sys; from pathlib import Path; from eeg_data.cache import *;"
-        f"Cache(Path(sys.argv[1]), {NOTHING!r}).fill([Path(p) for p in sys.argv[2:]])"
+        f"Cache.of_recipe(Path(sys.argv[1]), {NOTHING!r}).fill([Path(p) for p in sys.argv[2:]])"
     )
     jobs = [
         subprocess.Popen([sys.executable, "-c", code, tmp_path / "cache", *paths]) for _ in range(3)
     ]
     assert [job.wait(120) for job in jobs] == [0, 0, 0]
-    for path, entry in zip(paths, Cache(tmp_path / "cache", NOTHING).fill(paths), strict=True):
+    for path, entry in zip(
+        paths, Cache.of_recipe(tmp_path / "cache", NOTHING).fill(paths), strict=True
+    ):
         np.testing.assert_array_equal(entry.window(0, 1000).T, result(path, NOTHING))
     assert not builds
 
 
 def test_a_rank_builds_its_own_share_first(tmp_path, builds):
     paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(6)]
-    Cache(tmp_path / "cache", NOTHING).fill(paths, jobs=1, rank=1, world_size=3)
+    Cache.of_recipe(tmp_path / "cache", NOTHING).fill(paths, jobs=1, rank=1, world_size=3)
     assert [path.stem for path, _ in builds] == list("142503")

@@ -281,3 +281,10 @@ def test_reading_needs_no_torch(plain):
     assert (
         subprocess.check_output([sys.executable, "-c", code, plain], text=True).strip() == "False"
     )
+
+
+def test_extended_caps_are_read_and_mixed_references_pointed_out(tmp_path):
+    path = write_edf(tmp_path / "a.edf", labels=[*ELECTRODES_19, "F11", "F12"])
+    assert read_recording(path).channels == list(ELECTRODES_19)
+    with pytest.warns(DataWarning, match="different references"):
+        read_recording(write_edf(tmp_path / "b.edf", labels=["C3-LE", "C4-AVG"]))

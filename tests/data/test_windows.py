@@ -104,3 +104,5 @@ def test_screening_says_when_the_recipe_leaves_the_end_out(tmp_path):
     data = WindowDataModule(2, recipe=Recipe(channels=19, start=1, duration=4))
     _, notes = data.file_dataloader(write_edf(tmp_path / "a.edf"))
     assert notes == ["the model reads only 1 s to 5 s of 10 s"]
+    _, notes = data.file_dataloader(write_with_gap(tmp_path / "b.edf", noise(seconds=5), 3, gap=60))
+    assert notes == ["the model reads only 1 s to 5 s of 65 s"]

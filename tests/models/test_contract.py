@@ -1,5 +1,6 @@
 """What every architecture must do. The list is found, so that a new one cannot be left out."""
 
+import inspect
 import pkgutil
 from importlib import import_module
 
@@ -10,6 +11,7 @@ from lightning.pytorch import Trainer
 import eeg_models
 import eeg_models.architectures
 from eeg_models import EEGModel, ModelError
+from tests.helpers import ROOT
 
 ARCHITECTURES = [
     kind
@@ -21,6 +23,20 @@ ARCHITECTURES = [
 ]
 PUBLISHED_COUNTS = {"MultiBKNet": 1_038_683, "EEGNet": 7_426}
 every = pytest.mark.parametrize("kind", ARCHITECTURES, ids=lambda kind: kind.__name__)
+SPECTROGRAMS = {"spec_lr": (4, 100, 300), "spec_hr": (4, 40, 625)}
+
+
+def small(kind, *shape, **options):
+    if "backbone" in inspect.signature(kind).parameters:
+        options |= {"backbone": "test_resnet", "pretrained": False, "image_size": (32, 64)}
+    return kind(*shape, **options)
+
+
+def random_inputs(model, size):
+    shapes = SPECTROGRAMS | {"x": (model.n_chans, model.n_times)}
+    return {
+        name: torch.randn(size, *shapes[name]) * (20 if name == "x" else 1) for name in model.inputs
+    }
 
 
 def count(model):
@@ -28,12 +44,15 @@ def count(model):
 
 
 @every
-def test_exported_with_the_published_count(kind):
+def test_exported_and_documented(kind):
     assert kind.__name__ in eeg_models.__all__
-    assert (
-        count(kind(n_chans=21, n_times=6000, n_outputs=2, sfreq=100))
-        == PUBLISHED_COUNTS[kind.__name__]
-    )
+    assert f"`{kind.__name__}`" in (ROOT / "docs/models.md").read_text()
+
+
+@pytest.mark.parametrize("name", PUBLISHED_COUNTS)
+def test_published_counts(name):
+    model = getattr(eeg_models, name)(n_chans=21, n_times=6000, n_outputs=2, sfreq=100)
+    assert count(model) == PUBLISHED_COUNTS[name]
 
 
 @pytest.mark.parametrize(("kernel", "expected"), [(3, 1_057_632), (200, 1_064_527)])
@@ -46,27 +65,28 @@ def test_multi_bk_nets_single_kernel_counts(kernel, expected):
     ("n_chans", "n_times", "n_outputs", "sfreq"), [(19, 5001, 1, 100), (4, 7680, 6, 256)]
 )
 def test_shapes(kind, n_chans, n_times, n_outputs, sfreq):
-    model, x = kind(n_chans, n_times, n_outputs, sfreq), torch.randn(3, n_chans, n_times)
-    assert model(x).shape == (3, n_outputs)
-    assert model.features(x).ndim == 2
+    model = small(kind, n_chans, n_times, n_outputs, sfreq)
+    inputs = random_inputs(model, 3).values()
+    assert model(*inputs).shape == (3, n_outputs)
+    assert model.features(*inputs).ndim == 2
 
 
-@every
+@pytest.mark.parametrize("kind", [kind for kind in ARCHITECTURES if "x" in small(kind).inputs])
 def test_the_shortest_window_is_named_and_works(kind):
     with pytest.raises(ModelError, match="too short") as refusal:
-        kind(n_chans=2, n_times=3)
-    least = int(str(refusal.value).split("needs ")[1].split()[0])
-    assert kind(n_chans=2, n_times=least)(torch.randn(2, 2, least)).shape == (2, 2)
+        small(kind, 2, 3, 2)
+    model = small(kind, 2, int(str(refusal.value).split("needs ")[1].split()[0]), 2)
+    assert model.logits(random_inputs(model, 2)).shape == (2, 2)
 
 
 @every
 def test_overfits_a_batch_and_survives_a_checkpoint(kind, tmp_path):
     torch.manual_seed(0)
-    model = kind(n_chans=3, n_times=5000, drop_prob=0.0)
-    batch = {"x": 20 * torch.randn(4, 3, 5000), "target": torch.tensor([0.0, 1, 0, 1])}
-    trainer = Trainer(max_epochs=25, accelerator="cpu", barebones=True)
+    model = small(kind, 3, 5000, 2, drop_prob=0.0)
+    batch = random_inputs(model, 4) | {"target": torch.tensor([0.0, 1, 0, 1])}
+    trainer = Trainer(max_epochs=100, accelerator="cpu", barebones=True)
     trainer.fit(model, torch.utils.data.DataLoader([batch], batch_size=None))
-    assert model.task.loss(model(batch["x"]), batch["target"]) < 0.1
+    assert model.task.loss(model.logits(batch), batch["target"]) < 0.1
     trainer.save_checkpoint(tmp_path / "a.ckpt", weights_only=False)
     loaded = kind.load_from_checkpoint(tmp_path / "a.ckpt", weights_only=True)
-    torch.testing.assert_close(loaded.eval()(batch["x"]), model.eval()(batch["x"]))
+    torch.testing.assert_close(loaded.eval().logits(batch), model.eval().logits(batch))

@@ -44,6 +44,9 @@ def test_folds_are_runs_that_pool_resume_and_screen(eeg, corpus, monkeypatch):
     assert "max_epochs was 1 and is now 2" in eeg(*command, "--trainer.max_epochs=2", code=2).err
     Path("cv/metrics.json").unlink()
     shutil.rmtree(folds[1])
+    for fold in folds[::2]:
+        (fold / "checkpoints/last.ckpt").unlink()
+    assert "folds was 3 and is now 2" in eeg(*command, "--folds=2", code=2).err
     assert "has not finished" in eeg("screen", "cv", corpus, code=2).err
     assert "of which 1 are to do" in eeg("crossval", "--run_dir", "cv").out
     assert metrics_of("cv") == metrics
@@ -61,7 +64,7 @@ def test_seeds_on_the_official_split(eeg, corpus, trained):
         *TINY,
         "--data.source",
         corpus,
-        "--protocol",
+        "--data.split.protocol",
         "holdout",
         "--seeds",
         2,

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import label_table, metrics_of, predictions_of
+from tests.helpers import TINY, label_table, metrics_of, predictions_of
 
 
 @pytest.mark.parametrize(("command", "side"), [("test", "test"), ("validate", "val")])
@@ -33,6 +33,9 @@ def test_another_corpus_is_tested_whole_unless_the_model_has_seen_part_of_it(
 
 def test_a_new_split_seed_cannot_put_training_patients_into_the_test(eeg, trained):
     options = ("--data.split.protocol", "kfold", "--data.split.folds", 2)
+    assert (
+        "use `test`" in eeg("validate", "--ckpt_path", trained, "--data.split.seed=3", code=2).err
+    )
     assert "trained or validated on" in eeg("test", "--ckpt_path", trained, *options, code=2).err
 
 
@@ -55,3 +58,25 @@ def test_predict_needs_no_labels(eeg, trained):
     assert predictions_of("run", "predict")["probability"].tolist() == pytest.approx(
         [expected["probability"]], abs=1e-6
     )
+
+
+def test_a_label_map_does_not_pass_on_to_another_source(eeg, corpus, tmp_path):
+    label_table(corpus, tmp_path / "a.csv")
+    eeg(
+        "fit",
+        *TINY,
+        "--data.source=a.csv",
+        "--data.label_map={normal: 1, abnormal: 0}",
+        "--run_dir=run",
+    )
+    eeg("simulate", "other", "--patients=8", "--duration=6", "--seed=5")
+    test = (
+        "test",
+        "--ckpt_path=run",
+        "--data.source",
+        label_table(tmp_path / "other", tmp_path / "b.csv"),
+    )
+    assert "--data.label_map null" in eeg(*test, code=2).err
+    eeg(*test, "--data.label_map=null", "--run_dir=tested")
+    table = predictions_of("tested")
+    assert (table["label"] == table["path"].str.contains("/abnormal/")).all()

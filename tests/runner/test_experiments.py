@@ -25,34 +25,36 @@ def long_corpus(isolated, tmp_path_factory):
     return folder
 
 
+def tiny(name, request):
+    """The options that put an experiment on small simulated data, with nothing to download."""
+    options = ["--config", name, "--trainer.max_epochs=1", "--data.source"]
+    if not name.startswith("hms/"):
+        return [*options, request.getfixturevalue("long_corpus")]
+    model = read_yaml(shipped()[name])["model"]
+    options += [request.getfixturevalue("hms_corpus"), "--data.rows_per_eeg=1"]
+    if "backbone" in model.get("init_args", {}):
+        options += ["--model.pretrained=false", "--model.image_size=[32, 64]"]
+    return options + ["--model.iterations=5"] * model["class_path"].endswith("CatBoost")
+
+
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, name):
-    eeg(
-        "fit",
-        "--config",
-        name,
-        "--data.source",
-        long_corpus,
-        "--trainer.max_epochs",
-        1,
-        "--run_dir",
-        "run",
-    )
-    assert 0 <= metrics_of("run")["test/auroc"] <= 1
+def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, request, name):
+    eeg("fit", *tiny(name, request), "--run_dir", "run")
+    assert 0 <= metrics_of("run")["test/accuracy"] <= 1
     assert "Scored 1 of 1" in eeg("screen", "run", next(long_corpus.rglob("*.edf"))).out
 
 
 @pytest.mark.parametrize("name", OVERLAYS)
-def test_every_overlay_trains_once_its_devices_are_this_machines(eeg, corpus, name):
-    here = ("accelerator=cpu", "devices=1", "num_nodes=1", "strategy=auto", "max_epochs=1")
-    options = ("--data.source", corpus, "--data.num_workers=1", *(f"--trainer.{o}" for o in here))
-    eeg("fit", "--config=quickstart", "--config", name, *options, "--run_dir", "run")
-    assert read_yaml(Path("run/config.yaml"))["data"]["init_args"]["window"] == 6
-    # Whatever the training's precision, the scores are those that screening gives.
-    expected = predictions_of("run").iloc[0]
-    eeg("screen", "run", expected["path"])
-    screened = pd.read_csv("screened/screening.csv")["probability"][0]
-    assert screened == pytest.approx(expected["probability"], abs=1e-6)
+def test_every_overlay_trains_once_its_devices_are_this_machines(eeg, request, name):
+    base = tiny("hms/tinyvit_eegnet" if name.startswith("hms/") else "quickstart", request)
+    here = ("accelerator=cpu", "devices=1", "num_nodes=1", "strategy=auto")
+    options = ("--data.num_workers=1", *(f"--trainer.{option}" for option in here))
+    eeg("fit", *base, "--config", name, *options, "--run_dir", "run")
+    # Whatever the training's precision, the scores are those of plain float32.
+    eeg("test", "--ckpt_path", "run", "--run_dir", "again")
+    assert predictions_of("again")["probability"].tolist() == pytest.approx(
+        predictions_of("run")["probability"].tolist(), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", SEARCHES)

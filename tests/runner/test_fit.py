@@ -132,6 +132,12 @@ def test_wandb_is_offline_without_a_login_and_gets_no_path_or_patient(
         (["--optimizer.lr", "1e30"], "diverged"),
         (["--checkpoint.monitor", "val/aurc"], "Did you mean 'auroc'"),
         (["--trainer.accelerator", "cuda"], "CUDA"),
+        (["--seed_everything", "-1"], "seed_everything"),
+        (["--trainer.limit_train_batches", "0.01"], "limit_train_batches"),
+        (["--trainer.val_check_interval", "100"], "val_check_interval"),
+        (["--trainer.callbacks+=EarlyStopping", "--trainer.callbacks.monitor=nil"], "`nil`"),
+        (["--model", "SpectrogramMLP"], "hms/ experiments"),
+        (["--task", "VoteDistribution"], "does not fit"),
         (["--ckpt_path", "nothing.ckpt"], "nothing.ckpt"),
     ],
 )
@@ -188,6 +194,7 @@ def test_other_optimisers_schedules_and_weights(eeg, corpus):
         "--task.class_weights",
         "[1, 50]",
     )
+    assert "weight_decay: 0.01" not in Path("run/config.yaml").read_text()
     assert pd.read_csv("run/history.csv")["train/lr"].tolist() == [0.01, 0.005]
     assert np.all(predictions_of("run")["probability"] > 0.5)
 
@@ -195,3 +202,9 @@ def test_other_optimisers_schedules_and_weights(eeg, corpus):
 def test_prepare_fills_the_cache(eeg, corpus, tmp_path):
     eeg("prepare", "--config", "quickstart", "--data.source", corpus, "--data.cache_dir", "cache")
     assert len(list(tmp_path.glob("cache/**/*.f16"))) == len(list(corpus.rglob("*.edf")))
+
+
+def test_scores_on_part_of_the_test_set_say_so(eeg, corpus):
+    limit = ("--data.source", corpus, "--data.batch_size=4", "--trainer.limit_test_batches=2")
+    assert "windows out of these scores" in eeg("fit", *TINY, *limit).out
+    assert "whole test sets" in eeg("crossval", *TINY, *limit, code=2).err

@@ -60,3 +60,6 @@ def test_a_finished_run_is_continued_in_a_new_folder(eeg, trained):
     assert history["epoch"].tolist() == [1, 2, 3, 4]
     assert history["train/lr"][2] == pytest.approx(0.003 / 2)
     assert metrics_of(trained) == before
+    Path("longer/metrics.json").unlink()
+    again = eeg("fit", "--ckpt_path", trained, "--trainer.max_epochs=4", "--run_dir", "longer")
+    assert "longer/checkpoints/last.ckpt" in again.out

@@ -54,6 +54,7 @@ def test_bad_files_get_their_reason_and_stop_nothing(eeg, trained, tmp_path):
     assert pages[0] != pages[1] and "&lt;b&gt;x.edf" in pages[0]
     assert "Surname" not in pages[0] + printed.out + printed.err
     eeg("screen", trained, "gone.edf", code=1)
+    assert pd.read_csv("screened/screening-1.csv").equals(table)
 
 
 class Trap:

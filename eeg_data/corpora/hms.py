@@ -1,0 +1,91 @@
+"""Kaggle's HMS Harmful Brain Activity Classification, as downloaded."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from eeg_data.errors import DataError, listing
+from eeg_data.reading.tables import TABLE_SUFFIXES, parse_number, read_table
+
+CLASSES = ["seizure", "lpd", "gpd", "lrda", "grda", "other"]
+VOTES = [f"{name}_vote" for name in CLASSES]
+OWN_COLUMNS = ["onset", "spectrogram_path", "spectrogram_onset", *VOTES]
+_IDS = ["eeg_id", "spectrogram_id", "patient_id"]
+_OFFSETS = {
+    "onset": "eeg_label_offset_seconds",
+    "spectrogram_onset": "spectrogram_label_offset_seconds",
+}
+
+
+def _find(source: Path) -> tuple[Path, str] | None:
+    """The table, and whether it is of `train` or of `test`."""
+    names = [f"train{suffix}" for suffix in TABLE_SUFFIXES]
+    table = (
+        next((source / n for n in names if (source / n).is_file()), None)
+        if source.is_dir()
+        else source
+    )
+    if table is None or table.suffix.lower() not in TABLE_SUFFIXES:
+        return None
+    if table.stem.lower() == "test" and any(table.parent.glob("*_eegs")):
+        return table, "test"
+    return (table, "train") if (table.parent / "train_eegs").is_dir() else None
+
+
+def recognises(source: Path) -> bool:
+    """Whether this is the competition's folder, or a table of its rows inside it."""
+    return _find(source) is not None
+
+
+def _numbers(file: Path, cells: pd.Series, whole: bool) -> pd.Series:
+    values = cells.map({text: parse_number(text) for text in cells.unique()}).astype(float)
+    wrong = ~(values >= 0) | (whole & (values % 1 != 0))
+    # A spreadsheet's 1.62818E+09 has lost the digits that tell ids apart.
+    wrong |= whole & cells.str.contains("[eE]")
+    if wrong.any():
+        kind = "a whole number in full" if whole else "a number"
+        raise DataError(
+            f"{file}, row {wrong.idxmax()}: {cells.name} is {cells[wrong].iloc[0]!r}, "
+            f"but must be {kind}, of 0 or more."
+        )
+    return values
+
+
+def read(source: Path) -> pd.DataFrame:
+    """One row for each of the table's, which is 50 s of an EEG and 600 s of a spectrogram."""
+    if not (found := _find(source)):
+        raise DataError(f"{source}: not the HMS layout, which has train.csv beside train_eegs/.")
+    file, part = found
+    needed = _IDS + ([*_OFFSETS.values(), *VOTES] if part == "train" else [])
+    table, _ = read_table(file, dict.fromkeys(needed, ()), required=_IDS[:2])
+    if absent := [name for name in needed if name not in table]:
+        raise DataError(f"{file}: missing columns {listing(absent)}.")
+    eeg, spectrogram, patient = (
+        _numbers(file, table[n], True).astype("int64").astype("str") for n in _IDS
+    )
+    rows = pd.DataFrame(
+        {
+            "recording": eeg,
+            "path": f"{file.parent / f'{part}_eegs'}/" + eeg + ".parquet",
+            "spectrogram_path": f"{file.parent / f'{part}_spectrograms'}/"
+            + spectrogram
+            + ".parquet",
+            "patient": patient,
+            "session": eeg,
+            **{
+                name: _numbers(file, table[column], False) if part == "train" else 0.0
+                for name, column in _OFFSETS.items()
+            },
+        }
+    )
+    if part == "train":
+        for name in VOTES:
+            rows[name] = _numbers(file, table[name], True)
+        rows["label"] = 1 - rows["other_vote"] / rows[VOTES].sum(axis=1)
+        rows["recording"] += rows["onset"].map("@{:g}".format)
+        # The same 50 s may have been voted on twice.
+        repeat = rows.groupby("recording").cumcount()
+        rows["recording"] += repeat.map(lambda count: f"#{count + 1}" if count else "")
+    elif (twice := eeg.duplicated(keep=False)).any():
+        raise DataError(f"{file}, rows {listing(eeg.index[twice])}: an eeg_id is listed twice.")
+    return rows

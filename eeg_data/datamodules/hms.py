@@ -1,0 +1,278 @@
+"""The HMS competition's rows: 50 s of EEG and 10 minutes of spectrogram around a voted 10 s."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import NDArray
+from torch.utils.data import Dataset
+
+from eeg_data.augment import Augment
+from eeg_data.cache import Cache
+from eeg_data.corpora.hms import CLASSES, VOTES
+from eeg_data.datamodules.base import RecordingDataModule, Sample
+from eeg_data.datamodules.hms_inputs import N_TIMES, SECONDS, HmsInputs, Transforms
+from eeg_data.errors import DataError, RecordingError, UnreadableError, check_positive
+from eeg_data.preprocess import SAMPLE, Loss, Prepared
+from eeg_data.reading.hms_parquet import read_columns
+from eeg_data.recipe import Recipe
+from eeg_data.recording import Segment
+from eeg_data.signal import missing, spectrogram
+from eeg_data.signal.montages import CHAINS
+from eeg_data.signal.spectrogram import SFREQ, STEP
+from eeg_data.stages import Position, Stage, locate
+
+VOTED_SECONDS = 10
+SPECTROGRAM_SECONDS = 600
+_MARGIN = (SECONDS - VOTED_SECONDS) / 2
+_NOTES = {
+    "nan": "stretches of NaN were blanked out",
+    "dead": "channels of a dead electrode were blanked out",
+    "most": "stretches with most channels missing get no result",
+}
+RECIPE = Recipe(
+    start=0, duration=None, clip=None, sfreq=SFREQ, montage="double_banana", mask_missing=True
+)
+
+
+def _log_spectrogram(power: NDArray[np.float32]) -> Prepared:
+    """`(time, 400)` power as a cache entry. The limits keep zeros and artefacts in range."""
+    samples = np.log(power.clip(np.exp(-4), np.exp(8))).astype(SAMPLE, order="C")
+    losses = [Loss("nan", a * STEP, b * STEP) for a, b in missing.runs(np.isnan(power).sum(1) > 0)]
+    return Prepared(
+        samples, (len(power), power.shape[1]), [Segment(0, len(power), 0.0)], "", [], losses
+    )
+
+
+def read_spectrogram(path: Path) -> Prepared:
+    """A supplied spectrogram. Its columns are taken by name, whatever their order."""
+    columns = read_columns(path, ["time", *spectrogram.COLUMNS])
+    if not columns.shape[1] or (np.diff(columns[0]) != STEP).any():
+        raise UnreadableError(f"its time does not run in steps of {STEP} s")
+    return _log_spectrogram(columns[1:].T)
+
+
+def _cut(prepared: Prepared, start: int, length: int, segment: Segment) -> torch.Tensor:
+    """Samples from `start`, with NaN for those that lie outside the segment."""
+    out = np.full((length, prepared.shape[1]), np.nan, SAMPLE)
+    first, last = max(start, segment.start), min(start + length, segment.stop)
+    if last > first:
+        out[first - start : last - start] = prepared.window(first, last - first)
+    return torch.from_numpy(out)
+
+
+def _overlapping(losses: Sequence[Loss], start: float, seconds: float) -> list[Loss]:
+    clipped = (Loss(kind, max(a, start), min(b, start + seconds)) for kind, a, b in losses)
+    return [loss for loss in clipped if loss.stop > loss.start]
+
+
+def _mostly_missing(prepared: Prepared, onset: float) -> bool:
+    """Whether the voted 10 s of the 50 s from `onset` have more missing than there."""
+    lost = _overlapping(prepared.losses, onset + _MARGIN, VOTED_SECONDS)
+    return sum(stop - start for kind, start, stop in lost if kind == "most") > VOTED_SECONDS / 2
+
+
+class Excerpts(Dataset[Sample]):
+    """One sample for each row, which gives the onsets, votes and weight.
+
+    Attributes:
+        targets: The votes of all training rows, whichever of them this epoch has.
+        position: This epoch's place in its stage.
+    """
+
+    targets: torch.Tensor | None = None
+    position: Position | None = None
+
+    def __init__(
+        self,
+        rows: pd.DataFrame,
+        eegs: Sequence[Prepared] | None,
+        spectrograms: Sequence[Prepared] | None,
+    ) -> None:
+        self.eegs, self.spectrograms = eegs, spectrograms
+        self.rows = rows.index.to_numpy()
+        self.onsets = rows[["onset", "spectrogram_onset"]].to_numpy()
+        self.votes = rows[VOTES].to_numpy(np.float32, copy=True)
+        self.weights = np.asarray(rows.get("weight", np.ones(len(rows))), np.float32)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Sample:
+        onset, spectrogram_onset = self.onsets[index]
+        sample = {
+            "target": self.votes[index],
+            "weight": self.weights[index],
+            "index": index,
+            "recording": self.rows[index],
+            "onset_ms": round(1000 * (onset + _MARGIN)),
+        }
+        if self.eegs:
+            eeg = self.eegs[index]
+            segment = next(s for s in reversed(eeg.segments) if s.onset <= onset + SECONDS / 2)
+            start = segment.start + round((onset - segment.onset) * SFREQ)
+            sample["eeg"] = _cut(eeg, start, N_TIMES, segment)
+        if self.spectrograms:
+            power, start = self.spectrograms[index], int(np.floor(spectrogram_onset / STEP + 0.5))
+            frames = _cut(power, start, SPECTROGRAM_SECONDS // STEP, power.segments[0])
+            sample["power"] = frames.unflatten(1, (len(CHAINS), -1))
+        return sample
+
+
+class HmsDataModule(RecordingDataModule):
+    """The Kaggle layout, as the waveform `x`, its CWT `spec_hr` and the 10 minutes of `spec_lr`.
+
+    Args:
+        recipe: What is cached: the montage, unfiltered.
+        transforms: How the waveform and the CWT are made from that.
+        augment: Random changes to training samples.
+        stages: The parts of the training. Null means one, on all rows.
+        rows_per_eeg: Rows drawn from each EEG for an epoch, or null for all. Together they weigh
+            as one, since they overlap heavily.
+    """
+
+    offers = ("x", "spec_hr", "spec_lr")
+    scored_seconds = VOTED_SECONDS
+    differs_by_epoch = True
+
+    def __init__(
+        self,
+        recipe: Recipe = RECIPE,
+        transforms: Transforms = Transforms(),  # noqa: B008
+        augment: Augment = Augment(),  # noqa: B008
+        stages: list[Stage] | None = None,
+        rows_per_eeg: int | None = 1,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(recipe=recipe, **kwargs)
+        check_positive("rows_per_eeg", rows_per_eeg)
+        self.n_times, self.n_outputs = N_TIMES, len(CLASSES)
+        self.augment, self.stages, self.rows_per_eeg = augment, stages or [Stage()], rows_per_eeg
+        self._make_inputs = HmsInputs(recipe, transforms, augment)
+        self._spectrograms: list[Prepared | RecordingError] = []
+
+    def _fill(
+        self, catalogue: pd.DataFrame, rank: int, world_size: int
+    ) -> list[Prepared | RecordingError]:
+        if "spec_lr" in self.inputs:
+            paths = [Path(path) for path in catalogue["spectrogram_path"]]
+            cache = Cache(self.cache_dir, "HMS spectrogram", read_spectrogram)
+            self._spectrograms = cache.fill(paths, self.cache_jobs, rank, world_size)
+        # The EEG is read for every model: the leak checks need it, and all must skip the same rows.
+        return super()._fill(catalogue, rank, world_size)
+
+    def check(self, prepared: Prepared, row: Any = None) -> None:
+        if row is None:
+            if not self._screened_onsets(prepared):
+                raise RecordingError(f"too short: it has no {VOTED_SECONDS} s of unbroken signal")
+            return
+        votes = sum(getattr(row, name) for name in VOTES)
+        if votes == 0:
+            raise RecordingError("it has no votes")
+        if row.onset + SECONDS > (seconds := prepared.shape[0] / SFREQ) + 1 / SFREQ:
+            raise RecordingError(f"its {SECONDS} s run past the end of the EEG, at {seconds:g} s")
+        # A row without a label is wanted whatever it holds.
+        if votes > 0 and _mostly_missing(prepared, row.onset):
+            raise RecordingError(f"most of its voted {VOTED_SECONDS} s are missing")
+        if self._spectrograms:
+            if isinstance(power := self._spectrograms[row.Index], RecordingError):
+                raise RecordingError(f"its spectrogram: {power.reason}")
+            if row.spectrogram_onset + SPECTROGRAM_SECONDS > (power.shape[0] + 1) * STEP:
+                raise RecordingError("its 10 minutes run past the end of the spectrogram")
+
+    def _losses(self, row: int) -> list[Loss]:
+        losses = super()._losses(row)
+        return losses and _overlapping(losses, self.catalogue["onset"][row], SECONDS)
+
+    def quality(self) -> dict[str, int]:
+        counts = super().quality()
+        if self._spectrograms:
+            rows = self.catalogue.loc[list(self._prepared), "spectrogram_onset"]
+            counts["with NaN in the spectrogram"] = sum(
+                bool(_overlapping(power.losses, onset, SPECTROGRAM_SECONDS))
+                for power, onset in zip(self._spectrograms_of(rows.index), rows, strict=True)
+            )
+        return counts
+
+    def _spectrograms_of(self, rows: pd.Index) -> list[Any]:
+        return [self._spectrograms[row] for row in rows] if self._spectrograms else []
+
+    def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Excerpts:
+        eegs = None if self.inputs == ("spec_lr",) else prepared
+        return Excerpts(rows, eegs, self._spectrograms_of(rows.index))
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if stage == "fit":
+            most = self.side("train")[VOTES].sum(axis=1).max()
+            if (least := max(each.min_votes for each in self.stages)) > most:
+                raise DataError(f"A stage asks for {least} votes, and no training row has so many.")
+
+    def training_set(self, epoch: int, seed: int) -> Excerpts:
+        planned = self.trainer.max_epochs if self.trainer else None
+        if not planned or planned < 0:
+            planned = sum(stage.epochs for stage in self.stages)
+        position = locate(self.stages, epoch, planned)
+        rng = np.random.default_rng([seed, epoch])
+        everything = self.side("train").sort_values("recording")
+        rows = everything[everything[VOTES].sum(axis=1) >= position.stage.min_votes]
+        rows = (
+            rows.sample(frac=1, random_state=rng)
+            .groupby("path")
+            .head(self.rows_per_eeg or len(rows))
+        )
+        weight = position.weights(rows[VOTES].sum(axis=1)) / rows.groupby("path")["path"].transform(
+            "size"
+        )
+        shift = rng.uniform(-self.augment.shift, self.augment.shift, len(rows))
+        rows = rows.assign(
+            weight=weight / weight.mean(),
+            onset=rows["onset"] + shift,
+            spectrogram_onset=rows["spectrogram_onset"] + shift,
+        )
+        dataset = self.samples(rows, [self._prepared[row] for row in rows.index])
+        dataset.targets, dataset.position = torch.tensor(everything[VOTES].to_numpy()), position
+        return dataset
+
+    def model_input(self, batch: Sample, training: bool = False) -> Sample:
+        return self._make_inputs(batch, self.inputs, training)
+
+    @staticmethod
+    def _screened_onsets(prepared: Prepared) -> list[float]:
+        """The onsets of the 50 s around each whole 10 s of a new file."""
+        onsets = (
+            onset + step * VOTED_SECONDS - _MARGIN
+            for start, stop, onset in prepared.segments
+            for step in range((stop - start) // (VOTED_SECONDS * SFREQ))
+        )
+        return [onset for onset in onsets if not _mostly_missing(prepared, onset)]
+
+    def file_samples(self, prepared: Prepared) -> Excerpts:
+        onsets = np.array(self._screened_onsets(prepared))
+        before = (SPECTROGRAM_SECONDS - SECONDS) / 2
+        rows = pd.DataFrame(
+            {"onset": onsets, "spectrogram_onset": onsets - before}, index=[0] * len(onsets)
+        )
+        rows[VOTES] = np.nan
+        kinds = {loss.kind for loss in prepared.losses}
+        prepared.notes += [text for kind, text in _NOTES.items() if kind in kinds]
+        spectrograms = None
+        if "spec_lr" in self.inputs:
+            spectrograms = [self._computed_spectrogram(prepared)] * len(rows)
+            if prepared.shape[0] < SPECTROGRAM_SECONDS * SFREQ:
+                prepared.notes.append("shorter than the 10 minutes of context that the model knows")
+        return Excerpts(rows, [prepared] * len(rows), spectrograms)
+
+    def _computed_spectrogram(self, prepared: Prepared) -> Prepared:
+        """The whole file's spectrogram in true time, so with NaN in its gaps."""
+        start, stop, onset = prepared.segments[-1]
+        frames = int((onset + (stop - start) / SFREQ) / STEP) + 2
+        power = np.full((frames, len(spectrogram.COLUMNS)), np.nan, np.float32)
+        for start, stop, onset in prepared.segments:
+            pairs = prepared.window(start, stop - start).T[self._make_inputs.chain_rows]
+            part = spectrogram.chain_power(pairs.astype(np.float32))
+            power[round(onset / STEP) :][: len(part)] = part.reshape(len(part), -1)
+        return _log_spectrogram(power)

@@ -1,0 +1,59 @@
+"""The HMS competition's Parquet files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from eeg_data.errors import UnreadableError, listing
+from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
+from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.recording import Annotation
+
+SFREQ = 200.0
+
+
+@contextmanager
+def _parquet(path: Path) -> Iterator[pq.ParquetFile]:
+    try:
+        with pq.ParquetFile(path) as file:
+            yield file
+    except (pa.ArrowException, OSError) as error:
+        raise UnreadableError("not a Parquet file of numbers, or a damaged one") from error
+
+
+def read_columns(path: Path, names: list[str]) -> NDArray[np.float32]:
+    """These columns as rows, with NaN for what is null."""
+    with _parquet(path) as file:
+        present = set(file.schema_arrow.names)
+        if absent := [name for name in names if name not in present]:
+            raise UnreadableError(f"missing columns {listing(absent)}")
+        table = file.read(names, use_threads=False)
+        return np.stack([table[name].cast(pa.float32(), safe=False).to_numpy() for name in names])
+
+
+class HmsEegFile(SignalFile):
+    """An EEG of the competition. The file gives no rate or unit, so no other Parquet is taken."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with _parquet(path) as file:
+            names, length = file.schema_arrow.names, file.metadata.num_rows
+        if sorted(names) != sorted([*ELECTRODES_19, "EKG"]) or not length:
+            raise UnreadableError("not an HMS EEG, which has samples of 19 electrodes and EKG")
+        self.signals = [SignalInfo(name, "uV", 1) for name in names]
+        self.block_seconds = 1 / SFREQ
+        self.stretches = [Stretch(0, length, 0.0)]
+        self.notes = []
+
+    def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
+        return list(
+            read_columns(self.path, [self.signals[row].label for row in rows])[:, start:stop]
+        )
+
+    def annotations(self) -> list[Annotation]:
+        return []

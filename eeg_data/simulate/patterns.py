@@ -1,0 +1,62 @@
+"""The ictal and interictal patterns that the HMS raters voted on."""
+
+import numpy as np
+
+from eeg_data.simulate.waves import PLACES, Array, Waves, field
+
+FOCI = {"left": ("F7", "T3", "T5", "F3", "P3"), "right": ("F8", "T4", "T6", "F4", "P4")}
+
+
+def _place(electrode: str | None) -> Array:
+    """One hemisphere's field around an electrode, or a frontal one over both."""
+    if electrode is None:
+        return field((-0.45, 0.75), 0.6) / 1.4 + field((0.45, 0.75), 0.6) / 1.4
+    return field(PLACES[electrode], 0.42)
+
+
+def _cycles(waves: Waves, hz: Array | float) -> Array:
+    """Cycles elapsed at each sample, with the slight irregularity of a living rhythm."""
+    return np.cumsum(hz * (1 + 0.05 * waves.rhythm(0.1, 0.1)[0])) / waves.sfreq
+
+
+def periodic_discharges(waves: Waves, electrode: str | None) -> Array:
+    """Sharp waves of three phases at 0.6 to 1.8 Hz with quiet between: LPD, or GPD for None."""
+    hz = waves.rng.uniform(0.6, 1.8)
+    since = _cycles(waves, hz) % 1 / hz
+
+    def bump(at: float, width: float) -> Array:
+        return np.exp(-(((since - at) / width) ** 2))
+
+    return _place(electrode) * (
+        0.35 * bump(0.06, 0.02) - 1.5 * bump(0.11, 0.028) + 0.6 * bump(0.23, 0.07)
+    )
+
+
+def rhythmic_delta(waves: Waves, electrode: str | None) -> Array:
+    """Smooth waves of 1 to 3 Hz with no pause between: LRDA, or GRDA for None."""
+    phase = 2 * np.pi * _cycles(waves, waves.rng.uniform(1, 3))
+    return 0.55 * _place(electrode) * (np.sin(phase) + 0.12 * np.sin(2 * phase))
+
+
+def seizure(waves: Waves, electrode: str | None, start: float, stop: float) -> Array:
+    """Sharp rhythmic activity that evolves: it slows from about 8 to 3 Hz, grows and spreads."""
+    progress = ((waves.times - start) / (stop - start)).clip(0, 1)
+    first, last = waves.rng.uniform(6, 10), waves.rng.uniform(2.8, 4)
+    phase = 2 * np.pi * _cycles(waves, first + (last - first) * progress)
+    wave = (0.4 + 0.5 * progress) * (
+        np.sin(phase) - 0.5 * np.cos(2 * phase) + 0.2 * np.sin(3 * phase)
+    )
+    return (_place(electrode) + 0.3 * progress * _place(None)) * wave
+
+
+def pattern(waves: Waves, name: str, electrode: str, start: float, stop: float) -> Array:
+    """One class's pattern from `start` to `stop` seconds, of about unit size."""
+    if name == "seizure":
+        signals = seizure(waves, electrode if waves.rng.random() < 0.8 else None, start, stop)
+    elif name == "other":
+        # Irregular slowing, which resembles rhythmic delta and is not.
+        signals = waves.rng.uniform(0, 0.2) * _place(electrode) * waves.rhythm(2.5, 2.0)
+    else:
+        make = periodic_discharges if name.endswith("pd") else rhythmic_delta
+        signals = make(waves, electrode if name.startswith("l") else None)
+    return signals * np.minimum(waves.times - start, stop - waves.times).clip(0, 2) / 2

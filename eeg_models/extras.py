@@ -1,0 +1,19 @@
+"""Libraries that only some features need."""
+
+from importlib import import_module
+from types import ModuleType
+
+from eeg_models.errors import ModelError
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional library, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        if error.name != module:
+            raise
+        raise ModelError(
+            f"This needs {module}, which the extra `{extra}` installs. In the project's folder: "
+            f"pip install -c constraints.txt '.[{extra}]'"
+        ) from None

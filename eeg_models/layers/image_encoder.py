@@ -1,0 +1,103 @@
+"""Spectrograms through any image network of timm."""
+
+import difflib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import torch
+import torch.nn.functional as F
+from torch import nn
+
+from eeg_models.errors import ModelError, check_at_least_one
+from eeg_models.layers.initialise import Pretrained
+
+Spectrogram = Literal["spec_lr", "spec_hr"]
+N_CHAINS = 4
+
+
+class ImageEncoder(Pretrained):
+    """`(batch, chain, frequency, time)` spectrograms to features.
+
+    The chains are the image's colour channels, so the first layer can compare left with right.
+    Several spectrograms lie one above the other. See `SpectrogramNet` for the arguments.
+    """
+
+    def __init__(self, backbone: str, pretrained: bool | str, image_size: Sequence[int]) -> None:
+        super().__init__()
+        if len(image_size) != 2:
+            raise ModelError(f"image_size is {image_size}, but must be a height and a width.")
+        check_at_least_one(image_size=min(image_size) // 2)
+        self.name, self.pretrained, self.size = backbone, pretrained, tuple(image_size)
+        self.backbone = self._create()
+        try:
+            with torch.no_grad():
+                self.n_features = self.backbone.eval()(torch.zeros(1, N_CHAINS, *self.size)).shape[
+                    1
+                ]
+        except (RuntimeError, AssertionError) as error:
+            raise ModelError(
+                f"{backbone} cannot take images of {list(image_size)}: {error}"
+            ) from None
+        self.backbone.train()
+
+    def _create(self, **options: Any) -> nn.Module:
+        import timm  # Slow to import, and most models do without.
+
+        # A name alone: timm would follow a prefix such as hf-hub: to wherever it points.
+        if ":" in self.name or not timm.is_model(self.name):
+            close = difflib.get_close_matches(self.name, timm.list_models(), n=3)
+            hint = f" The nearest are {', '.join(close)}." if close else ""
+            raise ModelError(f"timm has no backbone {self.name!r}.{hint}")
+        options |= {"in_chans": N_CHAINS, "num_classes": 0}
+        try:
+            try:
+                return timm.create_model(self.name, img_size=self.size, **options)
+            except TypeError:  # Only networks that are tied to an image size take one.
+                return timm.create_model(self.name, **options)
+        except Exception as error:  # The hub, the file and timm each raise their own kinds.
+            cause = str(error).strip().partition("\n")[0][:150]
+            if not options.get("pretrained"):
+                raise ModelError(f"timm cannot build {self.name}: {cause}") from None
+            raise self._no_weights(cause) from None
+
+    def _no_weights(self, cause: str) -> ModelError:
+        where = "the Hugging Face hub" if self.pretrained is True else self.pretrained
+        return ModelError(
+            f"Could not load weights for {self.name} from {where} ({cause}).\n"
+            "Give a downloaded file as --model.pretrained model.safetensors, "
+            "or train from scratch with --model.pretrained false."
+        )
+
+    def load_pretrained(self) -> None:
+        if self.pretrained is False:
+            return
+        overlay = None
+        if isinstance(self.pretrained, str):
+            if not (file := Path(self.pretrained).expanduser()).is_file():
+                raise ModelError(f"pretrained is {file}, which is neither true, false nor a file.")
+            overlay = {"file": str(file), "custom_load": file.suffix == ".npz"}
+        # timm leaves what a file lacks at random, without a word. Such weights differ between two.
+        first, second = (
+            self._create(pretrained=True, pretrained_cfg_overlay=overlay).state_dict()
+            for _ in range(2)
+        )
+        if lacking := [name for name in first if not first[name].equal(second[name])]:
+            raise self._no_weights(f"it lacks {len(lacking)} tensors, such as {lacking[0]}")
+        self.backbone.load_state_dict(first)
+
+    def forward(self, *spectrograms: torch.Tensor) -> torch.Tensor:
+        height, width = self.size
+        share, rest = divmod(height, len(spectrograms))
+        parts = [
+            F.interpolate(x.float(), (share + (i < rest), width), mode="bilinear", antialias=True)
+            for i, x in enumerate(spectrograms)
+        ]
+        return self.backbone(torch.cat(parts, dim=2))
+
+
+def check_spectrograms(names: Sequence[str]) -> tuple[str, ...]:
+    """The names, if they are one or both of the spectrograms."""
+    if not names or len(set(names)) < len(names) or set(names) - {"spec_lr", "spec_hr"}:
+        raise ModelError(f"spectrograms is {list(names)}, but must list spec_lr, spec_hr or both.")
+    return tuple(names)

@@ -1,0 +1,22 @@
+# EEGNet on the waveform.
+# Give the competition's folder as --data.source.
+model:
+  class_path: eeg_models.EEGNet
+  init_args:
+    kernel_length: 100
+    n_maps: 32
+    time_bins: 5
+    batch_norm_momentum: 0.1
+task: eeg_models.VoteDistribution
+data:
+  class_path: eeg_data.HmsDataModule
+  init_args:
+    batch_size: 32
+    augment: {shift: 5, reverse: 0.5, swap: 0.5}
+optimizer:
+  class_path: torch.optim.AdamW
+  init_args: {lr: 0.0012}
+lr_scheduler:
+  class_path: eeg_models.CosineSchedule
+trainer:
+  max_epochs: 5
