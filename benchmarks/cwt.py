@@ -25,13 +25,18 @@ def main():
         torch.tensor(x, device=options.device),
     )
 
-    def theirs():
-        return pywt.cwt(x, scales, settings.wavelet, method="fft")[0][..., ::16].swapaxes(0, 1)
+    def theirs(signals):
+        return pywt.cwt(signals, scales, settings.wavelet, method="fft")[0][..., ::16].swapaxes(
+            0, 1
+        )
 
-    fast, slow = in_turns(lambda: cwt(tensor), theirs, options.rounds)
-    error = np.abs(cwt(tensor).cpu().numpy() - theirs()).max() / np.abs(theirs()).max()
+    # Float32 is PyWavelets' faster form, but there it also rounds the grid of its wavelet.
+    fast, slow = in_turns(lambda: cwt(tensor), lambda: theirs(x), options.rounds)
     print(f"CWT: {fast * 1e3:.1f} ms, PyWavelets {slow * 1e3:.0f} ms, {slow / fast:.0f}x")
-    print(f"Largest difference: {error:.1e} of the peak")
+    exact = theirs(x.astype(float))
+    for name, result in (("here", cwt(tensor).cpu().numpy()), ("its own float32", theirs(x))):
+        error = np.abs(result - exact).max() / np.abs(exact).max()
+        print(f"From PyWavelets in float64, as a share of the peak, {name}: {error:.1e}")
 
 
 if __name__ == "__main__":

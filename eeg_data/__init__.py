@@ -4,8 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from eeg_data.augment import Augment
     from eeg_data.corpora.catalogue import load_catalogue
     from eeg_data.datamodules.hms import HmsDataModule
+    from eeg_data.datamodules.hms_inputs import Transforms
     from eeg_data.datamodules.windows import WindowDataModule
     from eeg_data.errors import DataError, DataWarning, LeakError, RecordingError
     from eeg_data.reading.read import read_recording
@@ -13,8 +15,10 @@ if TYPE_CHECKING:
     from eeg_data.recording import Recording
     from eeg_data.simulate.corpus import Simulation
     from eeg_data.splits import Split
+    from eeg_data.stages import Stage
 
 _MODULES = {
+    "Augment": "augment",
     "DataError": "errors",
     "DataWarning": "errors",
     "HmsDataModule": "datamodules.hms",
@@ -24,12 +28,15 @@ _MODULES = {
     "RecordingError": "errors",
     "Simulation": "simulate.corpus",
     "Split": "splits",
+    "Stage": "stages",
+    "Transforms": "datamodules.hms_inputs",
     "WindowDataModule": "datamodules.windows",
     "load_catalogue": "corpora.catalogue",
     "read_recording": "reading.read",
 }
 
 __all__ = [
+    "Augment",
     "DataError",
     "DataWarning",
     "HmsDataModule",
@@ -39,6 +46,8 @@ __all__ = [
     "RecordingError",
     "Simulation",
     "Split",
+    "Stage",
+    "Transforms",
     "WindowDataModule",
     "load_catalogue",
     "read_recording",

@@ -1,6 +1,6 @@
 """Whether runs differ by more than chance."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 from types import ModuleType
 from typing import NamedTuple
@@ -28,19 +28,31 @@ class Finding(NamedTuple):
     n: int | None = None
 
 
-def paired_bootstrap(scorer: Scorer, tables: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:
-    """First minus second in each score, for two tables of the same rows in the same order."""
-    (first, a), (second, b) = tables.items()
-    scores, draws = [scorer.score(t) for t in (a, b)], [scorer.draws(t) for t in (a, b)]
-    for name in scorer.titles:
-        differences = draws[0][name] - draws[1][name]
+class Resampled(NamedTuple):
+    """A run's scores on some rows, and on each bootstrap draw of their patients."""
+
+    name: str
+    scores: dict[str, float]
+    draws: dict[str, Array]
+    rows: int
+
+    @classmethod
+    def of(cls, name: str, scorer: Scorer, table: pd.DataFrame) -> "Resampled":
+        """Score a table."""
+        return cls(name, scorer.score(table), scorer.draws(table), len(table))
+
+
+def paired_bootstrap(names: Iterable[str], a: Resampled, b: Resampled) -> Iterator[Finding]:
+    """The first run minus the second in each of these scores. Both must be of the same rows."""
+    for name in names:
+        differences = a.draws[name] - b.draws[name]
         # Rounded, so that a tie is not taken for a difference in the last digit.
         defined = differences[~np.isnan(differences)].round(12)
         beyond = min((defined <= 0).sum(), (defined >= 0).sum())
         p = min(2 * (beyond + 1) / (len(defined) + 1), 1.0) if len(defined) else np.nan
-        value = scores[0][name] - scores[1][name]
+        value = a.scores[name] - b.scores[name]
         yield Finding(
-            "paired bootstrap", name, first, second, value, p, *interval(differences), len(a)
+            "paired bootstrap", name, a.name, b.name, value, p, *interval(differences), a.rows
         )
 
 

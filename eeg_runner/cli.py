@@ -7,7 +7,7 @@ import re
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +21,10 @@ from lightning.pytorch.loggers import Logger, WandbLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from rich.console import Console
 
+import eeg_data
 import eeg_models
-from eeg_data import HmsDataModule, Recipe, Split, WindowDataModule
-from eeg_data.augment import Augment
 from eeg_data.datamodules.base import RecordingDataModule
-from eeg_data.datamodules.hms_inputs import Transforms
 from eeg_data.errors import suggestion
-from eeg_data.stages import Stage
 from eeg_models import EEGModel, Task
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_runner.checkpoints import Selection
@@ -215,18 +212,12 @@ class Cli(LightningCLI):
             for key, _ in flatten(self.parser.get_defaults().as_dict())
             for part in key.split(".")
         }
-        for kind in (
-            *(getattr(eeg_models, name) for name in eeg_models.__all__ if name != "ModelError"),
-            RecordingDataModule,
-            HmsDataModule,
-            WindowDataModule,
-            Recipe,
-            Split,
-            Augment,
-            Transforms,
-            Stage,
-        ):
-            keys |= set(inspect.signature(kind).parameters)
+        exported = [
+            getattr(package, name) for package in (eeg_data, eeg_models) for name in package.__all__
+        ]
+        for kind in (RecordingDataModule, *exported):
+            with suppress(ValueError):  # Exceptions have no signature.
+                keys |= set(inspect.signature(kind).parameters)
         return keys | {"class_path", "init_args"}
 
     def _plain(self) -> dict[str, Any]:

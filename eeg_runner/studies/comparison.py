@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.errors import listing
-from eeg_metrics.comparison import Finding, paired_bootstrap, rank_tests
+from eeg_metrics.comparison import Finding, Resampled, paired_bootstrap, rank_tests
 from eeg_metrics.scorers import SCORERS
 from eeg_models import ModelError
 from eeg_models.extras import import_extra
@@ -92,6 +93,14 @@ class Comparison:
         return next(names for names in candidates if len(set(names)) == len(paths))
 
     def _bootstrap(self) -> list[Finding]:
+        tables = {entry.name: entry.table for entry in self.entries}
+
+        @cache  # Most runs share their rows with all others.
+        def resampled(name: str, rows: tuple[Any, ...]) -> Resampled:
+            return Resampled.of(
+                name, self.scorer, tables[name].loc[list(rows)].reset_index(drop=True)
+            )
+
         findings: list[Finding] = []
         for a, b in combinations(self.entries, 2):
             shared = a.table.index.intersection(b.table.index)
@@ -106,10 +115,8 @@ class Comparison:
                     )
                 )
             if len(shared):
-                tables = {
-                    entry.name: entry.table.loc[shared].reset_index(drop=True) for entry in (a, b)
-                }
-                findings += paired_bootstrap(self.scorer, tables)
+                pair = (resampled(entry.name, tuple(sorted(shared))) for entry in (a, b))
+                findings += paired_bootstrap(self.scorer.titles, *pair)
         if len({entry.about.get("seeds", 1) for entry in self.entries}) > 1:
             self.notes.append(
                 "The runs average different numbers of seeds, which favours those with more."

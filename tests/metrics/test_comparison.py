@@ -4,7 +4,7 @@ import scikit_posthocs
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from eeg_metrics.comparison import paired_bootstrap, rank_tests
+from eeg_metrics.comparison import Resampled, paired_bootstrap, rank_tests
 from eeg_metrics.scorers import BinaryScorer
 from tests.metrics.test_binary import table_of
 
@@ -14,8 +14,8 @@ def test_the_paired_bootstrap_sees_what_overlapping_intervals_hide():
     label = np.arange(80) % 2
     worse = 0.15 * label + 0.7 * rng.random(80)
     better = worse + 0.04 * label
-    tables = {"better": table_of(better, label), "worse": table_of(worse, label)}
-    finding = next(paired_bootstrap(BinaryScorer(), tables))
+    a, b = (Resampled.of("", BinaryScorer(), table_of(p, label)) for p in (better, worse))
+    finding = next(paired_bootstrap(["auroc"], a, b))
 
     def difference(label, better, worse):
         return roc_auc_score(label, better) - roc_auc_score(label, worse)
@@ -33,9 +33,7 @@ def test_the_paired_bootstrap_sees_what_overlapping_intervals_hide():
         tuple(expected.confidence_interval), abs=0.01
     )
     assert finding.p < 0.01
-    assert {
-        f.p for f in paired_bootstrap(BinaryScorer(), {"a": tables["worse"], "b": tables["worse"]})
-    } == {1}
+    assert {f.p for f in paired_bootstrap(BinaryScorer.titles, b, b)} == {1}
 
 
 def test_rank_tests_on_runs_that_never_overlap():
