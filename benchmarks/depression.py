@@ -1,4 +1,4 @@
-"""Cross-validate on the depression set, beside a control with shuffled labels, and compare."""
+"""Cross-validate every waveform architecture on the depression set, and compare them."""
 
 import argparse
 import json
@@ -8,14 +8,20 @@ import numpy as np
 
 from eeg_data import load_catalogue
 from eeg_runner.main import main as eeg
+from eeg_runner.run_folder import RunFolder
 
-SHORT_RECORDINGS = [
-    *("--data.recipe.channels=19", "--data.recipe.start=0", "--data.stride=10"),
-    *("--data.batch_size=16", "--trainer.max_epochs=10"),
-]
+ALL_OF_IT = ["--data.recipe.channels=19", "--data.recipe.start=0", "--data.batch_size=16"]
+LONG = [*ALL_OF_IT, "--data.stride=10", "--trainer.max_epochs=10"]
+SHORT = [*ALL_OF_IT, "--data.window=12", "--trainer.max_epochs=10"]
 MODELS = {
     "EEGNet": ["--config=quickstart"],
-    "Multi-BK-Net": ["--config=pathology/multi_bk_net", *SHORT_RECORDINGS],
+    "Multi-BK-Net": ["--config=pathology/multi_bk_net", *LONG],
+    "Deep4Net": ["--config=pathology/deep4net", *SHORT],
+    "ShallowNet": ["--config=pathology/shallownet", *SHORT],
+    "TCN": ["--config=pathology/tcn", *SHORT],
+    "ChronoNet": ["--config=pathology/chrononet", *SHORT],
+    "ViT": ["--config=pathology/vit", *SHORT],
+    "PaSST": ["--config=pathology/passt", *SHORT],
 }
 
 
@@ -29,12 +35,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/depression"))
+    parser.add_argument(
+        "--controls", action="store_true", help="also other seeds, and shuffled labels"
+    )
     options = parser.parse_args()
     source, out = options.source, options.out
     for name, model in MODELS.items():
         crossval(out / name, source, model)
     eeg(["compare", *(str(out / name) for name in MODELS), f"--out={out}", "--names", *MODELS])
 
+    for name in MODELS:
+        seconds = [RunFolder(fold).about()["train_seconds"] for fold in (out / name).glob("fold-*")]
+        print(f"{name}: {np.mean(seconds):.0f} s of training a fold")
+    if options.controls:
+        controls(source, out)
+
+
+def controls(source, out):
     reseeded, shuffled = [], []
     table = load_catalogue(source)[["path", "patient", "label"]]
     for seed in (1, 2, 3):

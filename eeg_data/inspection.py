@@ -26,11 +26,12 @@ def inspect_source(
     source: Source | Sequence[Source],
     layout: str | None = None,
     label_map: Mapping[str, float] | None = None,
+    label_column: str | None = None,
 ) -> dict[str, Any]:
     """Counts, rates, durations, channels and a list of `problems`, as plain values."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        catalogue = load_catalogue(source, layout, label_map)
+        catalogue = load_catalogue(source, layout, label_map, label_column)
     files = catalogue["path"].drop_duplicates()
     facts = pd.DataFrame(map_files(_examine, list(files), "Reading"), index=files)
     columns = ["duration", "n_channels", "sfreq", "channels", "fingerprint", "problems"]

@@ -1,10 +1,17 @@
 """From batches to logits: architectures, tasks and schedules."""
 
+from eeg_models.architectures.braindecode import Braindecode
+from eeg_models.architectures.chrononet import ChronoNet
+from eeg_models.architectures.deep4net import Deep4Net
 from eeg_models.architectures.eegnet import EEGNet
 from eeg_models.architectures.fusion_net import FusionNet
 from eeg_models.architectures.multi_bk_net import MultiBKNet
+from eeg_models.architectures.passt import PaSST
+from eeg_models.architectures.shallownet import ShallowNet
 from eeg_models.architectures.spectrogram_mlp import SpectrogramMLP
 from eeg_models.architectures.spectrogram_net import SpectrogramNet
+from eeg_models.architectures.tcn import TCN
+from eeg_models.architectures.vit import ViT
 from eeg_models.architectures.wavenet import WaveNet
 from eeg_models.base import EEGModel
 from eeg_models.classical.catboost import CatBoost
@@ -13,17 +20,24 @@ from eeg_models.schedules import CosineSchedule
 from eeg_models.tasks import RecordingLabel, Task, VoteDistribution
 
 __all__ = [
+    "TCN",
+    "Braindecode",
     "CatBoost",
+    "ChronoNet",
     "CosineSchedule",
+    "Deep4Net",
     "EEGModel",
     "EEGNet",
     "FusionNet",
     "ModelError",
     "MultiBKNet",
+    "PaSST",
     "RecordingLabel",
+    "ShallowNet",
     "SpectrogramMLP",
     "SpectrogramNet",
     "Task",
+    "ViT",
     "VoteDistribution",
     "WaveNet",
 ]

@@ -14,7 +14,7 @@ from lightning.pytorch.callbacks import Checkpoint
 import eeg_data
 import eeg_models
 from eeg_data.errors import listing, suggestion
-from eeg_data.files import publish
+from eeg_data.files import atomic, publish
 from eeg_models.errors import DIVERGED, ModelError
 from eeg_runner.errors import UsageError
 from eeg_runner.run_folder import RunFolder, check_format
@@ -140,6 +140,14 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path}: not written by `eeg fit`, so its preprocessing is unknown.")
     check_format(path, checkpoint[KEY].get("format"), CHECKPOINT_FORMAT)
     return checkpoint
+
+
+def copy_checkpoint(source: Path, target: Path, **more: Any) -> None:
+    """Copy what applying a checkpoint needs, with additions, so that a derived run stands alone."""
+    checkpoint = read_checkpoint(source)
+    kept = {key: checkpoint[key] for key in ("state_dict", "task")} | {KEY: checkpoint[KEY] | more}
+    with atomic(target) as temporary:
+        torch.save(kept, temporary)
 
 
 def foreign_classes(settings: Any, allowed: Sequence[str] = ()) -> Iterator[str]:

@@ -32,7 +32,7 @@ from eeg_runner.configs import find_config, flatten, read_yaml, shipped, split_o
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.tracking import Tracking
 
-SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq")
+SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq", "channels")
 
 # Given as a first configuration. As the parser's defaults, their own default arguments would pass
 # on to whichever class takes their place.

@@ -19,6 +19,7 @@ COMMANDS = {
     "crossval": ("crossval", "train on every fold and seed, and pool the results"),
     "compare": ("compare", "put finished runs side by side, with statistical tests"),
     "tune": ("tune", "search for the best settings on validation data"),
+    "stack": ("stack", "learn to turn window outputs into a recording's result"),
     "blend": ("blend", "average several runs, with weights fitted on held-out predictions"),
     "screen": ("screen", "apply a trained run to new recordings"),
     "inspect": ("inspect", "show what is in the data and what is wrong with it"),

@@ -50,6 +50,14 @@ def describe(predictions: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame
     return known.join(predictions.drop(columns="label", errors="ignore")).sort_values("recording")
 
 
+def as_catalogue(table: pd.DataFrame) -> pd.DataFrame:
+    """The catalogue of a run that was made from other runs' predictions, and read no file."""
+    catalogue = table.assign(reason=None, notes="", fold=table["fold"].astype("Int64"))
+    if table["votes"].notna().all():
+        catalogue[VOTES] = matrix(table["votes"])
+    return catalogue
+
+
 def write_predictions(path: Path, table: pd.DataFrame) -> None:
     """Write the table. Columns that a model has no use for are null."""
     columns = [

@@ -15,9 +15,13 @@ from eeg_runner.tracking import Tracker
 
 def summarise(table: pd.DataFrame, task: str) -> dict[str, float]:
     """Scores with intervals for each scored side of the split, as `side/score`."""
+    parts = dict(list(table[table["split"].isin(("val", "test"))].groupby("split")))
+    # Each source's test set apart too, as for TUAB joined with its expansion.
+    if "test" in parts and table["source"].nunique() > 1:
+        parts |= {f"test/source/{name}": rows for name, rows in parts["test"].groupby("source")}
     return {
-        f"{side}/{name}": value
-        for side, rows in table[table["split"].isin(("val", "test"))].groupby("split")
+        f"{part}/{name}": value
+        for part, rows in parts.items()
         for name, value in SCORERS[task].summary(rows).items()
     }
 
@@ -30,11 +34,14 @@ def conclude(
     metrics: Mapping[str, float],
     history: Sequence[Mapping[str, Any]] = (),
     quiet: bool = False,
+    plots: Mapping[str, bytes] | None = None,
 ) -> None:
     """Store and show a run's results, and mark it as finished."""
     write_predictions(run.predictions, table)
     scores = Scores.of(run.about(), metrics)
-    tracker.log_results(metrics, write_run_report(run, scores, catalogue, table, history))
+    tracker.log_results(
+        metrics, write_run_report(run, scores, catalogue, table, history, plots or {})
+    )
     run.finish(metrics)
     if not quiet:
         show(run, metrics)

@@ -151,6 +151,12 @@ class RunFolder:
         write_csv(self.splits, catalogue.loc[~skipped, columns + extra])
         write_csv(self.skipped, catalogue.loc[skipped, ["recording", "path", "reason"]])
 
+    def listed(self, column: str, *sides: str) -> set[str]:
+        """The values of one column of splits.csv on these sides."""
+        splits = pd.read_csv(self.splits, dtype=str, keep_default_na=False)
+        # write_csv puts a quote before what a spreadsheet would take for a formula.
+        return set(splits[column][splits["split"].isin(sides)].str.removeprefix("'"))
+
     def finish(self, metrics: Mapping[str, float]) -> None:
         """Write the final scores."""
         write_json(self.metrics_file, {k: None if math.isnan(v) else v for k, v in metrics.items()})

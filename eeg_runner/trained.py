@@ -1,9 +1,12 @@
 """A trained run, loaded to be applied to new recordings."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import torch
 from jsonargparse import ArgumentParser
@@ -12,6 +15,7 @@ from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocess import preprocess
 from eeg_models import EEGModel, Task
+from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.checkpoints import (
     KEY,
     ensemble,
@@ -28,6 +32,13 @@ from eeg_runner.run_folder import RunFolder
 def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:
     parser = ArgumentParser(exit_on_error=False)
     parser.add_subclass_arguments(base, "made", fail_untyped=False)
+    module, _, name = spec["class_path"].rpartition(".")
+    try:
+        accepted = inspect.signature(getattr(import_module(module), name)).parameters
+    except (ImportError, AttributeError) as error:
+        raise UsageError(f"{spec['class_path']} cannot be imported: {error}.") from None
+    # Few models ask for the channels' names.
+    more = {key: value for key, value in more.items() if key != "channels" or key in accepted}
     spec = {**spec, "init_args": spec.get("init_args", {}) | more}
     with settings_errors():
         return parser.instantiate(parser.parse_object({"made": spec})).made
@@ -52,6 +63,7 @@ class Trained:
     ) -> None:
         self.models: list[EEGModel] = []
         self._data: list[RecordingDataModule] = []
+        self._arbiters: list[Arbiter | None] = []
         members = ensemble(path)
         self._weights = list(members.values())
         for file in members:
@@ -73,8 +85,10 @@ class Trained:
             data.request(model.inputs)
             self.models.append(model)
             self._data.append(data)
+            state = checkpoint[KEY].get("arbiter")
+            self._arbiters.append(state and Arbiter.from_state(state))
         self.data, self.scorer = self._data[0], self.models[0].task.scorer
-        if len(members) > 1:
+        if RunFolder(path).started:
             self.about = RunFolder(path).about()
         try:
             for model in self.models:
@@ -86,13 +100,38 @@ class Trained:
         """A recording's row of the predictions table, and remarks on how it was read."""
         tables, notes = [], []
         recipe = prepared = None
-        for model, data in zip(self.models, self._data, strict=True):
+        for model, data, arbiter in zip(self.models, self._data, self._arbiters, strict=True):
             if data.recipe != recipe:
                 recipe, prepared = data.recipe, preprocess(path, data.recipe)
             batches, remarks = data.file_dataloader(path, prepared)
             tables.append(model.tabulate(batches, data.model_input))
             notes += remarks
+            if arbiter:
+                windows = tables[-1]["window_probabilities"].iloc[0]
+                if arbiter.in_parts(len(windows)):
+                    notes.append("longer than the meta-model's input, so judged in parts")
+                outputs = _features(model, batches) if arbiter.settings.reads_features else windows
+                tables[-1]["probability"] = arbiter.predict(outputs)
         row = self.scorer.average(tables, self._weights).iloc[0]
         if pd.isna(row["probability"]):
             raise RecordingError("the model's output for it is not a number")
         return row, list(dict.fromkeys(notes))
+
+    @property
+    def stacked(self) -> bool:
+        """Whether a second stage, and not the mean, turns windows into a recording's result."""
+        return any(self._arbiters)
+
+    def features(self, path: Path) -> np.ndarray:
+        """The first model's `(window, feature)` outputs for a recording."""
+        return _features(self.models[0], self.data.file_dataloader(path)[0])
+
+
+@torch.inference_mode()
+def _features(model: EEGModel, batches: Iterable[Any]) -> np.ndarray:
+    try:
+        return torch.cat(
+            [model.features(batch["x"].to(model.device)).cpu() for batch in batches]
+        ).numpy()
+    except NotImplementedError as error:
+        raise UsageError(str(error)) from None

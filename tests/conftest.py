@@ -77,6 +77,12 @@ def trained(corpus, tmp_path_factory):
     return run
 
 
+@pytest.fixture(scope="session")
+def first_stage(trained, tmp_path_factory):
+    """A copy of `trained`, in which stacks may keep their out-of-fold runs."""
+    return Path(shutil.copytree(trained, tmp_path_factory.mktemp("first") / "run"))
+
+
 @pytest.fixture
 def eeg(capsys, tmp_path, monkeypatch):
     """Runs a command in the test's folder, checks its exit code and returns what it printed."""

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eeg_data.corpora import folder, hms, label_table, tuab
+from eeg_data.corpora import bids, folder, hms, label_table, nmt, tuab, tuabexb
+from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, check_choice
 
 Source = str | os.PathLike[str]
@@ -27,7 +28,15 @@ COLUMNS = {
     "simulated": "bool",
 }
 # In the order in which they are tried.
-LAYOUTS = {"hms": hms, "table": label_table, "tuab": tuab, "folder": folder}
+LAYOUTS = {
+    "hms": hms,
+    "nmt": nmt,
+    "tuabexb": tuabexb,
+    "bids": bids,
+    "table": label_table,
+    "tuab": tuab,
+    "folder": folder,
+}
 SIMULATION_MARKER = "simulation.json"
 
 
@@ -35,13 +44,15 @@ def load_catalogue(
     source: Source | Sequence[Source],
     layout: str | None = None,
     label_map: Mapping[str, float] | None = None,
+    label_column: str | None = None,
 ) -> pd.DataFrame:
     """List the recordings of one or several corpora.
 
     Args:
         source: A corpus folder, a label table, or a list of these.
-        layout: `table`, `tuab`, `hms` or `folder`. By default it is recognised.
+        layout: One of `LAYOUTS`. By default it is recognised.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
+        label_column: The column of a table or of participants.tsv, if it is not called `label`.
 
     Returns:
         One row a recording. `label` is the share of raters who found it abnormal. In the HMS
@@ -56,7 +67,7 @@ def load_catalogue(
     paths = [
         path.resolve() if path.is_dir() else path.parent.resolve() / path.name for path in paths
     ]
-    parts = [_read_source(path, layout, label_map or {}) for path in paths]
+    parts = [_read_source(path, layout, Labels(label_map or {}, label_column)) for path in paths]
     names = [(path if path.is_dir() else path.parent).name for path in paths]
     for index, (name, part) in enumerate(zip(names, parts, strict=True), 1):
         part["source"] = name if names.count(name) == 1 else f"{name}-{index}"
@@ -68,11 +79,12 @@ def load_catalogue(
     files = catalogue.drop_duplicates(["path", "source"])["path"]
     if (twice := files.duplicated()).any():
         raise DataError(f"{files[twice].iloc[0]} is in more than one source.")
+    _refuse_mixed_tuh_versions(catalogue)
     catalogue["patient"] = catalogue["patient"].fillna(catalogue["recording"])
     return catalogue
 
 
-def _read_source(source: Path, layout: str | None, label_map: Mapping[str, float]) -> pd.DataFrame:
+def _read_source(source: Path, layout: str | None, labels: Labels) -> pd.DataFrame:
     if not source.exists():
         raise DataError(f"{source}: no such file or folder.")
     layout = layout or next(
@@ -80,9 +92,7 @@ def _read_source(source: Path, layout: str | None, label_map: Mapping[str, float
     )
     if layout is None:
         raise DataError(f"{source}: neither a corpus folder nor a label table (CSV, TSV or xlsx).")
-    part = (
-        label_table.read(source, label_map) if layout == "table" else LAYOUTS[layout].read(source)
-    )
+    part = LAYOUTS[layout].read(source, labels)
     if part.empty:
         raise DataError(f"{source}: holds no recordings.")
     if "label" in part and "patient" not in part:
@@ -95,6 +105,20 @@ def _read_source(source: Path, layout: str | None, label_map: Mapping[str, float
     part["simulated"] = _is_simulated(Path(part["path"].iloc[0]))
     own = hms.OWN_COLUMNS if layout == "hms" else []
     return part.reindex(columns=[*COLUMNS, *own]).astype(COLUMNS)
+
+
+def _refuse_mixed_tuh_versions(catalogue: pd.DataFrame) -> None:
+    """TUH renamed its patients from digits to letters, so one person can hide under two ids."""
+    real = catalogue["path"][~catalogue["simulated"]]
+    old, new = (
+        next(filter(os.path.exists, real[real.str.contains(rf"[/\\]{ids}_s\d+_t\d+\.edf$")]), None)
+        for ids in (r"\d{8}", "[a-z]{8}")
+    )
+    if old and new:
+        raise DataError(
+            f"{Path(old).name} and {Path(new).name} come from releases of the TUH corpus that name "
+            "patients differently, which would hide a shared patient. Take all from one release."
+        )
 
 
 def _is_simulated(recording: Path) -> bool:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from eeg_data.corpora.options import Labels
 from eeg_data.reading.formats import find_recordings, is_recording
 
 
@@ -12,7 +13,7 @@ def recognises(source: Path) -> bool:
     return source.is_dir() or is_recording(source)
 
 
-def read(source: Path) -> pd.DataFrame:
+def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each recording."""
     if is_recording(source):
         return pd.DataFrame([{"recording": source.name, "path": str(source)}])

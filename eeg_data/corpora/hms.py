@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing
 from eeg_data.reading.tables import TABLE_SUFFIXES, parse_number, read_table
 
@@ -51,7 +52,7 @@ def _numbers(file: Path, cells: pd.Series, whole: bool) -> pd.Series:
     return values
 
 
-def read(source: Path) -> pd.DataFrame:
+def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each of the table's, which is 50 s of an EEG and 600 s of a spectrogram."""
     if not (found := _find(source)):
         raise DataError(f"{source}: not the HMS layout, which has train.csv beside train_eegs/.")

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing, suggestion
 from eeg_data.reading.tables import TABLE_SUFFIXES, parse_number, read_table
 
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[str, ...]] = {
     "path": ("file", "filename", "filepath"),
     "label": (),
     "patient": ("patient_id", "subject", "subject_id", "participant", "participant_id"),
@@ -32,7 +33,7 @@ _SPLITS = {
     **dict.fromkeys(("test", "testing", "eval", "evaluation"), "test"),
 }
 _SEXES = {"f": "F", "female": "F", "w": "F", "m": "M", "male": "M"}
-_UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "?", "-")
+_UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "not specified", "?", "-")
 
 
 def _find(source: Path) -> Path | None:
@@ -50,13 +51,20 @@ def recognises(source: Path) -> bool:
     return _find(source) is not None
 
 
-def read(source: Path, label_map: Mapping[str, float]) -> pd.DataFrame:
+def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each row of the table."""
     file = _find(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
-    table, ignored = read_table(file, _COLUMNS, required=("path", "label"))
+    columns = _COLUMNS | ({"label": (labels.column,)} if labels.column else {})
+    table, ignored = read_table(file, columns, required=("path", "label"))
     _refuse_misspelt_columns(file, table, ignored)
+    return parse_rows(file, table, labels)
+
+
+def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """The catalogue's columns from a table's text, with errors that name the file's row."""
+    label_map = labels.words
     words = {_word(str(word)): float(value) for word, value in label_map.items()}
     if words and not any(_word(text) in words for text in table["label"]):
         raise DataError(f"{file}: no label is among those of the label map ({listing(label_map)}).")

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError
 from eeg_data.reading.edf import read_sex_and_age
 from eeg_data.reading.formats import find_recordings
 
 _SPLITS = {"train": "train", "eval": "test"}
 _LABELS = {"normal": 0.0, "abnormal": 1.0}
-_NAME = re.compile(r"(?P<patient>[^_]+)_(?P<session>s\d+)_t\d+")
+NAME = re.compile(r"(?P<patient>[^_]+)_(?P<session>s\d+)_t\d+")
 
 
 def _class_folders(source: Path) -> list[Path]:
@@ -28,7 +29,7 @@ def recognises(source: Path) -> bool:
     return source.is_dir() and bool(_class_folders(source))
 
 
-def read(source: Path) -> pd.DataFrame:
+def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each recording, with the official split."""
     folders = _class_folders(source)
     if not folders:
@@ -41,7 +42,7 @@ def read(source: Path) -> pd.DataFrame:
     rows = []
     for folder in folders:
         for path in find_recordings(folder):
-            if not (name := _NAME.fullmatch(path.stem)):
+            if not (name := NAME.fullmatch(path.stem)):
                 raise DataError(
                     f"{path}: TUAB names are patient_s001_t000.edf, so this file's patient is "
                     "unknown. Move it away, or list the files in a label table."

@@ -41,8 +41,9 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     Args:
         source: A corpus folder, a label table, or a list of these.
-        layout: `table`, `tuab`, `hms` or `folder`. Null recognises it.
+        layout: `table`, `tuab`, `tuabexb`, `nmt`, `bids`, `hms` or `folder`. Null recognises it.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
+        label_column: The column of a table or of participants.tsv, if it is not called `label`.
         simulate: The corpus to simulate when there is no source.
         recipe: The preprocessing.
         split: The division into training, validation and test.
@@ -63,6 +64,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         source: str | list[str] | None = None,
         layout: str | None = None,
         label_map: dict[str, float] | None = None,
+        label_column: str | None = None,
         simulate: Simulation | None = None,
         recipe: Recipe = Recipe(),  # noqa: B008
         split: Split = Split(),  # noqa: B008
@@ -79,6 +81,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         self.source = source
         self.layout = layout
         self.label_map = label_map
+        self.label_column = label_column
         self.simulate = simulate
         self.recipe = recipe
         self.split = split
@@ -87,7 +90,8 @@ class RecordingDataModule(LightningDataModule, ABC):
         self.num_workers = num_workers
         self.cache_dir = cache_root(cache_dir)
         self.cache_jobs = cache_jobs
-        self.n_chans = len(recipe.names)
+        self.channels = recipe.names
+        self.n_chans = len(self.channels)
         self.sfreq = recipe.sfreq
         self.n_outputs = 2
         self.catalogue = pd.DataFrame()
@@ -141,7 +145,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         """List the recordings and fill the cache, unless that is done."""
         if not self.catalogue.empty:
             return
-        catalogue = load_catalogue(self._source(), self.layout, self.label_map)
+        catalogue = load_catalogue(self._source(), self.layout, self.label_map, self.label_column)
         if has_votes(catalogue) != (self.n_outputs > 2):
             raise DataError(
                 "The HMS layout and the hms/ experiments go with each other, and with nothing "

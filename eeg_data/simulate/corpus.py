@@ -28,12 +28,14 @@ class Simulation:
         duration: Whole seconds of each recording in TUAB's layout.
         seed: The same seed gives the same files.
         layout: `tuab`, for normal and abnormal EDF files, or `hms`, for voted patterns.
+        sparse: In TUAB's layout, let every abnormality come only now and then.
     """
 
     patients: int = 120
     duration: int = 120
     seed: int = 0
     layout: Literal["tuab", "hms"] = "tuab"
+    sparse: bool = False
 
     def __post_init__(self) -> None:
         check_positive("duration", self.duration)
@@ -53,7 +55,7 @@ def simulate_corpus(folder: Path, simulation: Simulation) -> int:
         rng = np.random.default_rng([simulation.seed, number])
         if simulation.layout == "hms":
             return hms.write_patient(folder, rng, number)
-        return tuab.write_patient(folder, rng, number, simulation.duration)
+        return tuab.write_patient(folder, rng, number, simulation.duration, simulation.sparse)
 
     written = map_files(write, range(simulation.patients), "Simulating")
     if simulation.layout == "tuab":

@@ -28,7 +28,7 @@ class Patient:
     severity: float
 
     @classmethod
-    def draw(cls, rng: np.random.Generator, abnormal: bool) -> "Patient":
+    def draw(cls, rng: np.random.Generator, abnormal: bool, sparse: bool = False) -> "Patient":
         """A random patient. The classes overlap in every trait, so no model can be perfect."""
         return cls(
             name="".join(rng.choice(list(string.ascii_lowercase), 8)),
@@ -38,7 +38,7 @@ class Patient:
             exponent=rng.uniform(1.4, 1.9),
             alpha_hz=rng.normal(9.3 if abnormal else 10.0, 0.8),
             alpha_size=rng.lognormal(np.log(14), 0.35),
-            finding=str(rng.choice(_FINDINGS)) if abnormal else None,
+            finding=str(rng.choice(_FINDINGS[3::2] if sparse else _FINDINGS)) if abnormal else None,
             focus=str(rng.choice(_FOCI)),
             severity=rng.uniform(0.3, 1.5),
         )

@@ -12,9 +12,11 @@ from eeg_data.simulate.waves import Waves
 _RANGE = 3276.0
 
 
-def write_patient(root: Path, rng: np.random.Generator, number: int, duration: int) -> int:
+def write_patient(
+    root: Path, rng: np.random.Generator, number: int, duration: int, sparse: bool
+) -> int:
     """Write one patient's recordings, and return how many there are."""
-    patient = Patient.draw(rng, abnormal=number % 2 == 1)
+    patient = Patient.draw(rng, abnormal=number % 2 == 1, sparse=sparse)
     side = "eval" if number // 2 % 4 == 3 else "train"
     folder = root / "edf" / side / ("abnormal" if patient.finding else "normal") / "01_tcp_ar"
     folder.mkdir(parents=True, exist_ok=True)

@@ -24,6 +24,7 @@ class MultiBKNet(EEGModel):
     Args:
         kernel_lengths: Samples in each branch's temporal filters.
         n_filters: Temporal filters of all branches together.
+        one_branch: Join all temporal filters before one spatial convolution, as an ablation.
         block_kernel_length: Kernel of the later blocks.
         fourth_block: Whether there are three later blocks, or two.
         wide_fourth_block: Whether the fourth block doubles the maps, as the others do.
@@ -43,6 +44,7 @@ class MultiBKNet(EEGModel):
         sfreq: float = 100.0,
         kernel_lengths: Sequence[int] = (200, 25, 13, 7, 3),
         n_filters: int = 35,
+        one_branch: bool = False,
         block_kernel_length: int = 20,
         fourth_block: bool = True,
         wide_fourth_block: bool = True,
@@ -80,12 +82,11 @@ class MultiBKNet(EEGModel):
         length = checked_length("Multi-BK-Net", length_after, n_times, sfreq)
         nonlinearity = _ACTIVATIONS[activation]
         self.conv_method = conv_method
-        self.branches = nn.ModuleList(
-            TemporalSpatial(n_chans, per_branch, k) for k in kernel_lengths
-        )
+        groups = [kernel_lengths] if one_branch else [[kernel] for kernel in kernel_lengths]
+        self.branches = nn.ModuleList(TemporalSpatial(n_chans, per_branch, each) for each in groups)
         # One group for each branch is the same as a GroupNorm of one group inside each branch.
         self.after_branches = nn.Sequential(
-            normalise(n_filters, len(kernel_lengths)), nonlinearity(), _POOLS[first_pool](50, 15)
+            normalise(n_filters, len(groups)), nonlinearity(), _POOLS[first_pool](50, 15)
         )
         self.blocks = nn.Sequential(
             *(

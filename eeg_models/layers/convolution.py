@@ -12,7 +12,11 @@ FFT_FROM = 16
 
 
 def convolve(
-    x: torch.Tensor, weight: torch.Tensor, padding: tuple[int, int], method: Method = "auto"
+    x: torch.Tensor,
+    weight: torch.Tensor,
+    padding: tuple[int, int],
+    method: Method = "auto",
+    stride: int = 1,
 ) -> torch.Tensor:
     """`F.conv1d` with zeros added left and right.
 
@@ -21,17 +25,21 @@ def convolve(
         weight: `(out, channel, kernel)`, or `(channel, 1, kernel)` for a filter for each channel.
         padding: Zeros before and after the signal.
         method: `auto` takes the FFT for long kernels on a CPU.
+        stride: Every how many outputs are kept.
     """
     if method == "auto":
-        method = "fft" if x.device.type == "cpu" and weight.shape[-1] >= FFT_FROM else "direct"
+        method = (
+            "fft" if x.device.type == "cpu" and weight.shape[-1] >= FFT_FROM * stride else "direct"
+        )
     if method == "direct":
         groups = x.shape[1] // weight.shape[1]
         if padding[0] == padding[1]:
-            return F.conv1d(x, weight, padding=padding[0], groups=groups)
-        return F.conv1d(F.pad(x, padding), weight, groups=groups)
+            return F.conv1d(x, weight, stride=stride, padding=padding[0], groups=groups)
+        return F.conv1d(F.pad(x, padding), weight, stride=stride, groups=groups)
     # FFTs have no bfloat16 form, and would overflow in float16.
     with torch.autocast(x.device.type, enabled=False):
-        return _overlap_save(at_least_float32(x), at_least_float32(weight), padding).to(x.dtype)
+        out = _overlap_save(at_least_float32(x), at_least_float32(weight), padding)
+    return out[..., ::stride].to(x.dtype)
 
 
 def at_least_float32(x: torch.Tensor) -> torch.Tensor:

@@ -11,6 +11,7 @@ from torch import nn
 
 from eeg_models.errors import ModelError, check_at_least_one
 from eeg_models.layers.initialise import Pretrained
+from eeg_models.layers.weight_files import no_weights
 
 Spectrogram = Literal["spec_lr", "spec_hr"]
 N_CHAINS = 4
@@ -63,11 +64,7 @@ class ImageEncoder(Pretrained):
 
     def _no_weights(self, cause: str) -> ModelError:
         where = "the Hugging Face hub" if self.pretrained is True else self.pretrained
-        return ModelError(
-            f"Could not load weights for {self.name} from {where} ({cause}).\n"
-            "Give a downloaded file as --model.pretrained model.safetensors, "
-            "or train from scratch with --model.pretrained false."
-        )
+        return no_weights(f"{where} for {self.name}", cause)
 
     def load_pretrained(self) -> None:
         if self.pretrained is False:

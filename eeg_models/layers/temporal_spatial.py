@@ -9,25 +9,50 @@ from torch import nn
 from eeg_models.layers.convolution import Method, convolve
 
 
+def _centred(weights: Sequence[torch.Tensor]) -> torch.Tensor:
+    """Kernels of different lengths as one, each where `same` padding would have it."""
+    longest = max(weight.shape[-1] for weight in weights)
+    left, right = (longest - 1) // 2, longest // 2
+    return torch.cat(
+        [F.pad(w, (left - (w.shape[-1] - 1) // 2, right - w.shape[-1] // 2)) for w in weights]
+    )
+
+
 class TemporalSpatial(nn.Module):
     """Filters over time, then a full convolution over filters and electrodes.
 
     The parameters are those of the two layers, so training is unchanged. Folding them first
     avoids the `(batch, filter, channel, time)` tensor between them.
+
+    Args:
+        n_chans: Electrodes.
+        n_filters: Temporal filters of each kernel length.
+        kernels: Those lengths.
+        spatial_bias: False where a BatchNorm follows.
     """
 
-    def __init__(self, n_chans: int, n_filters: int, kernel: int) -> None:
+    def __init__(
+        self, n_chans: int, n_filters: int, kernels: Sequence[int], spatial_bias: bool = True
+    ) -> None:
         super().__init__()
-        self.temporal = nn.Conv2d(1, n_filters, (1, kernel))
-        self.spatial = nn.Conv2d(n_filters, n_filters, (n_chans, 1))
+        total = n_filters * len(kernels)
+        self.temporal = nn.ModuleList(nn.Conv2d(1, n_filters, (1, kernel)) for kernel in kernels)
+        self.spatial = nn.Conv2d(total, total, (n_chans, 1), bias=spatial_bias)
 
     def folded(self) -> tuple[torch.Tensor, torch.Tensor]:
         """The weight and bias of the one `Conv1d` that does the same."""
-        assert self.temporal.bias is not None and self.spatial.bias is not None
+        filters = _centred([layer.get_parameter("weight")[:, 0, 0] for layer in self.temporal])
+        offsets = torch.cat([layer.get_parameter("bias") for layer in self.temporal])
         spatial = self.spatial.weight[..., 0]
         with torch.autocast(spatial.device.type, enabled=False):
-            weight = torch.einsum("ofc,fk->ock", spatial, self.temporal.weight[:, 0, 0])
-            return weight, self.spatial.bias + spatial.sum(2) @ self.temporal.bias
+            weight, bias = torch.einsum("ofc,fk->ock", spatial, filters), spatial.sum(2) @ offsets
+        return weight, bias if self.spatial.bias is None else bias + self.spatial.bias
+
+    def forward(self, x: torch.Tensor, stride: int = 1, method: Method = "auto") -> torch.Tensor:
+        """Both layers, without padding."""
+        weight, bias = self.folded()
+        out = convolve(x, weight, (0, 0), method, stride)
+        return out + bias[:, None].to(out.dtype)
 
 
 def same_length_branches(
@@ -38,7 +63,6 @@ def same_length_branches(
     Centred in the longest kernel, they share one transform of the input.
     """
     weights, biases = zip(*(branch.folded() for branch in branches), strict=True)
-    longest = max(weight.shape[-1] for weight in weights)
-    left, right = (longest - 1) // 2, longest // 2
-    centred = [F.pad(w, (left - (w.shape[-1] - 1) // 2, right - w.shape[-1] // 2)) for w in weights]
-    return convolve(x, torch.cat(centred), (left, right), method) + torch.cat(biases)[:, None]
+    weight = _centred(weights)
+    padding = (weight.shape[-1] - 1) // 2, weight.shape[-1] // 2
+    return convolve(x, weight, padding, method) + torch.cat(biases)[:, None]

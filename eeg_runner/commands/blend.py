@@ -1,6 +1,5 @@
 """Average several runs' predictions, with weights fitted on patients that they held out."""
 
-import shutil
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,13 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeg_data.corpora.hms import VOTES
 from eeg_metrics.blending import blend_weights
-from eeg_metrics.scorers import SCORERS, Scorer, VoteScorer
-from eeg_metrics.votes import matrix
-from eeg_runner.checkpoints import ensemble
+from eeg_metrics.scorers import SCORERS, Scorer
+from eeg_runner.checkpoints import copy_checkpoint, ensemble
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import read_predictions
+from eeg_runner.predictions import as_catalogue, read_predictions
 from eeg_runner.results import conclude, summarise
 from eeg_runner.run_folder import RunFolder, default_run_dir
 from eeg_runner.terminal import Parser
@@ -59,9 +56,7 @@ def main(command: str, args: Sequence[str]) -> None:
         "members": {},
     }
     settings = {"runs": [str(part.path.absolute()) for part in parts]}
-    catalogue = table.assign(reason=None, notes="", fold=table["fold"].astype("Int64"))
-    if scorer.name == VoteScorer.name:
-        catalogue[VOTES] = matrix(table["votes"])
+    catalogue = as_catalogue(table)
     with run.lock():
         run.begin(about, settings)
         run.write_splits(catalogue)
@@ -131,7 +126,6 @@ def _copy_checkpoints(
     for number, (part, weight) in enumerate(zip(parts, weights, strict=True)):
         for index, (file, share) in enumerate(ensemble(part.path).items()):
             name = f"checkpoints/{number}-{index}.ckpt"
-            (run.path / name).parent.mkdir(exist_ok=True)
-            shutil.copyfile(file, run.path / name)
+            copy_checkpoint(file, run.path / name)
             members[name] = {"weight": weight * share}
     return members

@@ -1,22 +1,21 @@
 """Train on every fold and seed, and pool the predictions for the patients that each held out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, get_args
+from typing import get_args
 
 import pandas as pd
 
-from eeg_data.reading.tables import write_csv
 from eeg_data.splits import Protocol, fold_numbers
-from eeg_metrics.scorers import SCORERS
 from eeg_runner.cli import Cli
 from eeg_runner.configs import find_config, flatten, option_values, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import read_predictions
-from eeg_runner.results import conclude, show, summarise
+from eeg_runner.results import conclude, show
 from eeg_runner.run_folder import RunFolder
 from eeg_runner.running import begin_run, describe_run
 from eeg_runner.studies.launch import Member, as_options, run_array
+from eeg_runner.studies.pooling import pool
 from eeg_runner.studies.study import (
     member_tracking,
     parse_study,
@@ -138,34 +137,9 @@ def main(command: str, args: Sequence[str]) -> None:
             run_array(slurm, run.path, [(m.args, m.run.metrics_file) for m in waiting])
         for member in members:
             member.train(cli.settings["trainer"])
-        table, metrics = _pool(run, plan, about["task"])
+        tables = {name: read_predictions(RunFolder(run.path / name).predictions) for name in plan}
+        table, metrics = pool(run, plan, tables, about["task"])
         tracking = replace(cli.tracking, group=about["group"])
         with Tracker(tracking, run.path, about).running(cli.settings) as tracker:
             conclude(run, tracker, catalogue, table, metrics)
     return None
-
-
-def _pool(
-    run: RunFolder, plan: Mapping[str, Mapping[str, Any]], task: str
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    """Out-of-fold predictions, averaged over seeds; their scores; and the spread over members."""
-    scorer = SCORERS[task]
-    by_fold: dict[int, list[pd.DataFrame]] = {}
-    rows = []
-    for name, which in plan.items():
-        table = read_predictions(RunFolder(run.path / name).predictions)
-        table = table[table["split"] == "test"].assign(fold=which["fold"])
-        by_fold.setdefault(which["fold"], []).append(table)
-        scores = {f"test/{key}": value for key, value in scorer.score(table).items()}
-        rows.append(
-            {"run": name, **which, "test/n_recordings": table["recording"].nunique(), **scores}
-        )
-    members = pd.DataFrame(rows)
-    write_csv(run.members, members)
-    pooled = pd.concat(map(scorer.average, by_fold.values())).sort_values(
-        "recording", kind="stable"
-    )
-    spread = {
-        f"{key}_{part}": float(members[key].agg(part)) for key in scores for part in ("mean", "std")
-    }
-    return pooled, summarise(pooled, task) | spread

@@ -94,6 +94,10 @@ def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[s
     """One checkpoint's model and data under the command line, and what it knows of its training."""
     checkpoint = read_checkpoint(path)
     stored = checkpoint[KEY]
+    if "arbiter" in stored:
+        raise UsageError(
+            f"`{command}` does not apply a second stage. For a stack, use `eeg screen`."
+        )
     base = inference_settings(checkpoint, path)
     foreign = list(foreign_classes(base))
     if foreign and not option_values(args, "-c", "--config"):
@@ -106,7 +110,7 @@ def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[s
         raise UsageError(f"{path} was trained on other input: {listing(changes, 4)}.")
     before, now = dict(flatten(stored["settings"])), dict(flatten(cli.settings))
     if before["data.source"] != now["data.source"]:
-        for key in ("data.label_map", "data.recipe.unit"):
+        for key in ("data.label_map", "data.label_column", "data.recipe.unit"):
             inherited = any(
                 k.startswith(key) and v is not None and now.get(k) == v for k, v in before.items()
             )

@@ -32,8 +32,9 @@ def main(command: str, args: Sequence[str]) -> None:
     parser.add_argument(
         "--label_map", "--data.label_map", type=label_map, help="as in '{well: 0, ill: 1}'"
     )
+    parser.add_argument("--label_column", "--data.label_column", help="if it is not called label")
     options = parser.parse_args(args)
-    found = inspect_source(options.source, options.layout, options.label_map)
+    found = inspect_source(options.source, options.layout, options.label_map, options.label_column)
     if options.json:
         print(json.dumps(found, indent=2))
     else:

@@ -19,9 +19,13 @@ def main(command: str, args: Sequence[str]) -> None:
         default = getattr(Simulation, name)
         parser.add_argument(f"--{name}", type=int, default=default, help=f"{meaning} ({default})")
     parser.add_argument("--layout", choices=("tuab", "hms"), default="tuab", help="(tuab)")
+    parser.add_argument("--sparse", action="store_true", help="abnormalities only now and then")
     options = parser.parse_args(args)
     count = simulate_corpus(
-        options.folder, Simulation(options.patients, options.duration, options.seed, options.layout)
+        options.folder,
+        Simulation(
+            options.patients, options.duration, options.seed, options.layout, options.sparse
+        ),
     )
     unit = "rows" if options.layout == "hms" else "recordings"
     print(f"Wrote {count} simulated {unit} of {options.patients} patients to {options.folder}")

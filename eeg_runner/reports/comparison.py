@@ -40,6 +40,8 @@ def _p(value: float) -> str:
 
 def _design(entry: Entry) -> str:
     if entry.members is None:
+        if entry.about.get("per_window"):
+            return "by window"
         return _PROTOCOLS[
             "other_corpus" if entry.about["protocol"] == "other_corpus" else "holdout"
         ]

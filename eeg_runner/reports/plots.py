@@ -59,6 +59,16 @@ def curves(history: pd.DataFrame, name: str, title: str, best_epoch: int | None)
     return render(axes)
 
 
+def by_position(rows: Sequence[np.ndarray], title: str) -> bytes:
+    """The mean at each window position, over the rows that are long enough to have it."""
+    means = pd.DataFrame([np.asarray(row, float) for row in rows]).mean()
+    axes = new_axes()
+    axes.bar(means.index + 1, means, color=COLOURS[0])
+    axes.set(xlabel="Window position", ylabel=title)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return render(axes)
+
+
 def roc_axes() -> Axes:
     """Empty axes for ROC curves."""
     axes = new_axes()

@@ -1,7 +1,9 @@
 """The report of a run."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -43,7 +45,7 @@ class Scores:
         scorer = SCORERS[about["task"]]
         titles = scorer.titles
         main = next(iter(titles))
-        columns = {
+        columns: dict[str, Callable[[str], str]] = {
             f"Per {scorer.unit}": lambda name: with_interval(metrics, f"{side}/{name}"),
             "Per window": lambda name: with_interval(metrics, f"{side}/window_{name}"),
         }
@@ -51,6 +53,9 @@ class Scores:
             del columns["Per window"]
         if f"{side}/{main}_mean" in metrics:
             columns["Mean ± SD of the runs"] = lambda name: with_spread(metrics, f"{side}/{name}")
+        for key in metrics:
+            if source := re.fullmatch(rf"{side}/source/(.+)/n_patients", key):
+                columns[source[1]] = partial(_of_source, metrics, f"{side}/source/{source[1]}")
         patients = metrics[f"{side}/n_patients"]
         caption = (
             f"{_SIDES[side]} scores on {data_origin(about)}: {metrics[f'{side}/n_recordings']} "
@@ -89,6 +94,10 @@ class Scores:
         return cls(side, caption, ["", *columns], rows, remarks, by_class)
 
 
+def _of_source(metrics: Mapping[str, float], prefix: str, name: str) -> str:
+    return with_interval(metrics, f"{prefix}/{name}")
+
+
 def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
     parts = {title: catalogue[catalogue["split"] == side] for side, title in _SIDES.items()}
     if "fold" in catalogue and catalogue["fold"].nunique() > 1:
@@ -122,6 +131,7 @@ def write_run_report(
     catalogue: pd.DataFrame,
     table: pd.DataFrame,
     history: Sequence[Mapping[str, Any]],
+    more: Mapping[str, bytes],
 ) -> dict[str, bytes]:
     """Write report.html, and return its plots."""
     about, epochs = run.about(), pd.DataFrame(history)
@@ -146,10 +156,11 @@ def write_run_report(
         unit=SCORERS[about["task"]].unit,
         results=results,
         curves=curves,
+        more=more,
         members=_member_rows(run, about),
         splits=_split_rows(catalogue),
         skipped=catalogue.dropna(subset="reason")[["recording", "reason"]].to_numpy().tolist(),
         notes=catalogue[catalogue["notes"] != ""][["recording", "notes"]].to_numpy().tolist(),
         config=run.config.read_text(encoding="utf-8"),
     )
-    return results | curves
+    return results | curves | dict(more)

@@ -52,5 +52,6 @@ def write_screening_report(
         about=trained.about,
         origin=data_origin(trained.about),
         members=len(trained.models),
+        stacked=trained.stacked,
         channels=trained.data.recipe.names,
     )

@@ -43,7 +43,8 @@ class Entry:
         ):
             raise UsageError(f"{path} has no test scores to compare.")
         table = read_predictions(run.predictions)
-        members = pd.read_csv(run.members) if run.members.exists() else None
+        pooled = run.members.exists() and not about.get("per_window")
+        members = pd.read_csv(run.members) if pooled else None
         return cls(
             about["name"],
             about,
@@ -114,9 +115,14 @@ class Comparison:
                         else "They share none."
                     )
                 )
-            if len(shared):
+            if len(shared) and not any(entry.about.get("per_window") for entry in (a, b)):
                 pair = (resampled(entry.name, tuple(sorted(shared))) for entry in (a, b))
                 findings += paired_bootstrap(self.scorer.titles, *pair)
+        self.notes += [
+            f"{entry.name} is scored by window, and is left out of the tests."
+            for entry in self.entries
+            if entry.about.get("per_window")
+        ]
         if len({entry.about.get("seeds", 1) for entry in self.entries}) > 1:
             self.notes.append(
                 "The runs average different numbers of seeds, which favours those with more."

@@ -14,7 +14,14 @@ from eeg_runner.errors import UsageError
 
 # With these, trials would be judged on different recordings, or would reach the test set.
 _NOT_TUNABLE = (
-    *("data.split", "data.source", "data.simulate", "data.label_map", "data.layout"),
+    *(
+        "data.split",
+        "data.source",
+        "data.simulate",
+        "data.label_map",
+        "data.label_column",
+        "data.layout",
+    ),
     *("score_test", "seeds", "run_dir", "ckpt_path", "wandb", "trainer.limit_val_batches"),
 )
 MOST_GRID_POINTS = 10_000

@@ -118,7 +118,9 @@ class Tuner:
         for member in members:
             member.train(self.cli.settings["trainer"])
             # A recipe that skips a copied recording can move others to another side.
-            if _recordings(member.run, "train", "val") & _recordings(self.run, "test"):
+            if member.run.listed("recording", "train", "val") & self.run.listed(
+                "recording", "test"
+            ):
                 raise UsageError(
                     "its recipe changes the split, so that it has seen test recordings"
                 )
@@ -182,11 +184,6 @@ class Tuner:
         return max(
             self.study.best_trials, key=lambda t: (np.dot(t.values, signs), -t.number), default=None
         )
-
-
-def _recordings(run: RunFolder, *sides: str) -> set[str]:
-    splits = pd.read_csv(run.splits, dtype=str, keep_default_na=False)
-    return set(splits["recording"][splits["split"].isin(sides)])
 
 
 def study_lock(run: RunFolder) -> BaseFileLock:

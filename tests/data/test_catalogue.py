@@ -24,10 +24,14 @@ def test_tuab_v2_and_v3(tmp_path):
     v2 = "edf/train/normal/01_tcp_ar/101/00010194/s001_2013_01_09/00010194_s001_t001.edf"
     write_edf(tmp_path / "v3.0.1" / v2, patient=header)
     write_edf(tmp_path / "v3.0.1/edf/eval/abnormal/01_tcp_ar/aaaaabdo_s003_t000.edf")
+    with pytest.raises(DataError, match="name patients differently"):
+        load_catalogue(tmp_path)
+    (eval_file,) = tmp_path.rglob("aaaaabdo*")
+    eval_file.rename(eval_file.with_name("00000768_s003_t000.edf"))
     for source in (tmp_path, tmp_path / "v3.0.1", tmp_path / "v3.0.1/edf"):
         table = load_catalogue(source)
         assert table[["patient", "session", "label", "official_split"]].values.tolist() == [
-            ["aaaaabdo", "s003", 1, "test"],
+            ["00000768", "s003", 1, "test"],
             ["00010194", "s001", 0, "train"],
         ]
     assert (table["sex"][1], table["age"][1], table["simulated"].any()) == ("F", 23, False)

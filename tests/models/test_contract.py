@@ -21,13 +21,29 @@ ARCHITECTURES = [
     for kind in vars(import_module(module.name)).values()
     if isinstance(kind, type) and issubclass(kind, EEGModel) and kind.__module__ == module.name
 ]
-PUBLISHED_COUNTS = {"MultiBKNet": 1_038_683, "EEGNet": 7_426}
+PUBLISHED_COUNTS = {
+    "MultiBKNet": 1_038_683,
+    "EEGNet": 7_426,
+    "Deep4Net": 303_452,
+    "ShallowNet": 66_242,
+    "TCN": 456_502,
+    "ChronoNet": 137_233,
+}
 every = pytest.mark.parametrize("kind", ARCHITECTURES, ids=lambda kind: kind.__name__)
+SMALL = {
+    "TCN": {"n_filters": 8, "n_blocks": 2},
+    "ChronoNet": {"width": 8},
+    "ViT": {"n_layers": 1},
+    "PaSST": {"n_layers": 1},
+}
 SPECTROGRAMS = {"spec_lr": (4, 100, 300), "spec_hr": (4, 40, 625)}
 
 
 def small(kind, *shape, **options):
-    if "backbone" in inspect.signature(kind).parameters:
+    takes = inspect.signature(kind).parameters
+    options |= SMALL.get(kind.__name__, {})
+    options = {name: value for name, value in options.items() if name in takes}
+    if "backbone" in takes:
         options |= {"backbone": "test_resnet", "pretrained": False, "image_size": (32, 64)}
     return kind(*shape, **options)
 
@@ -55,9 +71,21 @@ def test_published_counts(name):
     assert count(model) == PUBLISHED_COUNTS[name]
 
 
-@pytest.mark.parametrize(("kernel", "expected"), [(3, 1_057_632), (200, 1_064_527)])
-def test_multi_bk_nets_single_kernel_counts(kernel, expected):
-    assert count(eeg_models.MultiBKNet(kernel_lengths=[kernel])) == expected
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        *(
+            ("Deep4Net", {"n_filters": n}, c)
+            for n, c in ((35, 579_182), (47, 1_026_482), (48, 1_069_490))
+        ),
+        *(
+            ("MultiBKNet", {"kernel_lengths": [k]}, c)
+            for k, c in ((3, 1_057_632), (13, 1_057_982), (200, 1_064_527))
+        ),
+    ],
+)
+def test_published_counts_of_the_ablations(name, options, expected):
+    assert count(getattr(eeg_models, name)(**options)) == expected
 
 
 @every
@@ -75,6 +103,8 @@ def test_shapes(kind, n_chans, n_times, n_outputs, sfreq):
 def test_the_shortest_window_is_named_and_works(kind):
     with pytest.raises(ModelError, match="too short") as refusal:
         small(kind, 2, 3, 2)
+    if kind is eeg_models.Braindecode:
+        return  # Its models do not say how much they need.
     model = small(kind, 2, int(str(refusal.value).split("needs ")[1].split()[0]), 2)
     assert model.logits(random_inputs(model, 2)).shape == (2, 2)
 
@@ -82,7 +112,9 @@ def test_the_shortest_window_is_named_and_works(kind):
 @every
 def test_overfits_a_batch_and_survives_a_checkpoint(kind, tmp_path):
     torch.manual_seed(0)
-    model = small(kind, 3, 5000, 2, drop_prob=0.0)
+    length, rate = {"TCN": (100, 0.01), "ChronoNet": (80, 0.01)}.get(kind.__name__, (5000, 0.001))
+    model = small(kind, 3, length, 2, drop_prob=0.0)
+    model.configure(optimizer=lambda weights: torch.optim.Adam(weights, rate))
     batch = random_inputs(model, 4) | {"target": torch.tensor([0.0, 1, 0, 1])}
     trainer = Trainer(max_epochs=100, accelerator="cpu", barebones=True)
     trainer.fit(model, torch.utils.data.DataLoader([batch], batch_size=None))

@@ -14,8 +14,11 @@ def named(key):
     return [name for name, path in shipped().items() if key in read_yaml(path)]
 
 
-EXPERIMENTS, SEARCHES, SWEEPS, RESOURCES = map(named, ("model", "space", "program", "slurm"))
-OVERLAYS = sorted(set(shipped()) - {*EXPERIMENTS, *SEARCHES, *SWEEPS, *RESOURCES})
+SEARCHES, SWEEPS, RESOURCES, STACKS = map(named, ("space", "program", "slurm", "meta_model"))
+EXPERIMENTS = [
+    name for name in named("model") if "class_path" in read_yaml(shipped()[name])["model"]
+]
+OVERLAYS = sorted(set(shipped()) - {*EXPERIMENTS, *SEARCHES, *SWEEPS, *RESOURCES, *STACKS})
 
 
 @pytest.fixture(scope="module")
@@ -25,15 +28,23 @@ def long_corpus(isolated, tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def longest_corpus(isolated, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("longest") / "tuab"
+    run_eeg("simulate", folder, "--patients", 8, "--duration", 600)
+    return folder
+
+
 def tiny(name, request):
     """The options that put an experiment on small simulated data, with nothing to download."""
-    options = ["--config", name, "--trainer.max_epochs=1", "--data.source"]
-    if not name.startswith("hms/"):
-        return [*options, request.getfixturevalue("long_corpus")]
+    corpus = request.getfixturevalue("hms_corpus" if name.startswith("hms/") else "long_corpus")
+    options = ["--config", name, "--trainer.max_epochs=1", "--data.source", corpus]
+    options += ["--data.rows_per_eeg=1"] * name.startswith("hms/")
     model = read_yaml(shipped()[name])["model"]
-    options += [request.getfixturevalue("hms_corpus"), "--data.rows_per_eeg=1"]
     if "backbone" in model.get("init_args", {}):
         options += ["--model.pretrained=false", "--model.image_size=[32, 64]"]
+    if "pretrained" in model.get("init_args", {}):
+        options += ["--model.pretrained=false", "--data.recipe.duration=10"]
     return options + ["--model.iterations=5"] * model["class_path"].endswith("CatBoost")
 
 
@@ -46,15 +57,36 @@ def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, request, n
 
 @pytest.mark.parametrize("name", OVERLAYS)
 def test_every_overlay_trains_once_its_devices_are_this_machines(eeg, request, name):
-    base = tiny("hms/tinyvit_eegnet" if name.startswith("hms/") else "quickstart", request)
+    bases = {
+        "hms/": "hms/tinyvit_eegnet",
+        "deep4net": "pathology/deep4net",
+        "multi_bk_net": "pathology/multi_bk_net",
+    }
+    base = tiny(next((base for part, base in bases.items() if part in name), "quickstart"), request)
+    if "window_" in name:
+        base += ["--data.source", request.getfixturevalue("longest_corpus")]
     here = ("accelerator=cpu", "devices=1", "num_nodes=1", "strategy=auto")
-    options = ("--data.num_workers=1", *(f"--trainer.{option}" for option in here))
+    options = (
+        f"--data.num_workers={int('cluster' in name)}",
+        *(f"--trainer.{option}" for option in here),
+    )
     eeg("fit", *base, "--config", name, *options, "--run_dir", "run")
     # Whatever the training's precision, the scores are those of plain float32.
     eeg("test", "--ckpt_path", "run", "--run_dir", "again")
     assert predictions_of("again")["probability"].tolist() == pytest.approx(
         predictions_of("run")["probability"].tolist(), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("name", STACKS)
+def test_every_stack_scores_and_screens_alike(eeg, first_stage, name):
+    eeg("stack", first_stage, "--config", name, "--trees=20", "--depths=[2]", "--run_dir=stack")
+    expected = predictions_of("stack")
+    if "session" in name:  # Screening knows no sessions.
+        expected = expected.drop_duplicates(["patient", "session"], keep=False)
+    eeg("screen", "stack", *expected["path"][:2])
+    screened = pd.read_csv("screened/screening.csv")["probability"]
+    assert screened.tolist() == pytest.approx(expected["probability"][:2].tolist(), abs=1e-5)
 
 
 @pytest.mark.parametrize("name", SEARCHES)

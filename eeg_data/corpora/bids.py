@@ -1,0 +1,63 @@
+"""EEG in the Brain Imaging Data Structure, labelled by a column of participants.tsv."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from eeg_data.corpora.label_table import parse_rows
+from eeg_data.corpora.options import Labels
+from eeg_data.errors import DataError, DataWarning, listing
+from eeg_data.reading.formats import is_recording
+from eeg_data.reading.tables import read_table
+
+
+def recognises(source: Path) -> bool:
+    """Whether this is a BIDS root."""
+    return (source / "participants.tsv").is_file() and any(source.glob("sub-*"))
+
+
+def read(source: Path, labels: Labels) -> pd.DataFrame:
+    """One row for each raw EEG. Derivatives and source data are left out."""
+    file, column = source / "participants.tsv", labels.column or "label"
+    columns = {
+        "patient": ("participant_id",),
+        "sex": ("gender",),
+        "age": (),
+        "site": (),
+        "split": (),
+        "label": (column,),
+    }
+    people, others = read_table(file, columns, required=["patient"])
+    if "label" not in people:
+        raise DataError(
+            f"{file} has no column {column!r}. Name one of {listing(others, 20)} as "
+            "--data.label_column."
+        )
+    people["patient"] = "sub-" + people["patient"].str.removeprefix("sub-")
+    if (twice := people["patient"].duplicated(keep=False)).any():
+        raise DataError(
+            f"{file}, rows {listing(people.index[twice])}: a participant is listed twice."
+        )
+    if "age" in people:
+        people["age"] = people["age"].str.removesuffix("+")  # BIDS writes 89+ for the oldest.
+    found = [
+        p
+        for pattern in ("sub-*/eeg/*_eeg.*", "sub-*/ses-*/eeg/*_eeg.*")
+        for p in source.glob(pattern)
+    ]
+    names = [path.relative_to(source) for path in sorted(found) if is_recording(path)]
+    files = pd.DataFrame(
+        [(name.as_posix(), name.parts[0], name.parts[1] * (len(name.parts) > 3)) for name in names],
+        columns=["path", "patient", "session"],
+    )
+    if unlisted := sorted(set(files["patient"]) - set(people["patient"])):
+        raise DataError(f"{file} has no row for {listing(unlisted)}.")
+    rows = people.reset_index().merge(files, on="patient").set_index("index")
+    if (blank := rows["label"].str.lower().isin(("", "n/a"))).any():
+        warnings.warn(
+            f"Left out for want of a {column}: {listing(rows['patient'][blank].unique())}",
+            DataWarning,
+            2,
+        )
+    return parse_rows(file, rows[~blank], labels) if (~blank).any() else pd.DataFrame()

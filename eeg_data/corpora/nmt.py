@@ -1,0 +1,38 @@
+"""The NMT Scalp EEG Dataset of Khan et al."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from eeg_data.corpora.label_table import parse_rows
+from eeg_data.corpora.options import Labels
+from eeg_data.reading.tables import read_table
+
+_COLUMNS = {"recordname": (), "label": (), "split": ("loc",), "sex": ("gender",), "age": ()}
+
+
+def _table(source: Path) -> Path:
+    return source / "Labels.csv" if source.is_dir() else source
+
+
+def recognises(source: Path) -> bool:
+    """Whether this is a Labels.csv of record names, or the folder that holds it."""
+    if not (table := _table(source)).is_file() or table.suffix.lower() != ".csv":
+        return False
+    with table.open("rb") as file:
+        return b"recordname" in file.read(4096).replace(b"\0", b"").lower()
+
+
+def read(source: Path, labels: Labels) -> pd.DataFrame:
+    """One row for each of the table's. NMT names no patients: each recording is one."""
+    file = _table(source)
+    table, _ = read_table(file, _COLUMNS, required=("recordname", "label", "split"))
+    names = (
+        table["label"].str.lower()
+        + "/"
+        + table["split"].str.lower()
+        + "/"
+        + table.pop("recordname")
+    )
+    patients = "nmt-" + names.map(lambda name: Path(name).stem)
+    return parse_rows(file, table.assign(path=names, patient=patients), labels)

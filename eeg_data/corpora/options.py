@@ -1,0 +1,11 @@
+"""What a layout may need to be told."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Labels(NamedTuple):
+    """Where a corpus's labels are and what they mean. See `load_catalogue`."""
+
+    words: Mapping[str, float]
+    column: str | None

@@ -1,0 +1,76 @@
+"""TUABEXB of Kiessner et al.: lists of labels for files of the full TUH EEG Corpus."""
+
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from eeg_data.corpora.label_table import parse_rows
+from eeg_data.corpora.options import Labels
+from eeg_data.corpora.tuab import NAME
+from eeg_data.errors import DataError
+from eeg_data.reading.edf import read_sex_and_age
+from eeg_data.reading.formats import find_recordings
+from eeg_data.reading.tables import read_table
+
+_COLUMNS = {"path": (), "path_new": (), "train": (), "label": ("pathological",)}
+_SPLITS = {"true": "train", "1": "train", "false": "test", "0": "test"}
+
+
+def _lists(source: Path) -> list[Path]:
+    def is_list(path: Path) -> bool:
+        with path.open("rb") as file:
+            return b"path_new" in file.read(4096).replace(b"\0", b"").lower()
+
+    files = (
+        sorted(source.glob("*.csv")) if source.is_dir() else [source] * (source.suffix == ".csv")
+    )
+    return [file for file in files if file.is_file() and is_list(file)]
+
+
+def recognises(source: Path) -> bool:
+    """Whether this is one of the lists, or a folder with some."""
+    return bool(_lists(source))
+
+
+def read(source: Path, labels: Labels) -> pd.DataFrame:
+    """One row for each of the lists'. The recordings are found by name, anywhere below them."""
+    if not (lists := _lists(source)):
+        raise DataError(f"{source}: no TUABEXB list, which has the columns path and path_new.")
+    root = lists[0].parent
+    on_disk = {path.name: path for path in reversed(find_recordings(root))}
+    parts = []
+    for file in lists:
+        table, _ = read_table(file, _COLUMNS, required=list(_COLUMNS))
+        names = table[["path", "path_new"]].map(
+            lambda path: PurePosixPath(path.replace("\\", "/")).name
+        )
+        # One version for all: its ids are digits in the first and letters in the second.
+        version = max(names, key=lambda column: names[column].isin(on_disk).sum())
+        if not names[version].isin(on_disk).any():
+            raise DataError(
+                f"{file}: none of its recordings lies below {root}. Put the list, or a link to it, "
+                "at the top of the TUH corpus."
+            )
+        chosen = names[version].where(names[version] != "", names["path"])
+        ids = chosen.str.extract(NAME)
+        rows = table[["label"]].assign(
+            # A row without a name in this version is listed as missing, whatever else is there.
+            path=[
+                str(on_disk.get(name, root / "missing" / other))
+                for name, other in zip(names[version], chosen, strict=True)
+            ],
+            patient=ids["patient"].fillna(""),
+            session=ids["session"].fillna(""),
+            split=table["train"].map(lambda text: _SPLITS.get(text.lower(), text)),
+        )
+        part = parse_rows(file, rows, labels)
+        part["sex"], part["age"] = zip(
+            *(read_sex_and_age(Path(path)) for path in part["path"]), strict=True
+        )
+        parts.append(part.assign(recording=chosen))
+    catalogue = pd.concat(parts, ignore_index=True)
+    if (twice := catalogue["recording"].duplicated()).any():
+        raise DataError(
+            f"{source}: {catalogue['recording'][twice].iloc[0]} is in more than one list."
+        )
+    return catalogue

@@ -1,0 +1,135 @@
+"""Any model of braindecode, its foundation models too."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+
+from eeg_models.base import EEGModel
+from eeg_models.errors import ModelError
+from eeg_models.extras import import_extra
+from eeg_models.layers.initialise import Pretrained
+from eeg_models.layers.weight_files import load_all_but, read_weights, weight_source
+
+_HEAD = "final_layer"
+
+
+class _Wrapped(Pretrained):
+    def __init__(self, net: Any, source: str | None) -> None:
+        super().__init__()
+        self.net, self.source = net, source
+
+    def load_pretrained(self) -> None:
+        if not self.source:
+            return
+        renamed = self.net.mapping or {}
+        weights = {
+            renamed.get(name, name): value for name, value in read_weights(self.source).items()
+        }
+        # LaBraM has an embedding for each second, of which a shorter window uses the first.
+        if "temporal_embedding" in weights and hasattr(self.net, "temporal_embedding"):
+            weights["temporal_embedding"] = weights["temporal_embedding"][
+                :, : self.net.temporal_embedding.shape[1]
+            ]
+        load_all_but(self.net, weights, (_HEAD,), self.source)
+
+
+class Braindecode(EEGModel):
+    """A model of braindecode by its name. It needs the extra `braindecode`.
+
+    Args:
+        name: Its class, such as EEGConformer, Labram, BIOT or CBraMod.
+        options: Its own arguments.
+        pretrained: A file, a downloaded folder or a hub repository with all weights but the head's.
+        freeze: Train the head alone.
+        channels: The input's channels, for models that know electrodes by name.
+    """
+
+    def __init__(
+        self,
+        n_chans: int = 21,
+        n_times: int = 6000,
+        n_outputs: int = 2,
+        sfreq: float = 100.0,
+        name: str = "EEGNet",
+        options: dict[str, bool | int | float | str | list[int] | list[float] | None] | None = None,
+        pretrained: bool | str = False,
+        freeze: bool = False,
+        channels: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__(n_chans, n_times, n_outputs, sfreq)
+        if freeze and not pretrained:
+            raise ModelError(
+                "freeze would keep random weights: give pretrained ones, or turn it off."
+            )
+        self.frozen = freeze
+        with warnings.catch_warnings(action="ignore"):
+            kind = _find(name)
+            takes_names = channels and "ch_names" in inspect.signature(kind.forward).parameters
+            self._named = {"ch_names": list(channels or ())} if takes_names else {}
+            shapes = {
+                "n_chans": n_chans,
+                "n_times": n_times,
+                "n_outputs": n_outputs,
+                "sfreq": sfreq,
+            }
+            try:
+                net = kind(**shapes, **_positions(channels), **(options or {}))
+                # A first pass gives lazy layers their size, and shows whether the window fits.
+                with torch.no_grad():
+                    shape = tuple(net.eval()(torch.randn(2, n_chans, n_times), **self._named).shape)
+            except Exception as error:  # Each model has its own way to refuse.
+                raise ModelError(
+                    f"braindecode cannot build {name} for {n_chans} channels of {n_times} samples, "
+                    f"which may be too short: {' '.join(str(error).split())[:300]}"
+                ) from None
+        if shape != (2, n_outputs):
+            raise ModelError(f"{name} gives outputs of shape {shape[1:]}, not one logit a class.")
+        self.body = _Wrapped(net, weight_source(pretrained))
+        for key, weight in net.named_parameters():
+            weight.requires_grad &= not freeze or key.startswith(_HEAD)
+        self.train()
+
+    def train(self, mode: bool = True) -> "Braindecode":
+        super().train(mode)
+        if self.frozen:  # Its dropout and running statistics are frozen with it.
+            self.body.net.eval()
+            getattr(self.body.net, _HEAD).train(mode)
+        return self
+
+    def features(self, x: torch.Tensor) -> torch.Tensor:
+        seen: list[torch.Tensor] = []
+        head = getattr(self.body.net, _HEAD)
+        with head.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0])):
+            self(x)
+        return seen[-1].flatten(1)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return self.body.net(x, **self._named)
+
+
+def _find(name: str) -> Any:
+    import_extra("braindecode", "braindecode")
+    from braindecode.models.util import models_dict
+
+    known = {key.lower(): kind for key, kind in models_dict.items()}
+    if name.lower() not in known:
+        close = difflib.get_close_matches(name, list(models_dict), 3, 0.3)
+        raise ModelError(f"braindecode has no model {name!r}. The nearest are {', '.join(close)}.")
+    return known[name.lower()]
+
+
+def _positions(channels: Sequence[str] | None) -> dict[str, Any]:
+    """MNE's description of the channels, with their places where they are electrodes."""
+    if not channels:
+        return {}
+    import mne
+
+    info = mne.create_info(list(channels), 1.0, "eeg")
+    montage = next(
+        n for n in ("colin27_1020", "standard_1020") if n in mne.channels.get_builtin_montages()
+    )
+    return {"chs_info": info.set_montage(montage, on_missing="ignore", verbose="error")["chs"]}

@@ -1,0 +1,53 @@
+"""Roy et al., ChronoNet: a deep recurrent neural network for abnormal EEG identification."""
+
+import torch
+from torch import nn
+
+from eeg_models.base import EEGModel
+from eeg_models.errors import check_at_least_one, checked_length
+
+
+class _Inception(nn.Module):
+    def __init__(self, before: int, maps: int) -> None:
+        super().__init__()
+        self.kernels = nn.ModuleList(nn.Conv1d(before, maps, k, 2, k // 2 - 1) for k in (2, 4, 8))
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return torch.cat([convolution(x).relu() for convolution in self.kernels], dim=1)
+
+
+class ChronoNet(EEGModel):
+    """Three blocks of parallel strided convolutions, then four densely connected GRUs.
+
+    Args:
+        width: Maps of each convolution, and units of each GRU.
+    """
+
+    def __init__(
+        self,
+        n_chans: int = 21,
+        n_times: int = 6000,
+        n_outputs: int = 2,
+        sfreq: float = 100.0,
+        width: int = 32,
+    ) -> None:
+        super().__init__(n_chans, n_times, n_outputs, sfreq)
+        check_at_least_one(width=width)
+        length = checked_length("ChronoNet", lambda n: n // 8, n_times, sfreq)
+        self.blocks = nn.Sequential(
+            *(_Inception(before, width) for before in (n_chans, 3 * width, 3 * width))
+        )
+        self.dense = nn.ModuleList(nn.GRU(n * width, width, batch_first=True) for n in (3, 1, 2))
+        self.over_time = nn.Linear(length, 1)
+        self.last = nn.GRU(3 * width, width, batch_first=True)
+        self.head = nn.Linear(width, n_outputs)
+
+    def features(self, x: torch.Tensor) -> torch.Tensor:
+        x, outputs = self.blocks(x).mT, []
+        for gru in self.dense:
+            outputs.append(gru(x)[0])
+            x = torch.cat(outputs, dim=2)
+        return self.last(self.over_time(x.mT).mT)[0][:, 0]
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return self.head(self.features(x))

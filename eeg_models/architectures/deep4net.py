@@ -1,0 +1,60 @@
+"""Schirrmeister et al., Deep learning with convolutional neural networks for EEG decoding."""
+
+import torch
+from torch import nn
+
+from eeg_models.base import EEGModel
+from eeg_models.errors import check_at_least_one, checked_length
+from eeg_models.layers.convolution import Method
+from eeg_models.layers.initialise import xavier
+from eeg_models.layers.temporal_spatial import TemporalSpatial
+
+
+class Deep4Net(EEGModel):
+    """Four blocks of convolution and max pooling, each with twice the maps of the one before.
+
+    Args:
+        n_filters: Maps of the first block.
+        stride_before_pool: Stride in the convolutions, as for pathology, and not in the pooling.
+        drop_prob: Dropout before each later block.
+        conv_method: How the first block is computed. The result is the same.
+    """
+
+    def __init__(
+        self,
+        n_chans: int = 21,
+        n_times: int = 6000,
+        n_outputs: int = 2,
+        sfreq: float = 100.0,
+        n_filters: int = 25,
+        stride_before_pool: bool = True,
+        drop_prob: float = 0.5,
+        conv_method: Method = "auto",
+    ) -> None:
+        super().__init__(n_chans, n_times, n_outputs, sfreq)
+        check_at_least_one(n_filters=n_filters)
+        self.conv_method = conv_method
+        self.stride, pool_stride = (3, 1) if stride_before_pool else (1, 3)
+
+        def length_after(length: int) -> int:
+            for _ in range(4):
+                length = ((length - 10) // self.stride + 1 - 3) // pool_stride + 1
+            return length
+
+        length = checked_length("Deep4Net", length_after, n_times, sfreq)
+        self.first = TemporalSpatial(n_chans, n_filters, [10], spatial_bias=False)
+        self.rest = nn.Sequential()
+        for maps in (n_filters << block for block in range(4)):
+            if maps > n_filters:
+                self.rest.extend(
+                    [nn.Dropout(drop_prob), nn.Conv1d(maps // 2, maps, 10, self.stride, bias=False)]
+                )
+            self.rest.extend([nn.BatchNorm1d(maps), nn.ELU(), nn.MaxPool1d(3, pool_stride)])
+        self.head = nn.Linear(8 * n_filters * length, n_outputs)
+        xavier(self)
+
+    def features(self, x: torch.Tensor) -> torch.Tensor:
+        return self.rest(self.first(x, self.stride, self.conv_method)).flatten(1)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return self.head(self.features(x))

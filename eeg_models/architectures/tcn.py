@@ -1,0 +1,69 @@
+"""Bai et al.'s temporal convolutional network, as Gemein et al. apply it to EEG pathology."""
+
+import torch
+from torch import nn
+from torch.nn.utils.parametrizations import weight_norm
+
+from eeg_models.base import EEGModel
+from eeg_models.errors import check_at_least_one, checked_length
+
+
+class _Residual(nn.Module):
+    def __init__(
+        self, before: int, maps: int, kernel: int, dilation: int, drop_prob: float
+    ) -> None:
+        super().__init__()
+        self.body = nn.Sequential()
+        for width in (before, maps):
+            convolution = weight_norm(nn.Conv1d(width, maps, kernel, dilation=dilation))
+            self.body.extend([convolution, nn.ReLU(), nn.Dropout1d(drop_prob)])
+        self.shortcut = nn.Identity() if before == maps else nn.Conv1d(before, maps, 1)
+        for weight in self.shortcut.parameters():
+            if weight.ndim > 1:
+                nn.init.normal_(weight, std=0.01)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        out = self.body(x)
+        return (out + self.shortcut(x[..., -out.shape[-1] :])).relu()
+
+
+class TCN(EEGModel):
+    """Residual blocks of causal convolutions whose dilation doubles.
+
+    Only the steps that have seen a whole receptive field are averaged, so nothing is padded.
+
+    Args:
+        n_blocks: Residual blocks.
+        n_filters: Maps in each.
+        kernel_length: Their kernels.
+        drop_prob: Dropout of whole maps after each convolution.
+    """
+
+    def __init__(
+        self,
+        n_chans: int = 21,
+        n_times: int = 6000,
+        n_outputs: int = 2,
+        sfreq: float = 100.0,
+        n_blocks: int = 5,
+        n_filters: int = 55,
+        kernel_length: int = 16,
+        drop_prob: float = 0.05270154233150525,
+    ) -> None:
+        super().__init__(n_chans, n_times, n_outputs, sfreq)
+        check_at_least_one(n_blocks=n_blocks, n_filters=n_filters, kernel_length=kernel_length)
+        used_up = 2 * (kernel_length - 1) * (2**n_blocks - 1)
+        checked_length("TCN", lambda length: length - used_up, n_times, sfreq)
+        self.blocks = nn.Sequential(
+            *(
+                _Residual(n_filters if i else n_chans, n_filters, kernel_length, 2**i, drop_prob)
+                for i in range(n_blocks)
+            )
+        )
+        self.head = nn.Linear(n_filters, n_outputs)
+
+    def features(self, x: torch.Tensor) -> torch.Tensor:
+        return self.blocks(x).mean(-1)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return self.head(self.features(x))

@@ -1,0 +1,1 @@
+"""Window stacking: from the outputs for the windows of a recording to one probability."""

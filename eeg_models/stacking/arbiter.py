@@ -1,0 +1,170 @@
+"""The second stage."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import logit
+
+from eeg_models.errors import ModelError, check_at_least_one
+from eeg_models.stacking.learners import Ann, XGBoost
+from eeg_models.stacking.rules import RULES
+
+_LEARNERS: dict[str, type[Ann | XGBoost]] = {"ann": Ann, "xgboost": XGBoost}
+_BINS = 10
+
+
+@dataclass(frozen=True)
+class Stacking:
+    """How a recording's windows become its probability.
+
+    Args:
+        meta_model: A fixed rule, `ann` or `xgboost`; or `none`, which scores each window alone.
+        inputs: What a learnt one sees. `hybrid` is `raw` and `histogram` together.
+        positions: The windows that it sees in order. Null means those of the longest recording.
+        padding: How shorter ones are filled. Zeros tell the meta-model the recording's length.
+        hidden_layers: For `ann`, from 0 to 3.
+        hidden_width: Their units.
+        trees: For `xgboost`.
+        depths: The depths that it chooses from.
+        balanced: Weigh the classes by the inverse of their shares.
+        folds: First-stage trainings that give the out-of-fold outputs.
+        session: A rule over the recordings of a session, as a third stage.
+        seed: Seed of the meta-model.
+    """
+
+    meta_model: Literal["none", "mean", "geomean", "geomean_normal", "max", "ann", "xgboost"] = (
+        "ann"
+    )
+    inputs: Literal["raw", "histogram", "hybrid", "logits", "features"] = "raw"
+    positions: int | None = None
+    padding: Literal["repeat", "zero"] = "repeat"
+    hidden_layers: int = 0
+    hidden_width: int = 10
+    trees: int = 2000
+    depths: list[int] = field(default_factory=lambda: [5, 10, 15, 20, 25])
+    balanced: bool = False
+    folds: int = 3
+    session: Literal["mean", "geomean"] | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.hidden_layers <= 3 or self.folds < 2:
+            raise ModelError("hidden_layers must be from 0 to 3, and folds 2 or more.")
+        check_at_least_one(
+            positions=1 if self.positions is None else self.positions,
+            hidden_width=self.hidden_width,
+            trees=self.trees,
+            depths=min(self.depths, default=0),
+        )
+
+    @property
+    def learns(self) -> bool:
+        """Whether there is a meta-model to fit."""
+        return self.meta_model in _LEARNERS
+
+    @property
+    def reads_features(self) -> bool:
+        """Whether the meta-model takes the first stage's features, and not its probabilities."""
+        return self.learns and self.inputs == "features"
+
+
+class Arbiter:
+    """A rule or a fitted meta-model. A recording is its windows' probabilities or features."""
+
+    def __init__(
+        self, settings: Stacking, positions: int = 0, learner: Ann | XGBoost | None = None
+    ) -> None:
+        self.settings, self.positions, self.learner = settings, positions, learner
+
+    @classmethod
+    def fit(
+        cls,
+        settings: Stacking,
+        recordings: Sequence[np.ndarray],
+        labels: np.ndarray,
+        patients: np.ndarray,
+    ) -> "Arbiter":
+        """Fit on outputs for recordings that the first stage did not train on."""
+        arbiter = cls(settings, settings.positions or max(map(len, recordings)))
+        parts = [arbiter.encode(recording) for recording in recordings]
+        counts = np.array([len(part) for part in parts])
+        weights = 1 / counts
+        if len(set(labels >= 0.5)) < 2:
+            raise ModelError("The meta-model's recordings are all of one class. Lower --folds.")
+        if settings.balanced:
+            weights = weights * (labels / labels.mean() + (1 - labels) / (1 - labels.mean())) / 2
+        x, labels, weights = np.concatenate(parts), labels.repeat(counts), weights.repeat(counts)
+        if settings.meta_model == "ann":
+            hidden = [settings.hidden_width] * settings.hidden_layers
+            arbiter.learner = Ann.fit(x, labels, weights, hidden, settings.seed)
+        else:
+            groups = patients.repeat(counts)
+            arbiter.learner = XGBoost.fit(
+                x, labels, weights, groups, settings.trees, settings.depths, settings.seed
+            )
+        return arbiter
+
+    def in_parts(self, n_windows: int) -> bool:
+        """Whether a recording has more windows than the meta-model has positions."""
+        return (
+            bool(self.positions)
+            and self.settings.inputs != "histogram"
+            and n_windows > self.positions
+        )
+
+    def encode(self, windows: np.ndarray) -> np.ndarray:
+        """The meta-model's input: a row, or for a longer recording one for each part of it."""
+        kind, size, rows = self.settings.inputs, self.positions, []
+        # The last part ends with the recording, and overlaps the one before.
+        starts = (
+            [*range(0, len(windows) - size, size), len(windows) - size]
+            if self.in_parts(len(windows))
+            else [0]
+        )
+        for start in starts:
+            part = windows[start : start + size] if self.in_parts(len(windows)) else windows
+            row = []
+            if kind != "histogram":
+                values = (logit(part.clip(1e-7, 1 - 1e-7)) if kind == "logits" else part).reshape(
+                    len(part), -1
+                )
+                mode: Any = "wrap" if self.settings.padding == "repeat" else "constant"
+                row.append(np.pad(values, ((0, size - len(part)), (0, 0)), mode).ravel())
+            if kind in ("histogram", "hybrid"):
+                row.append(np.histogram(part, _BINS, (0, 1))[0] / len(part))
+            rows.append(np.concatenate(row))
+        return np.array(rows, np.float32)
+
+    def predict(self, windows: np.ndarray) -> float:
+        """A recording's probability. Of its parts, the most abnormal counts."""
+        if self.learner is None:
+            return RULES.get(self.settings.meta_model, RULES["mean"])(windows)
+        return float(self.learner.predict(self.encode(windows)).max())
+
+    def importance(self, recordings: Sequence[np.ndarray]) -> np.ndarray | None:
+        """How much each window position matters, where the meta-model sees positions."""
+        if self.learner is None or self.settings.inputs == "histogram":
+            return None
+        each = self.learner.importance(np.concatenate([self.encode(r) for r in recordings]))
+        return (
+            (each[:-_BINS] if self.settings.inputs == "hybrid" else each)
+            .reshape(self.positions, -1)
+            .sum(1)
+        )
+
+    def state(self) -> dict[str, Any]:
+        """Tensors and plain values from which `from_state` makes it again."""
+        learner = self.learner and self.learner.state
+        return {"settings": asdict(self.settings), "positions": self.positions, "learner": learner}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Arbiter":
+        """The reverse of `state`."""
+        settings = Stacking(**state["settings"])
+        return cls(
+            settings,
+            state["positions"],
+            state["learner"] and _LEARNERS[settings.meta_model](state["learner"]),
+        )

@@ -1,0 +1,97 @@
+"""Stacking on one first-stage run, whose test patients the meta-model never meets."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eeg_models.stacking.arbiter import Arbiter, Stacking
+from eeg_runner.configs import read_yaml
+from eeg_runner.errors import UsageError
+from eeg_runner.predictions import read_predictions
+from eeg_runner.run_folder import RunFolder
+from eeg_runner.studies.launch import Member
+from eeg_runner.trained import Trained
+
+
+@dataclass
+class Stacked:
+    """A run's test predictions after the second stage, and the models that made them."""
+
+    table: pd.DataFrame
+    models: dict[Path, Arbiter]
+    importance: list[np.ndarray] = field(default_factory=list)
+
+
+def _side(run: RunFolder, name: str) -> pd.DataFrame:
+    table = read_predictions(run.predictions)
+    return table[table["split"] == name]
+
+
+def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[RunFolder]:
+    """The first stage trained again without each fold of its training patients in turn.
+
+    They are kept inside the run, so that every later stack on it finds them.
+    """
+    settings, about = read_yaml(run.config), run.about()
+    inner = []
+    for fold in range(folds):
+        changes = {
+            "data.split.val_folds": folds,
+            "data.split.val_fold": fold,
+            # The last epoch: one that was chosen on the held-out fold would flatter its outputs.
+            "checkpoint.monitor": None,
+            "score_test": False,
+            "wandb.job_type": "out_of_fold",
+            "wandb.group": settings["wandb"]["group"] or f"{about['name']}-{about['id']}",
+        }
+        member = Member(
+            RunFolder(run.path / f"out_of_fold-{folds}" / f"fold-{fold}"), run.config, changes
+        )
+        member.train(settings["trainer"])
+        if member.run.listed("patient", "train", "val") & set(test["patient"]):
+            raise UsageError(
+                f"The data of {run.path} has changed, and with it the split. Train it anew."
+            )
+        inner.append(member.run)
+    return inner
+
+
+def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked:
+    """Fit the second stage for one run, and apply it to that run's test set."""
+    test = _side(run, "test")
+    if test.empty:
+        raise UsageError(f"{run.path} has no test predictions.")
+    # Each checkpoint, with the held-out rows that its meta-model is fitted on.
+    plan: dict[Path, pd.DataFrame | None] = {run.best: None}
+    if settings.learns:
+        held_out = {
+            each.best: _side(each, "val") for each in out_of_fold_runs(run, settings.folds, test)
+        }
+        # Probabilities mean the same in every network, but features do not.
+        plan = (
+            dict(held_out) if settings.reads_features else {run.best: pd.concat(held_out.values())}
+        )
+
+    stacked, votes = Stacked(test, {}), []
+    for checkpoint, rows in plan.items():
+        network = Trained(checkpoint, allowed=allowed) if settings.reads_features else None
+        arbiter = Arbiter(settings)
+        if rows is not None:
+            known = _outputs(rows, network)
+            arbiter = Arbiter.fit(
+                settings, known, rows["label"].to_numpy(), rows["patient"].to_numpy()
+            )
+            if (importance := arbiter.importance(known)) is not None:
+                stacked.importance.append(importance)
+        stacked.models[checkpoint] = arbiter
+        votes.append([arbiter.predict(windows) for windows in _outputs(test, network)])
+    stacked.table = test.assign(probability=np.mean(votes, axis=0))
+    return stacked
+
+
+def _outputs(rows: pd.DataFrame, network: Trained | None) -> list[np.ndarray]:
+    if network is None:
+        return list(rows["window_probabilities"])
+    return [network.features(Path(path)) for path in rows["path"]]

@@ -1,0 +1,3 @@
+# An overlay on pathology/deep4net: 35 filters in the first block.
+model:
+  init_args: {n_filters: 35}

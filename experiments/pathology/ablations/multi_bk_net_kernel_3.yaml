@@ -1,0 +1,3 @@
+# An overlay on pathology/multi_bk_net: one branch with one kernel (STKSBNet3).
+model:
+  init_args: {kernel_lengths: [3]}

@@ -1,0 +1,2 @@
+# A baseline for `eeg stack`: the most abnormal window.
+meta_model: max

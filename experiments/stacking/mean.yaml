@@ -1,0 +1,2 @@
+# A baseline for `eeg stack`: the mean.
+meta_model: mean

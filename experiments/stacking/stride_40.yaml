@@ -1,0 +1,3 @@
+# An overlay on a pathology experiment: 60 s windows every 40 s.
+data:
+  init_args: {window: 60, stride: 40}

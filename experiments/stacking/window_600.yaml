@@ -1,0 +1,3 @@
+# An overlay on a pathology experiment: windows of 600 s.
+data:
+  init_args: {window: 600, stride: 600}

@@ -1,0 +1,3 @@
+# A meta-model for `eeg stack`, after Zhu et al.
+meta_model: xgboost
+inputs: raw
