@@ -61,7 +61,12 @@ def preprocess(path: Path, recipe: Recipe) -> Prepared:
     recording = read_span(
         file, names, recipe.start, recipe.duration, recipe.unit, recipe.mask_missing
     )
-    notes, fingerprint = recording.notes + _check(recording, recipe), recording.fingerprint()
+    fingerprint = recording.fingerprint()
+    if recipe.remove_offset:
+        for start, stop, _ in recording.segments:
+            for row in recording.signals[:, start:stop]:
+                row -= np.median(known) if len(known := row[~np.isnan(row)]) else 0
+    notes = recording.notes + _check(recording, recipe)
     pieces, segments, losses, at = [], [], [], 0
     for start, stop, onset in recording.segments:
         raw = recording.signals[:, start:stop]
@@ -78,6 +83,9 @@ def preprocess(path: Path, recipe: Recipe) -> Prepared:
         raise RecordingError(f"no frame of {recipe.frame:g} s is left after artefact rejection")
     limit = min(recipe.clip_filtered or np.inf, float(np.finfo(SAMPLE).max))
     samples = np.concatenate(pieces).clip(-limit, limit).astype(SAMPLE, order="C")
+    # Beyond this, 16 bits are coarser than 2 µV.
+    if (np.abs(samples[::10]) > 4096).mean(0).max() > 0.5:
+        notes.append("an offset of several millivolts costs precision; see recipe.remove_offset")
     return Prepared(samples, (at, len(recipe.names)), segments, fingerprint, notes, losses)
 
 
@@ -95,7 +103,7 @@ def _check(recording: Recording, recipe: Recipe) -> list[str]:
             raise RecordingError(
                 f"{clipped.mean():.0%} of the samples lie beyond the recipe's clip of "
                 f"{recipe.clip:g} µV, as with a DC amplifier; such files need a recipe with "
-                "`clip: null` and a `highpass`"
+                "`remove_offset: true`, or `clip: null` and a `highpass`"
             )
         if len(lost := names[clipped > 0.5]):
             notes.append(f"clipped most of the time: {listing(lost)}")

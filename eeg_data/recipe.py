@@ -18,6 +18,7 @@ class Recipe:
         unit: The unit of channels whose header gives none. Null infers it where that is clear.
         start: Seconds to drop from the beginning.
         duration: The most seconds to keep from there. Null keeps all.
+        remove_offset: Subtract each channel's median, as DC amplifiers need without a high-pass.
         clip: Limit in microvolts, applied to the signal as recorded.
         notch: Mains frequency to remove, in Hz.
         notch_quality: The notch's frequency divided by its width.
@@ -40,6 +41,7 @@ class Recipe:
     unit: str | None = None
     start: float = 60.0
     duration: float | None = 1200.0
+    remove_offset: bool = False
     clip: float | None = 800.0
     notch: float | None = None
     notch_quality: float = 30.0

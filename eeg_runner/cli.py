@@ -272,6 +272,10 @@ class Cli(LightningCLI):
                 enable_progress_bar=options.enable_progress_bar
                 or (options.enable_progress_bar is None and Console().is_terminal),
             )
+        if self.trainer.precision not in ("32-true", "16-mixed", "bf16-mixed"):
+            raise UsageError(
+                f"The precision must be 32, 16-mixed or bf16-mixed, not {self.trainer.precision}."
+            )
         if getattr(self.trainer.strategy.launcher, "_start_method", None):
             raise UsageError("Strategies that spawn or fork lose the results: use `ddp`.")
         return self.trainer

@@ -222,8 +222,8 @@ class RecordingDataModule(LightningDataModule, ABC):
         self.load()
         if self.catalogue["label"][self.catalogue["reason"].isna()].isna().any():
             raise DataError(
-                "These recordings have no labels. Give a label table with the columns path, "
-                "label and patient, a folder that holds labels.csv, or TUAB."
+                "These recordings have no labels, so only `predict` and `screen` can use them. "
+                "For labels, give a table with the columns path, label and patient."
             )
         return self.catalogue[self.catalogue["readable"]]
 

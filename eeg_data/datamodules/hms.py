@@ -34,7 +34,13 @@ _NOTES = {
     "most": "stretches with most channels missing get no result",
 }
 RECIPE = Recipe(
-    start=0, duration=None, clip=None, sfreq=SFREQ, montage="double_banana", mask_missing=True
+    start=0,
+    duration=None,
+    clip=None,
+    sfreq=SFREQ,
+    montage="double_banana",
+    mask_missing=True,
+    remove_offset=True,
 )
 
 
@@ -112,7 +118,7 @@ class Excerpts(Dataset[Sample]):
         }
         if self.eegs:
             eeg = self.eegs[index]
-            segment = next(s for s in reversed(eeg.segments) if s.onset <= onset + SECONDS / 2)
+            segment = [s for s in eeg.segments if s.onset <= onset + SECONDS / 2][-1]
             start = segment.start + round((onset - segment.onset) * SFREQ)
             sample["eeg"] = _cut(eeg, start, N_TIMES, segment)
         if self.spectrograms:
@@ -154,6 +160,13 @@ class HmsDataModule(RecordingDataModule):
         self._make_inputs = HmsInputs(recipe, transforms, augment)
         self._spectrograms: list[Prepared | RecordingError] = []
 
+    def request(self, inputs: Sequence[str]) -> None:
+        super().request(inputs)
+        if set(inputs) != {"x"} and not self._make_inputs.chain_rows:
+            raise DataError(
+                "Spectrograms need a montage with the four chains of the double banana."
+            )
+
     def _fill(
         self, catalogue: pd.DataFrame, rank: int, world_size: int
     ) -> list[Prepared | RecordingError]:
@@ -161,7 +174,7 @@ class HmsDataModule(RecordingDataModule):
             paths = [Path(path) for path in catalogue["spectrogram_path"]]
             cache = Cache(self.cache_dir, "HMS spectrogram", read_spectrogram)
             self._spectrograms = cache.fill(paths, self.cache_jobs, rank, world_size)
-        # The EEG is read for every model: the leak checks need it, and all must skip the same rows.
+        # The EEG is read for every model, since the leak checks need it.
         return super()._fill(catalogue, rank, world_size)
 
     def check(self, prepared: Prepared, row: Any = None) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from eeg_data import augment
-from eeg_data.errors import DataError, check_positive, listing
+from eeg_data.errors import DataError, check_positive
 from eeg_data.recipe import Recipe
 from eeg_data.signal.batched import Butterworth, StridedCWT, scales_for
 from eeg_data.signal.montages import CHAIN_PAIRS, CHAINS, mirrored
@@ -68,9 +68,11 @@ class HmsInputs:
         names = recipe.names
         if recipe.sfreq != SFREQ or not recipe.mask_missing or recipe.start or recipe.duration:
             raise DataError("An HMS recipe needs sfreq: 200, mask_missing: true and no cropping.")
-        if absent := [pair for pair in CHAIN_PAIRS if pair not in names]:
-            raise DataError(f"An HMS recipe needs a montage with the pairs {listing(absent)}.")
-        self.chain_rows = [names.index(pair) for pair in CHAIN_PAIRS]
+        if recipe.reject_above or recipe.reject_flat:
+            raise DataError("An HMS recipe cannot reject frames: every row needs its whole 50 s.")
+        self.chain_rows = (
+            [names.index(p) for p in CHAIN_PAIRS] if set(CHAIN_PAIRS) <= set(names) else []
+        )
         self.twins = mirrored(names)
         if changes.swap and self.twins is None:
             raise DataError("augment.swap needs a montage that is the same on both sides.")

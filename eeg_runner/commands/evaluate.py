@@ -1,14 +1,18 @@
 """Apply a checkpoint to a source, into a run folder of its own."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from lightning.pytorch import Trainer
 
 from eeg_data import leaks
 from eeg_data.corpora.catalogue import has_votes
-from eeg_data.errors import listing
+from eeg_data.errors import DataWarning, listing
+from eeg_metrics.scorers import Scorer
 from eeg_runner.checkpoints import (
     KEY,
     ensemble,
@@ -75,11 +79,7 @@ def main(command: str, args: Sequence[str]) -> None:
                 member, stored = _restore(command, args, file)
                 _select(member, trainer, command, stored)
                 tables.append(predict_side(member, trainer, side)[0])
-            if any(not each.index.equals(table.index) for each in tables):
-                raise UsageError(
-                    f"The models in {path} can use different recordings of this source."
-                )
-            table = cli.model.task.scorer.average(tables, list(members.values()))
+            table = _average(cli.model.task.scorer, tables, list(members.values()))
             figures.pop(f"{side}/loss", None)
         if tracker:
             catalogue = cli.datamodule.catalogue
@@ -88,6 +88,26 @@ def main(command: str, args: Sequence[str]) -> None:
                 print(f"Submission: {run.path / 'submission.csv'}")
             metrics = summarise(table, about["task"]) | figures
             conclude(run, tracker, catalogue, table, metrics, quiet=cli.config.quiet)
+
+
+def _average(
+    scorer: Scorer, tables: Sequence[pd.DataFrame], weights: Sequence[float]
+) -> pd.DataFrame:
+    """The ensemble. A recording that some of its models cannot use is left to the others."""
+    able = pd.DataFrame({n: pd.Series(True, table.index) for n, table in enumerate(tables)}).notna()
+    parts = []
+    for _, rows in able.groupby(list(able)):
+        chosen = np.flatnonzero(rows.iloc[0]).tolist()
+        parts.append(
+            scorer.average(
+                [tables[n].loc[rows.index] for n in chosen], [weights[n] + 1e-12 for n in chosen]
+            )
+        )
+    if partial := int((~able.all(axis=1)).sum()):
+        warnings.warn(
+            f"{partial} recordings could be used by only some of the models.", DataWarning, 2
+        )
+    return pd.concat(parts).sort_values("recording")
 
 
 def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[str, Any]]:

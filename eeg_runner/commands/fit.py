@@ -74,7 +74,10 @@ def fit(cli: Cli) -> RunFolder:
     checkpoint = read_checkpoint(resume_from) if resume_from else {}
     earlier: dict[str, Any] = checkpoint.get(KEY, {})
     if resume_from:
-        _refuse_changes(differences(earlier["settings"], cli.settings, FIXED, FREE), resume_from)
+        # Stages are scaled to the epochs, so other epochs would move their borders.
+        staged = len(cli.settings["data"]["init_args"].get("stages") or ()) > 1
+        fixed = (*FIXED, "trainer.max_epochs") if staged else FIXED
+        _refuse_changes(differences(earlier["settings"], cli.settings, fixed, FREE), resume_from)
     cli.build()
     # Before the data, which may take hours.
     if resume_from:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from torch.utils.data import default_collate
 from eeg_data import DataError, DataWarning, HmsDataModule, load_catalogue
 from eeg_data.augment import Augment, mask_strips, mixup
 from eeg_data.corpora.hms import VOTES
+from eeg_data.datamodules.hms import RECIPE
 from eeg_data.datamodules.hms_inputs import Transforms
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.signal import spectrogram
@@ -236,3 +239,27 @@ def test_masking_blanks_whole_strips_in_its_share_of_the_samples():
     assert blank.flatten(1).any(1).float().mean() == pytest.approx(0.5, abs=0.08)
     assert (blank == blank.all(2, keepdim=True) | blank.all(3, keepdim=True)).all()
     assert blank.all(2).any() and blank.all(3).any()
+
+
+def test_a_dc_amplifiers_offsets_do_not_reach_the_inputs(tmp_path):
+    signals, data = planted(seconds=50), HmsDataModule()
+    offsets = np.random.default_rng(0).uniform(-1e5, 1e5, (21, 1))
+    loaders = (
+        data.file_dataloader(write_edf(tmp_path / "a.bdf", signals + each, ELECTRODES_21, 200))[0]
+        for each in (0, offsets)
+    )
+    plain, shifted = (data.model_input(next(iter(loader)))["x"] for loader in loaders)
+    torch.testing.assert_close(shifted, plain, atol=0.1, rtol=0)
+
+
+def test_which_recipes_fit(tmp_path):
+    with pytest.raises(DataError, match="cannot reject frames"):
+        HmsDataModule(replace(RECIPE, reject_above=800))
+    data = HmsDataModule(
+        replace(RECIPE, montage="average", channels=19), source=one_eeg(tmp_path, planted())
+    )
+    with pytest.raises(DataError, match="four chains"):
+        data.request(["spec_hr"])
+    data.request(["x"])
+    data.predict_all()
+    assert data.model_input(next(iter(data.test_dataloader())))["x"].shape == (1, 19, 10_000)

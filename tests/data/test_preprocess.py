@@ -84,6 +84,7 @@ def test_signals_that_would_become_nonsense_are_refused(tmp_path):
     with pytest.raises(RecordingError, match="beyond the recipe's clip"):
         preprocess(offset, replace(NOTHING, clip=800))
     assert result(offset, replace(NOTHING, highpass=0.5)).std() == pytest.approx(20, abs=1)
+    assert "costs precision" in preprocess(offset, NOTHING).notes[0]
     with pytest.raises(RecordingError, match="flat"):
         preprocess(write_edf(tmp_path / "flat.edf", 0 * noise()), NOTHING)
     with pytest.raises(RecordingError, match="unit may be wrong"):

@@ -132,6 +132,7 @@ def test_wandb_is_offline_without_a_login_and_gets_no_path_or_patient(
         (["--optimizer.lr", "1e30"], "diverged"),
         (["--checkpoint.monitor", "val/aurc"], "Did you mean 'auroc'"),
         (["--trainer.accelerator", "cuda"], "CUDA"),
+        (["--trainer.precision", "bf16-true"], "bf16-mixed"),
         (["--seed_everything", "-1"], "seed_everything"),
         (["--trainer.limit_train_batches", "0.01"], "limit_train_batches"),
         (["--trainer.val_check_interval", "100"], "val_check_interval"),

@@ -201,3 +201,20 @@ def test_the_real_row_goes_through_test(eeg, studies, real_data):
     (seizure, *_), metrics = predictions_of("run")["class_probabilities"][0], metrics_of("run")
     assert metrics["test/kl"] == pytest.approx(-np.log(seizure))
     assert metrics["test/kl_many_votes"] is None
+
+
+def test_a_row_that_one_model_cannot_use_is_left_to_the_others(eeg, own_hms_corpus):
+    for name, model in (("mlp", MLP), ("waves", (*TREES, "--model.reads=[x]"))):
+        eeg("fit", *model, "--data.source", own_hms_corpus, "--run_dir", name)
+    eeg("blend", "mlp", "waves", "--run_dir=blend")
+    for file in (own_hms_corpus / "test_spectrograms").iterdir():
+        kept = file.read_bytes()
+        file.unlink()
+    file.write_bytes(kept)
+    blended, waves = (submission(eeg, run, own_hms_corpus) for run in ("blend", "waves"))
+    assert np.isclose(blended, waves, atol=1e-12).all(axis=1).sum() >= 2
+
+
+def test_the_borders_of_stages_cannot_move_on_resuming(eeg, hms_corpus):
+    eeg("fit", *MLP, STAGES, "--data.source", hms_corpus, "--run_dir=run")
+    assert "max_epochs was 3" in eeg("fit", "--ckpt_path=run", "--trainer.max_epochs=9", code=2).err
