@@ -59,12 +59,18 @@ def vote_scores(
     return scores
 
 
+def worst_window(windows: Array) -> int:
+    """The clearest seizure if any window is likeliest one, and else the most harmful window."""
+    seizures = windows[:, 0] * (windows.argmax(1) == 0)
+    return int(seizures.argmax() if seizures.any() else windows[:, -1].argmin())
+
+
 def from_windows(windows: Array) -> dict[str, object]:
     """A recording's columns from its `(window, class)` probabilities: its worst window speaks."""
-    harmful = 1 - windows[:, -1]
+    harmful, worst = 1 - windows[:, -1], worst_window(windows)
     return {
-        "probability": harmful.max(),
-        "class_probabilities": windows[harmful.argmax()],
+        "probability": harmful[worst],
+        "class_probabilities": windows[worst],
         "window_probabilities": harmful,
         "window_class_probabilities": list(windows),
     }

@@ -114,7 +114,10 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def differences(
     old: Mapping[str, Any], new: Mapping[str, Any], within: Sequence[str], but: Sequence[str] = ()
 ) -> list[str]:
-    """A phrase for each setting that changed under the keys `within`, except under `but`."""
+    """A phrase for each setting that changed under the keys `within`, except under `but`.
+
+    A setting that `old` lacks was added by a later release, and is no change.
+    """
 
     def under(key: str, roots: Sequence[str]) -> bool:
         return any(key == root or key.startswith(f"{root}.") for root in roots)
@@ -122,6 +125,6 @@ def differences(
     before, after = dict(flatten(old)), dict(flatten(new))
     return [
         f"{key} was {before.get(key)} and is now {after.get(key)}"
-        for key in before | after
+        for key in before
         if under(key, within) and not under(key, but) and before.get(key) != after.get(key)
     ]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from eeg_metrics.binary import THRESHOLD
-from eeg_metrics.votes import matrix
+from eeg_metrics.votes import matrix, worst_window
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin, write_page
 from eeg_runner.terminal import number
@@ -18,11 +18,11 @@ def write_screening_report(
     """Write the page."""
     window = trained.data.scored_seconds
     onsets, probabilities = row["window_onsets"], row["window_probabilities"]
-    classes = []
+    classes, worst = [], 0
     if "window_class_probabilities" in row:
         shares = matrix(row["window_class_probabilities"])
         picture = plots.class_timeline(onsets, shares, window, trained.scorer.classes)
-        wins = shares.argmax(1)
+        wins, worst = shares.argmax(1), worst_window(shares)
         classes = [
             [
                 name,
@@ -47,7 +47,7 @@ def write_screening_report(
         span=(f"{onsets[0]:g}", f"{onsets[-1] + window:g}"),
         timeline=picture,
         classes=classes,
-        worst=f"{onsets[probabilities.argmax()]:g}",
+        worst=f"{onsets[worst]:g}",
         notes=notes,
         about=trained.about,
         origin=data_origin(trained.about),

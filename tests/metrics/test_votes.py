@@ -6,7 +6,7 @@ from sklearn import metrics
 
 from eeg_metrics.blending import blend_weights
 from eeg_metrics.outputs import Outputs
-from eeg_metrics.votes import CLASSES, kl_divergence
+from eeg_metrics.votes import CLASSES, kl_divergence, worst_window
 from eeg_models import VoteDistribution
 
 
@@ -57,3 +57,13 @@ def test_blending_recovers_a_known_mixture():
     predictions = np.random.default_rng(0).dirichlet(np.ones(6), (3, 300))
     targets = np.tensordot([0.7, 0.3, 0], predictions, 1)
     assert blend_weights(targets, predictions) == pytest.approx([0.7, 0.3, 0], abs=2e-3)
+
+
+def test_a_seizure_outranks_a_surer_but_lesser_pattern():
+    grda, seizure, other = (
+        [0, 0, 0, 0, 0.99, 0.01],
+        [0.6, 0.2, 0, 0, 0, 0.2],
+        [0.3, 0, 0, 0, 0, 0.7],
+    )
+    assert worst_window(np.array([grda, seizure, other])) == 1
+    assert worst_window(np.array([other, grda])) == 1

@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import torch
 
 from tests.helpers import TINY, label_table, metrics_of, predictions_of
 
@@ -80,3 +81,11 @@ def test_a_label_map_does_not_pass_on_to_another_source(eeg, corpus, tmp_path):
     eeg(*test, "--data.label_map=null", "--run_dir=tested")
     table = predictions_of("tested")
     assert (table["label"] == table["path"].str.contains("/abnormal/")).all()
+
+
+def test_a_run_from_before_a_setting_existed_still_opens(eeg, trained):
+    checkpoint = torch.load(trained / "checkpoints/best.ckpt", weights_only=True)
+    del checkpoint["clinical_eeg"]["settings"]["data"]["init_args"]["recipe"]["remove_offset"]
+    torch.save(checkpoint, "old.ckpt")
+    eeg("test", "--ckpt_path=old.ckpt", "--run_dir=run")
+    assert metrics_of("run")["test/auroc"] == metrics_of(trained)["test/auroc"]

@@ -11,6 +11,7 @@ from scipy.stats import entropy
 from torch.testing import assert_close
 
 from eeg_data.corpora.hms import CLASSES, VOTES
+from eeg_metrics.votes import worst_window
 from tests.helpers import (
     ROOT,
     metrics_of,
@@ -135,7 +136,7 @@ def test_screening_slides_along_files_of_any_length(eeg, studies, tmp_path):
     timeline = pd.read_csv(Path("screened", table["timeline"][3]))
     assert list(timeline["onset"]) == [0, 10, 125, 135]
     np.testing.assert_allclose(timeline[CLASSES].sum(axis=1), 1)
-    worst = timeline.loc[timeline["other"].idxmin(), CLASSES]
+    worst = timeline[CLASSES].iloc[worst_window(timeline[CLASSES].to_numpy())]
     assert (table["probability"][3], table["decision"][3]) == (
         pytest.approx(1 - worst["other"]),
         worst.idxmax(),
