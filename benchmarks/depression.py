@@ -18,7 +18,7 @@ MODELS = {
     "Multi-BK-Net": ["--config=pathology/multi_bk_net", *LONG],
     "Deep4Net": ["--config=pathology/deep4net", *SHORT],
     "ShallowNet": ["--config=pathology/shallownet", *SHORT],
-    "TCN": ["--config=pathology/tcn", *SHORT],
+    "TCN": ["--config=pathology/tcn", *SHORT, "--trainer.max_epochs=3"],
     "ChronoNet": ["--config=pathology/chrononet", *SHORT],
     "ViT": ["--config=pathology/vit", *SHORT],
     "PaSST": ["--config=pathology/passt", *SHORT],
