@@ -116,7 +116,7 @@ def ensemble(path: Path) -> dict[Path, float]:
     """The checkpoints that a path stands for, with their weights: a study's or blend's, or one."""
     run = RunFolder(path)
     if run.started and (members := run.about().get("members")):
-        run.metrics()  # Refuses a study that has not finished.
+        run.check_finished()
         return {
             find_checkpoint(path / name): facts.get("weight", 1 / len(members))
             for name, facts in members.items()

@@ -94,6 +94,11 @@ def option_values(args: Sequence[str], *flags: str) -> list[str]:
     return [value for flag, value in pairwise(words) if flag in flags]
 
 
+def is_given(args: Sequence[str], key: str) -> bool:
+    """Whether a command line sets this key or one below it, with or without `init_args`."""
+    return any(arg.replace("init_args.", "").startswith(f"--{key}") for arg in args)
+
+
 def split_options(args: Sequence[str]) -> list[str]:
     """The command line with the options that are read early as two words each."""
     early = ("--config=", "--ckpt_path=", "--run_dir=")

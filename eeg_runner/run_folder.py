@@ -33,6 +33,11 @@ def check_format(path: Path, found: object, newest: int) -> None:
         )
 
 
+def new_run_id() -> str:
+    """The id of a run in run.json and in W&B."""
+    return uuid.uuid4().hex[:12]
+
+
 def default_run_dir(name: str) -> Path:
     """`runs/<name>/<time>`, with a random tail so that jobs started together stay apart."""
     return Path("runs", name, f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:4]}")
@@ -89,6 +94,10 @@ class RunFolder:
     def metrics(self) -> dict[str, Any]:
         """The final scores. An undefined one is None."""
         return self._json(self.metrics_file)
+
+    def check_finished(self) -> None:
+        """Refuse a run that has no whole results to build on."""
+        self.metrics()
 
     def check_free(self, kind: str) -> None:
         """Refuse a folder whose content a run of this kind would destroy."""

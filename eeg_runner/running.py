@@ -1,7 +1,6 @@
 """What training and evaluating share: the run folder, ranks, and scoring one side of the split."""
 
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +12,7 @@ from lightning.pytorch import Trainer
 from eeg_runner.cli import Cli, trainer_errors
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import describe
-from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
 from eeg_runner.tracking import Tracker
 
 _INHERITED = "EEG_PARENT_RUN_DIR"
@@ -58,7 +57,7 @@ def begin_run(
     run.check_free(about["kind"])
     # A sweep's agent hands out the id.
     known = run.about().get("id") if run.started else os.environ.pop("WANDB_RUN_ID", None)
-    about = about | {"id": known or uuid.uuid4().hex[:12]}
+    about = about | {"id": known or new_run_id()}
     if grouped:
         about["group"] = cli.tracking.group or f"{about['name']}-{about['id']}"
     run.begin(about, cli.settings)

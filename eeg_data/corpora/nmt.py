@@ -7,6 +7,7 @@ import pandas as pd
 from eeg_data.corpora.label_table import parse_rows
 from eeg_data.corpora.options import Labels
 from eeg_data.reading.tables import read_table
+from eeg_data.reading.text import mentions
 
 _COLUMNS = {"recordname": (), "label": (), "split": ("loc",), "sex": ("gender",), "age": ()}
 
@@ -19,8 +20,7 @@ def recognises(source: Path) -> bool:
     """Whether this is a Labels.csv of record names, or the folder that holds it."""
     if not (table := _table(source)).is_file() or table.suffix.lower() != ".csv":
         return False
-    with table.open("rb") as file:
-        return b"recordname" in file.read(4096).replace(b"\0", b"").lower()
+    return mentions(table, "recordname")
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:

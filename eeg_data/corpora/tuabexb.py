@@ -11,20 +11,17 @@ from eeg_data.errors import DataError
 from eeg_data.reading.edf import read_sex_and_age
 from eeg_data.reading.formats import find_recordings
 from eeg_data.reading.tables import read_table
+from eeg_data.reading.text import mentions
 
 _COLUMNS = {"path": (), "path_new": (), "train": (), "label": ("pathological",)}
 _SPLITS = {"true": "train", "1": "train", "false": "test", "0": "test"}
 
 
 def _lists(source: Path) -> list[Path]:
-    def is_list(path: Path) -> bool:
-        with path.open("rb") as file:
-            return b"path_new" in file.read(4096).replace(b"\0", b"").lower()
-
     files = (
         sorted(source.glob("*.csv")) if source.is_dir() else [source] * (source.suffix == ".csv")
     )
-    return [file for file in files if file.is_file() and is_list(file)]
+    return [file for file in files if file.is_file() and mentions(file, "path_new")]
 
 
 def recognises(source: Path) -> bool:

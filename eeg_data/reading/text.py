@@ -35,3 +35,9 @@ def read_text(path: Path) -> str:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.lstrip("\ufeff").removesuffix("\x1a")
     raise DataError(f"{path}: not text in a known encoding. Save it as UTF-8.")
+
+
+def mentions(path: Path, word: str) -> bool:
+    """Whether a lower-case ASCII word is near the file's start, whatever its encoding."""
+    with path.open("rb") as file:
+        return word.encode() in file.read(4096).replace(b"\0", b"").lower()

@@ -1,6 +1,5 @@
 """Average several runs' predictions, with weights fitted on patients that they held out."""
 
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from eeg_runner.checkpoints import copy_checkpoint, ensemble
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import as_catalogue, read_predictions
 from eeg_runner.results import conclude, summarise
-from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
 from eeg_runner.terminal import Parser
 from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
 
@@ -43,7 +42,7 @@ def main(command: str, args: Sequence[str]) -> None:
         f"{about['name']} ({part.path.name})" for part, about in zip(parts, abouts, strict=True)
     ]
     about = {key: abouts[0][key] for key in ("task", "protocol", "sources", "simulated")} | {
-        "id": uuid.uuid4().hex[:12],
+        "id": new_run_id(),
         "kind": command,
         "name": command,
         "model": "Blend",
@@ -67,7 +66,7 @@ def main(command: str, args: Sequence[str]) -> None:
 
 def _by_fold(run: RunFolder, scorer: Scorer) -> dict[int, pd.DataFrame]:
     """Each fold's validation and test predictions, averaged over seeds."""
-    run.metrics()  # Refuses a run that has not finished.
+    run.check_finished()
     folds: dict[int, list[pd.DataFrame]] = {}
     for name, facts in run.about().get("members", {".": {"fold": 0}}).items():
         table = read_predictions(RunFolder(run.path / name).predictions)

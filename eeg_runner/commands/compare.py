@@ -1,6 +1,5 @@
 """Compare finished runs: scores, paired differences and rank tests."""
 
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from eeg_runner.errors import UsageError
 from eeg_runner.reports import comparison as report
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
 from eeg_runner.studies.comparison import Comparison
 from eeg_runner.terminal import Parser, print_table
 from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
@@ -61,7 +60,7 @@ def main(command: str, args: Sequence[str]) -> None:
     for note in notes:
         print(f"Note: {note}")
     about = {
-        "id": uuid.uuid4().hex[:12],
+        "id": new_run_id(),
         "kind": command,
         "name": "comparison",
         "simulated": simulated,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eeg_data.splits import Protocol, fold_numbers
 from eeg_runner.cli import Cli
-from eeg_runner.configs import find_config, flatten, option_values, read_yaml
+from eeg_runner.configs import find_config, flatten, is_given, option_values, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import read_predictions
 from eeg_runner.results import conclude, show
@@ -45,7 +45,7 @@ def _configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
     cli = Cli(command, __doc__, rest)
     protocol = cli.settings["data"]["init_args"]["split"]["protocol"]
     key = "data.split.protocol"
-    typed = any(arg.replace("init_args.", "").startswith(f"--{key}") for arg in rest)
+    typed = is_given(rest, key)
     written = any(
         key in dict(flatten(read_yaml(find_config(name))))
         for name in option_values(rest, "-c", "--config")

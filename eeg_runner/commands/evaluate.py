@@ -22,7 +22,7 @@ from eeg_runner.checkpoints import (
     read_checkpoint,
 )
 from eeg_runner.cli import Cli
-from eeg_runner.configs import differences, find_config, flatten, option_values, read_yaml
+from eeg_runner.configs import differences, find_config, flatten, is_given, option_values, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import write_submission
 from eeg_runner.results import conclude, summarise
@@ -134,9 +134,7 @@ def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[s
             inherited = any(
                 k.startswith(key) and v is not None and now.get(k) == v for k, v in before.items()
             )
-            if inherited and not any(
-                arg.replace("init_args.", "").startswith(f"--{key}") for arg in args
-            ):
+            if inherited and not is_given(args, key):
                 raise UsageError(
                     f"The run's {key} describes the source that it was trained on. For this one, "
                     f"give --{key} again, or --{key} null."

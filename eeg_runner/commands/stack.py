@@ -1,6 +1,5 @@
 """Window stacking: turn a trained run's window outputs into each recording's probability."""
 
-import uuid
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -23,7 +22,7 @@ from eeg_runner.errors import UsageError
 from eeg_runner.predictions import as_catalogue
 from eeg_runner.reports.plots import by_position
 from eeg_runner.results import conclude, summarise
-from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
 from eeg_runner.studies.pooling import pool
 from eeg_runner.studies.stacker import Stacked, stack_run
 from eeg_runner.terminal import Parser, number
@@ -66,7 +65,7 @@ def main(command: str, args: Sequence[str]) -> None:
         raise UsageError(
             "The first stage must be a run of `fit` or `crossval` on recording labels."
         )
-    first.metrics()  # Refuses a run that has not finished.
+    first.check_finished()
     run = RunFolder(options.run_dir or default_run_dir(command))
     run.check_free(command)
     plan = base.get("members", {".": {}})
@@ -79,7 +78,7 @@ def main(command: str, args: Sequence[str]) -> None:
         key: base[key]
         for key in ("task", "protocol", "sources", "simulated", "n_parameters", "quality")
     } | {
-        "id": uuid.uuid4().hex[:12],
+        "id": new_run_id(),
         "kind": command,
         "name": f"{base['name']} + {second}",
         "model": f"{base['model']} + {second}",
