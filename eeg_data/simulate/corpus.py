@@ -13,10 +13,12 @@ from eeg_data.corpora.catalogue import SIMULATION_MARKER
 from eeg_data.errors import DataError, check_positive
 from eeg_data.files import write_json
 from eeg_data.parallel import map_files
-from eeg_data.simulate import hms, tuab
+from eeg_data.simulate import events, hms, pathology
 
 # Raise this whenever the same settings give other signals, so that cached corpora are made anew.
-SIMULATOR_VERSION = 1
+SIMULATOR_VERSION = 2
+
+Layout = Literal["tuab", "events", "hms"]
 
 
 @dataclass(frozen=True)
@@ -25,23 +27,31 @@ class Simulation:
 
     Args:
         patients: How many. In TUAB's layout half are abnormal, and a quarter are in `eval`.
-        duration: Whole seconds of each recording in TUAB's layout.
+        duration: Whole seconds of each EDF file.
         seed: The same seed gives the same files.
-        layout: `tuab`, for normal and abnormal EDF files, or `hms`, for voted patterns.
-        sparse: In TUAB's layout, let every abnormality come only now and then.
+        layout: `tuab`, for normal and abnormal EDF files; `events`, for EDF files with a table of
+            brief events; or `hms`, for voted patterns.
+        sparse: With `tuab`, let every abnormality come only now and then.
+        sites: With `tuab`, hospitals that differ in gain, mains and label noise. Several have a
+            label table, and no official split.
     """
 
     patients: int = 120
     duration: int = 120
     seed: int = 0
-    layout: Literal["tuab", "hms"] = "tuab"
+    layout: Layout = "tuab"
     sparse: bool = False
+    sites: int = 1
 
     def __post_init__(self) -> None:
         check_positive("duration", self.duration)
         check_positive("seed", self.seed, or_zero=True)
         if self.patients < 8:
             raise DataError(f"patients is {self.patients}, but a split needs 8 or more.")
+        if not 1 <= self.sites <= self.patients // 2:
+            raise DataError(f"sites is {self.sites}, but must be from 1 to half the patients.")
+        if self.layout != "tuab" and (self.sparse or self.sites > 1):
+            raise DataError(f"sparse and sites have no meaning for the layout {self.layout}.")
 
 
 def simulate_corpus(folder: Path, simulation: Simulation) -> int:
@@ -51,16 +61,26 @@ def simulate_corpus(folder: Path, simulation: Simulation) -> int:
     # First, so that even an interrupted corpus is known to be simulated.
     write_json(folder / SIMULATION_MARKER, {"version": SIMULATOR_VERSION, **asdict(simulation)})
 
-    def write(number: int) -> Any:
-        rng = np.random.default_rng([simulation.seed, number])
+    sites = pathology.make_sites(simulation.sites)
+
+    def write(number: int) -> list[dict[str, Any]]:
+        rng, duration = np.random.default_rng([simulation.seed, number]), simulation.duration
         if simulation.layout == "hms":
             return hms.write_patient(folder, rng, number)
-        return tuab.write_patient(folder, rng, number, simulation.duration, simulation.sparse)
+        if simulation.layout == "events":
+            return events.write_patient(folder, rng, number, duration)
+        site = sites[number // 2 % len(sites)]
+        return pathology.write_patient(folder, rng, number, duration, simulation.sparse, site)
 
     written = map_files(write, range(simulation.patients), "Simulating")
-    if simulation.layout == "tuab":
-        return sum(written)
-    return hms.write_tables(folder, written, np.random.default_rng([simulation.seed, 0, 1]))
+    rows = [row for patient in written for row in patient]
+    if simulation.layout == "hms":
+        hms.write_tables(folder, rows, np.random.default_rng([simulation.seed, 0, 1]))
+    elif simulation.layout == "events":
+        events.write_tables(folder, rows)
+    else:
+        pathology.write_tables(folder, rows, sites)
+    return len(rows)
 
 
 def cached_corpus(simulation: Simulation, cache: Path) -> Path:

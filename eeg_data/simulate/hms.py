@@ -125,10 +125,9 @@ def write_patient(root: Path, rng: np.random.Generator, number: int) -> list[dic
     return rows
 
 
-def write_tables(root: Path, patients: list[list[dict[str, Any]]], rng: np.random.Generator) -> int:
-    """Write train.csv, and a test set of three EEGs; return the number of training rows."""
-    train = pd.DataFrame(row for rows in patients for row in rows)
-    train.to_csv(root / "train.csv", index=False)
+def write_tables(root: Path, rows: list[dict[str, Any]], rng: np.random.Generator) -> None:
+    """Write train.csv, and a test set of three EEGs."""
+    pd.DataFrame(rows).to_csv(root / "train.csv", index=False)
     test = [
         {f"{kind}_id": _new_id(rng) for kind in ("spectrogram", "eeg", "patient")} for _ in range(3)
     ]
@@ -137,4 +136,3 @@ def write_tables(root: Path, patients: list[list[dict[str, Any]]], rng: np.rando
     pd.DataFrame(test).to_csv(root / "test.csv", index=False)
     sample = pd.DataFrame(test)[["eeg_id"]].assign(**dict.fromkeys(VOTES, 1 / 6))
     sample.to_csv(root / "sample_submission.csv", index=False)
-    return len(train)

@@ -1,11 +1,15 @@
 """The parts of simulated EEG. Each is `(electrode, time)` in microvolts, over the 21 electrodes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.reading.channels import ELECTRODES_21
 
 Array = NDArray[np.float64]
+# A row of an event table, without its path.
+Planted = dict[str, float | str]
 
 # The scalp seen from above with the nose up; the ring through Fp1, T3 and O1 has radius 1.
 _LEFT = {
@@ -61,6 +65,18 @@ class Waves:
         return [
             slice(int(start * self.sfreq), int((start + length) * self.sfreq))
             for start, length in zip(starts, lengths, strict=True)
+        ]
+
+    def planted(self, bursts: list[slice], channels: Sequence[str], label: str) -> list[Planted]:
+        """Bursts as events. No channel means all."""
+        return [
+            {
+                "onset": round(burst.start / self.sfreq, 3),
+                "duration": int(1000 * (burst.stop - burst.start) / self.sfreq) / 1000,
+                "channels": " ".join(channels),
+                "label": label,
+            }
+            for burst in sorted(bursts, key=lambda burst: burst.start)
         ]
 
     def envelope(self, bursts: list[slice]) -> Array:

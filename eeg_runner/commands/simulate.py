@@ -1,9 +1,10 @@
-"""Write simulated EEG, as EDF files in TUAB's layout or in that of the HMS competition."""
+"""Write simulated EEG: normal and abnormal recordings, brief events, or the HMS patterns."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import get_args
 
-from eeg_data.simulate.corpus import Simulation, simulate_corpus
+from eeg_data.simulate.corpus import Layout, Simulation, simulate_corpus
 from eeg_runner.terminal import Parser
 
 
@@ -13,19 +14,16 @@ def main(command: str, args: Sequence[str]) -> None:
     parser.add_argument("folder", type=Path, help="a new or empty folder")
     for name, meaning in (
         ("patients", "how many"),
-        ("duration", "seconds of each recording, for tuab"),
+        ("duration", "seconds of each EDF file"),
+        ("sites", "hospitals that differ in gain, mains and label noise"),
         ("seed", "the same seed gives the same files"),
     ):
         default = getattr(Simulation, name)
         parser.add_argument(f"--{name}", type=int, default=default, help=f"{meaning} ({default})")
-    parser.add_argument("--layout", choices=("tuab", "hms"), default="tuab", help="(tuab)")
+    parser.add_argument("--layout", choices=get_args(Layout), default="tuab", help="(tuab)")
     parser.add_argument("--sparse", action="store_true", help="abnormalities only now and then")
     options = parser.parse_args(args)
-    count = simulate_corpus(
-        options.folder,
-        Simulation(
-            options.patients, options.duration, options.seed, options.layout, options.sparse
-        ),
-    )
+    settings = {name: value for name, value in vars(options).items() if name != "folder"}
+    count = simulate_corpus(options.folder, Simulation(**settings))
     unit = "rows" if options.layout == "hms" else "recordings"
     print(f"Wrote {count} simulated {unit} of {options.patients} patients to {options.folder}")
