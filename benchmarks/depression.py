@@ -1,14 +1,14 @@
-"""Cross-validate every waveform architecture on the depression set, and compare them."""
+"""Cross-validate the models that learn recording labels on the depression set."""
 
 import argparse
-import json
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.runs import eeg
 from eeg_data import load_catalogue
-from eeg_runner.main import main as eeg
 from eeg_runner.run_folder import RunFolder
+from eeg_runner.terminal import with_interval, with_spread
 
 ALL_OF_IT = ["--data.recipe.channels=19", "--data.recipe.start=0", "--data.batch_size=16"]
 LONG = [*ALL_OF_IT, "--data.stride=10", "--trainer.max_epochs=10"]
@@ -23,30 +23,65 @@ MODELS = {
     "ViT": ["--config=pathology/vit", *SHORT],
     "PaSST": ["--config=pathology/passt", *SHORT],
 }
+# The recordings have 30 frames, and a fold trains on 27 of them: so smaller batches than the
+# paper's, and for the few steps a higher rate and quicker running statistics.
+FRAMES = ["--data.min_frames=20", "--data.recipe.notch=50"]
+NETWORK = [*FRAMES, "--model.batch_norm_momentum=0.1", "--optimizer.lr=0.01"]
+BAGS = [*NETWORK, "--data.frames=16", "--data.batch_size=4", "--trainer.max_epochs=40"]
+PRETRAINED = [*BAGS, "--pretrain.epochs=20", "--pretrain.batch_size=32"]
+SLOWER = "--optimizer.lr=0.002"
+WHOLE_RECORDINGS = {
+    "RF": ["--config=mil/rf", *FRAMES],
+    "RG": ["--config=mil/rg", *FRAMES],
+    "GBE": ["--config=mil/gbe", *FRAMES],
+    "siNet": ["--config=mil/sinet", *NETWORK, "--data.batch_size=32", "--trainer.max_epochs=20"],
+    "miNetN": ["--config=mil/minet_n", *BAGS],
+    "miNetP": ["--config=mil/minet_p", *PRETRAINED],
+    "MINetN": ["--config=mil/attention_n", *BAGS],
+    "MINetP": ["--config=mil/attention_p", *PRETRAINED],
+    "TransNetN": ["--config=mil/transnet_n", *BAGS, SLOWER],
+    "TransNetP": ["--config=mil/transnet_p", *PRETRAINED, SLOWER],
+}
+STACKS = {
+    "ShallowNet + ANN": (["ShallowNet"], "stacking/ann_hybrid"),
+    "ShallowNet + XGBoost": (["ShallowNet"], "stacking/xgboost_hybrid"),
+    "META": (["GBE", "MINetP", "TransNetP"], "mil/meta"),
+}
+EVERYTHING = [*MODELS, *WHOLE_RECORDINGS, *STACKS]
 
 
 def crossval(run, source, options):
-    if eeg(["crossval", *options, f"--data.source={source}", "--folds=5", f"--run_dir={run}"]):
-        raise SystemExit(1)
-    return round(json.loads((run / "metrics.json").read_text())["test/auroc"], 3)
+    eeg("crossval", *options, f"--data.source={source}", f"--run_dir={run}")
+    return round(RunFolder(run).metrics()["test/auroc"], 3)
+
+
+def row(name, out):
+    metrics = RunFolder(out / name).metrics()
+    trainings = [RunFolder(file.parent).about() for file in (out / name).glob("fold-*/run.json")]
+    inner = [RunFolder(folder).about() for folder in (out / name).glob("fold-*/pretraining")]
+    seconds = sum(each["train_seconds"] for each in trainings + inner) / max(len(trainings), 1)
+    cells = [with_interval(metrics, "test/auroc"), with_spread(metrics, "test/auroc")]
+    return " | ".join([name, *cells, f"{metrics['test/accuracy']:.3f}", f"{seconds:.0f} s"])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/depression"))
+    parser.add_argument("--models", nargs="+", choices=EVERYTHING, default=EVERYTHING)
     parser.add_argument(
         "--controls", action="store_true", help="also other seeds, and shuffled labels"
     )
     options = parser.parse_args()
     source, out = options.source, options.out
-    for name, model in MODELS.items():
-        crossval(out / name, source, model)
-    eeg(["compare", *(str(out / name) for name in MODELS), f"--out={out}", "--names", *MODELS])
-
-    for name in MODELS:
-        seconds = [RunFolder(fold).about()["train_seconds"] for fold in (out / name).glob("fold-*")]
-        print(f"{name}: {np.mean(seconds):.0f} s of training a fold")
+    for name in options.models:
+        if name in STACKS:
+            parts, config = STACKS[name]
+            where = [*(out / part for part in parts), f"--run_dir={out / name}"]
+            eeg("stack", *where, f"--config={config}", unless=RunFolder(out / name).finished)
+        else:
+            crossval(out / name, source, (MODELS | WHOLE_RECORDINGS)[name])
+    print(*(row(name, out) for name in options.models), sep="\n")
     if options.controls:
         controls(source, out)
 

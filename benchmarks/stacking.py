@@ -6,10 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.runs import eeg
 from eeg_data import load_catalogue
-from eeg_runner.main import main
 from eeg_runner.run_folder import RunFolder
 
+FIRST_STAGE = [
+    "--config=quickstart",
+    # A brief event may lie anywhere in a window, so the head must not weigh positions.
+    "--model.time_bins=1",
+    "--optimizer.lr=0.01",
+    "--trainer.max_epochs=16",
+    "--checkpoint.monitor=null",
+]
 STACKS = [
     "mean",
     "max",
@@ -22,14 +30,9 @@ STACKS = [
 ]
 
 
-def eeg(done, *args):
-    if not done and main([str(arg) for arg in args]):
-        raise SystemExit(1)
-
-
 def one_seed(out, seed):
     corpus = out / f"corpus-{seed}"
-    eeg(corpus.exists(), "simulate", corpus, "--sparse", "--patients=160", f"--seed={seed}")
+    eeg("simulate", corpus, "--sparse", "--patients=240", f"--seed={seed}", unless=corpus.exists())
     table = load_catalogue(corpus)[["path", "patient", "label"]]
     labels = table.groupby("patient")["label"].first()
     shuffled = dict(zip(labels.index, np.random.default_rng(seed).permutation(labels), strict=True))
@@ -37,22 +40,12 @@ def one_seed(out, seed):
         table.assign(label=column).to_csv(source := out / f"{kind}-{seed}.csv", index=False)
         first = RunFolder(out / f"{kind}-{seed}")
         data = (f"--data.source={source}", "--data.stride=6", "--data.split.test=0.4")
-        options = (
-            "--trainer.max_epochs=8",
-            "--checkpoint.monitor=null",
-            f"--seed_everything={seed}",
-        )
-        eeg(first.finished, "fit", "--config=quickstart", *data, *options, "--run_dir", first.path)
+        options = (*FIRST_STAGE, *data, f"--seed_everything={seed}", f"--run_dir={first.path}")
+        eeg("fit", *options, unless=first.finished)
         for name in STACKS:
             run = RunFolder(out / f"{kind}-{seed}-{name}")
-            eeg(
-                run.finished,
-                "stack",
-                first.path,
-                f"--config=stacking/{name}",
-                "--run_dir",
-                run.path,
-            )
+            config = f"--config=stacking/{name}"
+            eeg("stack", first.path, config, f"--run_dir={run.path}", unless=run.finished)
             scores = {key: run.metrics()[f"test/{key}"] for key in ("auroc", "accuracy")}
             yield {"labels": kind, "seed": seed, "stack": name, **scores}
 
@@ -60,7 +53,7 @@ def one_seed(out, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/stacking"))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
     options = parser.parse_args()
     results = pd.DataFrame(row for seed in options.seeds for row in one_seed(options.out, seed))
     print(results.pivot(index=["labels", "stack"], columns="seed").round(3).to_string())

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from eeg_data.augment import Augment
     from eeg_data.corpora.catalogue import load_catalogue
+    from eeg_data.datamodules.bags import BagDataModule
+    from eeg_data.datamodules.features import FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.hms_inputs import Transforms
     from eeg_data.datamodules.windows import WindowDataModule
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "Augment": "augment",
+    "BagDataModule": "datamodules.bags",
+    "FeatureDataModule": "datamodules.features",
     "DataError": "errors",
     "DataWarning": "errors",
     "HmsDataModule": "datamodules.hms",
@@ -37,8 +41,10 @@ _MODULES = {
 
 __all__ = [
     "Augment",
+    "BagDataModule",
     "DataError",
     "DataWarning",
+    "FeatureDataModule",
     "HmsDataModule",
     "LeakError",
     "Recipe",

@@ -7,19 +7,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import platformdirs
 from filelock import FileLock
 
 from eeg_data.errors import RecordingError, UnreadableError
 from eeg_data.files import atomic, write_json
 from eeg_data.parallel import map_files
-from eeg_data.preprocess import SAMPLE, Loss, Prepared, preprocess
+from eeg_data.preprocess import Loss, Prepared, preprocess
 from eeg_data.reading.formats import files_of
 from eeg_data.recipe import Recipe
 from eeg_data.recording import Segment
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
-CACHE_FORMAT = 1
+CACHE_FORMAT = 2
 
 
 def cache_root(chosen: str | os.PathLike[str] | None = None) -> Path:
@@ -55,6 +56,11 @@ class Cache:
         steps |= {"channels": recipe.names, "scale": None}
         return cls(root, steps, lambda path: preprocess(path, recipe))
 
+    def derived(self, name: str, compute: Callable[[Prepared], Prepared]) -> "Cache":
+        """Entries that are computed from these."""
+        root, key = self.folder.parent.parent, [name, self.folder.name]
+        return Cache(root, key, lambda path: compute(self.get(path)))
+
     def _entry(self, path: Path) -> Path:
         try:
             stats = [file.stat() for file in files_of(path)]
@@ -64,20 +70,19 @@ class Cache:
             raise UnreadableError(f"cannot be opened: {error.strerror}") from error
         # The change time also moves when a copy keeps the size and modification time.
         key = digest([str(path), [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats]])
-        return self.folder / key[:2] / f"{key}.f16"
+        return self.folder / key[:2] / f"{key}.bin"
 
     @staticmethod
     def _load(entry: Path) -> Prepared | None:
         try:
             about = json.loads(entry.with_suffix(".json").read_bytes())
             times, channels = about["shape"]
-            if entry.stat().st_size != times * channels * SAMPLE.itemsize:
+            if entry.stat().st_size != times * channels * np.dtype(about["dtype"]).itemsize:
                 return None
             segments = [Segment(*segment) for segment in about["segments"]]
             losses = [Loss(*loss) for loss in about["losses"]]
-            return Prepared(
-                entry, (times, channels), segments, about["fingerprint"], about["notes"], losses
-            )
+            known = {"shape": (times, channels), "segments": segments, "losses": losses}
+            return Prepared(entry, **about | known)
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
 

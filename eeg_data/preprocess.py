@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eeg_data.errors import RecordingError, listing
+from eeg_data.errors import DataError, RecordingError, listing
 from eeg_data.reading import units
 from eeg_data.reading.channels import ChannelMap
 from eeg_data.reading.formats import open_file
@@ -37,19 +37,24 @@ class Prepared:
     since small units would underflow 16 bits. What `Recipe.mask_missing` blanks out is NaN.
     """
 
-    samples: NDArray[np.float16] | Path
+    samples: NDArray[np.floating] | Path
     shape: tuple[int, int]
     segments: list[Segment]
     fingerprint: str
     notes: list[str]
     losses: list[Loss] = field(default_factory=list)
+    dtype: str = SAMPLE.str
 
-    def window(self, start: int, length: int) -> NDArray[np.float16]:
-        """`length` samples from `start`. A file stays open only as long as the result lives."""
+    def window(self, start: int, length: int) -> NDArray[np.floating]:
+        """`length` samples from `start`."""
         if not isinstance(self.samples, Path):
             return self.samples[start : start + length]
-        offset = start * self.shape[1] * SAMPLE.itemsize
-        return np.memmap(self.samples, SAMPLE, "c", offset, (length, self.shape[1]))
+        out = np.empty((length, self.shape[1]), self.dtype)
+        with self.samples.open("rb", buffering=0) as file:
+            file.seek(start * out.strides[0])
+            if file.readinto(out.data) != out.nbytes:
+                raise DataError(f"{self.samples} was cut short while in use. Rerun the command.")
+        return out
 
 
 def preprocess(path: Path, recipe: Recipe) -> Prepared:
@@ -117,8 +122,8 @@ def _check(recording: Recording, recipe: Recipe) -> list[str]:
 def _transform(x: Signals, sfreq: float, recipe: Recipe, montage: Signals | None) -> Signals:
     if recipe.clip:
         x = x.clip(-recipe.clip, recipe.clip)
-    if recipe.notch:
-        x = filters.notch(x, sfreq, recipe.notch, recipe.notch_quality)
+    for frequency in recipe.notches:
+        x = filters.notch(x, sfreq, frequency, recipe.notch_quality)
     x = filters.band_pass(x, sfreq, recipe.highpass, recipe.lowpass, recipe.filter_order)
     x = filters.resample(x, sfreq, recipe.sfreq)
     if montage is not None:

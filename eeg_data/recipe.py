@@ -20,11 +20,12 @@ class Recipe:
         duration: The most seconds to keep from there. Null keeps all.
         remove_offset: Subtract each channel's median, as DC amplifiers need without a high-pass.
         clip: Limit in microvolts, applied to the signal as recorded.
-        notch: Mains frequency to remove, in Hz.
+        notch: Mains frequency to remove, in Hz, or a list of them.
         notch_quality: The notch's frequency divided by its width.
         highpass: Lower edge of the Butterworth band-pass, in Hz.
         lowpass: Upper edge of the Butterworth band-pass, in Hz.
-        filter_order: Order of each edge, before it is doubled by filtering both ways.
+        filter_order: Order of both edges, or of the lower and the upper. Filtering both ways
+            doubles it.
         sfreq: Sampling rate of the result.
         reference: `average` over the picked channels, or null to keep the file's own.
         montage: `double_banana`, `tcp` or a list of pairs, which then take the place of `channels`
@@ -43,11 +44,11 @@ class Recipe:
     duration: float | None = 1200.0
     remove_offset: bool = False
     clip: float | None = 800.0
-    notch: float | None = None
+    notch: float | list[float] | None = None
     notch_quality: float = 30.0
     highpass: float | None = None
     lowpass: float | None = None
-    filter_order: int = 4
+    filter_order: int | list[int] = 4
     sfreq: float = 100.0
     reference: Literal["average"] | None = "average"
     montage: str | list[str] | None = None
@@ -70,8 +71,11 @@ class Recipe:
         ]:
             raise DataError(f"recipe.montage holds {odd[0]}, which is no pair like Fp1-F7.")
         for name, value in vars(self).items():
-            if isinstance(value, int | float) and not isinstance(value, bool):
-                check_positive(f"recipe.{name}", value, or_zero=name == "start")
+            for each in value if isinstance(value, list) else [value]:
+                if isinstance(each, int | float) and not isinstance(each, bool):
+                    check_positive(f"recipe.{name}", each, or_zero=name == "start")
+        if isinstance(self.filter_order, list) and len(self.filter_order) != 2:
+            raise DataError("recipe.filter_order must be one number, or two: high-pass, low-pass.")
         if len(self.names) == 1 and self.averages:
             raise DataError("The average reference of one channel is zero: set it to null.")
         if self.highpass and self.highpass >= min(self.lowpass or self.sfreq, self.sfreq / 2):
@@ -81,6 +85,11 @@ class Recipe:
             )
         if self.frame * self.sfreq < 1:
             raise DataError(f"recipe.frame is {self.frame:g} s, which is less than one sample.")
+
+    @property
+    def notches(self) -> list[float]:
+        """The frequencies to remove."""
+        return self.notch if isinstance(self.notch, list) else [self.notch] if self.notch else []
 
     @property
     def pairs(self) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eeg_data.cache import digest
 from eeg_data.corpora.catalogue import classes
-from eeg_data.errors import DataError, check_choice
+from eeg_data.errors import DataError, check_choice, check_positive
 from eeg_data.leaks import groups, refuse_leaks
 
 Protocol = Literal["holdout", "kfold", "rotation", "leave_one_patient_out", "leave_one_site_out"]
@@ -29,6 +29,7 @@ class Split:
         exclude_official_test: Leave a corpus's official test set out of the folds.
         val_folds: Instead of `val`, divide all but the test set into this many folds.
         val_fold: The one of `val_folds` to validate on, from 0.
+        train_size: Train on this many recordings only. Smaller subsets lie within larger ones.
     """
 
     protocol: Protocol = "holdout"
@@ -40,6 +41,7 @@ class Split:
     exclude_official_test: bool = False
     val_folds: int | None = None
     val_fold: int = 0
+    train_size: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("split.protocol", self.protocol, get_args(Protocol))
@@ -48,6 +50,7 @@ class Split:
                 f"split.test is {self.test} and split.val is {self.val}, but they are shares: "
                 "both must be below 1, and only split.val may be 0."
             )
+        check_positive("split.train_size", self.train_size)
         least = 3 if self.protocol == "rotation" else 2
         if self.folds < least:
             raise DataError(f"split.folds is {self.folds}, but {self.protocol} needs {least}.")
@@ -69,6 +72,8 @@ def assign(catalogue: pd.DataFrame, split: Split) -> pd.Series:
     elif split.val and not (sides == "val").any():
         parts = _deal(rows[sides == "train"], [1 - split.val, split.val], (split.seed, "val"))
         sides[parts.index[parts == 1]] = "val"
+    if split.train_size:
+        sides[_beyond(rows[sides == "train"], split.train_size, split.seed)] = "unused"
     refuse_leaks(rows.assign(split=sides), "split")
     return sides
 
@@ -117,6 +122,33 @@ def _one_fold(rows: pd.DataFrame, split: Split) -> pd.Series:
     return sides
 
 
+def _traits(rows: pd.DataFrame, seed: tuple[int, str]) -> pd.DataFrame:
+    """Each group's size, site, sex and label, and a random `draw` that depends on its name."""
+    table = rows.groupby("group").agg(
+        size=("group", "size"), site=("site", "min"), sex=("sex", "min")
+    )
+    table["label"] = pd.crosstab(rows["group"], classes(rows)).idxmax(axis=1)
+    table["draw"] = [digest([seed, name]) for name in table.index]
+    return table
+
+
+def _beyond(rows: pd.DataFrame, size: int, seed: int) -> pd.Index:
+    """The rows after the first `size`, in an order whose every beginning is stratified."""
+    if size > len(rows):
+        raise DataError(f"split.train_size is {size}, but {len(rows)} recordings can train.")
+    table = _traits(rows, (seed, "subset")).sort_values("draw")
+    # Each stratum is spread evenly over the order; then each label, which thus comes first.
+    for strata in (["label", "site", "sex"], ["label"]):
+        stratum = table.groupby(strata, dropna=False)["draw"]
+        offset = stratum.transform("first").map(lambda draw: int(draw[-8:], 16) / 16**8)
+        place = (stratum.cumcount() + (offset if len(strata) > 1 else 0.5)) / stratum.transform(
+            "size"
+        )
+        table = table.assign(place=place).sort_values(["place", "draw"])
+    order = rows.assign(place=table.index.get_indexer(rows["group"]))
+    return order.sort_values(["place", "recording"]).index[size:]
+
+
 def _deal(rows: pd.DataFrame, shares: Sequence[float], seed: tuple[int, str]) -> pd.Series:
     """Deal whole groups into parts, like cards sorted by label, site and sex, then at random.
 
@@ -124,11 +156,7 @@ def _deal(rows: pd.DataFrame, shares: Sequence[float], seed: tuple[int, str]) ->
     """
     if rows.empty:
         return pd.Series(index=rows.index, dtype=int)
-    table = rows.groupby("group").agg(
-        size=("group", "size"), site=("site", "min"), sex=("sex", "min")
-    )
-    table["label"] = pd.crosstab(rows["group"], classes(rows)).idxmax(axis=1)
-    table["draw"] = [digest([seed, name]) for name in table.index]
+    table = _traits(rows, seed)
     share = np.array(shares) / sum(shares)
     total = np.zeros(len(share))
     parts = {}

@@ -1,45 +1,53 @@
 """Collecting a model's outputs over batches and devices."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import torch
 from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
 
+_ALWAYS = ("recording", "onset_ms", "logits", "target")
+
 
 class Outputs(NamedTuple):
-    """One row for each sample of a dataset, in its order."""
+    """One row for each sample of a dataset, in its order. `extra` is what only some models have."""
 
     recording: torch.Tensor
     onset_ms: torch.Tensor
     logits: torch.Tensor
     target: torch.Tensor
+    extra: Mapping[str, torch.Tensor] = MappingProxyType({})
 
 
 class OutputCollector(Metric):
     """Gathers every sample exactly once, though DDP repeats some to give ranks equal shares."""
 
     full_state_update = False
-    _STATES = ("index", *Outputs._fields)
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(compute_with_cache=False, **kwargs)
-        for name in self._STATES:
-            self.add_state(name, [], dist_reduce_fx="cat")
+        self._names: list[str] = []
 
-    def update(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> None:
-        values = batch | {"logits": logits.detach().float(), "target": batch["target"].float()}
-        for name in self._STATES:
-            getattr(self, name).append(values[name])
+    def update(self, values: Mapping[str, torch.Tensor]) -> None:
+        """Add a batch's `index`, the fields of `Outputs`, and any extras."""
+        for name, value in values.items():
+            if name not in self._names:
+                self._names.append(name)
+                self.add_state(name, [], dist_reduce_fx="cat")
+            getattr(self, name).append(value.detach())
 
     def compute(self) -> dict[str, torch.Tensor]:
-        return {name: dim_zero_cat(getattr(self, name)) for name in self._STATES}
+        return {name: dim_zero_cat(getattr(self, name)) for name in self._names}
 
     def take(self) -> Outputs:
         """The outputs of all ranks, on the CPU. The collector is then empty."""
-        # Metric.compute squeezes single values, as in a set of one sample.
-        states = {name: torch.atleast_1d(value).cpu() for name, value in self.compute().items()}
+        # Not through Metric's wrapper of `compute`, which squeezes a set of one sample.
+        with self.sync_context():
+            states = {name: value.cpu() for name, value in type(self).compute(self).items()}
         self.reset()
         index, order = states.pop("index").sort(stable=True)
         first = order[index.diff(prepend=index[:1] - 1) != 0]
-        return Outputs(**{name: values[first] for name, values in states.items()})
+        always = {name: states.pop(name)[first] for name in _ALWAYS}
+        return Outputs(**always, extra={name: values[first] for name, values in states.items()})

@@ -22,6 +22,7 @@ class Scorer(ABC):
         unit: What a row of the table is called.
         classes: What the model tells apart.
         titles: The scores that tables show, the main one first.
+        main: The few of them for tables with little room.
         names: All that `score` returns.
         losses: Those of them in which lower is better.
     """
@@ -30,6 +31,7 @@ class Scorer(ABC):
     unit: ClassVar[str] = "recording"
     classes: ClassVar[Sequence[str]]
     titles: ClassVar[Mapping[str, str]]
+    main: ClassVar[Sequence[str]]
     names: ClassVar[Sequence[str]]
     losses: ClassVar[Sequence[str]] = ()
 
@@ -63,6 +65,10 @@ class Scorer(ABC):
         """The number of each distribution's class."""
         return distributions.argmax(1)
 
+    def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table without what only the scores of single windows need."""
+        return table
+
     def draws(self, table: pd.DataFrame) -> dict[str, Array]:
         """Each score in every draw of a bootstrap over patients."""
         size = int(table["window_onsets"].map(len).sum())
@@ -88,6 +94,7 @@ class BinaryScorer(Scorer):
     name = "recording_label"
     classes = ("normal", "abnormal")
     titles = TITLES
+    main = ("auroc", "sensitivity", "specificity")
     names = (*TITLES, *(f"window_{name}" for name in TITLES))
 
     @staticmethod
@@ -118,17 +125,28 @@ class BinaryScorer(Scorer):
     def average(
         self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
     ) -> pd.DataFrame:
-        windows = zip(*(table["window_probabilities"] for table in tables), strict=True)
-        return tables[0].assign(
-            probability=np.average([table["probability"] for table in tables], 0, weights),
-            window_probabilities=[np.average(members, 0, weights) for members in windows],
-        )
+        probability = np.average([table["probability"] for table in tables], 0, weights)
+        averaged = tables[0].assign(probability=probability)
+        shares = np.ones(len(tables)) if weights is None else np.array(weights) + 1e-12
+        for column in ("window_probabilities", "window_attention"):
+            # Only some models have attention.
+            able = [
+                n for n, each in enumerate(tables) if column in each and each[column].notna().all()
+            ]
+            if able:
+                rows = zip(*(tables[n][column] for n in able), strict=True)
+                averaged[column] = [np.average(members, 0, shares[able]) for members in rows]
+        return averaged
 
     def probabilities(self, table: pd.DataFrame) -> Array:
         return np.c_[1 - table["probability"], table["probability"]]
 
     def targets(self, table: pd.DataFrame) -> Array:
         return np.c_[1 - table["label"], table["label"]]
+
+    def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
+        alone = list(table[["probability"]].to_numpy())
+        return table.assign(window_onsets=alone, window_probabilities=alone)
 
     def decide(self, distributions: Array) -> np.ndarray:
         return (distributions[:, 1] >= THRESHOLD).astype(int)
@@ -149,6 +167,7 @@ class VoteScorer(Scorer):
         "f2": "Mean F2",
         "accuracy": "Accuracy",
     }
+    main = ("kl", "kl_many_votes", "accuracy")
     names = (*titles, *(f"{kind}_{name}" for kind in ("auroc", "f2") for name in votes.CLASSES))
     losses = ("kl", "kl_many_votes", "prior_kl", "prior_kl_many_votes")
 

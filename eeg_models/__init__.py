@@ -1,26 +1,34 @@
 """From batches to logits: architectures, tasks and schedules."""
 
+from eeg_models.architectures.attention_mi_net import AttentionMINet
 from eeg_models.architectures.braindecode import Braindecode
 from eeg_models.architectures.chrononet import ChronoNet
 from eeg_models.architectures.deep4net import Deep4Net
 from eeg_models.architectures.eegnet import EEGNet
 from eeg_models.architectures.fusion_net import FusionNet
+from eeg_models.architectures.mi_net import MiNet, SiNet
 from eeg_models.architectures.multi_bk_net import MultiBKNet
 from eeg_models.architectures.passt import PaSST
 from eeg_models.architectures.shallownet import ShallowNet
 from eeg_models.architectures.spectrogram_mlp import SpectrogramMLP
 from eeg_models.architectures.spectrogram_net import SpectrogramNet
 from eeg_models.architectures.tcn import TCN
+from eeg_models.architectures.trans_net import TransNet
 from eeg_models.architectures.vit import ViT
 from eeg_models.architectures.wavenet import WaveNet
 from eeg_models.base import EEGModel
+from eeg_models.classical.boosted_ensemble import BoostedEnsemble
 from eeg_models.classical.catboost import CatBoost
+from eeg_models.classical.random_forest import RandomForest
+from eeg_models.classical.riemannian_svc import RiemannianSVC
 from eeg_models.errors import ModelError
 from eeg_models.schedules import CosineSchedule
 from eeg_models.tasks import RecordingLabel, Task, VoteDistribution
 
 __all__ = [
     "TCN",
+    "AttentionMINet",
+    "BoostedEnsemble",
     "Braindecode",
     "CatBoost",
     "ChronoNet",
@@ -29,14 +37,19 @@ __all__ = [
     "EEGModel",
     "EEGNet",
     "FusionNet",
+    "MiNet",
     "ModelError",
     "MultiBKNet",
     "PaSST",
+    "RandomForest",
     "RecordingLabel",
+    "RiemannianSVC",
     "ShallowNet",
+    "SiNet",
     "SpectrogramMLP",
     "SpectrogramNet",
     "Task",
+    "TransNet",
     "ViT",
     "VoteDistribution",
     "WaveNet",

@@ -76,6 +76,14 @@ class EEGModel(LightningModule):
         """`forward` on the model's inputs in a batch."""
         return self(*(batch[name] for name in self.inputs))
 
+    def embed_batch(self, batch: Batch) -> torch.Tensor:
+        """`features` on the model's inputs in a batch of a validation or test loader."""
+        return self.features(*(batch[name] for name in self.inputs))
+
+    def evaluate(self, batch: Batch) -> Batch:
+        """What is kept of a batch for the predictions table."""
+        return self.task.keep(self.logits(batch), batch)
+
     def load_pretrained(self) -> None:
         """Fetch the weights that parts of the model start from, once. Only a new training does."""
         if not self._pretrained_loaded:
@@ -140,7 +148,7 @@ class EEGModel(LightningModule):
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         # Without mixed precision, so that scores are those that screening gives on any device.
         with torch.autocast(self.device.type, enabled=False):
-            self._outputs.update(self.logits(batch), batch)
+            self._outputs.update(self.evaluate(batch))
 
     def test_step(self, batch: Batch, batch_idx: int) -> None:
         self.validation_step(batch, batch_idx)
@@ -174,7 +182,7 @@ class EEGModel(LightningModule):
         if outputs.target.isnan().any():
             self.scores = {}
             return
-        loss = float(self.task.loss(outputs.logits, outputs.target))
+        loss = self.task.overall_loss(outputs)
         self.scores = {"loss": loss, **self.task.scorer.score(self.predictions)}
         # Every rank holds all outputs, so there is nothing left to reduce.
         for name, value in self.scores.items():

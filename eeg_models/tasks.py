@@ -41,6 +41,15 @@ class Task(ABC):
     def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
         """The plain loss, which is reported and is comparable between runs."""
 
+    def keep(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+        """What `tabulate` needs of a batch."""
+        kept = {name: batch[name] for name in ("index", "recording", "onset_ms")}
+        return kept | {"logits": logits.float(), "target": batch["target"].float()}
+
+    def overall_loss(self, outputs: Outputs) -> float:
+        """The plain loss of a whole validation or test set."""
+        return float(self.loss(outputs.logits, outputs.target))
+
     @abstractmethod
     def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         """The loss that is minimised."""
@@ -52,6 +61,8 @@ class Task(ABC):
 
 class RecordingLabel(Task):
     """Every window learns its recording's label; a recording's probability is their mean.
+
+    A multiple-instance model learns it from a bag of windows, and pools them in its own way.
 
     Args:
         class_weights: Weights of normal and abnormal in the training loss, or `balanced` for the
@@ -103,16 +114,25 @@ class RecordingLabel(Task):
         target = self.shares(batch["target"])
         return F.cross_entropy(self._two_logits(logits), target, weight=self._weights)
 
+    def overall_loss(self, outputs: Outputs) -> float:
+        if "pooled" not in outputs.extra:
+            return super().overall_loss(outputs)
+        firsts = [rows[0] for rows in _windows_by_recording(outputs).values()]
+        return float(self.loss(outputs.extra["pooled"][firsts, None], outputs.target[firsts]))
+
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
         # In float64, or confident windows would all round to 1 and lose their order.
         probability = self._two_logits(outputs.logits).double().softmax(1)[:, 1].numpy()
         onset, label = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
-        windows = _windows_by_recording(outputs)
-        rows = [
-            (label[i[0]], probability[i].mean(), onset[i], probability[i]) for i in windows.values()
-        ]
+        windows, extra = _windows_by_recording(outputs), outputs.extra
+        pooled = extra["pooled"].double().sigmoid().numpy() if "pooled" in extra else probability
+        rows = [(label[i[0]], pooled[i].mean(), onset[i], probability[i]) for i in windows.values()]
         columns = ["label", "probability", "window_onsets", "window_probabilities"]
-        return pd.DataFrame(rows, index=list(windows), columns=columns)
+        table = pd.DataFrame(rows, index=list(windows), columns=columns)
+        if "attention" in extra:
+            attention = extra["attention"].double().numpy()
+            table["window_attention"] = [attention[i] for i in windows.values()]
+        return table
 
 
 class VoteDistribution(Task):

@@ -112,18 +112,6 @@ def find_checkpoint(path: Path, name: Literal["best", "last"] = "best") -> Path:
     return file
 
 
-def ensemble(path: Path) -> dict[Path, float]:
-    """The checkpoints that a path stands for, with their weights: a study's or blend's, or one."""
-    run = RunFolder(path)
-    if run.started and (members := run.about().get("members")):
-        run.check_finished()
-        return {
-            find_checkpoint(path / name): facts.get("weight", 1 / len(members))
-            for name, facts in members.items()
-        }
-    return {find_checkpoint(path): 1.0}
-
-
 def read_checkpoint(path: Path) -> dict[str, Any]:
     """A checkpoint of this package, without unpickling any object."""
     try:

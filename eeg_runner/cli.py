@@ -23,13 +23,16 @@ from rich.console import Console
 
 import eeg_data
 import eeg_models
+from eeg_data.datamodules.bags import FrameDataModule
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import suggestion
 from eeg_models import EEGModel, Task
+from eeg_models.bags import BagModel
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_runner.checkpoints import Selection
 from eeg_runner.configs import find_config, flatten, read_yaml, shipped, split_options, to_yaml
 from eeg_runner.errors import UsageError, user_mistake
+from eeg_runner.pretraining import Pretraining
 from eeg_runner.tracking import Tracking
 
 SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq", "channels")
@@ -162,6 +165,7 @@ class Cli(LightningCLI):
             type=SchedulerFactory | None,
             help="CosineSchedule, or one of torch's.",
         )
+        add("--pretrain", type=Pretraining | None, help="First train the encoder on single frames.")
         add("--score_test", type=bool, default=True, help="End training by scoring the test set.")
         add("--seeds", type=int, default=1, help="For crossval: trainings of each fold.")
         add("--quiet", type=bool, default=False, help="Print one line at the end, and no more.")
@@ -215,7 +219,7 @@ class Cli(LightningCLI):
         exported = [
             getattr(package, name) for package in (eeg_data, eeg_models) for name in package.__all__
         ]
-        for kind in (RecordingDataModule, *exported):
+        for kind in (RecordingDataModule, FrameDataModule, Pretraining, *exported):
             with suppress(ValueError):  # Exceptions have no signature.
                 keys |= set(inspect.signature(kind).parameters)
         return keys | {"class_path", "init_args"}
@@ -245,10 +249,13 @@ class Cli(LightningCLI):
         self.datamodule = built.data
         self.model = built.model.configure(built.task, built.optimizer, built.lr_scheduler)
         self.datamodule.request(self.model.inputs)
-        if len(self.model.task.scorer.classes) != self.datamodule.n_outputs:
+        if built.pretrain and not isinstance(self.model, BagModel):
+            raise UsageError("`pretrain` is for the multiple-instance networks: set it to null.")
+        if self.model.task.scorer.name != self.datamodule.task:
+            fitting = self.datamodule.task.title().replace("_", "")
             raise UsageError(
-                f"The task {type(self.model.task).__name__} does not fit the data's "
-                f"{self.datamodule.n_outputs} classes. HMS data takes --task VoteDistribution."
+                f"The task {type(self.model.task).__name__} does not fit the data of "
+                f"{type(self.datamodule).__name__}, which takes --task {fitting}."
             )
 
     def build_trainer(self, folder: Path, callbacks: list[Callback]) -> Trainer:

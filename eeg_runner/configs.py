@@ -22,7 +22,16 @@ EXPERIMENTS = (
 
 
 # What decides a model's weights, and so cannot change half-way, and the exceptions within that.
-FIXED = ("model", "task", "optimizer", "lr_scheduler", "seed_everything", "checkpoint", "data")
+FIXED = (
+    "model",
+    "pretrain",
+    "task",
+    "optimizer",
+    "lr_scheduler",
+    "seed_everything",
+    "checkpoint",
+    "data",
+)
 FREE = tuple(
     f"data.{key}" for key in ("source", "strict", "num_workers", "cache_dir", "cache_jobs")
 )

@@ -4,6 +4,8 @@ import sys
 
 from eeg_data.errors import DataError
 
+_OF_MODELS = {"eeg_models.errors": "ModelError", "eeg_metrics.extras": "MissingExtraError"}
+
 
 class UsageError(ValueError):
     """A command cannot do what was asked. The message says why, and what to do."""
@@ -13,8 +15,9 @@ def user_mistake(error: BaseException | None) -> BaseException | None:
     """The error among these and their causes that is the user's to mend, if there is one."""
     kinds: list[type[BaseException]] = [UsageError, DataError, OSError]
     # Looked up, not imported: without torch loaded, no model has raised anything.
-    if models := sys.modules.get("eeg_models.errors"):
-        kinds.append(models.ModelError)
+    for module, name in _OF_MODELS.items():
+        if module in sys.modules:
+            kinds.append(getattr(sys.modules[module], name))
     while error is not None and not isinstance(error, tuple(kinds)):
         error = error.__cause__
     return error

@@ -32,7 +32,9 @@ SCHEMA = pa.schema(
         ("label", pa.float64()),
         ("probability", pa.float64()),
         ("window_onsets", pa.list_(pa.float64())),
+        ("window_seconds", pa.float64()),
         ("window_probabilities", pa.list_(pa.float64())),
+        ("window_attention", pa.list_(pa.float64())),
         # For tasks with more than two classes.
         *(
             (name, pa.list_(pa.float64()))

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from eeg_data.reading.tables import write_csv
+from eeg_metrics.breakdown import breakdown
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.predictions import write_predictions
 from eeg_runner.reports.run import Scores, write_run_report
@@ -39,9 +41,13 @@ def conclude(
     """Store and show a run's results, and mark it as finished."""
     write_predictions(run.predictions, table)
     scores = Scores.of(run.about(), metrics)
-    tracker.log_results(
-        metrics, write_run_report(run, scores, catalogue, table, history, plots or {})
-    )
+    groups = pd.DataFrame()
+    if scores and not quiet:  # A study's single runs are too small to divide further.
+        groups = breakdown(SCORERS[run.about()["task"]], table[table["split"] == scores.side])
+    if len(groups):
+        write_csv(run.breakdown, groups)
+    pictures = write_run_report(run, scores, catalogue, table, history, groups, plots or {})
+    tracker.log_results(metrics, pictures)
     run.finish(metrics)
     if not quiet:
         show(run, metrics)

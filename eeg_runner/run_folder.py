@@ -54,6 +54,7 @@ class RunFolder:
         self.skipped = path / "skipped.csv"
         self.history = path / "history.csv"
         self.members = path / "folds.csv"
+        self.breakdown = path / "breakdown.csv"
         self.predictions = path / "predictions.parquet"
         self.metrics_file = path / "metrics.json"
         self.report = path / "report.html"

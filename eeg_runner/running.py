@@ -89,10 +89,12 @@ def predict_side(cli: Cli, trainer: Trainer, side: str) -> tuple[pd.DataFrame, d
         )
     if cli.model.predictions.empty:
         raise UsageError(f"Nothing of the {side} set was scored: a --trainer.limit_* option is 0.")
-    table = describe(cli.model.predictions, data.catalogue)
+    table = describe(
+        cli.model.predictions.assign(window_seconds=data.scored_seconds), data.catalogue
+    )
     if side == "predict":
         return table, {}
     figures = {f"{side}/loss": cli.model.scores["loss"]}
-    if left_out := len(data.dataset(side)) - int(table["window_onsets"].map(len).sum()):  # type: ignore[arg-type]
+    if left_out := data.n_windows(side) - int(table["window_onsets"].map(len).sum()):
         figures[f"{side}/n_windows_not_scored"] = left_out
     return table, figures

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 import torch
 from jsonargparse import ArgumentParser
+from lightning.pytorch.utilities import move_data_to_device
 
+from eeg_data.cache import digest
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocess import preprocess
@@ -18,13 +21,13 @@ from eeg_models import EEGModel, Task
 from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.checkpoints import (
     KEY,
-    ensemble,
     foreign_classes,
     inference_settings,
     load_weights,
     read_checkpoint,
 )
 from eeg_runner.cli import SHAPES, settings_errors
+from eeg_runner.ensembles import Ensemble
 from eeg_runner.errors import UsageError
 from eeg_runner.run_folder import RunFolder
 
@@ -44,6 +47,69 @@ def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:
         return parser.instantiate(parser.parse_object({"made": spec})).made
 
 
+@dataclass
+class Member:
+    """One checkpoint, ready to be applied.
+
+    Attributes:
+        stored: What the checkpoint knows of its training.
+    """
+
+    model: EEGModel
+    data: RecordingDataModule
+    arbiter: Arbiter | None
+    stored: dict[str, Any]
+
+    @classmethod
+    def load(cls, file: Path, allowed: Sequence[str], changes: Mapping[str, Any]) -> "Member":
+        """Build what a checkpoint names. `changes` are settings of the data."""
+        checkpoint = read_checkpoint(file)
+        settings, stored = inference_settings(checkpoint, file), checkpoint[KEY]
+        if foreign := list(foreign_classes(settings, allowed)):
+            raise UsageError(
+                f"{file} names {listing(foreign)}, which is not part of this package and was "
+                f"not imported. If you trust it, add --allow {foreign[0].rpartition('.')[0]}."
+            )
+        recipe = settings["data"]["init_args"]["recipe"] | changes.get("recipe", {})
+        data = _instantiate(RecordingDataModule, settings["data"], **{**changes, "recipe": recipe})
+        model = _instantiate(EEGModel, settings["model"], **{n: getattr(data, n) for n in SHAPES})
+        model.configure(_instantiate(Task, settings["task"])).eval()
+        load_weights(model, checkpoint, file)
+        data.request(model.inputs)
+        arbiter = Arbiter.from_state(stored["arbiter"]) if "arbiter" in stored else None
+        return cls(model, data, arbiter, stored)
+
+    @property
+    def reads(self) -> str:
+        """Equal for members that can share their batches, as the folds of a study do."""
+        data = self.stored["settings"]["data"]
+        return digest([data["class_path"], data["init_args"] | {"split": 0}, self.model.inputs])
+
+    def predict(self, batches: Iterable[Any], notes: list[str]) -> pd.DataFrame:
+        """The table of one recording, from its batches. Remarks are added to `notes`."""
+        table = self.model.tabulate(batches, self.data.model_input)
+        if self.arbiter:
+            outputs = table["window_probabilities"].iloc[0]
+            if self.arbiter.in_parts(len(outputs)):
+                notes.append("longer than the meta-model's input, so judged in parts")
+            if self.arbiter.settings.reads_features:
+                outputs = self.features(batches)
+            table["probability"] = self.arbiter.predict(outputs)
+        return table.assign(window_seconds=self.data.scored_seconds)
+
+    @torch.inference_mode()
+    def features(self, batches: Iterable[Any]) -> np.ndarray:
+        """What the model's last layer sees of each sample."""
+        on_device = (move_data_to_device(batch, self.model.device) for batch in batches)
+        try:
+            parts = [
+                self.model.embed_batch(self.data.model_input(each)).cpu() for each in on_device
+            ]
+        except NotImplementedError as error:
+            raise UsageError(str(error)) from None
+        return torch.cat(parts).numpy()
+
+
 class Trained:
     """One model, or the ensemble of a study's folds and seeds, with its preprocessing.
 
@@ -51,7 +117,7 @@ class Trained:
         path: A run folder, a study's folder or a checkpoint.
         device: Where to compute.
         allowed: Modules outside this package whose classes a checkpoint may name.
-        recipe_changes: Settings of the recipe that belong to the new recordings.
+        changes: Settings of the data that belong to the new recordings.
     """
 
     def __init__(
@@ -59,79 +125,37 @@ class Trained:
         path: Path,
         device: str = "cpu",
         allowed: Sequence[str] = (),
-        recipe_changes: Mapping[str, Any] | None = None,
+        changes: Mapping[str, Any] | None = None,
     ) -> None:
-        self.models: list[EEGModel] = []
-        self._data: list[RecordingDataModule] = []
-        self._arbiters: list[Arbiter | None] = []
-        members = ensemble(path)
-        self._weights = list(members.values())
-        for file in members:
-            checkpoint = read_checkpoint(file)
-            settings = inference_settings(checkpoint, file)
-            if foreign := list(foreign_classes(settings, allowed)):
-                raise UsageError(
-                    f"{file} names {listing(foreign)}, which is not part of this package and was "
-                    f"not imported. If you trust it, add --allow {foreign[0].rpartition('.')[0]}."
-                )
-            self.about = checkpoint[KEY]["about"]
-            recipe = settings["data"]["init_args"]["recipe"] | dict(recipe_changes or {})
-            data = _instantiate(RecordingDataModule, settings["data"], recipe=recipe)
-            model = _instantiate(
-                EEGModel, settings["model"], **{n: getattr(data, n) for n in SHAPES}
-            )
-            model.configure(_instantiate(Task, settings["task"])).eval()
-            load_weights(model, checkpoint, file)
-            data.request(model.inputs)
-            self.models.append(model)
-            self._data.append(data)
-            state = checkpoint[KEY].get("arbiter")
-            self._arbiters.append(state and Arbiter.from_state(state))
-        self.data, self.scorer = self._data[0], self.models[0].task.scorer
-        if RunFolder(path).started:
-            self.about = RunFolder(path).about()
+        self.ensemble, run = Ensemble(path), RunFolder(path)
+        self.members = [Member.load(file, allowed, changes or {}) for file in self.ensemble.files]
+        self.data, self.scorer = self.members[0].data, self.members[0].model.task.scorer
+        self.about = run.about() if run.started else self.members[0].stored["about"]
         try:
-            for model in self.models:
-                model.to(torch.device(device))
+            for member in self.members:
+                member.model.to(torch.device(device))
         except (RuntimeError, AssertionError) as error:
             raise UsageError(f"The device {device} cannot be used: {error}") from None
 
     def predict(self, path: Path) -> tuple[pd.Series, list[str]]:
         """A recording's row of the predictions table, and remarks on how it was read."""
-        tables, notes = [], []
-        recipe = prepared = None
-        for model, data, arbiter in zip(self.models, self._data, self._arbiters, strict=True):
-            if data.recipe != recipe:
-                recipe, prepared = data.recipe, preprocess(path, data.recipe)
-            batches, remarks = data.file_dataloader(path, prepared)
-            tables.append(model.tabulate(batches, data.model_input))
-            notes += remarks
-            if arbiter:
-                windows = tables[-1]["window_probabilities"].iloc[0]
-                if arbiter.in_parts(len(windows)):
-                    notes.append("longer than the meta-model's input, so judged in parts")
-                outputs = _features(model, batches) if arbiter.settings.reads_features else windows
-                tables[-1]["probability"] = arbiter.predict(outputs)
-        row = self.scorer.average(tables, self._weights).iloc[0]
+        tables, notes = {}, []
+        recipe = prepared = reads = None
+        for number, member in enumerate(self.members):
+            if member.data.recipe != recipe:
+                recipe, prepared = member.data.recipe, preprocess(path, member.data.recipe)
+            if member.reads != reads:
+                reads, (batches, remarks) = (
+                    member.reads,
+                    member.data.file_dataloader(path, prepared),
+                )
+                notes += remarks
+            tables[number] = member.predict(batches, notes)
+        row = self.ensemble.combine(self.scorer, tables).iloc[0]
         if pd.isna(row["probability"]):
             raise RecordingError("the model's output for it is not a number")
         return row, list(dict.fromkeys(notes))
 
-    @property
-    def stacked(self) -> bool:
-        """Whether a second stage, and not the mean, turns windows into a recording's result."""
-        return any(self._arbiters)
-
     def features(self, path: Path) -> np.ndarray:
         """The first model's `(window, feature)` outputs for a recording."""
-        return _features(self.models[0], self.data.file_dataloader(path)[0])
-
-
-@torch.inference_mode()
-def _features(model: EEGModel, batches: Iterable[Any]) -> np.ndarray:
-    try:
-        return torch.cat(
-            [model.features(batch["x"].to(model.device)).cpu() for batch in batches]
-        ).numpy()
-    except NotImplementedError as error:
-        raise UsageError(str(error)) from None
+        return self.members[0].features(self.data.file_dataloader(path)[0])

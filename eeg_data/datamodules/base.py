@@ -4,7 +4,8 @@ import math
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from eeg_data.errors import (
     DataWarning,
     RecordingError,
     UnreadableError,
+    check_choice,
     check_positive,
     listing,
 )
@@ -46,6 +48,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
         simulate: The corpus to simulate when there is no source.
         recipe: The preprocessing.
+        mains: For a site or source, its mains frequency, which takes the place of recipe.notch.
         split: The division into training, validation and test.
         strict: Stop at an unusable recording, where the default is to skip and list it.
         batch_size: Samples in a batch, over all devices together.
@@ -54,9 +57,11 @@ class RecordingDataModule(LightningDataModule, ABC):
         cache_jobs: Recordings to preprocess at once. Null means one a core, up to 16.
     """
 
-    # The inputs that it can make, and the seconds that one prediction stands for.
+    # The inputs that it can make, the name of its task's scorer, and the seconds that one
+    # prediction stands for, if that is not the whole recording.
     offers: tuple[str, ...] = ("x",)
-    scored_seconds: float
+    task = "recording_label"
+    scored_seconds: float | None
     differs_by_epoch = False
 
     def __init__(
@@ -67,6 +72,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         label_column: str | None = None,
         simulate: Simulation | None = None,
         recipe: Recipe = Recipe(),  # noqa: B008
+        mains: dict[str, float] | None = None,
         split: Split = Split(),  # noqa: B008
         strict: bool = False,
         batch_size: int = 64,
@@ -84,6 +90,7 @@ class RecordingDataModule(LightningDataModule, ABC):
         self.label_column = label_column
         self.simulate = simulate
         self.recipe = recipe
+        self.mains = mains or {}
         self.split = split
         self.strict = strict
         self.batch_size = batch_size
@@ -107,16 +114,16 @@ class RecordingDataModule(LightningDataModule, ABC):
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Dataset[Sample]:
         """The samples of these rows of the catalogue."""
 
-    @abstractmethod
     def file_samples(self, prepared: Prepared) -> Dataset[Sample]:
         """The samples of a new file."""
+        return self.samples(pd.DataFrame({"label": [math.nan]}), [prepared])
 
     def request(self, inputs: Sequence[str]) -> None:
         """Make only these inputs, which a model names, from now on."""
         if unknown := [name for name in inputs if name not in self.offers]:
             raise DataError(
                 f"The model reads {listing(unknown)}, but {type(self).__name__} has "
-                f"{listing(self.offers)} only. Start from one of the hms/ experiments."
+                f"{listing(self.offers)} only. Start from an experiment with this model."
             )
         self.inputs = tuple(inputs)
 
@@ -146,11 +153,14 @@ class RecordingDataModule(LightningDataModule, ABC):
         if not self.catalogue.empty:
             return
         catalogue = load_catalogue(self._source(), self.layout, self.label_map, self.label_column)
-        if has_votes(catalogue) != (self.n_outputs > 2):
+        if has_votes(catalogue) != (self.task == "vote_distribution"):
             raise DataError(
                 "The HMS layout and the hms/ experiments go with each other, and with nothing "
                 "else. Change --data.source or --config."
             )
+        places = [*catalogue["site"].dropna().unique(), *catalogue["source"].unique()]
+        for place in self.mains:
+            check_choice("A key of data.mains", place, places)
         results = self._fill(catalogue, rank, world_size)
         catalogue = catalogue.join(pd.DataFrame(map(self._admit, catalogue.itertuples(), results)))
         self._report(catalogue)
@@ -159,10 +169,20 @@ class RecordingDataModule(LightningDataModule, ABC):
     def _fill(
         self, catalogue: pd.DataFrame, rank: int, world_size: int
     ) -> list[Prepared | RecordingError]:
-        paths = [Path(path) for path in catalogue["path"]]
-        return Cache.of_recipe(self.cache_dir, self.recipe).fill(
-            paths, self.cache_jobs, rank, world_size
-        )
+        return self._entries(catalogue, lambda signals: signals, rank, world_size)
+
+    def _entries(
+        self, rows: pd.DataFrame, kind: Callable[[Cache], Cache], rank: int, world_size: int
+    ) -> list[Prepared | RecordingError]:
+        """Each row's entry in the cache that `kind` makes of its recipe's."""
+        mains = rows["site"].map(self.mains).fillna(rows["source"].map(self.mains))
+        found: dict[int, Prepared | RecordingError] = {}
+        for hz, paths in rows["path"].groupby(mains.astype(float), dropna=False):
+            recipe = self.recipe if math.isnan(hz) else replace(self.recipe, notch=float(hz))
+            cache = kind(Cache.of_recipe(self.cache_dir, recipe))
+            entries = cache.fill([Path(path) for path in paths], self.cache_jobs, rank, world_size)
+            found |= zip(paths.index, entries, strict=True)
+        return [found[row] for row in rows.index]
 
     def _source(self) -> str | list[str]:
         if self.source is None and self.simulate is not None:
@@ -292,13 +312,19 @@ class RecordingDataModule(LightningDataModule, ABC):
         """The samples of one epoch."""
         return self.dataset("train")
 
+    def n_windows(self, side: str) -> int:
+        """How many predictions one side of the split gives."""
+        return len(self.dataset(side))  # type: ignore[arg-type]
+
     def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
         on_gpu = self.trainer is not None and self.trainer.strategy.root_device.type == "cuda"
         size = -(-self.batch_size // (self.trainer.world_size if self.trainer else 1))
         # Its own generator, or making an iterator would move the dropout's random numbers.
         options.setdefault("generator", torch.Generator())
         options.setdefault("num_workers", self.num_workers)
-        return DataLoader(dataset, size, pin_memory=on_gpu, **options)
+        options.setdefault("batch_size", size)
+        options.setdefault("collate_fn", getattr(dataset, "collate", None))
+        return DataLoader(dataset, pin_memory=on_gpu, **options)
 
     def train_dataloader(self) -> DataLoader[Sample]:
         seed = int(os.environ.get("PL_GLOBAL_SEED", torch.initial_seed() % 2**32))

@@ -141,6 +141,7 @@ class HmsDataModule(RecordingDataModule):
     """
 
     offers = ("x", "spec_hr", "spec_lr")
+    task = "vote_distribution"
     scored_seconds = VOTED_SECONDS
     differs_by_epoch = True
 

@@ -17,6 +17,8 @@ from eeg_data.recipe import Recipe
 class Windows(Dataset[Sample]):
     """All windows that fit into the recordings' segments, so that none spans a gap."""
 
+    name = "x"
+
     def __init__(
         self,
         rows: Sequence[int],
@@ -26,41 +28,73 @@ class Windows(Dataset[Sample]):
         length: int,
         stride: int,
     ) -> None:
-        self.rows, self.prepared, self.recipe = rows, prepared, recipe
+        self.rows, self.prepared, self.recipe = np.array(rows, np.int64), prepared, recipe
         self.labels = np.array(labels, np.float32)
         self.length, self.stride = length, stride
         # One entry a segment, not a window: the index stays small at any stride.
-        self.segments = [(i, s) for i, each in enumerate(prepared) for s in each.segments]
-        sizes = np.array([s.stop - s.start for _, s in self.segments], np.int64)
-        self.counts = np.maximum((sizes - length) // stride + 1, 0)
+        spans = [(i, *segment) for i, each in enumerate(prepared) for segment in each.segments]
+        table = np.array(spans, float).reshape(-1, 4).T
+        self.owners, self.starts, stops = table[:3].astype(np.int64)
+        self.onsets = table[3]
+        self.counts = np.maximum((stops - self.starts - length) // stride + 1, 0)
         self.ends = np.cumsum(self.counts)
 
     def __len__(self) -> int:
-        return int(self.counts.sum())
+        return int(self.ends[-1]) if len(self.ends) else 0
 
     @property
     def targets(self) -> torch.Tensor:
         """Every window's label, without reading a signal."""
-        return torch.from_numpy(self.labels[[i for i, _ in self.segments]].repeat(self.counts))
+        return torch.from_numpy(self.labels[self.owners].repeat(self.counts))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The number of each recording's first window, and then that of all windows."""
+        counts = np.bincount(self.owners, self.counts, len(self.prepared))
+        return np.r_[0, counts.cumsum()].astype(np.int64)
+
+    def locate(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each window: its recording, its first sample there, and its time in the file."""
+        at = np.searchsorted(self.ends, indices, side="right")
+        shifts = (indices - self.ends[at] + self.counts[at]) * self.stride
+        onsets = self.onsets[at] + shifts / self.recipe.sfreq
+        return self.owners[at], self.starts[at] + shifts, onsets
+
+    def signals(self, indices: np.ndarray) -> torch.Tensor:
+        """These windows as `(window, channel, time)`."""
+        x = torch.empty(len(indices), self.prepared[0].shape[1], self.length)
+        owners, starts, _ = self.locate(indices)
+        for out, owner, start in zip(x, owners.tolist(), starts.tolist(), strict=True):
+            out.copy_(torch.from_numpy(self.prepared[owner].window(start, self.length)).T)
+        if self.recipe.mask_missing:
+            x.nan_to_num_()
+        return x if self.recipe.scale == 1 else x.mul_(self.recipe.scale)
+
+    def describe(self, indices: np.ndarray) -> Sample:
+        """All of a batch but its signals."""
+        owners, _, onsets = self.locate(indices)
+        return {
+            "target": torch.from_numpy(self.labels[owners]),
+            "index": torch.from_numpy(indices),
+            "recording": torch.from_numpy(self.rows[owners]),
+            # Whole milliseconds, which survive any precision that the trainer casts floats to.
+            "onset_ms": torch.from_numpy(np.round(1000 * onsets).astype(np.int64)),
+        }
+
+    # A loader asks for a whole batch at once, which saves copying it together.
+    def __getitems__(self, indices: Sequence[int]) -> Sample:
+        chosen = np.array(indices, np.int64)
+        return {self.name: self.signals(chosen), **self.describe(chosen)}
+
+    @staticmethod
+    def collate(batch: Sample) -> Sample:
+        """What `__getitems__` returns is a batch already."""
+        return batch
 
     def __getitem__(self, index: int) -> Sample:
         if not 0 <= index < len(self):
             raise IndexError(index)
-        at = int(np.searchsorted(self.ends, index, side="right"))
-        recording, segment = self.segments[at]
-        shift = int(index - self.ends[at] + self.counts[at]) * self.stride
-        samples = self.prepared[recording].window(segment.start + shift, self.length)
-        x = torch.from_numpy(samples).float().T.contiguous()
-        if self.recipe.mask_missing:
-            x.nan_to_num_()
-        return {
-            "x": x.mul_(self.recipe.scale),
-            "target": self.labels[recording],
-            "index": index,
-            "recording": self.rows[recording],
-            # Whole milliseconds, which survive any precision that the trainer casts floats to.
-            "onset_ms": round(1000 * (segment.onset + shift / self.recipe.sfreq)),
-        }
+        return {name: values[0] for name, values in self.__getitems__([index]).items()}
 
 
 class WindowDataModule(RecordingDataModule):
@@ -96,6 +130,3 @@ class WindowDataModule(RecordingDataModule):
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
         labels = list(rows["label"])
         return Windows(list(rows.index), prepared, labels, self.recipe, self.n_times, self._stride)
-
-    def file_samples(self, prepared: Prepared) -> Windows:
-        return self.samples(pd.DataFrame({"label": [np.nan]}), [prepared])

@@ -27,18 +27,19 @@ def notch(x: Signals, sfreq: float, frequency: float, quality: float) -> Signals
 
 
 def band_pass(
-    x: Signals, sfreq: float, low: float | None, high: float | None, order: int
+    x: Signals, sfreq: float, low: float | None, high: float | None, order: int | list[int]
 ) -> Signals:
     """Butterworth high-pass at `low` and low-pass at `high`, each run forward and backward."""
+    below, above = np.broadcast_to(order, 2)
     edges = [
-        (edge, kind)
-        for edge, kind in ((low, "highpass"), (high, "lowpass"))
+        (n, edge, kind)
+        for n, edge, kind in ((below, low, "highpass"), (above, high, "lowpass"))
         if edge is not None and edge < sfreq / 2
     ]
     if not edges:
         return x
-    sos = np.vstack([signal.butter(order, e, kind, fs=sfreq, output="sos") for e, kind in edges])
-    return _forward_backward(sos, x, pad=3 * sfreq / edges[0][0])
+    sos = np.vstack([signal.butter(*edge, fs=sfreq, output="sos") for edge in edges])
+    return _forward_backward(sos, x, pad=3 * sfreq / edges[0][1])
 
 
 def resample(x: Signals, sfreq: float, target: float) -> Signals:

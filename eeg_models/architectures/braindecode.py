@@ -8,9 +8,9 @@ from typing import Any
 
 import torch
 
+from eeg_metrics.extras import import_extra
 from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError
-from eeg_models.extras import import_extra
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.layers.weight_files import load_all_but, read_weights, weight_source
 

@@ -1,60 +1,90 @@
 """The one way in which a non-neural model goes through `fit`."""
 
-from typing import Any
+import io
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from lightning.pytorch.utilities import move_data_to_device
 
 from eeg_models.base import Batch, EEGModel
 from eeg_models.errors import ModelError
 
+Arrays = dict[str, np.ndarray]
+
+
+class Samples(NamedTuple):
+    """Features, the task's shares of each class, and a weight for each sample."""
+
+    features: np.ndarray
+    shares: np.ndarray
+    weights: np.ndarray
+
 
 class ClassicalModel(EEGModel):
-    """Its one epoch gathers `features`, and ends by fitting an estimator on all of them.
+    """Its one epoch gathers features, and ends by fitting an estimator on all of them.
 
     Everything else is that of a network: validation, checkpoints, run folder and screening.
-    A subclass defines `features` and the four methods of its estimator.
+    A subclass defines `summarise`, `feature_groups`, `fit_estimator` and `estimate`.
+
+    Attributes:
+        fitted: All that was learnt, as plain arrays, which need no pickle and outlast the
+            libraries' versions.
+        tunes: Whether `fit_estimator` chooses something on the validation set.
     """
+
+    tunes = False
 
     def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         self.automatic_optimization = False
+        self.fitted: Arrays = {}
         self._gathered: list[tuple[torch.Tensor, ...]] = []
-        self._fitted = False
 
-    def fit_estimator(self, features: np.ndarray, shares: np.ndarray, weights: np.ndarray) -> None:
-        """Learn `(sample, class)` shares of votes, with a weight for each sample."""
+    def summarise(self, *inputs: torch.Tensor) -> torch.Tensor:
+        """What is gathered of each sample. It must not depend on anything that is fitted."""
         raise NotImplementedError
+
+    def fit_transform(self, summaries: np.ndarray) -> None:
+        """Learn, from the training samples, what `transform` needs."""
+
+    def transform(self, summaries: np.ndarray) -> np.ndarray:
+        """The estimator's features."""
+        return summaries
+
+    def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:
+        """Ways to group the features, for explanations: each group's name and its columns."""
+        raise NotImplementedError
+
+    def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
+        """What is learnt. `val` is there for a model that `tunes`, if the split has such a set."""
+        raise NotImplementedError
+
+    def restore(self) -> None:
+        """Build whatever `estimate` needs from `fitted`."""
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
-        """`(sample, class)` probabilities."""
-        raise NotImplementedError
-
-    def dump_estimator(self) -> bytes:
-        """The fitted estimator, in a form that is no pickle."""
-        raise NotImplementedError
-
-    def load_estimator(self, content: bytes) -> None:
-        """The reverse of `dump_estimator`."""
+        """`(sample, output)` logits."""
         raise NotImplementedError
 
     def get_extra_state(self) -> torch.Tensor:
-        content = self.dump_estimator() if self._fitted else b""
-        return torch.from_numpy(np.frombuffer(content, np.uint8).copy())
+        np.savez_compressed(buffer := io.BytesIO(), allow_pickle=False, **self.fitted)
+        return torch.from_numpy(np.frombuffer(buffer.getvalue(), np.uint8).copy())
 
     def set_extra_state(self, state: torch.Tensor) -> None:
-        self._fitted = bool(len(state))
-        if self._fitted:
-            self.load_estimator(state.cpu().numpy().tobytes())
+        self.fitted = dict(np.load(io.BytesIO(state.cpu().numpy().tobytes()), allow_pickle=False))
+        if self.fitted:
+            self.restore()
+
+    def features(self, *inputs: torch.Tensor) -> torch.Tensor:
+        summaries = self.summarise(*inputs).float().cpu().numpy()
+        return torch.from_numpy(self.transform(summaries))
 
     def forward(self, *inputs: torch.Tensor) -> torch.Tensor:
-        if not self._fitted:
+        if not self.fitted:
             raise ModelError(f"{type(self).__name__} has not been fitted yet.")
-        return self._logits(self.features(*inputs))
-
-    def _logits(self, features: torch.Tensor) -> torch.Tensor:
-        probabilities = self.estimate(features.float().cpu().numpy())
-        return torch.from_numpy(np.log(probabilities.clip(1e-15))).float().to(features.device)
+        logits = self.estimate(self.features(*inputs).numpy())
+        return torch.from_numpy(logits).float().to(inputs[0].device)
 
     def setup(self, stage: str) -> None:
         if self.trainer.world_size > 1 or (stage == "fit" and self.trainer.max_epochs != 1):
@@ -66,15 +96,37 @@ class ClassicalModel(EEGModel):
     def configure_optimizers(self) -> Any:
         return []
 
-    def training_step(self, batch: Batch, batch_idx: int) -> None:
+    def _gather(self, batch: Batch) -> None:
         with torch.autocast(self.device.type, enabled=False):
-            features = self.features(*(batch[name] for name in self.inputs))
-        sample = (features, batch["target"], self.task.weights(batch))
+            summaries = self.summarise(*(batch[name] for name in self.inputs)).float()
+        sample = (summaries, batch["target"], self.task.weights(batch))
         self._gathered.append(tuple(part.cpu() for part in sample))
-        if batch_idx + 1 == self.trainer.num_training_batches:
-            features, target, weights = map(torch.cat, zip(*self._gathered, strict=True))
-            self._gathered = []
-            self.fit_estimator(features.numpy(), self.task.shares(target).numpy(), weights.numpy())
-            self._fitted = True
-            loss = self.task.loss(self._logits(features), target)
-            self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=1)
+
+    def _take(self, training: bool) -> tuple[Samples, torch.Tensor]:
+        summaries, target, weights = map(torch.cat, zip(*self._gathered, strict=True))
+        self._gathered = []
+        if training:
+            self.fit_transform(summaries.numpy())
+        features = self.transform(summaries.numpy())
+        return Samples(features, self.task.shares(target).numpy(), weights.numpy()), target
+
+    def training_step(self, batch: Batch, batch_idx: int) -> None:
+        self._gather(batch)
+        if batch_idx + 1 < self.trainer.num_training_batches:
+            return
+        train, target = self._take(training=True)
+        data = getattr(self.trainer, "datamodule", None)
+        for each in data.val_dataloader() if self.tunes and data else ():
+            self._gather(data.model_input(move_data_to_device(each, self.device)))  # type: ignore[union-attr]
+        val = self._take(training=False)[0] if self._gathered else None
+        self.fitted |= self.fit_estimator(train, val)
+        self.restore()
+        # On some of the samples: kernel machines are slow to apply.
+        some = slice(None, None, len(target) // 5000 + 1)
+        loss = self.task.loss(torch.from_numpy(self.estimate(train.features[some])), target[some])
+        self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=1)
+
+
+def seed() -> int:
+    """The run's seed, as the estimators take it."""
+    return torch.initial_seed() % 2**30

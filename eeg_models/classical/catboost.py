@@ -1,17 +1,16 @@
 """Gradient boosting on summaries of the HMS inputs, the baseline of Bhatti et al."""
 
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
 import torch.nn.functional as F
 
-from eeg_models.classical.base import ClassicalModel
-from eeg_models.errors import ModelError, check_at_least_one
-from eeg_models.extras import import_extra
+from eeg_metrics.extras import import_extra
+from eeg_models.classical.base import Arrays, ClassicalModel, Samples, seed
+from eeg_models.classical.boosting import dump_trees, fit_trees, load_trees
+from eeg_models.errors import check_at_least_one
 
 
 def _middle(x: torch.Tensor, share: float) -> torch.Tensor:
@@ -72,9 +71,9 @@ class CatBoost(ClassicalModel):
             "learning_rate": learning_rate,
             "rsm": feature_share,
         }
-        self._trees: Any = import_extra("catboost", "classical").CatBoostClassifier()
+        import_extra("catboost", "classical")
 
-    def features(self, *inputs: torch.Tensor) -> torch.Tensor:
+    def summarise(self, *inputs: torch.Tensor) -> torch.Tensor:
         # The middle is the voted 10 s of the CWT, and the 20 s around them of the 10 minutes.
         return torch.cat(
             [
@@ -86,30 +85,25 @@ class CatBoost(ClassicalModel):
             dim=1,
         )
 
-    def fit_estimator(self, features: np.ndarray, shares: np.ndarray, weights: np.ndarray) -> None:
-        catboost = import_extra("catboost", "classical")
+    def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:
+        sizes = [8 * self.n_chans if name == "x" else 400 for name in self.inputs]
+        columns = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        return {"input": dict(zip(self.inputs, columns, strict=True))}
+
+    def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
         # A sample once for each class that it has votes for: the loss is then its cross-entropy.
-        rows, classes = np.nonzero(shares)
-        try:
-            self._trees = catboost.CatBoostClassifier(
-                **self._options,
-                loss_function="MultiClass",
-                classes_count=self.n_outputs,
-                random_seed=torch.initial_seed() % 2**31,
-                thread_count=torch.get_num_threads(),
-                allow_writing_files=False,
-                silent=True,
-            ).fit(features[rows], classes, sample_weight=shares[rows, classes] * weights[rows])
-        except catboost.CatBoostError as error:
-            raise ModelError(f"CatBoost could not be fitted: {error}") from None
+        rows, classes = np.nonzero(train.shares)
+        options = {"loss_function": "MultiClass", "classes_count": self.n_outputs}
+        trees = fit_trees(
+            self._options | options | {"random_seed": seed()},
+            train.features[rows],
+            classes,
+            sample_weight=train.shares[rows, classes] * train.weights[rows],
+        )
+        return {"trees": dump_trees(trees)}
+
+    def restore(self) -> None:
+        self._trees = load_trees(self.fitted["trees"])
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
-        return np.asarray(self._trees.predict_proba(features))
-
-    def dump_estimator(self) -> bytes:
-        with tempfile.TemporaryDirectory() as folder:
-            self._trees.save_model(str(file := Path(folder, "trees.cbm")))
-            return file.read_bytes()
-
-    def load_estimator(self, content: bytes) -> None:
-        self._trees.load_model(blob=content)
+        return np.log(self._trees.predict_proba(features).clip(1e-15))

@@ -21,6 +21,7 @@ class Stacking:
 
     Args:
         meta_model: A fixed rule, `ann` or `xgboost`; or `none`, which scores each window alone.
+            `logistic` reads no windows, but the probabilities that several runs give a recording.
         inputs: What a learnt one sees. `hybrid` is `raw` and `histogram` together.
         positions: The windows that it sees in order. Null means those of the longest recording.
         padding: How shorter ones are filled. Zeros tell the meta-model the recording's length.
@@ -28,15 +29,16 @@ class Stacking:
         hidden_width: Their units.
         trees: For `xgboost`.
         depths: The depths that it chooses from.
+        C: For `logistic`, the inverse of its penalty.
         balanced: Weigh the classes by the inverse of their shares.
         folds: First-stage trainings that give the out-of-fold outputs.
         session: A rule over the recordings of a session, as a third stage.
         seed: Seed of the meta-model.
     """
 
-    meta_model: Literal["none", "mean", "geomean", "geomean_normal", "max", "ann", "xgboost"] = (
-        "ann"
-    )
+    meta_model: Literal[
+        "none", "mean", "geomean", "geomean_normal", "max", "ann", "xgboost", "logistic"
+    ] = "ann"
     inputs: Literal["raw", "histogram", "hybrid", "logits", "features"] = "raw"
     positions: int | None = None
     padding: Literal["repeat", "zero"] = "repeat"
@@ -44,6 +46,7 @@ class Stacking:
     hidden_width: int = 10
     trees: int = 2000
     depths: list[int] = field(default_factory=lambda: [5, 10, 15, 20, 25])
+    C: float = 7.9059
     balanced: bool = False
     folds: int = 3
     session: Literal["mean", "geomean"] | None = None
@@ -52,6 +55,8 @@ class Stacking:
     def __post_init__(self) -> None:
         if not 0 <= self.hidden_layers <= 3 or self.folds < 2:
             raise ModelError("hidden_layers must be from 0 to 3, and folds 2 or more.")
+        if self.C <= 0 or (self.session and self.meta_model == "logistic"):
+            raise ModelError("C must be above 0, and `logistic` has no third stage over sessions.")
         check_at_least_one(
             positions=1 if self.positions is None else self.positions,
             hidden_width=self.hidden_width,

@@ -11,8 +11,8 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import StratifiedGroupKFold
 from torch import nn
 
+from eeg_metrics.extras import import_extra
 from eeg_models.errors import ModelError
-from eeg_models.extras import import_extra
 
 
 class Ann:

@@ -26,7 +26,8 @@ from eeg_runner.studies.study import (
 from eeg_runner.tracking import Tracker
 
 
-def _configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
+def configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
+    """The study's settings, and its `--slurm`."""
     parser = study_parser(command, __doc__)
     parser.add_argument("--folds", type=int, help="for kfold and rotation (5)")
     parser.add_argument(
@@ -66,21 +67,26 @@ def _configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
     return cli, options.slurm
 
 
-def _folds(cli: Cli) -> pd.Series:
-    """Each tested recording's fold. A fold that cannot be trained is refused before any is."""
+def plan_folds(cli: Cli) -> tuple[pd.Series, int]:
+    """Each tested recording's fold, and the size of the smallest training set.
+
+    A fold that cannot be trained is refused before any is.
+    """
     data, split = cli.datamodule, cli.datamodule.split
     if split.protocol == "holdout":
         data.divide()
-        return pd.Series(0, data.side("test").index)
+        return pd.Series(0, data.side("test").index), len(data.side("train"))
     usable = data.catalogue["reason"].isna()
     numbers = fold_numbers(data.splittable, split).reindex(data.catalogue.index)
     numbers = numbers[usable & (numbers >= 0)].astype(int)
+    sizes = []
     for fold in sorted(set(numbers)):
         data.split = replace(split, fold=fold)
         data.divide()
+        sizes.append(len(data.side("train")))
     data.split = split
     data.set_sides(pd.Series("test", numbers.index))
-    return numbers
+    return numbers, min(sizes)
 
 
 def _has_results(run: RunFolder) -> bool:
@@ -92,7 +98,7 @@ def _has_results(run: RunFolder) -> bool:
 
 def main(command: str, args: Sequence[str]) -> None:
     """Run `crossval`."""
-    cli, slurm = _configure(command, args)
+    cli, slurm = configure(command, args)
     run = study_folder(cli)
     cli.build()
     data = cli.datamodule
@@ -102,9 +108,9 @@ def main(command: str, args: Sequence[str]) -> None:
         refuse_other_study(run, cli, corpus)
         if run.finished:
             print(f"{run.path} has finished already.")
-            return show(run, run.metrics())
+            return None if cli.config.quiet else show(run, run.metrics())
 
-    folds = _folds(cli)
+    folds, _ = plan_folds(cli)
     first = cli.settings["seed_everything"]
     seeds = range(first, first + cli.settings["seeds"])
     plan = {}
@@ -141,5 +147,5 @@ def main(command: str, args: Sequence[str]) -> None:
         table, metrics = pool(run, plan, tables, about["task"])
         tracking = replace(cli.tracking, group=about["group"])
         with Tracker(tracking, run.path, about).running(cli.settings) as tracker:
-            conclude(run, tracker, catalogue, table, metrics)
+            conclude(run, tracker, catalogue, table, metrics, quiet=cli.config.quiet)
     return None

@@ -15,7 +15,6 @@ from eeg_data.errors import DataWarning, listing
 from eeg_metrics.scorers import Scorer
 from eeg_runner.checkpoints import (
     KEY,
-    ensemble,
     foreign_classes,
     inference_settings,
     load_weights,
@@ -23,6 +22,7 @@ from eeg_runner.checkpoints import (
 )
 from eeg_runner.cli import Cli
 from eeg_runner.configs import differences, find_config, flatten, is_given, option_values, read_yaml
+from eeg_runner.ensembles import Ensemble
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import write_submission
 from eeg_runner.results import conclude, summarise
@@ -60,10 +60,11 @@ def main(command: str, args: Sequence[str]) -> None:
         if {"-h", "--help", "--print_config"} & {arg.partition("=")[0] for arg in args}:
             Cli(command, __doc__, args)
         raise UsageError(f"`{command}` needs trained weights: give a run folder as --ckpt_path.")
-    side, members = _SIDES[command], ensemble(path)
+    side, ensemble = _SIDES[command], Ensemble(path)
+    members = ensemble.files
     if len(members) > 1 and command == "validate":
         raise UsageError(f"Each model in {path} has its own validation set: give one of its runs.")
-    cli, stored = _restore(command, args, next(iter(members)))
+    cli, stored = _restore(command, args, members[0])
     cli.settings["ckpt_path"] = str(path.absolute())
     run = choose_folder(cli)
     run.check_free(command)
@@ -75,11 +76,11 @@ def main(command: str, args: Sequence[str]) -> None:
         table, figures = predict_side(cli, trainer, side)
         if len(members) > 1:
             tables = [table]
-            for file in list(members)[1:]:
+            for file in members[1:]:
                 member, stored = _restore(command, args, file)
                 _select(member, trainer, command, stored)
                 tables.append(predict_side(member, trainer, side)[0])
-            table = _average(cli.model.task.scorer, tables, list(members.values()))
+            table = _average(cli.model.task.scorer, tables, ensemble)
             figures.pop(f"{side}/loss", None)
         if tracker:
             catalogue = cli.datamodule.catalogue
@@ -90,23 +91,20 @@ def main(command: str, args: Sequence[str]) -> None:
             conclude(run, tracker, catalogue, table, metrics, quiet=cli.config.quiet)
 
 
-def _average(
-    scorer: Scorer, tables: Sequence[pd.DataFrame], weights: Sequence[float]
-) -> pd.DataFrame:
+def _average(scorer: Scorer, tables: Sequence[pd.DataFrame], ensemble: Ensemble) -> pd.DataFrame:
     """The ensemble. A recording that some of its models cannot use is left to the others."""
     able = pd.DataFrame({n: pd.Series(True, table.index) for n, table in enumerate(tables)}).notna()
     parts = []
     for _, rows in able.groupby(list(able)):
         chosen = np.flatnonzero(rows.iloc[0]).tolist()
-        parts.append(
-            scorer.average(
-                [tables[n].loc[rows.index] for n in chosen], [weights[n] + 1e-12 for n in chosen]
-            )
-        )
+        if len(chosen) == len(tables) or not ensemble.regresses:
+            parts.append(ensemble.combine(scorer, {n: tables[n].loc[rows.index] for n in chosen}))
     if partial := int((~able.all(axis=1)).sum()):
-        warnings.warn(
-            f"{partial} recordings could be used by only some of the models.", DataWarning, 2
-        )
+        dropped = ", and are left out" * ensemble.regresses
+        message = f"{partial} recordings could be used by only some of the models{dropped}."
+        if not parts:
+            raise UsageError(message)
+        warnings.warn(message, DataWarning, 2)
     return pd.concat(parts).sort_values("recording")
 
 
@@ -130,7 +128,7 @@ def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[s
         raise UsageError(f"{path} was trained on other input: {listing(changes, 4)}.")
     before, now = dict(flatten(stored["settings"])), dict(flatten(cli.settings))
     if before["data.source"] != now["data.source"]:
-        for key in ("data.label_map", "data.label_column", "data.recipe.unit"):
+        for key in ("data.label_map", "data.label_column", "data.mains", "data.recipe.unit"):
             inherited = any(
                 k.startswith(key) and v is not None and now.get(k) == v for k, v in before.items()
             )

@@ -26,6 +26,8 @@ from eeg_runner.results import conclude, summarise
 from eeg_runner.run_folder import RunFolder, with_own_config
 from eeg_runner.running import choose_folder, describe_run, open_run, predict_side
 
+_OTHER_DATA = "the recordings, their labels or their split differ"
+
 
 def main(command: str, args: Sequence[str]) -> None:
     """Run `fit`."""
@@ -68,6 +70,24 @@ def _refuse_changes(changes: list[str], checkpoint: Path) -> None:
         )
 
 
+def _pretrain(cli: Cli, run: RunFolder, division: str) -> None:
+    """Give the model the encoder of a run inside its own, which is trained or resumed first."""
+    if cli.datamodule.side("val").empty:
+        raise UsageError("Pretraining needs a validation set: raise --data.split.val.")
+    inner = RunFolder(run.path / "pretraining")
+    options = [f"--run_dir={inner.path}", f"--quiet={cli.config.quiet}"]
+    first = Cli("fit", __doc__, options, cli.config_init.pretrain.settings(cli.settings))
+    if not inner.finished:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # Shown already.
+            fit(first)
+    checkpoint = read_checkpoint(inner.best)
+    fixed = (*FIXED, "trainer.max_epochs")
+    changes = differences(checkpoint[KEY]["settings"], first.settings, fixed, FREE)
+    _refuse_changes(changes + [_OTHER_DATA] * (checkpoint[KEY]["division"] != division), inner.best)
+    weights = {k: v for k, v in checkpoint["state_dict"].items() if k.startswith("encoder.")}
+    cli.model.load_state_dict(cli.model.state_dict() | weights)
+
+
 def fit(cli: Cli) -> RunFolder:
     """Train or resume, score, and return the finished run."""
     run, resume_from = _where(cli)
@@ -104,7 +124,10 @@ def fit(cli: Cli) -> RunFolder:
         "seen": leaks.seen_by(data.catalogue),
     }
     if resume_from and earlier["division"] != saver.about["division"]:
-        _refuse_changes(["the recordings, their labels or their split differ"], resume_from)
+        _refuse_changes([_OTHER_DATA], resume_from)
+
+    if cli.config_init.pretrain and not resume_from:
+        _pretrain(cli, run, saver.about["division"])
 
     origin = (run.about().get("continues") if run.started else None) or _origin(cli)
     with open_run(cli, run, about | {"continues": origin}) as tracker:

@@ -30,6 +30,7 @@ def main(command: str, args: Sequence[str]) -> int:
     add("--out", type=Path, default=Path("screened"), help="folder for the results (screened)")
     add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
     add("--unit", "--data.recipe.unit", choices=list(MICROVOLTS), help="where a header has none")
+    add("--notch", "--data.recipe.notch", type=float, help="their mains frequency, if another")
     add(
         "--allow",
         action="append",
@@ -40,7 +41,10 @@ def main(command: str, args: Sequence[str]) -> int:
     options = parser.parse_args(args)
 
     paths = _gather(options.files)
-    changes = {"unit": options.unit}  # The training corpus's says nothing of these files.
+    # The training corpus's unit says nothing of these files.
+    changes = {
+        "recipe": {"unit": options.unit} | ({"notch": options.notch} if options.notch else {})
+    }
     trained = Trained(options.run, options.device, options.allow, changes)
     options.out.mkdir(parents=True, exist_ok=True)
     rows: list[dict[str, Any]] = []

@@ -1,4 +1,4 @@
-"""Window stacking: turn a trained run's window outputs into each recording's probability."""
+"""Fit a second stage: over one run's windows, or over the probabilities of several runs."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -19,14 +19,15 @@ from eeg_runner.checkpoints import copy_checkpoint
 from eeg_runner.cli import settings_errors
 from eeg_runner.configs import find_config, read_yaml
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import as_catalogue
 from eeg_runner.reports.plots import by_position
-from eeg_runner.results import conclude, summarise
-from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
+from eeg_runner.results import summarise
+from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.studies.derived import Derived, check_parts
+from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.pooling import pool
 from eeg_runner.studies.stacker import Stacked, stack_run
 from eeg_runner.terminal import Parser, number
-from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
+from eeg_runner.tracking import add_tracking_options, tracking_from
 
 _KEYS = list(asdict(Stacking()))
 
@@ -47,7 +48,7 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `stack`."""
     parser = Parser(command, __doc__)
     add = parser.add_argument
-    add("run", type=Path, help="the first stage: a run of fit or crossval")
+    add("runs", type=Path, nargs="+", help="the first stage: runs of fit or crossval")
     add("-c", "--config", help="a YAML, as in stacking/xgboost_raw")
     add("--run_dir", type=Path, help="the stack's folder (runs/stack/<time>)")
     add("--allow", action="append", default=[], metavar="MODULE", help="as for screen")
@@ -55,53 +56,45 @@ def main(command: str, args: Sequence[str]) -> None:
         add(f"--{key}", help=f"({default})")
     add_tracking_options(parser)
     options = parser.parse_args(args)
-    settings = _settings(
-        options.config, {k: v for k in _KEYS if (v := getattr(options, k)) is not None}
-    )
-
-    first = RunFolder(options.run)
-    base = first.about()
-    if base["kind"] not in ("fit", "crossval") or base["task"] != BinaryScorer.name:
-        raise UsageError(
-            "The first stage must be a run of `fit` or `crossval` on recording labels."
-        )
-    first.check_finished()
+    parts = [RunFolder(path) for path in options.runs]
+    config = options.config or ("mil/meta" if len(parts) > 1 else None)
+    settings = _settings(config, {k: v for k in _KEYS if (v := getattr(options, k)) is not None})
+    base = check_parts(parts)[0]
+    if base["task"] != BinaryScorer.name:
+        raise UsageError("The first stage must be trained on recording labels.")
+    if (len(parts) > 1) != (settings.meta_model == "logistic"):
+        raise UsageError("The meta-model `logistic` takes several runs, and the others take one.")
     run = RunFolder(options.run_dir or default_run_dir(command))
-    run.check_free(command)
-    plan = base.get("members", {".": {}})
-    stacks = {
-        name: stack_run(RunFolder(first.path / name), settings, options.allow) for name in plan
-    }
+    if len(parts) > 1:
+        return stack_runs(run, parts, settings, tracking_from(options))
 
-    second = settings.meta_model + f" on {settings.inputs}" * settings.learns
-    about = {
-        key: base[key]
-        for key in ("task", "protocol", "sources", "simulated", "n_parameters", "quality")
-    } | {
-        "id": new_run_id(),
-        "kind": command,
-        "name": f"{base['name']} + {second}",
-        "model": f"{base['model']} + {second}",
-        "seeds": base.get("seeds", 1),
-        "per_window": settings.meta_model == "none",
+    first, second = parts[0], settings.meta_model + f" on {settings.inputs}" * settings.learns
+    stack = Derived(
+        run,
+        [base],
+        kind=command,
+        name=f"{base['name']} + {second}",
+        model=f"{base['model']} + {second}",
+        per_window=settings.meta_model == "none",
+    )
+    stacks = {
+        name: stack_run(RunFolder(first.path / name), settings, options.allow)
+        for name in base.get("members", ["."])
     }
-    logged = asdict(settings) | {"first_stage": read_yaml(first.config)}
-    with run.lock():
-        run.begin(about, asdict(settings))
+    with stack.writing(asdict(settings)):
         table, metrics = _score(run, base, stacks, settings)
         models = [pair for stacked in stacks.values() for pair in stacked.models.items()]
         members = {f"checkpoints/{index}.ckpt": pair for index, pair in enumerate(models)}
         for name, (checkpoint, arbiter) in members.items():
             copy_checkpoint(checkpoint, run.path / name, arbiter=arbiter.state())
-        remarks = _remarks(metrics, stacks, settings)
         run.note(
             members={name: {} for name in members},
-            remarks=remarks,
+            remarks=_remarks(metrics, stacks, settings),
             first_stage=str(first.path.absolute()),
         )
-        run.write_splits(catalogue := as_catalogue(table))
-        with Tracker(tracking_from(options), run.path, about).running(logged) as tracker:
-            conclude(run, tracker, catalogue, table, metrics, plots=_plots(table, stacks, settings))
+        logged = asdict(settings) | {"first_stage": read_yaml(first.config)}
+        plots = _plots(table, stacks, settings)
+        return stack.conclude(tracking_from(options), logged, table, metrics, plots)
 
 
 def _sessions(table: pd.DataFrame) -> Any:

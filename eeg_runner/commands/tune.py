@@ -7,7 +7,7 @@ from pathlib import Path
 from eeg_data.errors import listing, suggestion
 from eeg_data.files import write_text
 from eeg_data.reading.tables import write_csv
-from eeg_models.extras import import_extra
+from eeg_metrics.extras import import_extra
 from eeg_runner.cli import Cli
 from eeg_runner.configs import find_config, option_values, to_yaml
 from eeg_runner.errors import UsageError

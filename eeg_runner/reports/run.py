@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.corpora.catalogue import label_counts
-from eeg_metrics.scorers import SCORERS
+from eeg_metrics.scorers import SCORERS, Scorer
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin, write_page
 from eeg_runner.run_folder import RunFolder
@@ -125,12 +125,26 @@ def _member_rows(run: RunFolder, about: Mapping[str, Any]) -> list[list[str]]:
     ]
 
 
+def _group_rows(groups: pd.DataFrame, scorer: Scorer) -> list[list[str]]:
+    """The main scores by site, sex and age, the header first."""
+    return [["", "", "Patients", *(scorer.titles[name] for name in scorer.main)]] + [
+        [
+            row["by"].title(),
+            row["group"],
+            row["n_patients"],
+            *(with_interval(row, name) for name in scorer.main),
+        ]
+        for row in groups.to_dict("records")
+    ]
+
+
 def write_run_report(
     run: RunFolder,
     scores: Scores | None,
     catalogue: pd.DataFrame,
     table: pd.DataFrame,
     history: Sequence[Mapping[str, Any]],
+    groups: pd.DataFrame,
     more: Mapping[str, bytes],
 ) -> dict[str, bytes]:
     """Write report.html, and return its plots."""
@@ -157,6 +171,7 @@ def write_run_report(
         results=results,
         curves=curves,
         more=more,
+        groups=_group_rows(groups, SCORERS[about["task"]]),
         members=_member_rows(run, about),
         splits=_split_rows(catalogue),
         skipped=catalogue.dropna(subset="reason")[["recording", "reason"]].to_numpy().tolist(),

@@ -16,7 +16,7 @@ def write_screening_report(
     page: Path, recording: Path, row: pd.Series, decision: str, notes: list[str], trained: Trained
 ) -> None:
     """Write the page."""
-    window = trained.data.scored_seconds
+    window = row["window_seconds"] or 1
     onsets, probabilities = row["window_onsets"], row["window_probabilities"]
     classes, worst = [], 0
     if "window_class_probabilities" in row:
@@ -51,7 +51,7 @@ def write_screening_report(
         notes=notes,
         about=trained.about,
         origin=data_origin(trained.about),
-        members=len(trained.models),
-        stacked=trained.stacked,
+        members=len(trained.members),
+        stacked=any(member.arbiter for member in trained.members),
         channels=trained.data.recipe.names,
     )

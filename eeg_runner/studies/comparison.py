@@ -12,9 +12,8 @@ import pandas as pd
 
 from eeg_data.errors import listing
 from eeg_metrics.comparison import Finding, Resampled, paired_bootstrap, rank_tests
+from eeg_metrics.extras import MissingExtraError, import_extra
 from eeg_metrics.scorers import SCORERS
-from eeg_models import ModelError
-from eeg_models.extras import import_extra
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import read_predictions
 from eeg_runner.run_folder import RunFolder
@@ -141,7 +140,7 @@ class Comparison:
         if len(studies) > 2:
             try:
                 posthocs = import_extra("scikit_posthocs", "stats")
-            except ModelError as error:
+            except MissingExtraError as error:
                 self.notes.append(f"Conover-Iman's and Nemenyi's tests are left out. {error}")
         return [
             finding

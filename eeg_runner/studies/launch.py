@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from eeg_data.errors import listing
-from eeg_models.extras import import_extra
+from eeg_metrics.extras import import_extra
 from eeg_runner.configs import find_config, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.run_folder import RunFolder

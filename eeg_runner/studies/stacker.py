@@ -63,6 +63,8 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
     test = _side(run, "test")
     if test.empty:
         raise UsageError(f"{run.path} has no test predictions.")
+    if (test["window_onsets"].map(len) == 1).all():
+        raise UsageError(f"{run.path} gives one output a recording, so it has no windows to stack.")
     # Each checkpoint, with the held-out rows that its meta-model is fitted on.
     plan: dict[Path, pd.DataFrame | None] = {run.best: None}
     if settings.learns:

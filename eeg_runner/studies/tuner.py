@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from filelock import BaseFileLock, FileLock, Timeout
 
-from eeg_models.extras import import_extra
+from eeg_metrics.extras import import_extra
 from eeg_runner.cli import Cli
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.run_folder import RunFolder

@@ -125,7 +125,7 @@ def test_the_cache_is_keyed_by_file_and_recipe(tmp_path, builds):
     assert list(path.parent.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("suffix", [".f16", ".json"])
+@pytest.mark.parametrize("suffix", [".bin", ".json"])
 def test_a_cut_off_entry_is_rebuilt(tmp_path, builds, suffix):
     path, cache = write_edf(tmp_path / "a.edf"), Cache.of_recipe(tmp_path / "cache", NOTHING)
     cache.get(path).samples.with_suffix(suffix).write_bytes(b"{")

@@ -1,11 +1,13 @@
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import welch
 
 from eeg_data import DataError, Simulation, load_catalogue, read_recording
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.simulate.corpus import simulate_corpus
+from eeg_data.simulate.patients import Patient
 from eeg_data.simulate.waves import Waves
 
 
@@ -44,3 +46,27 @@ def test_findings_lie_where_they_are_planted():
         row = signals.std(1).argmax()
         assert ELECTRODES_21[row] == "T3"
         assert welch(signals[row], 100, nperseg=100)[1].argmax() in (hz, 2 * hz)
+
+
+def test_sites_differ_in_gain_mains_and_label_noise(tmp_path):
+    simulate_corpus(tmp_path, Simulation(120, 2, sites=2))
+    table, sites = load_catalogue(tmp_path), pd.read_csv(tmp_path / "sites.csv", index_col=0)
+    planted = table["recording"].isin(pd.read_csv(tmp_path / "planted.csv")["path"])
+    wrong = (planted != table["label"]).groupby(table["site"]).mean()
+    assert wrong["site-1"] == 0 and 0.05 < wrong["site-2"] < 0.3
+    sizes = {}
+    for site, paths in table.groupby("site")["path"]:
+        recordings = [read_recording(path, ["Cz"]) for path in paths]
+        power = sum(welch(r.signals[0], nperseg=int(r.sfreq))[1][:100] for r in recordings)
+        assert 45 + power[45:].argmax() == sites["mains"][site]
+        sizes[site] = np.median([r.signals.std() for r in recordings]) / sites["gain"][site]
+    assert sizes["site-1"] == pytest.approx(sizes["site-2"], rel=0.15)
+
+
+def test_sparse_patients_differ_from_normal_ones_in_their_events_alone():
+    normal, sparse = (Patient.draw(np.random.default_rng(0), each, True) for each in (False, True))
+    assert (normal.alpha_hz, normal.size, normal.exponent) == (
+        sparse.alpha_hz,
+        sparse.size,
+        sparse.exponent,
+    )

@@ -118,3 +118,21 @@ def test_validation_folds_leave_the_test_set_alone():
     tested = (assign(table, Split()) == "test").to_numpy()
     assert ((sides == "test") == tested).all()
     assert ((sides == "val").sum(0) == ~tested).all()
+
+
+@given(st.integers(0, 99), st.integers(60, 200))
+def test_training_subsets_are_nested_and_stratified(seed, people):
+    rng = np.random.default_rng(seed)
+    traits = {"site": rng.integers(3, size=people), "sex": rng.choice(["F", "M"], people)}
+    table = catalogue(range(people), (rng.random(people) < 0.4) * 1.0, **traits)
+    whole = assign(table, Split(seed=seed))
+    larger = everyone = table[whole == "train"]
+    for size in (30, 16, 6):
+        sides = assign(table.sample(frac=1, random_state=size), Split(seed=seed, train_size=size))
+        assert sides[whole != "train"].sort_index().equals(whole[whole != "train"])
+        subset = table[sides.sort_index() == "train"]
+        assert len(subset) == size and set(subset.index) < set(larger.index)
+        for column, slack in (("label", 1), ("site", 3), ("sex", 3)):
+            expected = everyone[column].value_counts(normalize=True) * size
+            assert subset[column].value_counts().sub(expected, fill_value=0).abs().max() <= slack
+        larger = subset

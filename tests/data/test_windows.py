@@ -59,7 +59,7 @@ def test_window_and_stride_need_no_rebuild(corpus, tmp_path):
         )
         data.setup("fit")
         sizes.append(len(data.dataset("test")) / len(data.side("test")))
-        stamps.append({path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.f16")})
+        stamps.append({path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.bin")})
     assert sizes == [3, 14]
     assert stamps[0] == stamps[1] != {}
 

@@ -11,6 +11,7 @@ from lightning.pytorch import Trainer
 import eeg_models
 import eeg_models.architectures
 from eeg_models import EEGModel, ModelError
+from eeg_models.bags import BagModel
 from tests.helpers import ROOT
 
 ARCHITECTURES = [
@@ -35,6 +36,7 @@ SMALL = {
     "ChronoNet": {"width": 8},
     "ViT": {"n_layers": 1},
     "PaSST": {"n_layers": 1},
+    "TransNet": {"n_layers": 1, "mlp_width": 16},
 }
 SPECTROGRAMS = {"spec_lr": (4, 100, 300), "spec_hr": (4, 40, 625)}
 
@@ -49,9 +51,13 @@ def small(kind, *shape, **options):
 
 
 def random_inputs(model, size):
-    shapes = SPECTROGRAMS | {"x": (model.n_chans, model.n_times)}
+    window = (model.n_chans, model.n_times)
+    shapes = SPECTROGRAMS | {"x": window, "frames": window, "bag": (3, *window)}
     return {
-        name: torch.randn(size, *shapes[name]) * (20 if name == "x" else 1) for name in model.inputs
+        name: torch.arange(3).expand(size, 3) < 2
+        if name == "mask"
+        else torch.randn(size, *shapes[name]) * (1 if name in SPECTROGRAMS else 20)
+        for name in model.inputs
     }
 
 
@@ -93,13 +99,19 @@ def test_published_counts_of_the_ablations(name, options, expected):
     ("n_chans", "n_times", "n_outputs", "sfreq"), [(19, 5001, 1, 100), (4, 7680, 6, 256)]
 )
 def test_shapes(kind, n_chans, n_times, n_outputs, sfreq):
+    if issubclass(kind, BagModel) and n_outputs > 2:
+        with pytest.raises(ModelError, match="no 6 outputs"):
+            small(kind, n_chans, n_times, n_outputs, sfreq)
+        n_outputs = 2
     model = small(kind, n_chans, n_times, n_outputs, sfreq)
     inputs = random_inputs(model, 3).values()
     assert model(*inputs).shape == (3, n_outputs)
     assert model.features(*inputs).ndim == 2
 
 
-@pytest.mark.parametrize("kind", [kind for kind in ARCHITECTURES if "x" in small(kind).inputs])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in ARCHITECTURES if set(small(kind).inputs) - set(SPECTROGRAMS)]
+)
 def test_the_shortest_window_is_named_and_works(kind):
     with pytest.raises(ModelError, match="too short") as refusal:
         small(kind, 2, 3, 2)
@@ -113,6 +125,8 @@ def test_the_shortest_window_is_named_and_works(kind):
 def test_overfits_a_batch_and_survives_a_checkpoint(kind, tmp_path):
     torch.manual_seed(0)
     length, rate = {"TCN": (100, 0.01), "ChronoNet": (80, 0.01)}.get(kind.__name__, (5000, 0.001))
+    if issubclass(kind, BagModel):
+        length, rate = 128, 0.01
     model = small(kind, 3, length, 2, drop_prob=0.0)
     model.configure(optimizer=lambda weights: torch.optim.Adam(weights, rate))
     batch = random_inputs(model, 4) | {"target": torch.tensor([0.0, 1, 0, 1])}

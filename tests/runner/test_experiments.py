@@ -19,6 +19,12 @@ EXPERIMENTS = [
     name for name in named("model") if "class_path" in read_yaml(shipped()[name])["model"]
 ]
 OVERLAYS = sorted(set(shipped()) - {*EXPERIMENTS, *SEARCHES, *SWEEPS, *RESOURCES, *STACKS})
+STACKS.remove("mil/meta")  # It takes several runs: see test_mil.py.
+SMALLER = {
+    "CatBoost": ["--model.iterations=5"],
+    "BoostedEnsemble": ["--model.iterations=5", "--model.members=2"],
+    "RandomForest": ["--model.n_trees=20"],
+}
 
 
 @pytest.fixture(scope="module")
@@ -45,14 +51,22 @@ def tiny(name, request):
         options += ["--model.pretrained=false", "--model.image_size=[32, 64]"]
     if "pretrained" in model.get("init_args", {}):
         options += ["--model.pretrained=false", "--data.recipe.duration=10"]
-    return options + ["--model.iterations=5"] * model["class_path"].endswith("CatBoost")
+    if name.startswith("mil/"):
+        options += ["--data.min_frames=5", "--data.split.folds=3", "--data.recipe.duration=36"]
+    options += ["--pretrain.epochs=1"] * name.endswith("_p")
+    return options + SMALLER.get(model["class_path"].rpartition(".")[2], [])
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, request, name):
     eeg("fit", *tiny(name, request), "--run_dir", "run")
     assert 0 <= metrics_of("run")["test/accuracy"] <= 1
-    assert "Scored 1 of 1" in eeg("screen", "run", next(long_corpus.rglob("*.edf"))).out
+    row = predictions_of("run").iloc[0]
+    path = next(long_corpus.rglob("*.edf")) if name.startswith("hms/") else row["path"]
+    assert "Scored 1 of 1" in eeg("screen", "run", path).out
+    if path == row["path"]:
+        screened = pd.read_csv("screened/screening.csv")["probability"][0]
+        assert screened == pytest.approx(row["probability"], abs=1e-4)
 
 
 @pytest.mark.parametrize("name", OVERLAYS)

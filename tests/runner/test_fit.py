@@ -202,7 +202,7 @@ def test_other_optimisers_schedules_and_weights(eeg, corpus):
 
 def test_prepare_fills_the_cache(eeg, corpus, tmp_path):
     eeg("prepare", "--config", "quickstart", "--data.source", corpus, "--data.cache_dir", "cache")
-    assert len(list(tmp_path.glob("cache/**/*.f16"))) == len(list(corpus.rglob("*.edf")))
+    assert len(list(tmp_path.glob("cache/**/*.bin"))) == len(list(corpus.rglob("*.edf")))
 
 
 def test_scores_on_part_of_the_test_set_say_so(eeg, corpus):

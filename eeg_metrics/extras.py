@@ -3,7 +3,9 @@
 from importlib import import_module
 from types import ModuleType
 
-from eeg_models.errors import ModelError
+
+class MissingExtraError(ImportError):
+    """An optional library is not installed. The message names the extra that brings it."""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
@@ -13,7 +15,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ModuleNotFoundError as error:
         if error.name != module:
             raise
-        raise ModelError(
+        raise MissingExtraError(
             f"This needs {module}, which the extra `{extra}` installs. In the project's folder: "
             f"pip install -c constraints.txt '.[{extra}]'"
         ) from None

@@ -1,0 +1,166 @@
+"""Whole recordings as bags of frames, for multiple-instance learning."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch.nn.utils.rnn import pad_sequence
+from torch.utils.data import DataLoader, Dataset
+
+from eeg_data.datamodules.base import RecordingDataModule, Sample
+from eeg_data.datamodules.windows import Windows
+from eeg_data.errors import RecordingError, check_positive
+from eeg_data.preprocess import Prepared
+from eeg_data.recipe import Recipe
+
+# Poziomska et al. A low-pass of order 10 at 44.6 Hz, run both ways, loses under 1 dB up to 40 Hz
+# and over 20 dB from 50 Hz.
+RECIPE = Recipe(
+    channels=19,
+    start=0,
+    duration=None,
+    clip=None,
+    notch=60,
+    notch_quality=5,
+    highpass=0.1,
+    lowpass=44.6,
+    filter_order=[1, 10],
+    reject_above=800,
+    reject_flat=0.1,
+)
+
+
+@dataclass(frozen=True)
+class FrameStream:
+    """All frames of one recording. It splits like a tensor, but reads each part on demand."""
+
+    windows: Windows
+    device: torch.device | str = "cpu"
+
+    def to(self, device: torch.device | str, **_: Any) -> "FrameStream":
+        """The same stream, whose parts will be on this device."""
+        return replace(self, device=device)
+
+    def split(self, size: int) -> Iterator[torch.Tensor]:
+        """`(frame, channel, time)` tensors of at most `size` frames."""
+        for start in range(0, len(self.windows), size):
+            indices = np.arange(start, min(start + size, len(self.windows)))
+            yield self.windows.signals(indices).to(self.device)
+
+
+class RandomBags(Dataset[Sample]):
+    """For training: some frames of each recording, drawn anew for each seed."""
+
+    def __init__(self, windows: Windows, frames: int, seed: Sequence[int]) -> None:
+        self.windows, self.frames, self.seed = windows, frames, seed
+        self.bounds, self.targets = windows.bounds, torch.from_numpy(windows.labels)
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def __getitem__(self, index: int) -> Sample:
+        every = np.arange(*self.bounds[index : index + 2])
+        chosen = np.random.default_rng([*self.seed, index]).permutation(every)[: self.frames]
+        return {"bag": self.windows.signals(np.sort(chosen)), "target": self.targets[index]}
+
+    @staticmethod
+    def collate(samples: Sequence[Sample]) -> Sample:
+        """Pad the bags to the largest. `mask` is True for real frames."""
+        bags = [sample["bag"] for sample in samples]
+        return {
+            "bag": pad_sequence(bags, batch_first=True),
+            "mask": pad_sequence([torch.ones(len(b), dtype=torch.bool) for b in bags], True),
+            "target": torch.stack([sample["target"] for sample in samples]),
+        }
+
+
+class WholeBags(Dataset[Sample]):
+    """For evaluation: each sample is a batch of all the frames of one recording."""
+
+    def __init__(self, windows: Windows, name: str) -> None:
+        self.windows, self.name, self.bounds = windows, name, windows.bounds
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def __getitem__(self, index: int) -> Sample:
+        every = self.windows
+        own = Windows([0], [every.prepared[index]], [0], every.recipe, every.length, every.length)
+        return {
+            self.name: FrameStream(own),
+            **every.describe(np.arange(*self.bounds[index : index + 2])),
+        }
+
+
+class FrameDataModule(RecordingDataModule):
+    """Recordings as adjacent frames of `recipe.frame` seconds.
+
+    Args:
+        recipe: The preprocessing, by default that of Poziomska et al.
+        min_frames: Recordings with fewer good frames are skipped and listed.
+    """
+
+    def __init__(self, recipe: Recipe = RECIPE, min_frames: int = 50, **kwargs: Any) -> None:
+        super().__init__(recipe=recipe, **kwargs)
+        check_positive("min_frames", min_frames)
+        self.min_frames, self.n_times = min_frames, round(recipe.frame * recipe.sfreq)
+
+    def check(self, prepared: Prepared, row: Any = None) -> None:
+        count = sum((stop - start) // self.n_times for start, stop, _ in prepared.segments)
+        if count < self.min_frames:
+            raise RecordingError(
+                f"too short: it has {count} good frames of {self.recipe.frame:g} s, and "
+                f"data.min_frames is {self.min_frames}"
+            )
+
+    def frames_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
+        """The frames of these rows of the catalogue."""
+        labels, size = list(rows["label"]), self.n_times
+        return Windows(list(rows.index), prepared, labels, self.recipe, size, size)
+
+
+class BagDataModule(FrameDataModule):
+    """Bags of random frames in training, and all frames of a recording in evaluation.
+
+    A model that reads `frames` in place of `bag` trains on single frames.
+
+    Args:
+        frames: Frames in a training bag. `batch_size` counts bags.
+    """
+
+    offers = ("bag", "mask", "frames")
+
+    def __init__(self, frames: int = 64, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        check_positive("frames", frames)
+        self.frames, self.scored_seconds = frames, self.recipe.frame
+
+    def request(self, inputs: Sequence[str]) -> None:
+        super().request(inputs)
+        self.differs_by_epoch = "bag" in inputs
+
+    def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> WholeBags:
+        return WholeBags(self.frames_of(rows, prepared), self.inputs[0])
+
+    def _windows(self, side: str) -> Windows:
+        bags = self.dataset(side)
+        assert isinstance(bags, WholeBags)
+        return bags.windows
+
+    def n_windows(self, side: str) -> int:
+        return len(self._windows(side))
+
+    def training_set(self, epoch: int, seed: int) -> Dataset[Sample]:
+        windows = self._windows("train")
+        if "bag" in self.inputs:
+            return RandomBags(windows, self.frames, (seed, epoch))
+        windows.name = "frames"
+        return windows
+
+    def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
+        if isinstance(dataset, WholeBags):  # Workers would have nothing to read.
+            options |= {"batch_size": None, "num_workers": 0}
+        return super()._loader(dataset, **options)

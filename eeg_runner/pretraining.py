@@ -1,0 +1,38 @@
+"""Training a multiple-instance network's encoder on single frames first."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from eeg_runner.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Pretraining:
+    """A run of `SiNet` on the same split, whose encoder the model then starts from.
+
+    Args:
+        epochs: Its length.
+        batch_size: Frames in its batches.
+    """
+
+    epochs: int = 50
+    batch_size: int = 4096
+
+    def __post_init__(self) -> None:
+        if min(self.epochs, self.batch_size) < 1:
+            raise UsageError("pretrain.epochs and pretrain.batch_size must be 1 or more.")
+
+    def settings(self, main: dict[str, Any]) -> dict[str, Any]:
+        """The settings of that run, from those of the main training."""
+        own, data = main["model"].get("init_args", {}), main["data"]
+        encoder = {key: own[key] for key in ("drop_prob", "batch_norm_momentum") if key in own}
+        name = f"{main['wandb']['name'] or main['name']}/pretraining"
+        return main | {
+            "pretrain": None,
+            "score_test": False,
+            "model": {"class_path": "eeg_models.SiNet", "init_args": encoder},
+            "data": data | {"init_args": data["init_args"] | {"batch_size": self.batch_size}},
+            # Callbacks such as a tuner's pruning are about the main training.
+            "trainer": main["trainer"] | {"max_epochs": self.epochs, "callbacks": None},
+            "wandb": main["wandb"] | {"job_type": "pretraining", "name": name},
+        }
