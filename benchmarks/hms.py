@@ -42,7 +42,11 @@ def main():
     runs = {name: RunFolder(options.out / str(number)) for number, name in enumerate(MODELS)}
 
     def train(name):
-        where = [f"--data.source={options.source}", f"--run_dir={runs[name].path}"]
+        where = [
+            "--decision.calibrate=false",
+            f"--data.source={options.source}",
+            f"--run_dir={runs[name].path}",
+        ]
         return not runs[name].finished and run_command(["fit", *MODELS[name], *where])
 
     with ThreadPoolExecutor(options.jobs) as pool:

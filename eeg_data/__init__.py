@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from eeg_data.datamodules.features import FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.hms_inputs import Transforms
+    from eeg_data.datamodules.segments import SegmentDataModule
     from eeg_data.datamodules.windows import WindowDataModule
     from eeg_data.errors import DataError, DataWarning, LeakError, RecordingError
     from eeg_data.reading.read import read_recording
@@ -30,6 +31,7 @@ _MODULES = {
     "Recipe": "recipe",
     "Recording": "recording",
     "RecordingError": "errors",
+    "SegmentDataModule": "datamodules.segments",
     "Simulation": "simulate.corpus",
     "Split": "splits",
     "Stage": "stages",
@@ -50,6 +52,7 @@ __all__ = [
     "Recipe",
     "Recording",
     "RecordingError",
+    "SegmentDataModule",
     "Simulation",
     "Split",
     "Stage",

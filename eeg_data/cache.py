@@ -3,24 +3,29 @@
 import hashlib
 import json
 import os
+import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import platformdirs
 from filelock import FileLock
 
 from eeg_data.errors import RecordingError, UnreadableError
-from eeg_data.files import atomic, write_json
+from eeg_data.files import atomic, write_json, write_text
 from eeg_data.parallel import map_files
-from eeg_data.preprocess import Loss, Prepared, preprocess
+from eeg_data.prepared import Loss, Prepared
+from eeg_data.preprocess import preprocess
 from eeg_data.reading.formats import files_of
 from eeg_data.recipe import Recipe
 from eeg_data.recording import Segment
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
 CACHE_FORMAT = 2
+DESCRIPTION = "about.json"
+_BLOCK = 500_000
 
 
 def cache_root(chosen: str | os.PathLike[str] | None = None) -> Path:
@@ -36,6 +41,14 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
 
 
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(2**22):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
 class Cache:
     """One kind of entry: raw samples, and a JSON file that is written after them.
 
@@ -47,7 +60,7 @@ class Cache:
 
     def __init__(self, root: Path, key: object, build: Callable[[Path], Prepared]) -> None:
         self.folder = root / f"v{CACHE_FORMAT}" / digest(key)
-        self._build = build
+        self._key, self._build = key, build
 
     @classmethod
     def of_recipe(cls, root: Path, recipe: Recipe) -> "Cache":
@@ -70,21 +83,28 @@ class Cache:
             raise UnreadableError(f"cannot be opened: {error.strerror}") from error
         # The change time also moves when a copy keeps the size and modification time.
         key = digest([str(path), [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats]])
-        return self.folder / key[:2] / f"{key}.bin"
+        return self.folder.joinpath(key[:2], f"{key}.bin")
 
     @staticmethod
     def _load(entry: Path) -> Prepared | None:
         try:
-            about = json.loads(entry.with_suffix(".json").read_bytes())
-            times, channels = about["shape"]
-            if entry.stat().st_size != times * channels * np.dtype(about["dtype"]).itemsize:
+            with open(f"{str(entry)[:-4]}.json", "rb") as file:  # noqa: PTH123 (thrice as fast)
+                about = json.loads(file.read())
+            stat, seal = entry.stat(), about.pop("seal")
+            if seal["about"] != digest(about) or stat.st_size != seal["size"]:
                 return None
-            segments = [Segment(*segment) for segment in about["segments"]]
-            losses = [Loss(*loss) for loss in about["losses"]]
-            known = {"shape": (times, channels), "segments": segments, "losses": losses}
-            return Prepared(entry, **about | known)
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            # Reading every entry at every start would take too long, so only touched ones are.
+            if stat.st_mtime_ns != seal["modified"] and _checksum(entry) != seal["checksum"]:
+                return None
+            about["segments"] = [Segment(*segment) for segment in about["segments"]]
+            about["losses"] = [Loss(*loss) for loss in about["losses"]]
+            return Prepared(entry, **about | {"shape": tuple(about["shape"])})
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
+
+    def find(self, path: Path) -> Prepared | None:
+        """The file's entry, if it has a whole one."""
+        return self._load(self._entry(path))
 
     def get(self, path: Path) -> Prepared:
         """The preprocessed file, which is built unless a whole entry exists."""
@@ -97,12 +117,28 @@ class Cache:
             if prepared := self._load(entry):
                 return prepared
             prepared = self._build(path)
-            with atomic(entry) as temporary:
-                temporary.write_bytes(prepared.window(0, prepared.shape[0]).data)
-            prepared.samples = entry
-            about = {name: value for name, value in vars(prepared).items() if name != "samples"}
-            write_json(entry.with_suffix(".json"), about)
-        return prepared
+            if self._entry(path) != entry:
+                raise RecordingError("it changed while it was being read")
+            self._store(prepared, entry, path)
+        return replace(prepared, samples=entry)
+
+    @staticmethod
+    def _store(prepared: Prepared, entry: Path, source: Path) -> None:
+        checksum, length = 0, prepared.shape[0]
+        with atomic(entry) as temporary, temporary.open("wb") as file:
+            for start in range(0, length, _BLOCK):
+                block = prepared.window(start, min(_BLOCK, length - start)).data
+                checksum = zlib.crc32(block, checksum)
+                file.write(block)
+        about = {name: value for name, value in vars(prepared).items() if name != "samples"}
+        seal = {"about": digest(about), "checksum": checksum, "size": prepared.nbytes}
+        seal |= {"modified": entry.stat().st_mtime_ns, "source": str(source)}
+        write_text(entry.with_suffix(".json"), json.dumps(about | {"seal": seal}))
+
+    def _note_use(self) -> None:
+        """Say what the folder holds and when it was last used, for `eeg cache`."""
+        with suppress(OSError):  # A cache that is shared may be read-only.
+            write_json(self.folder / DESCRIPTION, self._key)
 
     def fill(
         self, paths: Sequence[Path], jobs: int | None = None, rank: int = 0, world_size: int = 1
@@ -118,12 +154,16 @@ class Cache:
 
         def look_up(path: Path) -> Prepared | RecordingError | None:
             try:
-                return self._load(self._entry(path))
+                return self.find(path)
             except RecordingError as error:
                 return error
 
         files = list(dict.fromkeys(paths))
-        found = zip(files, map_files(look_up, files, None, jobs), strict=True)
+        self._note_use()
+        # Threads hide a network's delays. In large parts, or they would cost more than they save.
+        parts = [files[at : at + 2000] for at in range(0, len(files), 2000)]
+        looked_up = map_files(lambda part: list(map(look_up, part)), parts, None, jobs)
+        found = zip(files, chain.from_iterable(looked_up), strict=True)
         results = {path: result for path, result in found if result is not None}
         turns = sorted(range(len(files)), key=lambda index: (index - rank) % world_size)
         missing = [files[index] for index in turns if files[index] not in results]

@@ -12,6 +12,7 @@ import pandas as pd
 from eeg_data.confounds import find_confounds
 from eeg_data.corpora.catalogue import Source, is_abnormal, label_counts, load_catalogue
 from eeg_data.errors import DataWarning, RecordingError, UnreadableError, listing
+from eeg_data.events import event_problems
 from eeg_data.leaks import copies, find_leaks, patient_keys
 from eeg_data.parallel import map_files
 from eeg_data.reading.channels import ELECTRODES_19, ChannelMap
@@ -34,12 +35,25 @@ def inspect_source(
         catalogue = load_catalogue(source, layout, label_map, label_column)
     files = catalogue["path"].drop_duplicates()
     facts = pd.DataFrame(map_files(_examine, list(files), "Reading"), index=files)
-    columns = ["duration", "n_channels", "sfreq", "channels", "fingerprint", "problems"]
+    columns = [
+        "duration",
+        "n_channels",
+        "sfreq",
+        "channels",
+        "fingerprint",
+        "problems",
+        "stored",
+        "end",
+    ]
     rows = catalogue.join(facts.reindex(columns=columns), on="path")
     table = rows.drop_duplicates("path")  # HMS rows share files.
     problems = [str(w.message) for w in caught if w.category is DataWarning]
     problems += _corpus_problems(table)
     problems += [f"{row.recording}: {text}" for row in table.itertuples() for text in row.problems]
+    for row in table.dropna(subset="end").itertuples() if "events" in table else ():
+        problems += [
+            f"{row.recording}: {p}" for p in event_problems(row.events, row.stored, row.end)
+        ]
     durations = table["duration"].dropna()
     return {
         "recordings": len(rows),
@@ -47,6 +61,7 @@ def inspect_source(
         "readable": len(durations),
         "patients": patient_keys(table).nunique(),
         "labels": label_counts(rows),
+        "events": dict(Counter(e.label for events in table.get("events", ()) for e in events)),
         "simulated": bool(table["simulated"].any()),
         "splits": _counts(table["official_split"]),
         "sites": _counts(table["site"]),
@@ -79,6 +94,8 @@ def _examine(path: str) -> dict[str, Any]:
             "n_channels": len(file.signals),
             "sfreq": max(map(file.rate, rows)),
             "channels": names,
+            "stored": list(channel_map.rows),
+            "end": file.end,
         }
         if missing := [name for name in ELECTRODES_19 if name not in names]:
             problems.append(channel_map.explain(missing))

@@ -1,183 +1,244 @@
-"""Applying a recipe to a file. Training and screening both come through here."""
+"""Applying a recipe to a file. Training and screening both come through here.
 
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Literal, NamedTuple
+A long recording is done in pieces that overlap by more than the filters remember, so that memory
+is bounded and the result is that of one piece.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eeg_data.errors import DataError, RecordingError, listing
+from eeg_data.errors import RecordingError, listing
+from eeg_data.prepared import SAMPLE, Loss, Prepared, Spool
 from eeg_data.reading import units
-from eeg_data.reading.channels import ChannelMap
+from eeg_data.reading.base import SignalFile
+from eeg_data.reading.channels import ELECTRODES_21, ChannelMap
 from eeg_data.reading.formats import open_file
-from eeg_data.reading.read import read_span
+from eeg_data.reading.read import Reader
 from eeg_data.recipe import Recipe
-from eeg_data.recording import Recording, Segment
+from eeg_data.recording import Fingerprint, Segment
 from eeg_data.signal import filters, missing
 from eeg_data.signal.filters import Signals
+from eeg_data.signal.interpolation import spline_weights
 from eeg_data.signal.montages import derivation
 
-SAMPLE = np.dtype("<f2")
+PIECE_SECONDS = 1800
+# Offsets are measured on so much of a stretch's beginning, which its first piece must hold.
+OFFSET_SECONDS = 1200
 
 
-class Loss(NamedTuple):
-    """Seconds of the file with NaN values or a dead electrode, or where most channels are so."""
-
-    kind: Literal["nan", "dead", "most"]
-    start: float
-    stop: float
+def preprocess(source: Any, recipe: Recipe) -> Prepared:
+    """Read what the recipe needs of anything that `open_file` takes, and apply the recipe."""
+    return _Pipeline(open_file(source), recipe).run()
 
 
-@dataclass
-class Prepared:
-    """A preprocessed recording: float16 microvolts, `(time, channel)`, in memory or on disk.
+class _Faults:
+    """What is wrong with the signals as recorded, gathered over their pieces."""
 
-    Time comes first so that a window is one run of bytes. `Recipe.scale` is not yet applied,
-    since small units would underflow 16 bits. What `Recipe.mask_missing` blanks out is NaN.
-    """
+    def __init__(self, names: list[str], recipe: Recipe) -> None:
+        self.names, self.recipe = np.array(names), recipe
+        self.low, self.high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+        self.clipped = np.zeros(len(names))
+        self.amplitudes: list[float] = []
+        self.lengths: list[int] = []
 
-    samples: NDArray[np.floating] | Path
-    shape: tuple[int, int]
-    segments: list[Segment]
-    fingerprint: str
-    notes: list[str]
-    losses: list[Loss] = field(default_factory=list)
-    dtype: str = SAMPLE.str
+    def add(self, x: Signals) -> None:
+        low, high = np.fmin.reduce(x, 1), np.fmax.reduce(x, 1)
+        self.low, self.high = np.fmin(self.low, low), np.fmax(self.high, high)
+        for row in np.flatnonzero(np.fmax(-low, high) > (self.recipe.clip or np.inf)):
+            self.clipped[row] += np.count_nonzero(np.abs(x[row]) > self.recipe.clip)
+        self.amplitudes.append(units.typical_amplitude(x))
+        self.lengths.append(x.shape[1])
 
-    def window(self, start: int, length: int) -> NDArray[np.floating]:
-        """`length` samples from `start`."""
-        if not isinstance(self.samples, Path):
-            return self.samples[start : start + length]
-        out = np.empty((length, self.shape[1]), self.dtype)
-        with self.samples.open("rb", buffering=0) as file:
-            file.seek(start * out.strides[0])
-            if file.readinto(out.data) != out.nbytes:
-                raise DataError(f"{self.samples} was cut short while in use. Rerun the command.")
-        return out
-
-
-def preprocess(path: Path, recipe: Recipe) -> Prepared:
-    """Read what the recipe needs of a file, and apply the recipe."""
-    file = open_file(path)
-    names, montage = recipe.names, None
-    if recipe.pairs:
-        names, montage = derivation(recipe.pairs, ChannelMap([s.label for s in file.signals]).rows)
-    recording = read_span(
-        file, names, recipe.start, recipe.duration, recipe.unit, recipe.mask_missing
-    )
-    fingerprint = recording.fingerprint()
-    if recipe.remove_offset:
-        for start, stop, _ in recording.segments:
-            for row in recording.signals[:, start:stop]:
-                row -= np.median(known) if len(known := row[~np.isnan(row)]) else 0
-    notes = recording.notes + _check(recording, recipe)
-    pieces, segments, losses, at = [], [], [], 0
-    for start, stop, onset in recording.segments:
-        raw = recording.signals[:, start:stop]
-        if recipe.mask_missing:
-            signals, lost = _transform_masked(raw, recording.sfreq, recipe, montage)
-            losses += [Loss(kind, onset + first, onset + last) for kind, first, last in lost]
-        else:
-            signals = _transform(raw, recording.sfreq, recipe, montage)
-        for first, last in _good_spans(raw, recording.sfreq, signals, recipe):
-            pieces.append(signals[:, first:last].T)
-            segments.append(Segment(at, at + last - first, onset + first / recipe.sfreq))
-            at += last - first
-    if not pieces:
-        raise RecordingError(f"no frame of {recipe.frame:g} s is left after artefact rejection")
-    limit = min(recipe.clip_filtered or np.inf, float(np.finfo(SAMPLE).max))
-    samples = np.concatenate(pieces).clip(-limit, limit).astype(SAMPLE, order="C")
-    # Beyond this, 16 bits are coarser than 2 µV.
-    if (np.abs(samples[::10]) > 4096).mean(0).max() > 0.5:
-        notes.append("an offset of several millivolts costs precision; see recipe.remove_offset")
-    return Prepared(samples, (at, len(recipe.names)), segments, fingerprint, notes, losses)
-
-
-def _check(recording: Recording, recipe: Recipe) -> list[str]:
-    """Refuse a signal that the recipe would turn into nonsense; return notes on lesser faults."""
-    if doubt := units.doubt(units.typical_amplitude(recording.signals)):
-        raise RecordingError(doubt)
-    notes = []
-    names = np.array(recording.channels)
-    if not recipe.mask_missing and len(flat := names[np.ptp(recording.signals, axis=1) == 0]):
-        notes.append(f"flat throughout: {listing(flat)}")
-    if recipe.clip:
-        clipped = (np.abs(recording.signals) > recipe.clip).mean(axis=1)
-        if clipped.mean() > 0.5:
+    def judge(self) -> list[str]:
+        """Refuse a signal that the recipe turns into nonsense; return notes on lesser faults."""
+        typical = np.quantile(self.amplitudes, 0.5, weights=self.lengths, method="inverted_cdf")
+        if doubt := units.doubt(float(typical)):
+            raise RecordingError(doubt)
+        if (clipped := self.clipped / sum(self.lengths)).mean() > 0.5:
             raise RecordingError(
                 f"{clipped.mean():.0%} of the samples lie beyond the recipe's clip of "
-                f"{recipe.clip:g} µV, as with a DC amplifier; such files need a recipe with "
+                f"{self.recipe.clip:g} µV, as with a DC amplifier; such files need a recipe with "
                 "`remove_offset: true`, or `clip: null` and a `highpass`"
             )
-        if len(lost := names[clipped > 0.5]):
-            notes.append(f"clipped most of the time: {listing(lost)}")
-    if recording.sfreq < recipe.sfreq:
-        notes.append(f"recorded at {recording.sfreq:g} Hz, below the recipe's {recipe.sfreq:g} Hz")
-    if recipe.highpass and recipe.highpass >= recording.sfreq / 2:
-        raise RecordingError(f"at {recording.sfreq:g} Hz it holds nothing of the recipe's band")
-    return notes
+        found = {
+            "flat throughout": self.names[(self.low == self.high) & (not self.recipe.mask_missing)],
+            "clipped most of the time": self.names[clipped > 0.5],
+        }
+        return [f"{fault}: {listing(names)}" for fault, names in found.items() if len(names)]
 
 
-def _transform(x: Signals, sfreq: float, recipe: Recipe, montage: Signals | None) -> Signals:
-    if recipe.clip:
-        x = x.clip(-recipe.clip, recipe.clip)
-    for frequency in recipe.notches:
-        x = filters.notch(x, sfreq, frequency, recipe.notch_quality)
-    x = filters.band_pass(x, sfreq, recipe.highpass, recipe.lowpass, recipe.filter_order)
-    x = filters.resample(x, sfreq, recipe.sfreq)
-    if montage is not None:
-        return montage @ x
-    return x - x.mean(axis=0) if recipe.averages else x
+class _Pipeline:
+    def __init__(self, file: SignalFile, recipe: Recipe) -> None:
+        self.recipe, stored = recipe, ChannelMap([signal.label for signal in file.signals])
+        self.names, self.montage = recipe.names, None
+        if recipe.pairs:
+            self.names, self.montage = derivation(recipe.pairs, stored.rows)
+        self.lacking = tuple(name for name in self.names if name not in stored.rows)
+        estimable = set(self.names) <= set(ELECTRODES_21) and len(stored.electrodes) >= 12
+        if self.lacking and not (estimable and len(self.lacking) <= recipe.interpolate):
+            hint = "; the option `interpolate` would estimate them" * (
+                estimable and len(self.lacking) <= 2
+            )
+            raise RecordingError(stored.explain(self.lacking) + hint)
+        read = stored.electrodes if self.lacking else self.names
+        self.reader = Reader(
+            file, read, recipe.start, recipe.duration, recipe.unit, recipe.mask_missing
+        )
+        self.sfreq = sfreq = self.reader.sfreq
+        if recipe.highpass and recipe.highpass >= sfreq / 2:
+            raise RecordingError(f"at {sfreq:g} Hz it holds nothing of the recipe's band")
+        steps = [filters.notch_filter(sfreq, hz, recipe.notch_quality) for hz in recipe.notches]
+        steps.append(
+            filters.band_filter(sfreq, recipe.highpass, recipe.lowpass, recipe.filter_order)
+        )
+        self.filters = [step for step in steps if step]
+        self.ratio, self.second = filters.rate_ratio(sfreq, recipe.sfreq), round(sfreq)
+        rejects = recipe.reject_above or recipe.reject_flat
+        self.frame = round(recipe.frame * recipe.sfreq) if rejects else 1
+        self.fingerprint, self.faults = Fingerprint(read), _Faults(self.names, recipe)
+        self.losses: list[Loss] = []
+        # Those of the present stretch: each channel's median as read, and its mean after filtering.
+        self.offset: Signals | None = None
+        self.centre: Signals | None = None
 
+    def run(self) -> Prepared:
+        recipe, spool, segments, coarse = self.recipe, Spool(), [], np.zeros(1)
+        limit = min(recipe.clip_filtered or np.inf, float(np.finfo(SAMPLE).max))
+        for span in self.reader.spans:
+            done, kept_until = 0, -1
+            for signals, good in self._pieces(span):
+                signals = signals.clip(-limit, limit, out=signals)
+                for first, last in good:
+                    start, onset = spool.length, span.onset + (done + first) / recipe.sfreq
+                    if done + first == kept_until:
+                        start, _, onset = segments.pop()
+                    spool.add(signals[:, first:last].T.astype(SAMPLE, order="C"))
+                    segments.append(Segment(start, spool.length, onset))
+                    kept_until = done + last
+                    # Beyond this, 16 bits are coarser than 2 µV.
+                    coarse = coarse + 50 * (np.abs(signals[:, first:last:50]) > 4096).sum(1)
+                done += signals.shape[1]
+        notes = self.reader.notes + self.faults.judge()
+        if not segments:
+            raise RecordingError(f"no frame of {recipe.frame:g} s is left after artefact rejection")
+        if self.lacking:
+            notes.append(f"interpolated {listing(self.lacking)}, which the file lacks")
+        if self.sfreq < recipe.sfreq:
+            notes.append(f"recorded at {self.sfreq:g} Hz, below the recipe's {recipe.sfreq:g} Hz")
+        if coarse.max() > spool.length / 2:
+            notes.append(
+                "an offset of several millivolts costs precision; see recipe.remove_offset"
+            )
+        facts = {"segments": segments, "fingerprint": self.fingerprint.digest(), "notes": notes}
+        return spool.finish(len(recipe.names), losses=self.losses, **facts)
 
-def _transform_masked(
-    x: Signals, sfreq: float, recipe: Recipe, montage: Signals | None
-) -> tuple[Signals, list[Loss]]:
-    """`_transform` with NaN wherever a channel rests on an electrode that recorded nothing."""
-    second = max(round(sfreq), 2)
-    nan, dead = np.isnan(x), missing.dead(x, second)
-    lost = nan | dead
-    if not lost.any():
-        return _transform(x, sfreq, recipe, montage), []
-    missing.bridge(x, lost)
-    signals = _transform(x, sfreq, recipe, montage)
-    if montage is not None:
-        lost = np.stack([lost[row != 0].any(0) for row in montage])
-    nearest = (np.arange(signals.shape[1]) * sfreq / recipe.sfreq).astype(int)
-    signals[lost[:, nearest.clip(max=lost.shape[1] - 1)]] = np.nan
+    def _cuts(self, length: int) -> tuple[int, int]:
+        """Samples in a piece and in its margins, each a whole number of what the steps work in."""
+        unit = math.lcm(self.ratio.denominator, self.second if self.recipe.mask_missing else 1)
+        whole = math.lcm(unit, (self.frame / self.ratio).numerator)
+        step = -(-self.reader.samples_in(PIECE_SECONDS) // whole) * whole
+        if length <= step:
+            return step, 0
+        memory = sum(each.memory for each in self.filters) + 12 / min(self.ratio, 1) + self.second
+        return step, math.ceil(memory / unit) * unit
 
-    # Second by second, which keeps the list short however scattered the values are.
-    starts = np.arange(0, x.shape[1], second)
-    empty = nan.all(1)
-    flags: dict[Literal["nan", "dead", "most"], NDArray[np.bool_]] = {
-        "nan": np.logical_or.reduceat(nan[~empty].any(0), starts),
-        "dead": np.logical_or.reduceat(dead.any(0), starts) | empty.any(),
-        "most": np.add.reduceat(lost.mean(0), starts) > second / 2,
-    }
-    length = second / sfreq
-    return signals, [
-        Loss(kind, a * length, b * length)
-        for kind, flag in flags.items()
-        for a, b in missing.runs(flag)
-    ]
+    def _pieces(self, span: Segment) -> Iterator[tuple[Signals, list[tuple[int, int]]]]:
+        """The result for one gapless stretch, each piece with its runs of good frames."""
+        step, margin = self._cuts(span.stop - span.start)
+        self.offset = self.centre = None
+        for start in range(span.start, span.stop, step):
+            stop, first = min(start + step, span.stop), max(start - margin, span.start)
+            raw = self.reader.read(first, min(stop + margin, span.stop))
+            own = slice(start - first, stop - first)
+            self.fingerprint.add(raw[:, own])
+            raw = self._without_offset(self._completed(raw))
+            self.faults.add(raw[:, own])
+            if self.recipe.mask_missing:
+                signals = self._transform_masked(
+                    raw, own, span.onset + (start - span.start) / self.sfreq
+                )
+            else:
+                signals = self._transform(raw)
+            signals = signals[:, int(own.start * self.ratio) : math.ceil(own.stop * self.ratio)]
+            yield signals, self._good_runs(raw[:, own], signals)
 
+    def _completed(self, x: Signals) -> Signals:
+        if not self.lacking:
+            return x
+        estimates = spline_weights(tuple(self.reader.names), self.lacking) @ x
+        rows = dict(zip((*self.reader.names, *self.lacking), (*x, *estimates), strict=True))
+        return np.stack([rows[name] for name in self.names])
 
-def _good_spans(
-    raw: Signals, sfreq: float, signals: Signals, recipe: Recipe
-) -> list[tuple[int, int]]:
-    """Runs of whole frames that pass the recipe's limits, as samples of `signals`."""
-    if recipe.reject_above is None and recipe.reject_flat is None:
-        return [(0, signals.shape[1])]
-    size = round(recipe.frame * recipe.sfreq)
-    good = np.ones(signals.shape[1] // size, bool)
-    for frame in range(len(good)):
-        first, last = frame * size, (frame + 1) * size
-        if recipe.reject_above:
-            good[frame] &= not (np.abs(signals[:, first:last]) > recipe.reject_above).any()
-        if recipe.reject_flat:
-            # As recorded: filters and the reference would put life into a dead electrode.
-            ratio = sfreq / recipe.sfreq
-            recorded = raw[:, int(first * ratio) : int(np.ceil(last * ratio))]
-            good[frame] &= np.ptp(recorded, axis=1).min() >= recipe.reject_flat
-    return [(first * size, last * size) for first, last in missing.runs(good)]
+    def _without_offset(self, x: Signals) -> Signals:
+        if self.recipe.remove_offset:
+            if self.offset is None:
+                known = (
+                    row[~np.isnan(row)] for row in x[:, : self.reader.samples_in(OFFSET_SECONDS)]
+                )
+                self.offset = np.array(
+                    [[np.median(row) if len(row) else 0] for row in known], np.float32
+                )
+            x -= self.offset
+        return x
+
+    def _transform(self, x: Signals) -> Signals:
+        recipe = self.recipe
+        if recipe.clip and not -recipe.clip <= x.min() <= x.max() <= recipe.clip:
+            x = x.clip(-recipe.clip, recipe.clip, out=None if recipe.reject_flat else x)
+        for apply in self.filters:
+            x = apply(x)
+        if self.centre is None:
+            self.centre = x[:, : self.reader.samples_in(OFFSET_SECONDS)].mean(1, keepdims=True)
+        x = filters.resample(x, self.sfreq, recipe.sfreq, self.centre)
+        if self.montage is not None:
+            return self.montage @ x
+        return x - x.mean(axis=0) if recipe.averages else x
+
+    def _transform_masked(self, x: Signals, own: slice, onset: float) -> Signals:
+        """`_transform` with NaN wherever a channel rests on an electrode that recorded nothing."""
+        nan, dead = np.isnan(x), missing.dead(x, self.second)
+        lost = nan | dead
+        if not lost.any():
+            return self._transform(x)
+        missing.bridge(x, lost)
+        signals = self._transform(x)
+        if self.montage is not None:
+            lost = np.stack([lost[row != 0].any(0) for row in self.montage])
+        nearest = np.arange(signals.shape[1]) * self.ratio.denominator // self.ratio.numerator
+        signals[lost[:, nearest.clip(max=lost.shape[1] - 1)]] = np.nan
+
+        # Second by second, which keeps the list short however scattered the values are.
+        nan, dead, lost = nan[:, own], dead[:, own], lost[:, own]
+        starts, empty = np.arange(0, nan.shape[1], self.second), nan.all(1)
+        flags: dict[Literal["nan", "dead", "most"], NDArray[np.bool_]] = {
+            "nan": np.logical_or.reduceat(nan[~empty].any(0), starts),
+            "dead": np.logical_or.reduceat(dead.any(0), starts) | empty.any(),
+            "most": np.add.reduceat(lost.mean(0), starts) > self.second / 2,
+        }
+        length = self.second / self.sfreq
+        self.losses += [
+            Loss(kind, onset + first * length, onset + last * length)
+            for kind, flag in flags.items()
+            for first, last in missing.runs(flag)
+        ]
+        return signals
+
+    def _good_runs(self, raw: Signals, signals: Signals) -> list[tuple[int, int]]:
+        """Runs of whole frames that pass the recipe's limits, as samples of `signals`."""
+        recipe, size = self.recipe, self.frame
+        if not (recipe.reject_above or recipe.reject_flat):
+            return [(0, signals.shape[1])]
+        good = np.ones(signals.shape[1] // size, bool)
+        for frame in range(len(good)):
+            first, last = frame * size, (frame + 1) * size
+            if recipe.reject_above:
+                good[frame] &= not (np.abs(signals[:, first:last]) > recipe.reject_above).any()
+            if recipe.reject_flat:
+                # As recorded: filters and the reference would put life into a dead electrode.
+                recorded = raw[:, int(first / self.ratio) : math.ceil(last / self.ratio)]
+                good[frame] &= np.ptp(recorded, axis=1).min() >= recipe.reject_flat
+        return [(first * size, last * size) for first, last in missing.runs(good)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from eeg_data.errors import DataError, check_choice, check_positive
+from eeg_data.limits import MOST_HZ
 from eeg_data.reading.channels import channel_set
 from eeg_data.reading.units import MICROVOLTS
 from eeg_data.signal.montages import MONTAGES
@@ -16,9 +17,11 @@ class Recipe:
     Args:
         channels: The set of 19 or of 21 electrodes, or a list of names.
         unit: The unit of channels whose header gives none. Null infers it where that is clear.
+        interpolate: The most missing electrodes to estimate from the others, by spherical splines.
         start: Seconds to drop from the beginning.
         duration: The most seconds to keep from there. Null keeps all.
-        remove_offset: Subtract each channel's median, as DC amplifiers need without a high-pass.
+        remove_offset: Subtract each channel's median over the first 20 minutes, as DC amplifiers
+            need without a high-pass.
         clip: Limit in microvolts, applied to the signal as recorded.
         notch: Mains frequency to remove, in Hz, or a list of them.
         notch_quality: The notch's frequency divided by its width.
@@ -58,6 +61,7 @@ class Recipe:
     clip_filtered: float | None = None
     scale: float = 1.0
     mask_missing: bool = False
+    interpolate: int = 0
 
     def __post_init__(self) -> None:
         check_choice("recipe.unit", self.unit, [None, *MICROVOLTS])
@@ -73,7 +77,7 @@ class Recipe:
         for name, value in vars(self).items():
             for each in value if isinstance(value, list) else [value]:
                 if isinstance(each, int | float) and not isinstance(each, bool):
-                    check_positive(f"recipe.{name}", each, or_zero=name == "start")
+                    check_positive(f"recipe.{name}", each, or_zero=name in ("start", "interpolate"))
         if isinstance(self.filter_order, list) and len(self.filter_order) != 2:
             raise DataError("recipe.filter_order must be one number, or two: high-pass, low-pass.")
         if len(self.names) == 1 and self.averages:
@@ -82,6 +86,10 @@ class Recipe:
             raise DataError(
                 f"recipe.highpass is {self.highpass:g} Hz, which leaves no signal: "
                 "it must be below recipe.lowpass and below half of recipe.sfreq."
+            )
+        if not 1 <= self.sfreq <= MOST_HZ or self.interpolate > 4:
+            raise DataError(
+                f"recipe.sfreq must be from 1 to {MOST_HZ} Hz, and recipe.interpolate at most 4."
             )
         if self.frame * self.sfreq < 1:
             raise DataError(f"recipe.frame is {self.frame:g} s, which is less than one sample.")

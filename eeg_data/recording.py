@@ -24,6 +24,23 @@ class Segment(NamedTuple):
     onset: float
 
 
+class Fingerprint:
+    """A digest of signals that may come in pieces. The order of the channels has no effect."""
+
+    def __init__(self, channels: list[str]) -> None:
+        self._hashes = {name: hashlib.sha256() for name in channels}
+
+    def add(self, signals: NDArray[np.float32]) -> None:
+        """Take the next `(channel, time)` piece."""
+        for each, row in zip(self._hashes.values(), signals, strict=True):
+            each.update(np.ascontiguousarray(row).data)
+
+    def digest(self) -> str:
+        """That of all pieces so far."""
+        parts = (self._hashes[name].digest() for name in sorted(self._hashes))
+        return hashlib.sha256(b"".join(parts)).hexdigest()[:32]
+
+
 @dataclass
 class Recording:
     """EEG in microvolts.
@@ -55,7 +72,6 @@ class Recording:
 
     def fingerprint(self) -> str:
         """A digest of the samples alone: equal for copies whatever their names and headers."""
-        digest = hashlib.sha256()
-        for row in np.argsort(self.channels):
-            digest.update(np.ascontiguousarray(self.signals[row]).data)
-        return digest.hexdigest()[:32]
+        fingerprint = Fingerprint(self.channels)
+        fingerprint.add(self.signals)
+        return fingerprint.digest()

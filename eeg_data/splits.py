@@ -12,7 +12,20 @@ from eeg_data.corpora.catalogue import classes
 from eeg_data.errors import DataError, check_choice, check_positive
 from eeg_data.leaks import groups, refuse_leaks
 
-Protocol = Literal["holdout", "kfold", "rotation", "leave_one_patient_out", "leave_one_site_out"]
+Protocol = Literal[
+    "holdout",
+    "kfold",
+    "rotation",
+    "leave_one_patient_out",
+    "leave_one_site_out",
+    "random_segments",
+    "leave_one_case_out",
+]
+# Those of Shoji et al., which put a patient on both sides. Their results are marked.
+LEAKING = ("random_segments", "leave_one_case_out")
+LEAK_NOTICE = (
+    "This protocol leaks: it trains on the patients that it tests, so its scores are too high."
+)
 
 
 @dataclass(frozen=True)
@@ -21,10 +34,11 @@ class Split:
 
     Args:
         protocol: `holdout` takes the official split where there is one. The others make folds.
+            `random_segments` and `leave_one_case_out` leak patients, as Shoji et al. do.
         test: Share of the recordings to test on, for `holdout` without an official split.
         val: Share of the other recordings to validate on, unless the split itself names them.
         seed: Seed of the division. It is apart from the seed of the training.
-        folds: Number of folds for `kfold` and `rotation`.
+        folds: Number of folds for `kfold`, `rotation` and `random_segments`.
         fold: The fold to test on, from 0.
         exclude_official_test: Leave a corpus's official test set out of the folds.
         val_folds: Instead of `val`, divide all but the test set into this many folds.
@@ -63,7 +77,7 @@ def assign(catalogue: pd.DataFrame, split: Split) -> pd.Series:
 
     The catalogue needs a `fingerprint` column. The order of its rows has no effect.
     """
-    rows = catalogue.assign(group=groups(catalogue))
+    rows = _grouped(catalogue, split)
     sides = _holdout(rows, split) if split.protocol == "holdout" else _one_fold(rows, split)
     if split.val_folds:
         rest = rows[sides.isin(("train", "val"))]
@@ -74,16 +88,27 @@ def assign(catalogue: pd.DataFrame, split: Split) -> pd.Series:
         sides[parts.index[parts == 1]] = "val"
     if split.train_size:
         sides[_beyond(rows[sides == "train"], split.train_size, split.seed)] = "unused"
-    refuse_leaks(rows.assign(split=sides), "split")
+    if split.protocol not in LEAKING:
+        refuse_leaks(rows.assign(split=sides), "split")
     return sides
+
+
+def _grouped(catalogue: pd.DataFrame, split: Split) -> pd.DataFrame:
+    """The catalogue with the `group` that each recording must stay with."""
+    leaking = split.protocol in LEAKING
+    return catalogue.assign(group=catalogue["recording"] if leaking else groups(catalogue))
 
 
 def fold_numbers(catalogue: pd.DataFrame, split: Split) -> pd.Series:
     """The fold in which each recording is tested, or -1 if it is in none."""
-    rows = catalogue if "group" in catalogue else catalogue.assign(group=groups(catalogue))
+    rows = catalogue if "group" in catalogue else _grouped(catalogue, split)
     if split.exclude_official_test:
         rows = rows[~rows["group"].isin(rows["group"][rows["official_split"] == "test"])]
-    if split.protocol in ("kfold", "rotation"):
+    if split.protocol == "random_segments":
+        if "part" not in rows:
+            raise DataError("random_segments is a protocol of the electrodes/ experiments only.")
+        numbers = rows["part"]
+    elif split.protocol in ("kfold", "rotation"):
         if (people := rows["group"].nunique()) < split.folds:
             raise DataError(f"{split.folds} folds need as many patients, and there are {people}.")
         numbers = _deal(rows, [1] * split.folds, (split.seed, "test"))

@@ -49,12 +49,14 @@ def scores_from_counts(tp: Any, fp: Any, tn: Any, fn: Any) -> dict[str, Array]:
     }
 
 
-def binary_scores(probability: torch.Tensor, label: torch.Tensor) -> dict[str, float]:
-    """All scores. A probability or a soft label of 0.5 or more counts as abnormal."""
+def binary_scores(
+    probability: torch.Tensor, label: torch.Tensor, threshold: torch.Tensor | float = THRESHOLD
+) -> dict[str, float]:
+    """All scores. A soft label of 0.5 or more counts as abnormal."""
     truth = (label >= THRESHOLD).long()
     if not len(truth) or not probability.isfinite().all():
         return dict.fromkeys(TITLES, math.nan)
-    counts = binary_stat_scores((probability >= THRESHOLD).long(), truth)[:4].tolist()
+    counts = binary_stat_scores((probability >= threshold).long(), truth)[:4].tolist()
     scores = {name: float(value) for name, value in scores_from_counts(*counts).items()}
     both = 0 < truth.sum() < len(truth)
     for name, score in (("auroc", binary_auroc), ("average_precision", binary_average_precision)):
@@ -86,24 +88,27 @@ class BinaryScores(Metric):
         return {name: torch.tensor(value) for name, value in scores.items()}
 
 
-def weighted_scores(probability: Array, label: Array, weights: Array) -> dict[str, Array]:
+def ranking_scores(positive: Array, negative: Array) -> dict[str, Array]:
+    """AUROC and average precision from `(..., level)` counts, with the highest level first."""
+    positives, found, alarms = positive.sum(-1), positive.cumsum(-1), negative.cumsum(-1)
+    auroc = ratio((negative * (found - positive / 2)).sum(-1), positives * negative.sum(-1))
+    precision = np.nan_to_num(ratio(found, found + alarms))
+    average = ratio((positive * precision).sum(-1), positives)
+    return {"auroc": auroc, "average_precision": average + 0 * auroc}
+
+
+def weighted_scores(
+    probability: Array, label: Array, weights: Array, threshold: Array | float = THRESHOLD
+) -> dict[str, Array]:
     """The scores under each row of `weights`, which say how often each case counts.
 
     A bootstrap then sorts once, in place of once for each of its thousands of draws.
     """
+    truth, called = label >= THRESHOLD, probability >= threshold
+    cells = np.c_[truth & called, ~truth & called, ~truth & ~called, truth & ~called]
+    counts = (weights @ cells).T
     order = np.argsort(-probability, kind="stable")
-    probability, truth, weights = probability[order], label[order] >= THRESHOLD, weights[:, order]
-    steps = np.flatnonzero(np.diff(probability, prepend=np.inf))
-    positive = np.add.reduceat(weights * truth, steps, axis=1)
-    negative = np.add.reduceat(weights * ~truth, steps, axis=1)
-    positives, negatives = positive.sum(1), negative.sum(1)
-    called = probability[steps] >= THRESHOLD
-    tp, fp = positive[:, called].sum(1), negative[:, called].sum(1)
-    found, alarms = positive.cumsum(1), negative.cumsum(1)
-    auroc = ratio((negative * (found - positive / 2)).sum(1), positives * negatives)
-    precision = np.nan_to_num(ratio(found, found + alarms))
-    return {
-        "auroc": auroc,
-        "average_precision": ratio((positive * precision).sum(1), positives) + 0 * auroc,
-        **scores_from_counts(tp, fp, negatives - fp, positives - tp),
-    }
+    steps = np.flatnonzero(np.diff(probability[order], prepend=np.inf))
+    truth, weights = truth[order], weights[:, order]
+    levels = (np.add.reduceat(weights * kind, steps, axis=1) for kind in (truth, ~truth))
+    return ranking_scores(*levels) | scores_from_counts(*counts)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from eeg_metrics.scorers import Scorer
+from eeg_metrics.base import Scorer
 
 _AGES = {"under 18": 0, "18 to 39": 18, "40 to 64": 40, "65 and over": 65}
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from eeg_metrics.base import Scorer
 from eeg_metrics.binary import Array
 from eeg_metrics.bootstrap import interval
-from eeg_metrics.scorers import Scorer
 
 
 class Finding(NamedTuple):

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 import torch
 from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
@@ -19,6 +21,10 @@ class Outputs(NamedTuple):
     logits: torch.Tensor
     target: torch.Tensor
     extra: Mapping[str, torch.Tensor] = MappingProxyType({})
+
+    def by_recording(self) -> dict[int, np.ndarray]:
+        """The rows of each recording."""
+        return pd.Series(self.recording.numpy()).groupby(self.recording.numpy()).indices
 
 
 class OutputCollector(Metric):

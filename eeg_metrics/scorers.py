@@ -1,7 +1,6 @@
-"""Scoring a predictions table, which needs no model."""
+"""The scorers of recording labels and of votes, and the list of all."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import ClassVar
 
@@ -10,82 +9,10 @@ import pandas as pd
 import torch
 
 from eeg_metrics import votes
+from eeg_metrics.base import Scorer, thresholds
 from eeg_metrics.binary import THRESHOLD, TITLES, Array, binary_scores, weighted_scores
-from eeg_metrics.bootstrap import bootstrap, interval
-
-
-class Scorer(ABC):
-    """The figures of one kind of task.
-
-    Attributes:
-        name: Stored with predictions, so that they can be scored later.
-        unit: What a row of the table is called.
-        classes: What the model tells apart.
-        titles: The scores that tables show, the main one first.
-        main: The few of them for tables with little room.
-        names: All that `score` returns.
-        losses: Those of them in which lower is better.
-    """
-
-    name: ClassVar[str]
-    unit: ClassVar[str] = "recording"
-    classes: ClassVar[Sequence[str]]
-    titles: ClassVar[Mapping[str, str]]
-    main: ClassVar[Sequence[str]]
-    names: ClassVar[Sequence[str]]
-    losses: ClassVar[Sequence[str]] = ()
-
-    def sign(self, name: str) -> int:
-        """1 if a higher value of this score is better, and -1 if a lower one is."""
-        return -1 if name == "loss" or name in self.losses else 1
-
-    @abstractmethod
-    def score(self, table: pd.DataFrame) -> dict[str, float]:
-        """The scores of these rows."""
-
-    @abstractmethod
-    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
-        """The scores as a function of `(draw, row)` weights: how often each row counts."""
-
-    @abstractmethod
-    def average(
-        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
-    ) -> pd.DataFrame:
-        """The ensemble of several models' predictions for the same rows in the same order."""
-
-    @abstractmethod
-    def probabilities(self, table: pd.DataFrame) -> Array:
-        """The predicted `(row, class)` distributions."""
-
-    @abstractmethod
-    def targets(self, table: pd.DataFrame) -> Array:
-        """The raters' `(row, class)` distributions."""
-
-    def decide(self, distributions: Array) -> np.ndarray:
-        """The number of each distribution's class."""
-        return distributions.argmax(1)
-
-    def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table without what only the scores of single windows need."""
-        return table
-
-    def draws(self, table: pd.DataFrame) -> dict[str, Array]:
-        """Each score in every draw of a bootstrap over patients."""
-        size = int(table["window_onsets"].map(len).sum())
-        return bootstrap(self.weighted(table), table["patient"], size)
-
-    def summary(self, table: pd.DataFrame) -> dict[str, float]:
-        """The scores, their 95% intervals as `_low` and `_high`, and what they rest on."""
-        summary: dict[str, float] = {}
-        draws = self.draws(table)
-        for name, value in self.score(table).items():
-            low, high = interval(draws[name])
-            summary |= {name: value, f"{name}_low": low, f"{name}_high": high}
-        return summary | {
-            "n_recordings": table["recording"].nunique(),
-            "n_patients": table["patient"].str.casefold().nunique(),
-            "n_windows": int(table["window_onsets"].map(len).sum()),
-        }
+from eeg_metrics.calibration import tempered
+from eeg_metrics.electrodes import ElectrodeScorer
 
 
 class BinaryScorer(Scorer):
@@ -98,35 +25,37 @@ class BinaryScorer(Scorer):
     names = (*TITLES, *(f"window_{name}" for name in TITLES))
 
     @staticmethod
-    def _levels(table: pd.DataFrame) -> dict[str, tuple[Array, np.ndarray]]:
-        """For each level, its probabilities and the table row that each belongs to."""
+    def _levels(table: pd.DataFrame) -> dict[str, tuple[Array, np.ndarray, Array]]:
+        """For each level: its probabilities, the row that each belongs to, and its threshold."""
         rows, windows = np.arange(len(table)), table["window_probabilities"]
+        every = np.concatenate(list(windows))
         return {
-            "": (table["probability"].to_numpy(float), rows),
-            "window_": (np.concatenate(list(windows)), rows.repeat(windows.map(len))),
+            "": (table["probability"].to_numpy(float), rows, thresholds(table)),
+            "window_": (every, rows.repeat(windows.map(len)), np.array(THRESHOLD)),
         }
 
     def score(self, table: pd.DataFrame) -> dict[str, float]:
-        label = torch.tensor(table["label"].to_numpy())
+        label = table["label"].to_numpy()
         return {
             prefix + name: value
-            for prefix, (probability, rows) in self._levels(table).items()
-            for name, value in binary_scores(torch.tensor(probability), label[rows]).items()
+            for prefix, (p, rows, least) in self._levels(table).items()
+            for name, value in binary_scores(*map(torch.tensor, (p, label[rows], least))).items()
         }
 
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
         label, levels = table["label"].to_numpy(), self._levels(table)
         return lambda weights: {
             prefix + name: values
-            for prefix, (probability, rows) in levels.items()
-            for name, values in weighted_scores(probability, label[rows], weights[:, rows]).items()
+            for prefix, (p, rows, least) in levels.items()
+            for name, values in weighted_scores(p, label[rows], weights[:, rows], least).items()
         }
 
     def average(
         self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
     ) -> pd.DataFrame:
         probability = np.average([table["probability"] for table in tables], 0, weights)
-        averaged = tables[0].assign(probability=probability)
+        threshold = np.average(list(map(thresholds, tables)), 0, weights).round(12)
+        averaged = tables[0].assign(probability=probability, threshold=threshold)
         shares = np.ones(len(tables)) if weights is None else np.array(weights) + 1e-12
         for column in ("window_probabilities", "window_attention"):
             # Only some models have attention.
@@ -148,15 +77,15 @@ class BinaryScorer(Scorer):
         alone = list(table[["probability"]].to_numpy())
         return table.assign(window_onsets=alone, window_probabilities=alone)
 
-    def decide(self, distributions: Array) -> np.ndarray:
-        return (distributions[:, 1] >= THRESHOLD).astype(int)
+    def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
+        return table.assign(probability=tempered(self.probabilities(table), temperature)[:, 1])
 
 
 class VoteScorer(Scorer):
     """The six classes of harmful brain activity, against the votes of each row."""
 
     name = "vote_distribution"
-    unit = "row"
+    unit = case = "row"
     classes = tuple(votes.CLASSES.values())
     titles: ClassVar = {
         "kl": "KL",
@@ -186,8 +115,16 @@ class VoteScorer(Scorer):
         windows = (
             np.average([votes.matrix(each) for each in members], 0, weights) for members in rows
         )
-        averaged = pd.DataFrame(map(votes.from_windows, windows), tables[0].index)
-        return tables[0].assign(**{name: averaged[name] for name in averaged})
+        return self._with_windows(tables[0], windows)
+
+    @staticmethod
+    def _with_windows(table: pd.DataFrame, windows: Iterable[Array]) -> pd.DataFrame:
+        columns = pd.DataFrame(map(votes.from_windows, windows), table.index)
+        return table.assign(**{name: columns[name] for name in columns})
+
+    def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
+        rows = table["window_class_probabilities"]
+        return self._with_windows(table, (tempered(votes.matrix(r), temperature) for r in rows))
 
     def probabilities(self, table: pd.DataFrame) -> Array:
         return votes.matrix(table["class_probabilities"])
@@ -197,4 +134,4 @@ class VoteScorer(Scorer):
         return counts / counts.sum(1, keepdims=True)
 
 
-SCORERS: dict[str, Scorer] = {scorer.name: scorer for scorer in (BinaryScorer(), VoteScorer())}
+SCORERS = {each.name: each for each in (BinaryScorer(), VoteScorer(), ElectrodeScorer())}

@@ -6,9 +6,12 @@ from eeg_models.architectures.chrononet import ChronoNet
 from eeg_models.architectures.deep4net import Deep4Net
 from eeg_models.architectures.eegnet import EEGNet
 from eeg_models.architectures.fusion_net import FusionNet
+from eeg_models.architectures.hossain_cnn import HossainCNN
+from eeg_models.architectures.meegnet import MEEGNet
 from eeg_models.architectures.mi_net import MiNet, SiNet
 from eeg_models.architectures.multi_bk_net import MultiBKNet
 from eeg_models.architectures.passt import PaSST
+from eeg_models.architectures.scalpnet import ScalpNet
 from eeg_models.architectures.shallownet import ShallowNet
 from eeg_models.architectures.spectrogram_mlp import SpectrogramMLP
 from eeg_models.architectures.spectrogram_net import SpectrogramNet
@@ -16,11 +19,14 @@ from eeg_models.architectures.tcn import TCN
 from eeg_models.architectures.trans_net import TransNet
 from eeg_models.architectures.vit import ViT
 from eeg_models.architectures.wavenet import WaveNet
+from eeg_models.architectures.zhou_cnn import ZhouCNN
 from eeg_models.base import EEGModel
 from eeg_models.classical.boosted_ensemble import BoostedEnsemble
 from eeg_models.classical.catboost import CatBoost
+from eeg_models.classical.electrode_svm import ElectrodeSVM
 from eeg_models.classical.random_forest import RandomForest
 from eeg_models.classical.riemannian_svc import RiemannianSVC
+from eeg_models.electrode_task import ElectrodeLabels
 from eeg_models.errors import ModelError
 from eeg_models.schedules import CosineSchedule
 from eeg_models.tasks import RecordingLabel, Task, VoteDistribution
@@ -36,7 +42,11 @@ __all__ = [
     "Deep4Net",
     "EEGModel",
     "EEGNet",
+    "ElectrodeLabels",
+    "ElectrodeSVM",
     "FusionNet",
+    "HossainCNN",
+    "MEEGNet",
     "MiNet",
     "ModelError",
     "MultiBKNet",
@@ -44,6 +54,7 @@ __all__ = [
     "RandomForest",
     "RecordingLabel",
     "RiemannianSVC",
+    "ScalpNet",
     "ShallowNet",
     "SiNet",
     "SpectrogramMLP",
@@ -53,4 +64,5 @@ __all__ = [
     "ViT",
     "VoteDistribution",
     "WaveNet",
+    "ZhouCNN",
 ]

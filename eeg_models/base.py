@@ -13,6 +13,7 @@ from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, OneCycleLR, ReduceLROnPlateau
 
 from eeg_metrics.outputs import OutputCollector
+from eeg_models.electrode_task import ElectrodeLabels
 from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.schedules import CosineSchedule
@@ -59,11 +60,11 @@ class EEGModel(LightningModule):
     ) -> "EEGModel":
         """Give the model its task and its way of learning, and return it.
 
-        The defaults are `VoteDistribution` for six outputs and otherwise `RecordingLabel`, and
-        AdamW at a constant rate of 0.001.
+        The defaults are `VoteDistribution` for six outputs, `RecordingLabel` for one or two and
+        otherwise `ElectrodeLabels`; and AdamW at a constant rate of 0.001.
         """
-        voted = self.n_outputs == len(VoteDistribution.scorer.classes)
-        self.task = task or (VoteDistribution() if voted else RecordingLabel())
+        by_outputs = {1: RecordingLabel, 2: RecordingLabel, 6: VoteDistribution}
+        self.task: Task = task or by_outputs.get(self.n_outputs, ElectrodeLabels)()
         self._optimizer = optimizer or partial(torch.optim.AdamW, lr=1e-3)
         self._lr_scheduler = lr_scheduler
         return self
@@ -121,6 +122,7 @@ class EEGModel(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": config}
 
     def on_train_start(self) -> None:
+        self.task.forget_decisions()  # They were fitted to other weights.
         dataset = getattr(self.trainer.train_dataloader, "dataset", None)
         if (targets := getattr(dataset, "targets", None)) is not None:
             self.task.prepare(targets)
@@ -166,7 +168,7 @@ class EEGModel(LightningModule):
         """
         for index, batch in enumerate(batches):
             self.validation_step(finish(move_data_to_device(batch, self.device)), index)
-        return self.task.tabulate(self._outputs.take())
+        return self.task.decided(self.task.tabulate(self._outputs.take()))
 
     def on_validation_epoch_end(self) -> None:
         self._score("val")
@@ -178,7 +180,7 @@ class EEGModel(LightningModule):
         outputs = self._outputs.take()
         if not outputs.logits.isfinite().all():
             raise ModelError(DIVERGED)
-        self.predictions = self.task.tabulate(outputs)
+        self.predictions = self.task.decided(self.task.tabulate(outputs))
         if outputs.target.isnan().any():
             self.scores = {}
             return

@@ -3,31 +3,50 @@
 from abc import ABC, abstractmethod
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 import torch
 import torch.nn.functional as F
 
 from eeg_metrics import votes
+from eeg_metrics.base import Scorer
+from eeg_metrics.binary import THRESHOLD
 from eeg_metrics.outputs import Outputs
-from eeg_metrics.scorers import BinaryScorer, Scorer, VoteScorer
+from eeg_metrics.scorers import BinaryScorer, VoteScorer
 from eeg_models.errors import ModelError
 
 
 class Task(ABC):
-    """The part of a model that does not depend on its architecture."""
+    """The part of a model that does not depend on its architecture.
+
+    Attributes:
+        temperature: What its predictions' logits are divided by.
+        threshold: The probability from which it calls something abnormal.
+    """
 
     scorer: Scorer
+    temperature = 1.0
+    threshold = THRESHOLD
 
     def prepare(self, targets: torch.Tensor) -> None:  # noqa: B027
         """See the training samples' targets before training starts."""
 
     def state_dict(self) -> dict[str, Any]:
-        """What `prepare` found that evaluation needs, as plain values."""
-        return {}
+        """What was fitted that evaluation needs, as plain values."""
+        return {"temperature": self.temperature, "threshold": self.threshold}
 
-    def load_state_dict(self, state: dict[str, Any]) -> None:  # noqa: B027
+    def load_state_dict(self, state: dict[str, Any]) -> None:
         """The reverse of `state_dict`."""
+        self.temperature, self.threshold = state["temperature"], state["threshold"]
+
+    def forget_decisions(self) -> None:
+        """Go back to the model's own probabilities, and to deciding at 0.5."""
+        self.temperature, self.threshold = 1.0, THRESHOLD
+
+    def decided(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The result of `tabulate` at the task's temperature, and with its threshold."""
+        if self.temperature != 1:
+            table = self.scorer.temper(table, self.temperature)
+        return table.assign(threshold=self.threshold) if len(self.scorer.classes) == 2 else table
 
     @abstractmethod
     def shares(self, target: torch.Tensor) -> torch.Tensor:
@@ -117,14 +136,14 @@ class RecordingLabel(Task):
     def overall_loss(self, outputs: Outputs) -> float:
         if "pooled" not in outputs.extra:
             return super().overall_loss(outputs)
-        firsts = [rows[0] for rows in _windows_by_recording(outputs).values()]
+        firsts = [rows[0] for rows in outputs.by_recording().values()]
         return float(self.loss(outputs.extra["pooled"][firsts, None], outputs.target[firsts]))
 
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
         # In float64, or confident windows would all round to 1 and lose their order.
         probability = self._two_logits(outputs.logits).double().softmax(1)[:, 1].numpy()
         onset, label = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
-        windows, extra = _windows_by_recording(outputs), outputs.extra
+        windows, extra = outputs.by_recording(), outputs.extra
         pooled = extra["pooled"].double().sigmoid().numpy() if "pooled" in extra else probability
         rows = [(label[i[0]], pooled[i].mean(), onset[i], probability[i]) for i in windows.values()]
         columns = ["label", "probability", "window_onsets", "window_probabilities"]
@@ -147,9 +166,10 @@ class VoteDistribution(Task):
         self._prior = self.shares(targets).mean(0).tolist()
 
     def state_dict(self) -> dict[str, Any]:
-        return {"prior": self._prior}
+        return super().state_dict() | {"prior": self._prior}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
         self._prior = state["prior"]
 
     def shares(self, target: torch.Tensor) -> torch.Tensor:
@@ -168,14 +188,10 @@ class VoteDistribution(Task):
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
         probabilities = outputs.logits.double().softmax(1).numpy()
         onset, counts = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
-        windows = _windows_by_recording(outputs)
+        windows = outputs.by_recording()
         rows = (
             {"votes": counts[i[0]], "class_prior": self._prior, "window_onsets": onset[i]}
             | votes.from_windows(probabilities[i])
             for i in windows.values()
         )
         return pd.DataFrame(rows, index=list(windows))
-
-
-def _windows_by_recording(outputs: Outputs) -> dict[int, np.ndarray]:
-    return pd.Series(outputs.recording.numpy()).groupby(outputs.recording.numpy()).indices

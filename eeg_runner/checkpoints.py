@@ -130,6 +130,12 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return checkpoint
 
 
+def amend_checkpoint(path: Path, **entries: Any) -> None:
+    """Replace some of a checkpoint's entries."""
+    with atomic(path) as temporary:
+        torch.save(read_checkpoint(path) | entries, temporary)
+
+
 def copy_checkpoint(source: Path, target: Path, **more: Any) -> None:
     """Copy what applying a checkpoint needs, with additions, so that a derived run stands alone."""
     checkpoint = read_checkpoint(source)

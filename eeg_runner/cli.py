@@ -31,6 +31,7 @@ from eeg_models.bags import BagModel
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_runner.checkpoints import Selection
 from eeg_runner.configs import find_config, flatten, read_yaml, shipped, split_options, to_yaml
+from eeg_runner.decisions import Decision
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.pretraining import Pretraining
 from eeg_runner.tracking import Tracking
@@ -170,6 +171,7 @@ class Cli(LightningCLI):
         add("--seeds", type=int, default=1, help="For crossval: trainings of each fold.")
         add("--quiet", type=bool, default=False, help="Print one line at the end, and no more.")
         parser.add_class_arguments(Selection, "checkpoint")
+        parser.add_class_arguments(Decision, "decision")
         parser.add_class_arguments(Tracking, "wandb")
         for shape in SHAPES:
             parser.link_arguments(

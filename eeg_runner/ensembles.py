@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from eeg_metrics.scorers import Scorer
+from eeg_metrics.base import Scorer
+from eeg_metrics.binary import THRESHOLD
 from eeg_runner.checkpoints import find_checkpoint
 from eeg_runner.run_folder import RunFolder
 
@@ -48,4 +49,4 @@ def with_probability(
     layouts = [[list(onsets) for onsets in table["window_onsets"]] for table in tables]
     finest = max(layouts, key=lambda layout: sum(map(len, layout)))
     alike = [table for table, layout in zip(tables, layouts, strict=True) if layout == finest]
-    return scorer.average(alike).assign(probability=probability)
+    return scorer.average(alike).assign(probability=probability, threshold=THRESHOLD)

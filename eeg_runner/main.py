@@ -23,8 +23,11 @@ COMMANDS = {
     "stack": ("stack", "learn a second stage over a run's windows, or over several runs"),
     "blend": ("blend", "average several runs, with weights fitted on held-out predictions"),
     "screen": ("screen", "apply a trained run to new recordings"),
+    "explain": ("explain", "show what a trained run has learnt to look at"),
+    "export": ("export", "write a trained run as ONNX, with its recipe"),
     "inspect": ("inspect", "show what is in the data and what is wrong with it"),
     "prepare": ("prepare", "fill the cache ahead of training"),
+    "cache": ("cache", "list or prune the cache"),
     "simulate": ("simulate", "write a simulated corpus"),
 }
 

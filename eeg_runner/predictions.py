@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -31,6 +32,7 @@ SCHEMA = pa.schema(
         ("fold", pa.int32()),
         ("label", pa.float64()),
         ("probability", pa.float64()),
+        ("threshold", pa.float64()),
         ("window_onsets", pa.list_(pa.float64())),
         ("window_seconds", pa.float64()),
         ("window_probabilities", pa.list_(pa.float64())),
@@ -41,8 +43,23 @@ SCHEMA = pa.schema(
             for name in ("votes", "class_probabilities", "class_prior")
         ),
         ("window_class_probabilities", pa.list_(pa.list_(pa.float64()))),
+        # For a label on each channel. The two long lists run over windows, then channels.
+        ("channels", pa.list_(pa.string())),
+        ("electrode_logits", pa.list_(pa.float16())),
+        ("electrode_labels", pa.list_(pa.bool_())),
+        ("window_events", pa.list_(pa.bool_())),
     ]
 )
+
+
+def with_layout(predictions: pd.DataFrame, data: Any) -> pd.DataFrame:
+    """A task's predictions with what only the DataModule knows: window length and channels."""
+    table = predictions.assign(window_seconds=data.scored_seconds)
+    return (
+        table.assign(channels=[data.channels] * len(table))
+        if "electrode_logits" in table
+        else table
+    )
 
 
 def describe(predictions: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:

@@ -30,6 +30,7 @@ class Pretraining:
         return main | {
             "pretrain": None,
             "score_test": False,
+            "decision": {"calibrate": False},
             "model": {"class_path": "eeg_models.SiNet", "init_args": encoder},
             "data": data | {"init_args": data["init_args"] | {"batch_size": self.batch_size}},
             # Callbacks such as a tuner's pruning are about the main training.

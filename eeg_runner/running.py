@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 from lightning.pytorch import Trainer
 
+from eeg_data.splits import LEAKING
 from eeg_runner.cli import Cli, trainer_errors
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import describe
+from eeg_runner.predictions import describe, with_layout
 from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
 from eeg_runner.tracking import Tracker
 
@@ -44,6 +45,7 @@ def describe_run(cli: Cli, kind: str) -> dict[str, Any]:
         "n_parameters": sum(weight.numel() for weight in cli.model.parameters()),
         "task": cli.model.task.scorer.name,
         "protocol": cli.datamodule.split.protocol,
+        "leaks": cli.datamodule.split.protocol in LEAKING,
         "sources": list(catalogue["source"].unique()),
         "quality": cli.datamodule.quality(),
         "simulated": bool(catalogue["simulated"].any()),
@@ -89,9 +91,7 @@ def predict_side(cli: Cli, trainer: Trainer, side: str) -> tuple[pd.DataFrame, d
         )
     if cli.model.predictions.empty:
         raise UsageError(f"Nothing of the {side} set was scored: a --trainer.limit_* option is 0.")
-    table = describe(
-        cli.model.predictions.assign(window_seconds=data.scored_seconds), data.catalogue
-    )
+    table = describe(with_layout(cli.model.predictions, data), data.catalogue)
     if side == "predict":
         return table, {}
     figures = {f"{side}/loss": cli.model.scores["loss"]}

@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from rich import box
@@ -20,6 +21,28 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See `{self.prog} --help`.")
+
+
+def add_run_options(parser: Parser) -> None:
+    """The arguments of commands that load a trained run."""
+    parser.add_argument("run", type=Path, help="a run folder, a study's folder or a checkpoint")
+    add_allow_option(parser)
+
+
+def add_allow_option(parser: Parser) -> None:
+    """The option that lets a checkpoint name a user's own class."""
+    meaning = "a module of your own that the run may import"
+    parser.add_argument("--allow", action="append", default=[], metavar="MODULE", help=meaning)
+
+
+def clock(seconds: float) -> str:
+    """A time in a recording, as in 4:05 or 1:04:05."""
+    minutes, rest = divmod(int(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
+        if minutes >= 60
+        else f"{minutes}:{rest:02d}"
+    )
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

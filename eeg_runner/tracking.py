@@ -18,6 +18,7 @@ from PIL import Image
 
 from eeg_data.cache import digest
 from eeg_data.errors import DataWarning
+from eeg_data.splits import LEAKING
 
 Mode = Literal["auto", "online", "offline", "disabled"]
 _PATH_KEYS = ("source", "path", "dirpath", "storage", "_dir", "_path", "_file")
@@ -109,7 +110,7 @@ class Tracker:
             entity=tracking.entity,
             group=tracking.group,
             job_type=tracking.job_type or about["kind"],
-            tags=[*tags, origin, *tracking.tags],
+            tags=[*tags, origin, *["leaking"] * (about.get("protocol") in LEAKING), *tracking.tags],
             mode=mode,
             resume="allow" if mode == "online" else None,
             # The console and the command line name recordings, and a diff could name anything.

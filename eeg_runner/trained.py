@@ -1,6 +1,7 @@
 """A trained run, loaded to be applied to new recordings."""
 
 import inspect
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -17,6 +18,9 @@ from eeg_data.cache import digest
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocess import preprocess
+from eeg_data.profile import departures
+from eeg_data.reading.base import SignalFile
+from eeg_metrics.binary import THRESHOLD
 from eeg_models import EEGModel, Task
 from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.checkpoints import (
@@ -29,7 +33,9 @@ from eeg_runner.checkpoints import (
 from eeg_runner.cli import SHAPES, settings_errors
 from eeg_runner.ensembles import Ensemble
 from eeg_runner.errors import UsageError
+from eeg_runner.predictions import with_layout
 from eeg_runner.run_folder import RunFolder
+from eeg_runner.terminal import with_interval
 
 
 def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:
@@ -94,8 +100,8 @@ class Member:
                 notes.append("longer than the meta-model's input, so judged in parts")
             if self.arbiter.settings.reads_features:
                 outputs = self.features(batches)
-            table["probability"] = self.arbiter.predict(outputs)
-        return table.assign(window_seconds=self.data.scored_seconds)
+            table = table.assign(probability=self.arbiter.predict(outputs), threshold=THRESHOLD)
+        return with_layout(table, self.data)
 
     @torch.inference_mode()
     def features(self, batches: Iterable[Any]) -> np.ndarray:
@@ -131,31 +137,42 @@ class Trained:
         self.members = [Member.load(file, allowed, changes or {}) for file in self.ensemble.files]
         self.data, self.scorer = self.members[0].data, self.members[0].model.task.scorer
         self.about = run.about() if run.started else self.members[0].stored["about"]
+        self._metrics = run.metrics() if run.started and run.finished else {}
         try:
             for member in self.members:
                 member.model.to(torch.device(device))
         except (RuntimeError, AssertionError) as error:
             raise UsageError(f"The device {device} cannot be used: {error}") from None
 
-    def predict(self, path: Path) -> tuple[pd.Series, list[str]]:
-        """A recording's row of the predictions table, and remarks on how it was read."""
-        tables, notes = {}, []
-        recipe = prepared = reads = None
+    def test_scores(self) -> dict[str, str]:
+        """The run's main test scores as text, if it has any."""
+        if "test/n_patients" not in self._metrics:
+            return {}
+        return {"patients": str(self._metrics["test/n_patients"])} | {
+            self.scorer.titles[name]: with_interval(self._metrics, f"test/{name}")
+            for name in self.scorer.main
+        }
+
+    def predict(self, file: SignalFile) -> tuple[pd.Series, list[str], float]:
+        """A recording's row of the predictions table, remarks, and the seconds that were kept."""
+        tables, notes, kept = {}, [], math.inf
+        recipe = reads = None
         for number, member in enumerate(self.members):
-            if member.data.recipe != recipe:
-                recipe, prepared = member.data.recipe, preprocess(path, member.data.recipe)
+            data = member.data
+            if data.recipe != recipe:
+                recipe, prepared = data.recipe, preprocess(file, data.recipe)
+                kept = min(kept, prepared.shape[0] / data.sfreq)
+                notes += departures(prepared, data.sfreq, member.stored["profile"])
             if member.reads != reads:
-                reads, (batches, remarks) = (
-                    member.reads,
-                    member.data.file_dataloader(path, prepared),
-                )
-                notes += remarks
+                reads, batches = member.reads, data.file_dataloader(prepared)
+                notes += prepared.notes
             tables[number] = member.predict(batches, notes)
         row = self.ensemble.combine(self.scorer, tables).iloc[0]
         if pd.isna(row["probability"]):
             raise RecordingError("the model's output for it is not a number")
-        return row, list(dict.fromkeys(notes))
+        return row, list(dict.fromkeys(notes)), kept
 
     def features(self, path: Path) -> np.ndarray:
         """The first model's `(window, feature)` outputs for a recording."""
-        return self.members[0].features(self.data.file_dataloader(path)[0])
+        prepared = preprocess(path, self.data.recipe)
+        return self.members[0].features(self.data.file_dataloader(prepared))

@@ -59,6 +59,14 @@ def hms_corpus(isolated, tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def events_corpus(isolated, tmp_path_factory):
+    """14 simulated patients with a table of events. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("corpus") / "events"
+    run_eeg("simulate", folder, "--layout", "events", "--patients", 14, "--duration", 30)
+    return folder
+
+
 @pytest.fixture
 def own_hms_corpus(hms_corpus, tmp_path):
     return Path(shutil.copytree(hms_corpus, tmp_path / "hms"))

@@ -17,19 +17,19 @@ def recognises(source: Path) -> bool:
     return (source / "participants.tsv").is_file() and any(source.glob("sub-*"))
 
 
-def read(source: Path, labels: Labels) -> pd.DataFrame:
-    """One row for each raw EEG. Derivatives and source data are left out."""
-    file, column = source / "participants.tsv", labels.column or "label"
+def recordings(source: Path, column: str | None) -> pd.DataFrame:
+    """Each raw EEG with its participant's row, as text. Derived and source data are left out."""
+    file = source / "participants.tsv"
     columns = {
         "patient": ("participant_id",),
         "sex": ("gender",),
         "age": (),
         "site": (),
         "split": (),
-        "label": (column,),
+        **({"label": (column,)} if column else {}),
     }
     people, others = read_table(file, columns, required=["patient"])
-    if "label" not in people:
+    if column and "label" not in people:
         raise DataError(
             f"{file} has no column {column!r}. Name one of {listing(others, 20)} as "
             "--data.label_column."
@@ -53,7 +53,13 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     )
     if unlisted := sorted(set(files["patient"]) - set(people["patient"])):
         raise DataError(f"{file} has no row for {listing(unlisted)}.")
-    rows = people.reset_index().merge(files, on="patient").set_index("index")
+    return people.reset_index().merge(files, on="patient").set_index("index")
+
+
+def read(source: Path, labels: Labels) -> pd.DataFrame:
+    """One row for each raw EEG whose participant has a label."""
+    file, column = source / "participants.tsv", labels.column or "label"
+    rows = recordings(source, column)
     if (blank := rows["label"].str.lower().isin(("", "n/a"))).any():
         warnings.warn(
             f"Left out for want of a {column}: {listing(rows['patient'][blank].unique())}",

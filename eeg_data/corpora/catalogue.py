@@ -8,9 +8,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eeg_data.corpora import bids, folder, hms, label_table, nmt, tuab, tuabexb
+from eeg_data.corpora import (
+    annotated,
+    bids,
+    bids_events,
+    chbmit,
+    event_table,
+    folder,
+    hms,
+    label_table,
+    nmt,
+    tuab,
+    tuabexb,
+    tuh_events,
+)
 from eeg_data.corpora.options import Labels
-from eeg_data.errors import DataError, DataWarning, check_choice
+from eeg_data.errors import DataError, DataWarning, check_choice, listing
+from eeg_data.events import fits, wanted
 
 Source = str | os.PathLike[str]
 
@@ -27,7 +41,6 @@ COLUMNS = {
     "source": "str",
     "simulated": "bool",
 }
-# In the order in which they are tried.
 LAYOUTS = {
     "hms": hms,
     "nmt": nmt,
@@ -35,8 +48,16 @@ LAYOUTS = {
     "bids": bids,
     "table": label_table,
     "tuab": tuab,
+    "events": event_table,
+    "chbmit": chbmit,
+    "tusz": tuh_events,
+    "tuev": tuh_events,
     "folder": folder,
+    "bids_events": bids_events,
+    "annotations": annotated,
 }
+# Layouts are tried in the order above, or in this one where events are needed.
+_OF_EVENTS = ("events", "chbmit", "bids_events", "tusz", "annotations")
 SIMULATION_MARKER = "simulation.json"
 
 
@@ -45,6 +66,9 @@ def load_catalogue(
     layout: str | None = None,
     label_map: Mapping[str, float] | None = None,
     label_column: str | None = None,
+    *,
+    events: bool = False,
+    event_labels: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """List the recordings of one or several corpora.
 
@@ -53,10 +77,13 @@ def load_catalogue(
         layout: One of `LAYOUTS`. By default it is recognised.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
+        events: Look for a layout with events, even where the source also has recording labels.
+        event_labels: The events that count, as in `sz*`. None means all but background.
 
     Returns:
         One row a recording. `label` is the share of raters who found it abnormal. In the HMS
         layout a recording is one row's 50 s, its EEG is its session, and it has the votes too.
+        Layouts with events have the column `events`, and `label` says whether there are any.
     """
     check_choice("layout", layout, [None, *LAYOUTS])
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
@@ -67,13 +94,22 @@ def load_catalogue(
     paths = [
         path.resolve() if path.is_dir() else path.parent.resolve() / path.name for path in paths
     ]
-    parts = [_read_source(path, layout, Labels(label_map or {}, label_column)) for path in paths]
+    if absent := [path for path in paths if not path.exists()]:
+        raise DataError(f"{absent[0]}: no such file or folder.")
+    labels = Labels(label_map or {}, label_column, event_labels)
+    parts = [_read_source(path, layout or _recognise(path, events), labels) for path in paths]
     names = [(path if path.is_dir() else path.parent).name for path in paths]
     for index, (name, part) in enumerate(zip(names, parts, strict=True), 1):
         part["source"] = name if names.count(name) == 1 else f"{name}-{index}"
     if len({has_votes(part) for part in parts}) > 1:
         raise DataError("Sources in the HMS layout cannot be joined with others.")
     catalogue = pd.concat(parts, ignore_index=True)
+    if all("events" in part for part in parts):
+        _keep_events(catalogue, event_labels)
+    elif events or "events" in catalogue:
+        raise DataError(
+            f"Not every source has events. The layouts with them: {listing(_OF_EVENTS)}."
+        )
     if len(parts) > 1:
         catalogue["recording"] = catalogue["source"] + "/" + catalogue["recording"]
     files = catalogue.drop_duplicates(["path", "source"])["path"]
@@ -84,18 +120,27 @@ def load_catalogue(
     return catalogue
 
 
-def _read_source(source: Path, layout: str | None, labels: Labels) -> pd.DataFrame:
-    if not source.exists():
-        raise DataError(f"{source}: no such file or folder.")
-    layout = layout or next(
-        (name for name, kind in LAYOUTS.items() if kind.recognises(source)), None
-    )
-    if layout is None:
-        raise DataError(f"{source}: neither a corpus folder nor a label table (CSV, TSV or xlsx).")
+def _recognise(source: Path, events: bool) -> str:
+    # A table of events has paths and labels too, and must not be taken for one of recordings.
+    names = _OF_EVENTS if events else ["events"] * source.is_file() + list(LAYOUTS)
+    if layout := next((name for name in names if LAYOUTS[name].recognises(source)), None):
+        return layout
+    raise DataError(f"{source}: neither a corpus folder nor a label table (CSV, TSV or xlsx).")
+
+
+def _keep_events(catalogue: pd.DataFrame, patterns: Sequence[str] | None) -> None:
+    for pattern in patterns or ():
+        if not any(fits(event, pattern) for events in catalogue["events"] for event in events):
+            warnings.warn(f"No event has the label {pattern!r} of event_labels.", DataWarning, 3)
+    catalogue["events"] = [wanted(events, patterns) for events in catalogue["events"]]
+    catalogue["label"] = catalogue["events"].map(bool).astype(float)
+
+
+def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
     part = LAYOUTS[layout].read(source, labels)
     if part.empty:
         raise DataError(f"{source}: holds no recordings.")
-    if "label" in part and "patient" not in part:
+    if ("label" in part or "events" in part) and "patient" not in part:
         warnings.warn(
             f"{source} has no patient column, so each file is taken as its own patient. "
             "If anyone was recorded twice, the scores will be too high.",
@@ -103,7 +148,7 @@ def _read_source(source: Path, layout: str | None, labels: Labels) -> pd.DataFra
             stacklevel=3,
         )
     part["simulated"] = _is_simulated(Path(part["path"].iloc[0]))
-    own = hms.OWN_COLUMNS if layout == "hms" else []
+    own = hms.OWN_COLUMNS if layout == "hms" else ["events"] * ("events" in part)
     return part.reindex(columns=[*COLUMNS, *own]).astype(COLUMNS)
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing
-from eeg_data.reading.tables import TABLE_SUFFIXES, parse_number, read_table
+from eeg_data.reading.tables import TABLE_SUFFIXES, check_decimal_marks, parse_number, read_table
 
 CLASSES = ["seizure", "lpd", "gpd", "lrda", "grda", "other"]
 VOTES = [f"{name}_vote" for name in CLASSES]
@@ -61,6 +61,7 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     table, _ = read_table(file, dict.fromkeys(needed, ()), required=_IDS[:2])
     if absent := [name for name in needed if name not in table]:
         raise DataError(f"{file}: missing columns {listing(absent)}.")
+    check_decimal_marks(file, table.filter(_OFFSETS.values()))
     eeg, spectrogram, patient = (
         _numbers(file, table[n], True).astype("int64").astype("str") for n in _IDS
     )

@@ -12,7 +12,7 @@ from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing, suggestion
 from eeg_data.reading.tables import TABLE_SUFFIXES, parse_number, read_table
 
-_COLUMNS: dict[str, tuple[str, ...]] = {
+COLUMNS: dict[str, tuple[str, ...]] = {
     "path": ("file", "filename", "filepath"),
     "label": (),
     "patient": ("patient_id", "subject", "subject_id", "participant", "participant_id"),
@@ -36,10 +36,11 @@ _SEXES = {"f": "F", "female": "F", "w": "F", "m": "M", "male": "M"}
 _UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "not specified", "?", "-")
 
 
-def _find(source: Path) -> Path | None:
+def find_table(source: Path, stem: str = "labels") -> Path | None:
+    """The table itself, or the one of this name in a folder."""
     if not source.is_dir():
         return source if source.suffix.lower() in TABLE_SUFFIXES else None
-    names = [f"labels{suffix}" for suffix in TABLE_SUFFIXES]
+    names = [f"{stem}{suffix}" for suffix in TABLE_SUFFIXES]
     tables = sorted(path for path in source.iterdir() if path.name.lower() in names)
     if len(tables) > 1:
         raise DataError(f"{source}: holds {listing(t.name for t in tables)}. Point at one of them.")
@@ -48,28 +49,28 @@ def _find(source: Path) -> Path | None:
 
 def recognises(source: Path) -> bool:
     """Whether this is a table, or a folder that holds `labels.csv`."""
-    return _find(source) is not None
+    return find_table(source) is not None
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each row of the table."""
-    file = _find(source) or source
+    file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
-    columns = _COLUMNS | ({"label": (labels.column,)} if labels.column else {})
+    columns = COLUMNS | ({"label": (labels.column,)} if labels.column else {})
     table, ignored = read_table(file, columns, required=("path", "label"))
-    _refuse_misspelt_columns(file, table, ignored)
+    refuse_misspelt_columns(file, table, ignored)
     return parse_rows(file, table, labels)
 
 
 def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The catalogue's columns from a table's text, with errors that name the file's row."""
-    label_map = labels.words
+    label_map = labels.words if "label" in table else {}
     words = {_word(str(word)): float(value) for word, value in label_map.items()}
     if words and not any(_word(text) in words for text in table["label"]):
         raise DataError(f"{file}: no label is among those of the label map ({listing(label_map)}).")
     parsers: dict[str, Callable[[str], object]] = {
-        "path": lambda text: _path(text, file.parent),
+        "path": lambda text: resolve_path(text, file.parent),
         "label": lambda text: _label(text, words),
         "patient": _patient,
         "session": lambda text: text or None,
@@ -100,7 +101,7 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     return catalogue
 
 
-def _refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFrame) -> None:
+def refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFrame) -> None:
     """Ignoring these two would quietly put a patient, or the test set, into training."""
     for name in ("patient", "split"):
         for heading, cells in ignored.items():
@@ -113,7 +114,8 @@ def _refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFr
                 )
 
 
-def _path(text: str, folder: Path) -> str:
+def resolve_path(text: str, folder: Path) -> str:
+    """The file that a cell of a table in this folder means."""
     if not text:
         raise DataError("the path is empty.")
     plain = text.replace("\\", "/")

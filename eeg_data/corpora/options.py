@@ -1,6 +1,6 @@
 """What a layout may need to be told."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 
@@ -9,3 +9,4 @@ class Labels(NamedTuple):
 
     words: Mapping[str, float]
     column: str | None
+    events: Sequence[str] | None = None

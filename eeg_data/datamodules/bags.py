@@ -10,10 +10,10 @@ import torch
 from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, Dataset
 
-from eeg_data.datamodules.base import RecordingDataModule, Sample
+from eeg_data.datamodules.base import RecordingDataModule, Sample, evenly
 from eeg_data.datamodules.windows import Windows
 from eeg_data.errors import RecordingError, check_positive
-from eeg_data.preprocess import Prepared
+from eeg_data.prepared import Prepared
 from eeg_data.recipe import Recipe
 
 # Poziomska et al. A low-pass of order 10 at 44.6 Hz, run both ways, loses under 1 dB up to 40 Hz
@@ -159,6 +159,11 @@ class BagDataModule(FrameDataModule):
             return RandomBags(windows, self.frames, (seed, epoch))
         windows.name = "frames"
         return windows
+
+    def examples(self, row: int, most: int) -> Sample:
+        """The frames are `x`."""
+        windows = self.frames_of(self.catalogue.loc[[row]], [self._prepared[row]])
+        return self._batch_of(windows, evenly(len(windows), most))
 
     def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
         if isinstance(dataset, WholeBags):  # Workers would have nothing to read.

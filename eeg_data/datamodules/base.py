@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from eeg_data import leaks, splits
 from eeg_data.cache import Cache, cache_root, digest
+from eeg_data.cache_upkeep import bytes_to_add
 from eeg_data.corpora.catalogue import has_votes, label_counts, load_catalogue
 from eeg_data.errors import (
     DataError,
@@ -26,8 +27,8 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
-from eeg_data.preprocess import Loss, Prepared, preprocess
-from eeg_data.reading.formats import open_file
+from eeg_data.prepared import Loss, Prepared
+from eeg_data.profile import training_range
 from eeg_data.recipe import Recipe
 from eeg_data.simulate.corpus import Simulation, cached_corpus
 from eeg_data.splits import Split
@@ -43,7 +44,7 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     Args:
         source: A corpus folder, a label table, or a list of these.
-        layout: `table`, `tuab`, `tuabexb`, `nmt`, `bids`, `hms` or `folder`. Null recognises it.
+        layout: The source's, such as `table`, `tuab`, `bids` or `events`. Null recognises it.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
         simulate: The corpus to simulate when there is no source.
@@ -135,24 +136,29 @@ class RecordingDataModule(LightningDataModule, ABC):
         return self.model_input(batch, self.trainer is not None and self.trainer.training)
 
     def quality(self) -> dict[str, int]:
-        """Counts of what was missing in the signals, for the report."""
+        """Counts for the report, such as of the recordings with missing signal."""
         kinds = (
             {"nan": "NaN stretches", "dead": "dead electrodes"} if self.recipe.mask_missing else {}
         )
         losses = [self._losses(row) for row in self._prepared]
         return {
-            f"with {name}": sum(any(loss.kind == kind for loss in each) for each in losses)
+            f"blanked out in part, for {name}": sum(
+                any(loss.kind == kind for loss in each) for each in losses
+            )
             for kind, name in kinds.items()
         }
 
     def _losses(self, row: int) -> list[Loss]:
         return self._prepared[row].losses
 
-    def load(self, rank: int = 0, world_size: int = 1) -> None:
-        """List the recordings and fill the cache, unless that is done."""
+    def _list(self, labelled: bool) -> pd.DataFrame:
+        return load_catalogue(self._source(), self.layout, self.label_map, self.label_column)
+
+    def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:
+        """List the recordings and fill the cache, once. Predicting needs no labels."""
         if not self.catalogue.empty:
             return
-        catalogue = load_catalogue(self._source(), self.layout, self.label_map, self.label_column)
+        catalogue = self._list(labelled)
         if has_votes(catalogue) != (self.task == "vote_distribution"):
             raise DataError(
                 "The HMS layout and the hms/ experiments go with each other, and with nothing "
@@ -171,18 +177,36 @@ class RecordingDataModule(LightningDataModule, ABC):
     ) -> list[Prepared | RecordingError]:
         return self._entries(catalogue, lambda signals: signals, rank, world_size)
 
+    def _by_recipe(self, rows: pd.DataFrame) -> Iterator[tuple[Recipe, pd.Series]]:
+        """The recipe for each mains frequency, with the paths that it is for."""
+        mains = rows["site"].map(self.mains).fillna(rows["source"].map(self.mains))
+        for hz, paths in rows["path"].groupby(mains.astype(float), dropna=False):
+            yield self.recipe if math.isnan(hz) else replace(self.recipe, notch=float(hz)), paths
+
     def _entries(
         self, rows: pd.DataFrame, kind: Callable[[Cache], Cache], rank: int, world_size: int
     ) -> list[Prepared | RecordingError]:
         """Each row's entry in the cache that `kind` makes of its recipe's."""
-        mains = rows["site"].map(self.mains).fillna(rows["source"].map(self.mains))
         found: dict[int, Prepared | RecordingError] = {}
-        for hz, paths in rows["path"].groupby(mains.astype(float), dropna=False):
-            recipe = self.recipe if math.isnan(hz) else replace(self.recipe, notch=float(hz))
+        for recipe, paths in self._by_recipe(rows):
             cache = kind(Cache.of_recipe(self.cache_dir, recipe))
-            entries = cache.fill([Path(path) for path in paths], self.cache_jobs, rank, world_size)
+            entries = cache.fill(list(map(Path, paths.tolist())), self.cache_jobs, rank, world_size)
             found |= zip(paths.index, entries, strict=True)
         return [found[row] for row in rows.index]
+
+    def bytes_to_cache(self) -> int:
+        """An estimate of what `load` will add to the cache for the signals."""
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # `load` gives them.
+            files = self._list(labelled=True).drop_duplicates("path")
+        return sum(
+            bytes_to_add(Cache.of_recipe(self.cache_dir, recipe), list(map(Path, paths)), recipe)
+            for recipe, paths in self._by_recipe(files)
+        )
+
+    def profile(self) -> dict[str, list[float]]:
+        """The range of amplitude and spectrum among the training recordings."""
+        rows = self.side("train").sort_values("recording").index
+        return training_range([self._prepared[row] for row in rows], self.sfreq)
 
     def _source(self) -> str | list[str]:
         if self.source is None and self.simulate is not None:
@@ -257,6 +281,10 @@ class RecordingDataModule(LightningDataModule, ABC):
                     f"No usable recording is left for the {side} set, out of {len(self._prepared)} "
                     "in all. Add patients, or change --data.split or the table's split column."
                 )
+        self.check_training_set()
+
+    def check_training_set(self) -> None:
+        """Refuse a training set from which nothing can be learnt."""
         if len(counts := label_counts(self.side("train"))) < 2:
             raise DataError(f"Training needs two classes, but all are {next(iter(counts))}.")
 
@@ -269,7 +297,7 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     def predict_all(self) -> None:
         """Take every usable recording, with or without a label, as one to predict."""
-        self.load()
+        self.load(labelled=False)
         self.set_sides(pd.Series("predict", self.catalogue.index))
 
     def set_sides(self, sides: pd.Series) -> None:
@@ -283,12 +311,13 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     def identity(self, *columns: str) -> str:
         """A digest of the corpus that does not depend on its place or the order of its rows."""
-        names = ["recording", "patient", "label", *self.catalogue.filter(like="_vote"), *columns]
+        names = ["recording", "patient", "label", *self.catalogue.filter(regex="_vote$|^events$")]
+        names += columns
         return digest(self.catalogue.sort_values("recording")[names].to_csv(index=False))
 
     def setup(self, stage: str) -> None:
         if self.trainer is not None:
-            self.load(self.trainer.global_rank, self.trainer.world_size)
+            self.load(self.trainer.global_rank, self.trainer.world_size, stage != "predict")
             if self.differs_by_epoch:
                 self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]
         if "split" not in self.catalogue:
@@ -354,14 +383,22 @@ class RecordingDataModule(LightningDataModule, ABC):
     def predict_dataloader(self) -> DataLoader[Sample]:
         return self.test_dataloader()
 
-    def file_dataloader(
-        self, path: Path, prepared: Prepared | None = None
-    ) -> tuple[DataLoader[Sample], list[str]]:
-        """The samples of one new file, made as in training but not cached, and its notes."""
-        prepared = prepared or preprocess(path, self.recipe)
+    def file_dataloader(self, prepared: Prepared) -> DataLoader[Sample]:
+        """The samples of a new file, which was preprocessed as in training but not cached."""
         self.check(prepared)
-        dataset = self.file_samples(prepared)
-        start, end = self.recipe.start, self.recipe.start + (self.recipe.duration or math.inf)
-        if (last := open_file(path).end) > end:
-            prepared.notes.append(f"the model reads only {start:g} s to {end:g} s of {last:g} s")
-        return self._loader(dataset, num_workers=0), prepared.notes
+        return self._loader(self.file_samples(prepared), num_workers=0)
+
+    def examples(self, row: int, most: int) -> Sample:
+        """A batch of at most so many samples, from all over one recording of the catalogue."""
+        dataset: Any = self.samples(self.catalogue.loc[[row]], [self._prepared[row]])
+        return self.model_input(self._batch_of(dataset, evenly(len(dataset), most)))
+
+    def _batch_of(self, dataset: Dataset[Sample], picks: Sequence[int]) -> Sample:
+        return next(
+            iter(self._loader(dataset, sampler=picks, batch_size=len(picks), num_workers=0))
+        )
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most so many numbers below `count`, spread over all of them."""
+    return sorted({int((step + 0.5) * count / most) for step in range(most)}) if count else []

@@ -13,7 +13,7 @@ from eeg_data.cache import Cache
 from eeg_data.datamodules.bags import FrameDataModule, FrameStream
 from eeg_data.datamodules.base import Sample
 from eeg_data.errors import DataError, RecordingError
-from eeg_data.preprocess import Prepared
+from eeg_data.prepared import Prepared
 from eeg_data.signal import features
 
 
@@ -68,8 +68,8 @@ class FeatureDataModule(FrameDataModule):
             values = np.median(np.concatenate(each), axis=0, overwrite_input=True)
         return Prepared(values.astype("<f4", order="C"), values.shape, [], "", [], dtype="<f4")
 
-    def load(self, rank: int = 0, world_size: int = 1) -> None:
-        super().load(rank, world_size)
+    def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:
+        super().load(rank, world_size, labelled)
         rows = self.catalogue.loc[list(self._prepared)]
         for name in set(self.inputs) - set(self._features):
             key = f"{name} {self.recipe.scale:g}"  # The signals are cached unscaled.

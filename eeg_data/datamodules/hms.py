@@ -16,7 +16,7 @@ from eeg_data.corpora.hms import CLASSES, VOTES
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.hms_inputs import N_TIMES, SECONDS, HmsInputs, Transforms
 from eeg_data.errors import DataError, RecordingError, UnreadableError, check_positive
-from eeg_data.preprocess import SAMPLE, Loss, Prepared
+from eeg_data.prepared import SAMPLE, Loss, Prepared
 from eeg_data.reading.hms_parquet import read_columns
 from eeg_data.recipe import Recipe
 from eeg_data.recording import Segment
@@ -205,7 +205,7 @@ class HmsDataModule(RecordingDataModule):
         counts = super().quality()
         if self._spectrograms:
             rows = self.catalogue.loc[list(self._prepared), "spectrogram_onset"]
-            counts["with NaN in the spectrogram"] = sum(
+            counts["blanked out in part, for NaN in the spectrogram"] = sum(
                 bool(_overlapping(power.losses, onset, SPECTROGRAM_SECONDS))
                 for power, onset in zip(self._spectrograms_of(rows.index), rows, strict=True)
             )
@@ -285,8 +285,15 @@ class HmsDataModule(RecordingDataModule):
         start, stop, onset = prepared.segments[-1]
         frames = int((onset + (stop - start) / SFREQ) / STEP) + 2
         power = np.full((frames, len(spectrogram.COLUMNS)), np.nan, np.float32)
+        hop = STEP * SFREQ
         for start, stop, onset in prepared.segments:
-            pairs = prepared.window(start, stop - start).T[self._make_inputs.chain_rows]
-            part = spectrogram.chain_power(pairs.astype(np.float32))
-            power[round(onset / STEP) :][: len(part)] = part.reshape(len(part), -1)
+            # Half an hour at a time, with a minute on either side for the filter.
+            for at in range(start, stop, 900 * hop):
+                first, last = max(at - 30 * hop, start), min(at + 930 * hop, stop)
+                pairs = prepared.window(first, last - first).T[self._make_inputs.chain_rows]
+                part = spectrogram.chain_power(pairs.astype(np.float32))[(at - first) // hop :][
+                    :900
+                ]
+                rows = power[round(onset / STEP) + (at - start) // hop :][: len(part)]
+                rows[:] = part.reshape(rows.shape)
         return _log_spectrogram(power)

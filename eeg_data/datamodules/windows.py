@@ -10,8 +10,27 @@ from torch.utils.data import Dataset
 
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.errors import DataError, RecordingError, check_positive
-from eeg_data.preprocess import Prepared
+from eeg_data.prepared import Prepared
 from eeg_data.recipe import Recipe
+
+
+def to_samples(name: str, seconds: float, sfreq: float) -> int:
+    """A setting in seconds as a number of samples."""
+    check_positive(name, seconds)
+    if (count := round(seconds * sfreq)) < 1:
+        raise DataError(f"{name} is {seconds:g} s, which is less than one sample.")
+    return count
+
+
+def require_window(prepared: Prepared, length: int, recipe: Recipe) -> None:
+    """Refuse a recording into which no window of this many samples fits."""
+    if (longest := max(stop - start for start, stop, _ in prepared.segments)) < length:
+        unbroken = " without a gap" if len(prepared.segments) > 1 else ""
+        after = f" after the first {recipe.start:g} s" if recipe.start else ""
+        raise RecordingError(
+            f"too short: {longest / recipe.sfreq:g} s of signal{unbroken}{after}, "
+            f"and a window needs {length / recipe.sfreq:g} s"
+        )
 
 
 class Windows(Dataset[Sample]):
@@ -108,24 +127,11 @@ class WindowDataModule(RecordingDataModule):
     def __init__(self, window: float = 60.0, stride: float | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.window = self.scored_seconds = window
-        self.n_times = self._to_samples("window", window)
-        self._stride = self.n_times if stride is None else self._to_samples("stride", stride)
-
-    def _to_samples(self, name: str, seconds: float) -> int:
-        check_positive(name, seconds)
-        if (count := round(seconds * self.sfreq)) < 1:
-            raise DataError(f"{name} is {seconds:g} s, which is less than one sample.")
-        return count
+        self.n_times = to_samples("window", window, self.sfreq)
+        self._stride = self.n_times if stride is None else to_samples("stride", stride, self.sfreq)
 
     def check(self, prepared: Prepared, row: Any = None) -> None:
-        longest = max(stop - start for start, stop, _ in prepared.segments)
-        if longest < self.n_times:
-            unbroken = " without a gap" if len(prepared.segments) > 1 else ""
-            after = f" after the first {self.recipe.start:g} s" if self.recipe.start else ""
-            raise RecordingError(
-                f"too short: {longest / self.sfreq:g} s of signal{unbroken}{after}, "
-                f"and a window needs {self.window:g} s"
-            )
+        require_window(prepared, self.n_times, self.recipe)
 
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
         labels = list(rows["label"])

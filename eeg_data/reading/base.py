@@ -1,6 +1,7 @@
 """What a file format has to provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class SignalFile(ABC):
         return round(self.signals[row].per_block / self.block_seconds, 9)
 
     @abstractmethod
-    def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
+    def read(self, rows: list[int], start: int, stop: int) -> Iterable[NDArray[np.float32]]:
         """Blocks `start:stop` of these signals, each at its own rate and in its stated unit."""
 
     @abstractmethod

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import UnreadableError
+from eeg_data.limits import MOST_HZ, MOST_SIGNALS
 from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
 from eeg_data.recording import Annotation
 
@@ -30,7 +31,6 @@ _FIELDS = {
 }
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 _TIME = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?")
-MOST_HZ = 1e6
 
 
 def _text(raw: bytes) -> str:
@@ -95,6 +95,8 @@ class EdfFile(SignalFile):
             if len(head) < 256 or not (head[:8].strip(b" \0") == b"0" or head[1:8] == b"BIOSEMI"):
                 raise UnreadableError("not an EDF or BDF file: it does not begin with their header")
             count = _count(head[252:256], "number of signals", 1)
+            if count > MOST_SIGNALS:
+                raise UnreadableError(f"it claims {count} signals, and the limit is {MOST_SIGNALS}")
             table = file.read(256 * count)
         if len(table) < 256 * count:
             raise UnreadableError("the file ends inside its header")
@@ -107,7 +109,7 @@ class EdfFile(SignalFile):
         if not 1 / MOST_HZ <= self.block_seconds <= 86_400:
             raise UnreadableError(f"damaged header: a record lasts {self.block_seconds:g} s")
         if max(map(self.rate, range(len(self.signals)))) > MOST_HZ:
-            raise UnreadableError(f"damaged header: a sampling rate is above {MOST_HZ:g} Hz")
+            raise UnreadableError(f"damaged header: a sampling rate is above {MOST_HZ} Hz")
         self._records = self._count_records(_count(head[236:244], "number of records", -1))
         discontinuous = head[192:197] in (b"EDF+D", b"BDF+D")
         self.stretches = self._find_gaps() if discontinuous else [Stretch(0, self._records, 0.0)]
@@ -186,9 +188,8 @@ class EdfFile(SignalFile):
         gain = (high - low) / (digital_high - digital_low)
         return gain, digital_low - low / gain if gain else math.nan
 
-    def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
+    def read(self, rows: list[int], start: int, stop: int) -> Iterator[NDArray[np.float32]]:
         records = self._map()[start:stop]
-        signals = []
         for row in rows:
             raw = self._slot(records, self._slots[row])
             if self._width == 2:
@@ -202,8 +203,7 @@ class EdfFile(SignalFile):
             with np.errstate(all="ignore"):  # The caller refuses values that are not finite.
                 values -= np.float32(zero)
                 values *= np.float32(gain)
-            signals.append(values)
-        return signals
+            yield values  # One at a time, so that each reuses the memory of the last.
 
     def annotations(self) -> list[Annotation]:
         records = self._map()

@@ -3,8 +3,10 @@
 import contextlib
 import os
 from pathlib import Path
+from typing import Any
 
 from eeg_data.errors import UnreadableError
+from eeg_data.limits import MOST_DAYS, MOST_HZ, MOST_SIGNALS
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.edf import EdfFile
 from eeg_data.reading.hms_parquet import HmsEegFile
@@ -19,13 +21,30 @@ _THROUGH_MNE = (
 _COMPANIONS = (".eeg", ".vmrk", ".amrk", ".dat", ".fdt", ".21e", ".21E", ".EEG", ".DAT")
 
 
-def open_file(path: Path) -> SignalFile:
-    """Read a recording's header."""
+def open_file(source: Any) -> SignalFile:
+    """Read the header of a recording, which is a path or an `mne.io.Raw`, unless it is open."""
+    if isinstance(source, SignalFile):
+        return source
+    file = _open(Path(source)) if isinstance(source, str | os.PathLike) else MneFile(source)
+    sizes = (
+        (len(file.signals), MOST_SIGNALS, "signals"),
+        (file.end / 86_400, MOST_DAYS, "days"),
+        (max(signal.per_block for signal in file.signals) / file.block_seconds, MOST_HZ, "Hz"),
+    )
+    for size, most, unit in sizes:
+        if size > most:
+            raise UnreadableError(f"it claims {size:.6g} {unit}, and the limit is {most}")
+    return file
+
+
+def _open(path: Path) -> SignalFile:
     try:
         if not path.exists():
             raise UnreadableError("no such file")
         if path.is_dir() and path.suffix.lower() != ".mff":
             raise UnreadableError("a folder, not a recording")
+        if not (path.is_file() or path.is_dir()):  # Reading a pipe would never end.
+            raise UnreadableError("not a regular file")
         if path.stat().st_size == 0 and not path.is_dir():
             raise UnreadableError("the file is empty")
         if path.suffix.lower() == ".parquet":

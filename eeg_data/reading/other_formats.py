@@ -4,11 +4,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eeg_data.errors import UnreadableError
+from eeg_data.errors import DataError, UnreadableError
 from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
 from eeg_data.recording import Annotation
 
@@ -27,14 +28,17 @@ def _mne_errors() -> Iterator[None]:
 
 
 class MneFile(SignalFile):
-    """A file that `mne.io.read_raw` opens. Its blocks are single samples."""
+    """An `mne.io.Raw`, or a file that MNE opens as one. Its blocks are single samples."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, source: Any) -> None:
         import mne
         from mne.io.constants import FIFF
 
+        if not isinstance(source, Path | mne.io.BaseRaw):
+            raise DataError(f"Expected a path or an mne.io.Raw, not {type(source).__name__}.")
         with _mne_errors():
-            self._raw = mne.io.read_raw(path, verbose="error")
+            is_file = isinstance(source, Path)
+            self._raw = mne.io.read_raw(source, verbose="error") if is_file else source
         if self._raw.n_times == 0:
             raise UnreadableError("the file holds no samples")
         self.signals = [

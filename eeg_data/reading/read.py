@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +17,15 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
+from eeg_data.limits import LEAST_HZ
 from eeg_data.reading import units
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_19, ChannelMap, channel_set
 from eeg_data.reading.formats import open_file
 from eeg_data.recording import Recording, Segment
+
+_MOST_VALUES = 30_000_000
+_MOST_MICROVOLTS = 1e15
 
 
 def read_recording(
@@ -75,52 +79,103 @@ def read_span(
     keep_nan: bool = False,
 ) -> Recording:
     """Read from an opened file, without annotations, and with warnings left in `notes`."""
-    channel_map = ChannelMap([signal.label for signal in file.signals])
-    if names is None:
-        names = channel_map.electrodes
-        if not names:
-            raise RecordingError(channel_map.explain(ELECTRODES_19))
-    channel_map.require(names)
-    notes = list(file.notes)
-    rows = [channel_map.rows[name][0] for name in names]
-    if len(references := channel_map.references(rows)) > 1:
-        notes.append(f"the channels have different references ({listing(references)})")
-
-    # Every channel is brought to the highest rate among those asked for, and no higher.
-    fastest = max(rows, key=file.rate)
-    sfreq, per_block = file.rate(fastest), file.signals[fastest].per_block
-    if slower := [n for n, row in zip(names, rows, strict=True) if file.rate(row) != sfreq]:
-        notes.append(f"resampled {listing(slower)} to the other channels' {sfreq:g} Hz")
-
-    spans = _spans(file, per_block, start, duration)
-    signals = np.empty((len(rows), sum(s.stop - s.start for s in spans)), np.float32)
+    reader = Reader(file, names, start, duration, unit, keep_nan)
+    pieces = [reader.read(first, last) for first, last, _ in reader.spans]
+    signals = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
     segments, at = [], 0
-    for first, last, onset in spans:
-        blocks = first // per_block, -(-last // per_block)
-        for name in names:
-            _check_duplicates(file, name, channel_map.rows[name], blocks)
-        skip, count = first - blocks[0] * per_block, last - first
-        for out, row, values in zip(signals, rows, _read(file, rows, blocks), strict=True):
-            if file.rate(row) != sfreq:
-                values = _upsample(values, (blocks[1] - blocks[0]) * per_block)
-            out[at : at + count] = values[skip : skip + count]
-        segments.append(Segment(at, at + count, onset))
-        at += count
-
-    notes += _to_microvolts(file, rows, signals, unit)
-    if keep_nan:
-        signals[np.isinf(signals)] = np.nan
-    elif broken := [n for n, row in zip(names, signals, strict=True) if not np.isfinite(row).all()]:
-        raise RecordingError(
-            f"values that are not finite in {listing(broken)}; a recipe can `mask_missing`"
-        )
+    for first, last, onset in reader.spans:
+        segments.append(Segment(at, at := at + last - first, onset))
     if doubt := units.doubt(units.typical_amplitude(signals)):
-        notes.append(doubt)
-    return Recording(signals, names, sfreq, segments=segments, notes=notes)
+        reader.notes.append(doubt)
+    return Recording(signals, reader.names, reader.sfreq, segments=segments, notes=reader.notes)
+
+
+class Reader:
+    """Chosen channels of an opened file, to be read piece by piece. See `read_recording`.
+
+    Attributes:
+        sfreq: The highest rate among the channels, to which the others are brought.
+        spans: The file's samples that were asked for, stretch by stretch.
+        notes: What is repaired or inferred.
+    """
+
+    def __init__(
+        self,
+        file: SignalFile,
+        names: list[str] | None,
+        start: float = 0.0,
+        duration: float | None = None,
+        unit: str | None = None,
+        keep_nan: bool = False,
+    ) -> None:
+        self.file, self._keep_nan, self.notes = file, keep_nan, list(file.notes)
+        self._map = ChannelMap([signal.label for signal in file.signals])
+        self.names = names or self._map.electrodes
+        self._map.require(self.names or ELECTRODES_19)
+        self._rows = rows = [self._map.rows[name][0] for name in self.names]
+        if len(references := self._map.references(rows)) > 1:
+            self.notes.append(f"the channels have different references ({listing(references)})")
+        rates = dict(zip(self.names, map(file.rate, rows), strict=True))
+        if slow := [name for name, rate in rates.items() if rate < LEAST_HZ]:
+            raise RecordingError(f"{slow[0]} has {rates[slow[0]]:g} Hz, and EEG needs {LEAST_HZ}")
+        self.sfreq, self._per_block = (
+            max(rates.values()),
+            max(file.signals[r].per_block for r in rows),
+        )
+        if slower := [name for name, rate in rates.items() if rate != self.sfreq]:
+            self.notes.append(
+                f"resampled {listing(slower)} to the other channels' {self.sfreq:g} Hz"
+            )
+        self.spans = _spans(file, self._per_block, start, duration)
+        self._factors = self._to_microvolts(unit)
+
+    def samples_in(self, seconds: float) -> int:
+        """How many samples to read at once for so many seconds, or fewer at a very high rate."""
+        return max(min(round(seconds * self.sfreq), _MOST_VALUES // len(self.names)), 1)
+
+    def _to_microvolts(self, unit: str | None) -> list[float]:
+        infos = [self.file.signals[row] for row in self._rows]
+        factors = [units.stated_factor(info.unit, info.label) for info in infos]
+        if None in factors and unit is None:
+            first, last, _ = max(self.spans, key=lambda span: span.stop - span.start)
+            stored = self._stored(first, min(last, first + self.samples_in(1200)))
+            unit = units.infer_unit(stored[[factor is None for factor in factors]])
+            self.notes.append(f"the header gives no usable unit; took {unit} from the amplitude")
+        return [factor or units.MICROVOLTS[str(unit)] for factor in factors]
+
+    def _stored(self, first: int, last: int) -> NDArray[np.float32]:
+        file, size = self.file, self._per_block
+        blocks = first // size, -(-last // size)
+        for name in self.names:
+            _check_duplicates(file, name, self._map.rows[name], blocks)
+        signals = np.empty((len(self._rows), last - first), np.float32)
+        for out, row, values in zip(
+            signals, self._rows, _read(file, self._rows, blocks), strict=True
+        ):
+            if file.signals[row].per_block != size:
+                values = _upsample(values, (blocks[1] - blocks[0]) * size)
+            out[:] = values[first - blocks[0] * size :][: len(out)]
+        return signals
+
+    def read(self, first: int, last: int) -> NDArray[np.float32]:
+        """These samples of the file as `(channel, time)` microvolts."""
+        signals, broken = self._stored(first, last), []
+        for name, row, factor in zip(self.names, signals, self._factors, strict=True):
+            if factor != 1:
+                with np.errstate(all="ignore"):
+                    row *= np.float32(factor)
+            # Larger values would overflow in the filters.
+            if not -_MOST_MICROVOLTS < row.min() <= row.max() < _MOST_MICROVOLTS:
+                row[~(np.abs(row) < _MOST_MICROVOLTS)] = np.nan
+                broken.append(name)
+        if broken and not self._keep_nan:
+            raise RecordingError(
+                f"values that are not finite in {listing(broken)}; a recipe can `mask_missing`"
+            )
+        return signals
 
 
 def _spans(file: SignalFile, per_block: int, start: float, duration: float | None) -> list[Segment]:
-    """The file's samples that lie in the span, stretch by stretch."""
     sfreq = per_block / file.block_seconds
     spans = []
     for first_block, last_block, onset in file.stretches:
@@ -136,9 +191,11 @@ def _spans(file: SignalFile, per_block: int, start: float, duration: float | Non
     return spans
 
 
-def _read(file: SignalFile, rows: list[int], blocks: tuple[int, int]) -> list[NDArray[np.float32]]:
+def _read(
+    file: SignalFile, rows: list[int], blocks: tuple[int, int]
+) -> Iterator[NDArray[np.float32]]:
     try:
-        return file.read(rows, *blocks)
+        yield from file.read(rows, *blocks)
     except OSError as error:
         raise UnreadableError(f"cannot be read: {error.strerror}") from error
 
@@ -158,20 +215,3 @@ def _check_duplicates(
         if not all(np.array_equal(first, other) for other in others):
             labels = listing(f"{file.signals[row].label!r} (signal {row + 1})" for row in rows)
             raise RecordingError(f"channel {name} is ambiguous: {labels} hold different signals")
-
-
-def _to_microvolts(
-    file: SignalFile, rows: list[int], signals: NDArray[np.float32], unit: str | None
-) -> list[str]:
-    """Scale in place, and return a note if the unit had to be inferred."""
-    factors = [units.stated_factor(file.signals[r].unit, file.signals[r].label) for r in rows]
-    unknown = [row for row, factor in zip(signals, factors, strict=True) if factor is None]
-    notes = []
-    with np.errstate(all="ignore"):  # The caller refuses values that are not finite.
-        if unknown and unit is None:
-            unit = units.infer_unit(unknown)
-            notes.append(f"the header gives no usable unit; took {unit} from the amplitude")
-        for row, factor in zip(signals, factors, strict=True):
-            if (factor := factor or units.MICROVOLTS[str(unit)]) != 1:
-                row *= np.float32(factor)
-    return notes

@@ -13,7 +13,8 @@ import pandas as pd
 
 from eeg_data.errors import DataError, listing
 from eeg_data.files import write_text
-from eeg_data.reading.text import read_text
+from eeg_data.limits import MOST_TABLE_COLUMNS, MOST_TABLE_ROWS
+from eeg_data.reading.text import check_size, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _HEADER_WITHIN = 30
@@ -22,7 +23,7 @@ Row = tuple[int, list[str]]
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Collection[str]], required: Sequence[str]
+    path: Path, columns: Mapping[str, Collection[str]], required: Sequence[str], empty: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read CSV, TSV or xlsx as text, indexed by the row numbers that the user sees.
 
@@ -30,6 +31,7 @@ def read_table(
         path: The file.
         columns: The columns to keep, each with the other headings that mean it.
         required: The columns by which the header row is recognised.
+        empty: Whether a header without rows is a table too.
 
     Returns:
         The columns that were asked for, and the others.
@@ -48,6 +50,8 @@ def read_table(
             break
     if len(found) > 1:
         raise DataError(f"{path}: {len(found)} sheets hold such a table. Join them, or keep one.")
+    if found and not (empty or len(found[0][0])):
+        raise DataError(f"{path}: the table has a header but no rows.")
     if found:
         return found[0]
     raise DataError(
@@ -71,6 +75,8 @@ def _body(
         if header.count(name) > 1:
             twins = listing(repr(h) for h, n in zip(headings, header, strict=True) if n == name)
             raise DataError(f"{path}: the columns {twins} all mean {name}. Keep one.")
+    if len(header) > MOST_TABLE_COLUMNS:
+        raise DataError(f"{path}: {len(header)} columns, and the limit is {MOST_TABLE_COLUMNS}.")
     body = {}
     for number, cells in rows:
         if cells == headings:  # Tables that were joined repeat their header.
@@ -81,8 +87,6 @@ def _body(
                 "Put quotes around a cell that holds the separator."
             )
         body[number] = cells + [""] * (len(header) - len(cells))
-    if not body:
-        raise DataError(f"{path}: the table has a header but no rows.")
     names = [name or heading for name, heading in zip(header, headings, strict=True)]
     table = pd.DataFrame(list(body.values()), index=list(body), columns=names, dtype="str")
     wanted = np.array([name is not None for name in header])
@@ -99,6 +103,8 @@ def _tidy(cells: Sequence[object]) -> list[str]:
 
 def _dialects(path: Path) -> Iterator[Iterator[Row]]:
     text = read_text(path)
+    if (lines := text.count("\n")) > MOST_TABLE_ROWS:
+        raise DataError(f"{path}: {lines} rows, and the limit is {MOST_TABLE_ROWS}.")
 
     def rows(delimiter: str) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -118,13 +124,20 @@ def _dialects(path: Path) -> Iterator[Iterator[Row]]:
 def _sheets(path: Path) -> Iterator[Iterator[Row]]:
     import openpyxl
 
+    check_size(path, path.stat().st_size)
     try:
-        book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
+        content = io.BytesIO(path.read_bytes())
+        check_size(path, sum(part.file_size for part in zipfile.ZipFile(content).infolist()))
+        sheets = []
+        for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # Or one stray cell far out would pad every row up to it.
+            rows = islice(sheet.iter_rows(values_only=True), MOST_TABLE_ROWS)
+            sheets.append([(n, cells) for n, cells in enumerate(map(_tidy, rows), 1) if cells])
+    except (DataError, OSError):
+        raise
+    except Exception as error:  # Zip, XML and openpyxl each raise their own kinds.
         raise DataError(f"{path}: not an xlsx workbook, or a damaged one.") from error
-    for sheet in book.worksheets:
-        numbered = enumerate(map(_tidy, sheet.iter_rows(values_only=True)), 1)
-        yield ((number, cells) for number, cells in numbered if cells)
+    yield from map(iter, sheets)
 
 
 def parse_number(text: str) -> float | None:
@@ -134,7 +147,22 @@ def parse_number(text: str) -> float | None:
     return None
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def check_decimal_marks(path: Path, numbers: pd.DataFrame) -> None:
+    """Refuse cells such as 2,996, unless other cells show that their mark is the decimal one."""
+    cells = numbers.stack().astype("str")
+    commas, points = (cells[cells.str.contains(mark, regex=False)] for mark in ",.")
+    for marked, other in ((commas, points), (points, commas)):
+        doubtful = marked.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")
+        # A point is the decimal mark unless commas are in use too.
+        if doubtful.any() and (len(other) or (marked is commas and doubtful.all())):
+            (row, column), text = doubtful.idxmax(), marked[doubtful].iloc[0]
+            raise DataError(
+                f"{path}, row {row}: in the {column} {text!r} the mark may part thousands or "
+                "decimals. Write all numbers with a decimal point, and no other mark."
+            )
+
+
+def write_csv(path: Path, table: pd.DataFrame, separator: str = ",") -> None:
     """Write a CSV in which no text can become a spreadsheet formula."""
 
     def as_text(cell: object) -> object:
@@ -142,4 +170,4 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
         return f"'{cell}" if risky else cell
 
     safe = table.astype(object).map(as_text).rename(columns=as_text)
-    write_text(path, safe.to_csv(index=False))
+    write_text(path, safe.to_csv(index=False, sep=separator))

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from eeg_data.errors import DataError
+from eeg_data.limits import MOST_TABLE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,8 +24,17 @@ def _encodings(raw: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
+def check_size(path: Path, size: int) -> None:
+    """Refuse a text or a table of more bytes than any real one has."""
+    if size > MOST_TABLE_BYTES:
+        raise DataError(
+            f"{path}: {size // 10**6} MB, and the limit is {MOST_TABLE_BYTES // 10**6}."
+        )
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    check_size(path, path.stat().st_size)
     raw = path.read_bytes()
     for encoding in _encodings(raw):
         try:

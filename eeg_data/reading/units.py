@@ -32,16 +32,14 @@ def stated_factor(unit: str, label: str) -> float | None:
     return _SPELLINGS.get(spelling.removesuffix("s"))
 
 
-def typical_amplitude(signals: NDArray[np.float32] | list[NDArray[np.float32]]) -> float:
+def typical_amplitude(signals: NDArray[np.float32]) -> float:
     """The median over channels of a standard deviation that offsets and artefacts do not move."""
-    spreads = []
-    for row in signals:
-        # Not evenly spaced samples, which could all meet a mains hum at the same phase.
-        picks = np.random.default_rng(0).integers(len(row), size=2000)
-        values = row[picks][np.isfinite(row[picks])]
-        low, high = np.percentile(values, [25, 75]) if len(values) else (0, 0)
-        spreads.append((high - low) / 1.349)
-    return float(np.median(spreads))
+    # Not evenly spaced samples, which could all meet a mains hum at the same phase.
+    picks = signals[:, np.sort(np.random.default_rng(0).integers(signals.shape[1], size=2000))]
+    values = np.sort(np.where(np.isfinite(picks), picks, np.nan).astype(float))
+    places = np.isfinite(values).sum(1, keepdims=True) * [1, 3] // 4
+    low, high = np.nan_to_num(np.take_along_axis(values, places, 1)).T
+    return float(np.median(high - low) / 1.349)
 
 
 def doubt(amplitude: float) -> str | None:
@@ -53,7 +51,7 @@ def doubt(amplitude: float) -> str | None:
     return None
 
 
-def infer_unit(signals: list[NDArray[np.float32]]) -> str:
+def infer_unit(signals: NDArray[np.float32]) -> str:
     """The one unit in which these signals look like EEG."""
     amplitude = typical_amplitude(signals)
     # Not nanovolts: values that large are as likely to be the converter's raw counts.

@@ -13,7 +13,7 @@ from eeg_data.simulate.waves import PLACES, Array, Planted, Waves, field
 
 # Of every seven patients, three have absences, three have focal discharges and one has neither.
 _KINDS = ("absence", "focal", "absence", "focal", "absence", "focal", None)
-_SHARE = 0.035
+_SHARE = 0.03
 _FOCI = [name for name in ELECTRODES_19 if not name.endswith("z")]
 _FOCAL_WIDTH = 0.35
 # An electrode takes part in a focal event if it sees this share of the peak.
@@ -48,7 +48,7 @@ def _artefacts(waves: Waves) -> Array:
 
 def _events(waves: Waves, kind: str, focus: str) -> tuple[Array, list[Planted]]:
     if kind == "absence":
-        bursts = _apart(waves, 2, 9)
+        bursts = _apart(waves, 2, 7)
         size = waves.rng.uniform(150, 350)
         return waves.spike_waves(size, None, bursts), waves.planted(bursts, [], kind)
     bursts = _apart(waves, 1, 4)

@@ -41,7 +41,8 @@ class Patient:
             alpha_size=rng.lognormal(np.log(14), 0.35),
             finding=str(rng.choice(_FINDINGS[3::2] if sparse else _FINDINGS)) if abnormal else None,
             focus=str(rng.choice(_FOCI)),
-            severity=rng.uniform(0.3, 1.5),
+            # What lasts seconds is only called abnormal if it stands out from normal slowing.
+            severity=rng.uniform(1.2, 2.4) if sparse else rng.uniform(0.3, 1.5),
         )
 
     def record(self, waves: Waves, mains: float = 60.0) -> tuple[Array, list[Planted]]:

@@ -38,8 +38,8 @@ class Ann:
         seed: int,
     ) -> "Ann":
         """Minimise the weighted cross-entropy, with a unit Gaussian prior on the weights."""
-        # One scale for all inputs, so that their weights stay comparable.
-        centre, scale = x.mean(0), float(x.std(0).max()) or 1.0
+        # Each input on its own scale, or the prior would mute a histogram's rare, telling bins.
+        centre, scale = x.mean(0), np.maximum(x.std(0), x.std(0).max() / 20 or 1)
         inputs = torch.tensor((x - centre) / scale, dtype=torch.float32)
         shares, counts = (
             torch.tensor(v, dtype=torch.float32) for v in (np.c_[1 - labels, labels], weights)
@@ -65,7 +65,7 @@ class Ann:
                 "widths": widths,
                 "weights": dict(net.state_dict()),
                 "centre": torch.tensor(centre),
-                "scale": scale,
+                "scale": torch.tensor(scale),
             }
         )
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eeg_metrics.base import Scorer
 from eeg_metrics.blending import blend_weights
-from eeg_metrics.scorers import Scorer
 from eeg_runner.checkpoints import copy_checkpoint
 from eeg_runner.ensembles import Ensemble
 from eeg_runner.errors import UsageError

@@ -29,7 +29,7 @@ from eeg_runner.tracking import Tracker
 def configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
     """The study's settings, and its `--slurm`."""
     parser = study_parser(command, __doc__)
-    parser.add_argument("--folds", type=int, help="for kfold and rotation (5)")
+    parser.add_argument("--folds", type=int, help="where the protocol leaves their number open (5)")
     parser.add_argument(
         "--protocol",
         choices=get_args(Protocol),
@@ -55,7 +55,7 @@ def configure(command: str, args: Sequence[str]) -> tuple[Cli, str | None]:
     meant = typed or (written and cli.settings["seeds"] > 1 and not options.folds)
     if protocol == "holdout" and not meant:
         cli = Cli(command, __doc__, [*rest, "--data.split.protocol=kfold"])
-    elif options.folds and protocol not in ("kfold", "rotation"):
+    elif options.folds and protocol not in ("kfold", "rotation", "random_segments"):
         raise UsageError(f"--folds has no meaning for the protocol {protocol}.")
     if cli.settings["seeds"] < 1 or not cli.settings["score_test"]:
         raise UsageError("crossval needs --seeds of 1 or more, and score_test.")

@@ -12,7 +12,8 @@ from lightning.pytorch import Trainer
 from eeg_data import leaks
 from eeg_data.corpora.catalogue import has_votes
 from eeg_data.errors import DataWarning, listing
-from eeg_metrics.scorers import Scorer
+from eeg_data.splits import LEAKING
+from eeg_metrics.base import Scorer
 from eeg_runner.checkpoints import (
     KEY,
     foreign_classes,
@@ -37,9 +38,10 @@ _FIXED = (
     "data.class_path",
     "data.recipe",
     "data.window",
+    "data.segment",
     "data.transforms",
 )
-_FREE = ("data.recipe.notch", "data.recipe.unit")
+_FREE = ("data.recipe.notch", "data.recipe.unit", "data.recipe.interpolate")
 
 
 def _checkpoint_path(args: Sequence[str]) -> Path | None:
@@ -71,6 +73,7 @@ def main(command: str, args: Sequence[str]) -> None:
     trainer = cli.build_trainer(run.path, [])
     protocol = _select(cli, trainer, command, stored)
     about = describe_run(cli, command) | {"trained_on": stored["about"], "protocol": protocol}
+    about["leaks"] = protocol in LEAKING
 
     with open_run(cli, run, about) as tracker:
         table, figures = predict_side(cli, trainer, side)
@@ -145,7 +148,7 @@ def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[s
 def _select(cli: Cli, trainer: Trainer, command: str, stored: Mapping[str, Any]) -> str:
     """Load the data, choose the recordings that the command is for, and name the protocol."""
     data = cli.datamodule
-    data.load(trainer.global_rank, trainer.world_size)
+    data.load(trainer.global_rank, trainer.world_size, labelled=command != "predict")
     own_corpus = data.identity() == stored["corpus"]
     if command == "predict":
         data.predict_all()
@@ -153,7 +156,7 @@ def _select(cli: Cli, trainer: Trainer, command: str, stored: Mapping[str, Any])
         data.divide()
     else:
         data.test_on_all()
-    if command == "test":
+    if command == "test" and not (own_corpus and stored["about"]["protocol"] in LEAKING):
         leaks.refuse_seen(data.catalogue, stored["seen"])
     if command == "validate":
         if data.identity("split", "fingerprint") != stored["division"]:

@@ -14,6 +14,7 @@ from eeg_data.errors import DataWarning, listing
 from eeg_runner.checkpoints import (
     KEY,
     SaveCheckpoints,
+    amend_checkpoint,
     find_checkpoint,
     load_weights,
     read_checkpoint,
@@ -88,6 +89,24 @@ def _pretrain(cli: Cli, run: RunFolder, division: str) -> None:
     cli.model.load_state_dict(cli.model.state_dict() | weights)
 
 
+def _decide_and_score(
+    cli: Cli, sides: Sequence[str]
+) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
+    """The predictions, their losses and remarks. Decisions are fixed before any test."""
+    task, tables, losses = cli.model.task, [], {}
+    task.forget_decisions()
+    raw = None
+    if "val" in sides:
+        raw, losses = predict_side(cli, cli.trainer, "val")
+    remarks = cli.config_init.decision.fit(task, raw)
+    if raw is not None:
+        tables.append(task.decided(raw))
+    if "test" in sides:
+        table, more = predict_side(cli, cli.trainer, "test")
+        tables, losses = [*tables, table], losses | more
+    return pd.concat(tables), losses, remarks
+
+
 def fit(cli: Cli) -> RunFolder:
     """Train or resume, score, and return the finished run."""
     run, resume_from = _where(cli)
@@ -115,12 +134,14 @@ def fit(cli: Cli) -> RunFolder:
     sides = ["val"] * bool(len(data.side("val"))) + ["test"] * cli.settings["score_test"]
     if not sides:
         raise UsageError("Nothing would be scored: score_test is off, and split.val is 0.")
+    cli.config_init.decision.check(cli.model.task, data.side("val"))
     about = describe_run(cli, "fit")
     saver.about = {
         "about": about,
         "settings": cli.settings,
         "corpus": data.identity(),
         "division": data.identity("split", "fingerprint"),
+        "profile": data.profile(),
         "seen": leaks.seen_by(data.catalogue),
     }
     if resume_from and earlier["division"] != saver.about["division"]:
@@ -144,11 +165,13 @@ def fit(cli: Cli) -> RunFolder:
         if not run.best.exists():
             raise UsageError("No epoch was left to train. Raise --trainer.max_epochs.")
         load_weights(cli.model, read_checkpoint(run.best), run.best)
-        scored = [predict_side(cli, trainer, side) for side in sides]
+        table, losses, remarks = _decide_and_score(cli, sides)
         if tracker:
-            table = pd.concat(table for table, _ in scored)
-            losses = {key: value for _, loss in scored for key, value in loss.items()}
+            amend_checkpoint(run.best, task=cli.model.task.state_dict())
             run.note(
+                temperature=cli.model.task.temperature,
+                threshold=cli.model.task.threshold,
+                remarks=remarks,
                 best_epoch=saver.best_epoch,
                 epochs=len(history.rows),
                 train_seconds=round(seconds, 1),

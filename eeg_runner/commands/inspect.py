@@ -54,6 +54,7 @@ def _show(found: Mapping[str, Any]) -> None:
         "Readable files": f"{readable} of {found['files']}",
         "Patients": found["patients"],
         "Labels": _counted(found["labels"]),
+        "Events": _counted(found["events"]),
         "Official split": _counted(found["splits"]),
         "Sites": _counted(found["sites"]),
         "Rates": _counted(found["rates"], " Hz"),

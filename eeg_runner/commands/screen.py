@@ -13,10 +13,12 @@ from eeg_data.errors import RecordingError
 from eeg_data.reading.formats import find_recordings, is_recording
 from eeg_data.reading.tables import write_csv
 from eeg_data.reading.units import MICROVOLTS
+from eeg_metrics.votes import CLASSES, worst_window
 from eeg_runner.errors import UsageError
-from eeg_runner.reports.screening import write_screening_report
-from eeg_runner.terminal import Parser, number
-from eeg_runner.trained import Trained
+from eeg_runner.event_files import write_annotations, write_events
+from eeg_runner.reports.screening import write_index, write_screening_report
+from eeg_runner.screening import Result, Screener, load_run
+from eeg_runner.terminal import Parser, add_run_options, number
 
 COLUMNS = ["path", "status", "probability", "decision", "windows", "notes", "report"]
 
@@ -24,51 +26,45 @@ COLUMNS = ["path", "status", "probability", "decision", "windows", "notes", "rep
 def main(command: str, args: Sequence[str]) -> int:
     """Run `screen`. It fails only if no recording at all could be scored."""
     parser = Parser(command, __doc__)
+    add_run_options(parser)
     add = parser.add_argument
-    add("run", type=Path, help="a run folder, a study's folder or a checkpoint")
     add("files", type=Path, nargs="+", help="recordings, or folders to search for them")
     add("--out", type=Path, default=Path("screened"), help="folder for the results (screened)")
     add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
     add("--unit", "--data.recipe.unit", choices=list(MICROVOLTS), help="where a header has none")
     add("--notch", "--data.recipe.notch", type=float, help="their mains frequency, if another")
     add(
-        "--allow",
-        action="append",
-        default=[],
-        metavar="MODULE",
-        help="a module of your own that the run may import",
+        "--interpolate",
+        "--data.recipe.interpolate",
+        type=int,
+        default=0,
+        help="the most missing electrodes to estimate from the others (0)",
     )
     options = parser.parse_args(args)
 
     paths = _gather(options.files)
-    # The training corpus's unit says nothing of these files.
-    changes = {
-        "recipe": {"unit": options.unit} | ({"notch": options.notch} if options.notch else {})
+    settings = {
+        key: getattr(options, key) for key in ("device", "allow", "unit", "notch", "interpolate")
     }
-    trained = Trained(options.run, options.device, options.allow, changes)
+    screener = load_run(options.run, **settings)
+    table, index = options.out / "screening.csv", options.out / "index.html"
     options.out.mkdir(parents=True, exist_ok=True)
+    _keep_earlier(table, index)
     rows: list[dict[str, Any]] = []
-    table = options.out / "screening.csv"
-    if table.exists():
-        kept = next(f for n in count(1) if not (f := table.with_stem(f"screening-{n}")).exists())
-        table.rename(kept)
-        print(f"The earlier {table} is now {kept.name}.")
     try:
         for path in paths:
-            rows.append(_screen(trained, options.run, path, options.out))
+            rows.append(_screen(screener, options.run, path, options.out))
             print(_line(rows[-1]), flush=True)
     finally:  # An interrupted folder keeps what was done.
         if rows:
-            write_csv(
-                table,
-                pd.DataFrame(rows)
-                .reindex(columns=list(dict.fromkeys(chain(COLUMNS, *rows))))
-                .astype({"windows": "Int64"}),
-            )
+            found = pd.DataFrame(rows).reindex(columns=list(dict.fromkeys(chain(COLUMNS, *rows))))
+            counts = dict.fromkeys({"windows", "n_events"} & set(found), "Int64")
+            write_csv(table, found.astype(counts))
+            write_index(index, rows, screener._trained)
     scored = sum(row["status"] == "ok" for row in rows)
-    if trained.about["simulated"]:
+    if screener._trained.about["simulated"]:
         print("The model was trained on simulated data, and says nothing about real recordings.")
-    print(f"Scored {scored} of {len(rows)} recordings: {table}")
+    print(f"Scored {scored} of {len(rows)} recordings: {table}\nPage: {index}")
     return 0 if scored else 1
 
 
@@ -81,41 +77,65 @@ def _gather(given: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
+def _keep_earlier(*files: Path) -> None:
+    def numbered(file: Path, n: int) -> Path:
+        return file.with_stem(f"{file.stem}-{n}")
+
+    free = next(n for n in count(1) if not any(numbered(file, n).exists() for file in files))
+    for file in filter(Path.exists, files):
+        print(f"The earlier {file} is now {file.rename(numbered(file, free)).name}.")
+
+
 def _line(row: dict[str, Any]) -> str:
     if row["status"] != "ok":
         return f"{row['path']}: not scored: {row['status']}"
+    events = f", events: {row['n_events']}" if "n_events" in row else ""
     notes = f" ({row['notes']})" if row["notes"] else ""
-    return f"{row['path']}: {row['decision']}, P(abnormal) {number(row['probability'])}{notes}"
+    return (
+        f"{row['path']}: {row['decision']}, P(abnormal) {number(row['probability'])}{events}{notes}"
+    )
 
 
-def _screen(trained: Trained, run: Path, path: Path, out: Path) -> dict[str, Any]:
+def _screen(screener: Screener, run: Path, path: Path, out: Path) -> dict[str, Any]:
     try:
-        row, notes = trained.predict(path)
+        result = screener.score(path)
+        # The digest keeps apart files of one name, and the results of different models.
+        key = digest(
+            [
+                str(path.absolute()),
+                str(run.absolute()),
+                result.windows["probability"].sum(),
+                result.probability,
+            ]
+        )
+        stem = Path("reports", re.sub(r"[^\w-]+", "_", path.stem)[:50] + f"-{key[:8]}")
+        write_screening_report(out / f"{stem}.html", path, result, screener._trained)
     except RecordingError as error:
         return {"path": str(path), "status": error.reason}
-    # The digest keeps apart files of one name, and the results of different models.
-    stem = re.sub(r"[^\w-]+", "_", path.stem)[:50]
-    key = digest([str(path.absolute()), str(run.absolute()), row["probability"]])
-    report = Path("reports", f"{stem}-{key[:8]}.html")
-    scorer = trained.scorer
-    probabilities = scorer.probabilities(pd.DataFrame([row]))
-    decision = scorer.classes[scorer.decide(probabilities)[0]].lower()
-    write_screening_report(out / report, path, row, decision, notes, trained)
-    result = {
+    row = {
         "path": str(path),
-        "status": "ok",
-        "probability": row["probability"],
-        "decision": decision,
-        "windows": len(row["window_onsets"]),
-        "notes": "; ".join(notes),
-        "report": report.as_posix(),
+        "status": f"abstained: {result.reason}" if result.reason else "ok",
+        "probability": result.probability,
+        "decision": result.decision,
+        "windows": len(result.windows),
+        "notes": "; ".join(result.notes),
+        "report": f"{stem.as_posix()}.html",
     }
-    if "window_class_probabilities" in row:
-        names = [name.lower() for name in scorer.classes]
-        timeline = pd.DataFrame(row["window_class_probabilities"], columns=names)
-        timeline.insert(0, "onset", row["window_onsets"])
-        timeline.insert(1, "duration", trained.data.scored_seconds)
-        write_csv(out / report.with_suffix(".csv"), timeline)
-        result |= dict(zip(names, probabilities[0], strict=True))
-        result["timeline"] = report.with_suffix(".csv").as_posix()
-    return result
+    return row if result.reason else row | _details(result, path, out, stem.as_posix())
+
+
+def _details(result: Result, path: Path, out: Path, stem: str) -> dict[str, Any]:
+    """Write the files beside the report, and return the columns that only some tasks have."""
+    columns: dict[str, Any] = {"timeline": f"{stem}.csv"}
+    write_csv(out / columns["timeline"], result.windows.round(6))
+    if set(CLASSES) <= set(result.windows):
+        shares = result.windows[list(CLASSES)]
+        return shares.iloc[worst_window(shares.to_numpy())].to_dict() | columns
+    columns["threshold"] = result.threshold
+    if result.events is not None:
+        columns |= {"n_events": len(result.events), "events": f"{stem}_events.tsv"}
+        write_events(out / columns["events"], result.events)
+        if len(result.events):  # EDF has no form for a file without signals or annotations.
+            columns["annotations"] = f"{stem}_annotations.edf"
+            write_annotations(out / columns["annotations"], result.events, path)
+    return columns

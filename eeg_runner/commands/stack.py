@@ -26,7 +26,7 @@ from eeg_runner.studies.derived import Derived, check_parts
 from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.pooling import pool
 from eeg_runner.studies.stacker import Stacked, stack_run
-from eeg_runner.terminal import Parser, number
+from eeg_runner.terminal import Parser, add_allow_option, number
 from eeg_runner.tracking import add_tracking_options, tracking_from
 
 _KEYS = list(asdict(Stacking()))
@@ -51,7 +51,7 @@ def main(command: str, args: Sequence[str]) -> None:
     add("runs", type=Path, nargs="+", help="the first stage: runs of fit or crossval")
     add("-c", "--config", help="a YAML, as in stacking/xgboost_raw")
     add("--run_dir", type=Path, help="the stack's folder (runs/stack/<time>)")
-    add("--allow", action="append", default=[], metavar="MODULE", help="as for screen")
+    add_allow_option(parser)
     for key, default in asdict(Stacking()).items():
         add(f"--{key}", help=f"({default})")
     add_tracking_options(parser)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from eeg_metrics.binary import THRESHOLD
+from eeg_data.splits import LEAKING
 from eeg_metrics.bootstrap import DRAWS
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin
@@ -22,6 +22,8 @@ _PROTOCOLS = {
     "rotation": "{folds} folds in rotation",
     "leave_one_patient_out": "each patient left out",
     "leave_one_site_out": "each site left out",
+    "random_segments": "{folds} folds of segments (leaks)",
+    "leave_one_case_out": "each recording left out (leaks)",
 }
 
 
@@ -42,9 +44,9 @@ def _design(entry: Entry) -> str:
     if entry.members is None:
         if entry.about.get("per_window"):
             return "by window"
-        return _PROTOCOLS[
-            "other_corpus" if entry.about["protocol"] == "other_corpus" else "holdout"
-        ]
+        if (protocol := entry.about["protocol"]) in LEAKING:
+            return "one split (leaks)"
+        return _PROTOCOLS["other_corpus" if protocol == "other_corpus" else "holdout"]
     text = _PROTOCOLS[entry.about["protocol"]].format(folds=entry.members["fold"].nunique())
     return text + (f", {entry.about['seeds']} seeds" if entry.about["seeds"] > 1 else "")
 
@@ -178,14 +180,15 @@ def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
     dots = " Small dots are single trainings." * any(e.members is not None for e in entries)
     made = {score: (axes, f"{title} with its 95% interval.{dots}")}
 
-    if comparison.scorer.name == "recording_label":
+    if len(comparison.scorer.classes) == 2:
         axes = plots.roc_axes()
         for row, entry in enumerate(entries):
             style = ("-", "--", "-.")[row // len(plots.COLOURS) % 3]
+            cases = comparison.scorer.cases(entry.table)
             plots.draw_roc(
                 axes,
-                entry.table["label"].to_numpy() >= THRESHOLD,
-                entry.table["probability"].to_numpy(),
+                cases,
+                1,
                 label=plots.literal(entry.name),
                 color=plots.COLOURS[row % len(plots.COLOURS)],
                 linestyle=style,
@@ -198,5 +201,5 @@ def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
                 loc="lower right",
                 fontsize="small",
             )
-            made["roc"] = (axes, "ROC curves over the test recordings.")
+            made["roc"] = (axes, f"ROC curves over the test {comparison.scorer.case}s.")
     return made

@@ -8,7 +8,19 @@ from typing import Any
 import jinja2
 
 from eeg_data.files import write_text
-from eeg_runner.terminal import number
+from eeg_runner.terminal import clock, number
+
+
+def chance(probability: float) -> str:
+    """A probability in percent, which never reads as certainty."""
+    return (
+        "over 99%"
+        if probability > 0.99
+        else "under 1%"
+        if probability < 0.01
+        else f"{probability:.0%}"
+    )
+
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("eeg_runner.reports"),
@@ -18,7 +30,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters["png"] = lambda data: "data:image/png;base64," + base64.b64encode(data).decode()
-_TEMPLATES.filters["number"] = number
+_TEMPLATES.filters |= {"number": number, "clock": clock, "chance": chance}
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from sklearn.metrics import confusion_matrix, roc_curve
+from sklearn.metrics import roc_curve
 
-from eeg_metrics.binary import THRESHOLD
-from eeg_metrics.scorers import Scorer
+from eeg_metrics.base import Scorer
+from eeg_metrics.calibration import Cases, reliability
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -77,10 +77,23 @@ def roc_axes() -> Axes:
     return axes
 
 
-def draw_roc(axes: Axes, truth: np.ndarray, probability: np.ndarray, **style: Any) -> None:
-    """Draw a ROC curve, if there are cases of both kinds."""
-    if 0 < truth.sum() < len(truth):
-        axes.plot(*roc_curve(truth, probability)[:2], **style)
+def draw_roc(axes: Axes, cases: Cases, index: int, **style: Any) -> None:
+    """Draw one class's ROC curve against the rest, if there are cases of both kinds."""
+    if 0 < (truth := cases.truth(index)).sum() < len(truth):
+        curve = roc_curve(truth, cases.predicted[:, index], sample_weight=cases.weights)
+        axes.plot(*curve[:2], **style)
+
+
+def reliability_diagram(cases: Cases) -> bytes:
+    """How often what the model gives a probability comes true. A dot's area shows its cases."""
+    axes, (stated, observed, counts) = new_axes(), reliability(cases)
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    axes.plot(stated, observed, color=COLOURS[0], linewidth=1)
+    axes.scatter(
+        stated, observed, 10 + 150 * counts / counts.max(), color=COLOURS[0], clip_on=False
+    )
+    axes.set(xlabel="Probability given", ylabel="Share that came true")
+    return render(axes)
 
 
 def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
@@ -97,62 +110,19 @@ def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
 
 
 def result_plots(table: pd.DataFrame, scorer: Scorer) -> dict[str, bytes]:
-    """ROC curves, each class against the rest, and the confusion matrix."""
-    predicted, truth = scorer.probabilities(table), scorer.decide(scorer.targets(table))
+    """ROC curves of each class against the rest, the confusion matrix and the reliability."""
+    cases = scorer.cases(table)
     axes, numbers = roc_axes(), range(len(scorer.classes))
     for index in numbers if len(numbers) > 2 else [1]:
         draw_roc(
             axes,
-            truth == index,
-            predicted[:, index],
+            cases,
+            index,
             label=scorer.classes[index],
             color=COLOURS[index % len(COLOURS)] if len(numbers) > 2 else None,
         )
     if len(axes.lines) > 2:
         axes.legend(frameon=False, loc="lower right")
     plots = {"roc": render(axes)} if len(axes.lines) > 1 else {}
-    counts = confusion_matrix(truth, scorer.decide(predicted), labels=list(numbers))
-    return plots | {"confusion_matrix": confusion(counts, scorer.classes)}
-
-
-def _time_axes(onsets: np.ndarray, height: float) -> tuple[Axes, int]:
-    """Axes over a recording's time, and the seconds in their unit."""
-    axes = new_axes(9, height)
-    seconds, unit = (60, "Minutes") if onsets[-1] > 600 else (1, "Seconds")
-    axes.set(xlabel=f"{unit} from the start of the file", ylim=(-0.03, 1.03))
-    return axes, seconds
-
-
-def class_timeline(
-    onsets: np.ndarray, shares: np.ndarray, window: float, classes: Sequence[str]
-) -> bytes:
-    """The classes' probabilities stacked over time, with the last class in grey."""
-    axes, seconds = _time_axes(onsets, 3)
-    # Each window as a step, followed by nothing until the next one begins.
-    edges = np.c_[onsets, onsets + window].ravel() / seconds
-    tops = np.stack([shares.cumsum(1), 0 * shares], axis=1).reshape(-1, len(classes))[:-1]
-    for index, name in enumerate(classes):
-        colour = "#dddddd" if index == len(classes) - 1 else COLOURS[index]
-        below = tops[:, index - 1] if index else 0
-        axes.stairs(
-            tops[:, index], edges, baseline=below, fill=True, color=colour, linewidth=0, label=name
-        )
-    axes.set(ylabel="Probability")
-    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
-    return render(axes)
-
-
-def timeline(onsets: np.ndarray, probabilities: np.ndarray, window: float) -> bytes:
-    """Each window's probability as a bar over its time, so that gaps stay empty."""
-    axes, seconds = _time_axes(onsets, 2.6)
-    colours = np.where(probabilities >= THRESHOLD, COLOURS[1], COLOURS[0])
-    axes.hlines(
-        probabilities,
-        onsets / seconds,
-        (onsets + window) / seconds,
-        colors=list(colours),
-        linewidth=3,
-    )
-    axes.axhline(THRESHOLD, color="grey", linestyle=":")
-    axes.set(ylabel="P(abnormal)")
-    return render(axes)
+    plots["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
+    return plots | {"reliability": reliability_diagram(cases)}

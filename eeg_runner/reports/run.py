@@ -9,7 +9,10 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.corpora.catalogue import label_counts
-from eeg_metrics.scorers import SCORERS, Scorer
+from eeg_data.splits import LEAK_NOTICE, LEAKING
+from eeg_metrics.base import Scorer, thresholds
+from eeg_metrics.electrodes import PER_ELECTRODE
+from eeg_metrics.scorers import SCORERS
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin, write_page
 from eeg_runner.run_folder import RunFolder
@@ -35,6 +38,8 @@ class Scores:
     rows: list[list[str]]
     remarks: list[str]
     by_class: list[list[str]]
+    by_electrode: list[list[str]]
+    calibration: list[str]
 
     @classmethod
     def of(cls, about: Mapping[str, Any], metrics: Mapping[str, float]) -> "Scores | None":
@@ -46,7 +51,7 @@ class Scores:
         titles = scorer.titles
         main = next(iter(titles))
         columns: dict[str, Callable[[str], str]] = {
-            f"Per {scorer.unit}": lambda name: with_interval(metrics, f"{side}/{name}"),
+            f"Per {scorer.case}": lambda name: with_interval(metrics, f"{side}/{name}"),
             "Per window": lambda name: with_interval(metrics, f"{side}/window_{name}"),
         }
         if f"{side}/window_{main}" not in metrics:
@@ -61,7 +66,7 @@ class Scores:
             f"{_SIDES[side]} scores on {data_origin(about)}: {metrics[f'{side}/n_recordings']} "
             f"{scorer.unit}s of {patients} patients, with 95% intervals by bootstrap over patients."
         )
-        remarks = []
+        remarks = [LEAK_NOTICE] * (about["protocol"] in LEAKING)
         if side == "val":
             remarks.append(
                 "The epoch was chosen on these recordings, so the scores are optimistic."
@@ -91,7 +96,15 @@ class Scores:
             for name in scorer.classes
             if f"{side}/auroc_{name.lower()}" in metrics
         ]
-        return cls(side, caption, ["", *columns], rows, remarks, by_class)
+        by_electrode = [
+            [found[1], *(number(metrics[f"{key[:-5]}{name}"]) for name in PER_ELECTRODE)]
+            for key in metrics
+            if (found := re.fullmatch(rf"{side}/electrode/(.+)/auroc", key))
+        ]
+        calibration = [number(metrics[f"{side}/{name}"]) for name in ("brier", "calibration_error")]
+        return cls(
+            side, caption, ["", *columns], rows, remarks, by_class, by_electrode, calibration
+        )
 
 
 def _of_source(metrics: Mapping[str, float], prefix: str, name: str) -> str:
@@ -169,6 +182,8 @@ def write_run_report(
         scores=scores,
         unit=SCORERS[about["task"]].unit,
         results=results,
+        case=SCORERS[about["task"]].case,
+        thresholds=sorted({f"{each:.2g}" for each in thresholds(table)}),
         curves=curves,
         more=more,
         groups=_group_rows(groups, SCORERS[about["task"]]),

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.errors import listing
+from eeg_data.splits import LEAK_NOTICE, LEAKING
 from eeg_metrics.comparison import Finding, Resampled, paired_bootstrap, rank_tests
 from eeg_metrics.extras import MissingExtraError, import_extra
 from eeg_metrics.scorers import SCORERS
@@ -76,7 +77,11 @@ class Comparison:
         self.scorer = SCORERS[tasks.pop()]
         for entry, name in zip(self.entries, self._names(paths, names), strict=True):
             entry.name = name
-        self.notes: list[str] = []
+        self.notes = [
+            f"{entry.name}: {LEAK_NOTICE}"
+            for entry in self.entries
+            if entry.about["protocol"] in LEAKING
+        ]
         self.findings = pd.DataFrame([*self._bootstrap(), *self._ranks()], columns=Finding._fields)
 
     def _names(self, paths: Sequence[Path], given: Sequence[str] | None) -> Sequence[str]:

@@ -83,6 +83,7 @@ class Derived:
         } | {
             "id": new_run_id(),
             "n_parameters": sum(each["n_parameters"] for each in abouts),
+            "leaks": abouts[0]["leaks"],
             "quality": abouts[0]["quality"],
             "seeds": min(each.get("seeds", 1) for each in abouts),
             **about,

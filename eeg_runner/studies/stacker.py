@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.arbiter import Arbiter, Stacking
 from eeg_runner.configs import read_yaml
 from eeg_runner.errors import UsageError
@@ -43,6 +44,7 @@ def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[Run
             # The last epoch: one that was chosen on the held-out fold would flatter its outputs.
             "checkpoint.monitor": None,
             "score_test": False,
+            "decision.calibrate": False,
             "wandb.job_type": "out_of_fold",
             "wandb.group": settings["wandb"]["group"] or f"{about['name']}-{about['id']}",
         }
@@ -89,7 +91,7 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
                 stacked.importance.append(importance)
         stacked.models[checkpoint] = arbiter
         votes.append([arbiter.predict(windows) for windows in _outputs(test, network)])
-    stacked.table = test.assign(probability=np.mean(votes, axis=0))
+    stacked.table = test.assign(probability=np.mean(votes, axis=0), threshold=THRESHOLD)
     return stacked
 
 

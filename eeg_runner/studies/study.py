@@ -51,7 +51,9 @@ def study_folder(cli: Cli) -> RunFolder:
 def refuse_other_study(run: RunFolder, cli: Cli, corpus: str | None = None) -> None:
     """Keep results of different settings or data from being mixed in one folder."""
     free = (*FREE, *(f"trainer.{key}" for key in _ANYWHERE))
-    changes = differences(read_yaml(run.config), cli.settings, (*FIXED, "trainer", "seeds"), free)
+    changes = differences(
+        read_yaml(run.config), cli.settings, (*FIXED, "trainer", "seeds", "decision"), free
+    )
     if corpus and corpus != run.about()["corpus"]:
         changes.append("the recordings or their labels differ")
     if changes:

@@ -13,6 +13,7 @@ from eeg_data.augment import Augment, mask_strips, mixup
 from eeg_data.corpora.hms import VOTES
 from eeg_data.datamodules.hms import RECIPE
 from eeg_data.datamodules.hms_inputs import Transforms
+from eeg_data.preprocess import preprocess
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.signal import spectrogram
 from eeg_data.signal.montages import MONTAGES
@@ -125,9 +126,8 @@ def test_an_edf_gives_the_inputs_of_the_competitions_files(tmp_path):
     signals = np.pad(planted(seconds=600), ((0, 0), (5 * 200, 5 * 200)), "reflect")
     expected = inputs_of(one_eeg(tmp_path, signals[:, 1000:-1000]))
     data = HmsDataModule()
-    loader, _ = data.file_dataloader(
-        write_edf(tmp_path / "a.edf", signals, ELECTRODES_21, sfreq=200)
-    )
+    path = write_edf(tmp_path / "a.edf", signals, ELECTRODES_21, sfreq=200)
+    loader = data.file_dataloader(preprocess(path, data.recipe))
     assert [sample["onset_ms"] for sample in loader.dataset] == list(range(0, 610_000, 10_000))
     batch = data.model_input(default_collate([loader.dataset[30]]))
     torch.testing.assert_close(batch["x"], expected["x"], atol=0.2, rtol=0)
@@ -245,7 +245,11 @@ def test_a_dc_amplifiers_offsets_do_not_reach_the_inputs(tmp_path):
     signals, data = planted(seconds=50), HmsDataModule()
     offsets = np.random.default_rng(0).uniform(-1e5, 1e5, (21, 1))
     loaders = (
-        data.file_dataloader(write_edf(tmp_path / "a.bdf", signals + each, ELECTRODES_21, 200))[0]
+        data.file_dataloader(
+            preprocess(
+                write_edf(tmp_path / "a.bdf", signals + each, ELECTRODES_21, 200), data.recipe
+            )
+        )
         for each in (0, offsets)
     )
     plain, shifted = (data.model_input(next(iter(loader)))["x"] for loader in loaders)

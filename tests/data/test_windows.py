@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from eeg_data import DataError, DataWarning, Recipe, WindowDataModule
 from eeg_data.datamodules.windows import Windows
-from eeg_data.preprocess import Prepared
+from eeg_data.prepared import Prepared
+from eeg_data.preprocess import preprocess
 from eeg_data.recording import Segment
 from tests.helpers import label_table, noise, patch, write_edf, write_with_gap
 
@@ -46,7 +47,7 @@ def test_windows_are_all_that_fit_and_none_spans_a_gap(sizes, length, stride):
 
 def test_a_discontinuous_file(tmp_path):
     path = write_with_gap(tmp_path / "a.edf", noise(), records_before=5, gap=60)
-    (batch,), _ = WindowDataModule(window=2, recipe=RECIPE).file_dataloader(path)
+    (batch,) = WindowDataModule(window=2, recipe=RECIPE).file_dataloader(preprocess(path, RECIPE))
     assert batch["onset_ms"].tolist() == [0, 2000, 65000, 67000]
     np.testing.assert_allclose(batch["x"][2], noise()[:, 500:700], atol=0.05)
 
@@ -98,11 +99,3 @@ def test_copies_with_other_headers_stay_together(own_corpus, tmp_path):
 def test_the_cache_stays_out_of_the_data(corpus):
     with pytest.raises(DataError, match="inside the data folder"):
         WindowDataModule(source=str(corpus), cache_dir=corpus / "cache").load()
-
-
-def test_screening_says_when_the_recipe_leaves_the_end_out(tmp_path):
-    data = WindowDataModule(2, recipe=Recipe(channels=19, start=1, duration=4))
-    _, notes = data.file_dataloader(write_edf(tmp_path / "a.edf"))
-    assert notes == ["the model reads only 1 s to 5 s of 10 s"]
-    _, notes = data.file_dataloader(write_with_gap(tmp_path / "b.edf", noise(seconds=5), 3, gap=60))
-    assert notes == ["the model reads only 1 s to 5 s of 65 s"]

@@ -99,8 +99,6 @@ def test_intervals_agree_with_scipy_and_draw_whole_patients():
 def test_the_collector_keeps_each_sample_once_and_in_order(batches, expected):
     collector = OutputCollector()
     for index in map(torch.tensor, batches):
-        collector.update(
-            index[:, None].repeat(1, 2),
-            dict.fromkeys(("index", "recording", "onset_ms", "target"), index),
-        )
+        batch = dict.fromkeys(("index", "recording", "onset_ms", "target"), index)
+        collector.update(batch | {"logits": index[:, None].repeat(1, 2)})
     assert collector.take().logits.tolist() == [[i, i] for i in expected]

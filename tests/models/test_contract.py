@@ -36,6 +36,7 @@ SMALL = {
     "ChronoNet": {"width": 8},
     "ViT": {"n_layers": 1},
     "PaSST": {"n_layers": 1},
+    "ScalpNet": {"widths": [8], "hidden": 16},
     "TransNet": {"n_layers": 1, "mlp_width": 16},
 }
 SPECTROGRAMS = {"spec_lr": (4, 100, 300), "spec_hr": (4, 40, 625)}

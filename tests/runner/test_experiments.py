@@ -23,6 +23,8 @@ STACKS.remove("mil/meta")  # It takes several runs: see test_mil.py.
 SMALLER = {
     "CatBoost": ["--model.iterations=5"],
     "BoostedEnsemble": ["--model.iterations=5", "--model.members=2"],
+    "ScalpNet": ["--model.hidden=16"],
+    "ElectrodeSVM": ["--model.max_samples=150"],
     "RandomForest": ["--model.n_trees=20"],
 }
 
@@ -43,7 +45,8 @@ def longest_corpus(isolated, tmp_path_factory):
 
 def tiny(name, request):
     """The options that put an experiment on small simulated data, with nothing to download."""
-    corpus = request.getfixturevalue("hms_corpus" if name.startswith("hms/") else "long_corpus")
+    corpora = {"hms": "hms_corpus", "electrodes": "events_corpus"}
+    corpus = request.getfixturevalue(corpora.get(name.partition("/")[0], "long_corpus"))
     options = ["--config", name, "--trainer.max_epochs=1", "--data.source", corpus]
     options += ["--data.rows_per_eeg=1"] * name.startswith("hms/")
     model = read_yaml(shipped()[name])["model"]
@@ -60,7 +63,7 @@ def tiny(name, request):
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, request, name):
     eeg("fit", *tiny(name, request), "--run_dir", "run")
-    assert 0 <= metrics_of("run")["test/accuracy"] <= 1
+    assert 0 <= metrics_of("run")["test/brier"] <= 2
     row = predictions_of("run").iloc[0]
     path = next(long_corpus.rglob("*.edf")) if name.startswith("hms/") else row["path"]
     assert "Scored 1 of 1" in eeg("screen", "run", path).out
@@ -73,6 +76,7 @@ def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, request, n
 def test_every_overlay_trains_once_its_devices_are_this_machines(eeg, request, name):
     bases = {
         "hms/": "hms/tinyvit_eegnet",
+        "electrodes/": "electrodes/meegnet",
         "deep4net": "pathology/deep4net",
         "multi_bk_net": "pathology/multi_bk_net",
     }
@@ -104,9 +108,11 @@ def test_every_stack_scores_and_screens_alike(eeg, first_stage, name):
 
 
 @pytest.mark.parametrize("name", SEARCHES)
-def test_every_search_makes_a_trial(eeg, long_corpus, name):
-    (base,) = [each for each in EXPERIMENTS if Path(each).name == Path(name).name]
-    options = ("--data.source", long_corpus, "--trainer.max_steps=1", "--trials=1", "--folds=2")
+def test_every_search_makes_a_trial(eeg, long_corpus, events_corpus, name):
+    alike = (each for each in EXPERIMENTS if Path(each).name == Path(name).name)
+    base = next(alike, "electrodes/meegnet")
+    corpus = events_corpus if base.startswith("electrodes/") else long_corpus
+    options = ("--data.source", corpus, "--trainer.max_steps=1", "--trials=1", "--folds=2")
     eeg("tune", "--config", base, "--search", name, *options, "--run_dir", "study")
     assert pd.read_csv("study/trials.csv")["state"].tolist() == ["complete"]
 

@@ -1,0 +1,57 @@
+"""A user's table of events, with a row for each and the path of its recording."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from eeg_data.corpora import label_table
+from eeg_data.corpora.options import Labels
+from eeg_data.errors import DataError, DataWarning, listing
+from eeg_data.reading import event_files
+from eeg_data.reading.formats import find_recordings
+from eeg_data.reading.tables import read_table
+
+_OF_RECORDINGS = {name: others for name, others in label_table.COLUMNS.items() if name != "label"}
+
+
+def recognises(source: Path) -> bool:
+    """Whether this is a table with paths and onsets, or a folder that holds `events.csv`."""
+    if source.is_dir() or not (file := label_table.find_table(source)):
+        return label_table.find_table(source, "events") is not None
+    try:
+        table, _ = read_table(file, _OF_RECORDINGS | event_files.COLUMNS, ("path", "onset"))
+    except DataError as error:
+        return "found no header row" not in str(error)
+    return "duration" in table or "end" in table
+
+
+def read(source: Path, labels: Labels) -> pd.DataFrame:
+    """One row for each recording that the table names."""
+    if not (file := label_table.find_table(source, "events")):
+        raise DataError(f"{source}: neither a table nor a folder that holds events.csv.")
+    table, others = read_table(file, _OF_RECORDINGS | event_files.COLUMNS, ("path", "onset"))
+    label_table.refuse_misspelt_columns(file, table, others)
+    events = event_files.parse_events(file, table, others)
+    if (blank := table["path"] == "").any():
+        raise DataError(f"{file}, row {blank.idxmax()}: the path is empty.")
+    files = {text: label_table.resolve_path(text, file.parent) for text in table["path"].unique()}
+    facts = table.filter(list(_OF_RECORDINGS)).assign(path=table["path"].map(files))
+    distinct = facts[~facts.map(str.casefold).assign(path=facts["path"]).duplicated()]
+    if (twice := distinct["path"].duplicated(keep=False)).any():
+        rows = distinct.index[distinct["path"] == distinct["path"][twice].iloc[0]]
+        raise DataError(f"{file}, rows {listing(rows)}: one recording, with different details.")
+    catalogue = label_table.parse_rows(file, distinct, labels)
+    rows_of = facts.groupby("path").groups
+    catalogue["events"] = [
+        [events[row] for row in rows_of[path] if row in events] for path in distinct["path"]
+    ]
+    found = map(str, find_recordings(source)) if source.is_dir() else ()
+    if unlisted := [Path(path).name for path in found if path not in rows_of]:
+        warnings.warn(
+            f"Left out, since {file.name} does not name them: {listing(unlisted, 3)}. A recording "
+            "without events needs a row without times.",
+            DataWarning,
+            2,
+        )
+    return catalogue

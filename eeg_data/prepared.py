@@ -1,0 +1,99 @@
+"""A preprocessed recording."""
+
+import os
+import tempfile
+import weakref
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eeg_data.errors import DataError
+from eeg_data.recording import Segment
+
+SAMPLE = np.dtype("<f2")
+
+
+class Loss(NamedTuple):
+    """Seconds of the file with NaN values or a dead electrode, or where most channels are so."""
+
+    kind: Literal["nan", "dead", "most"]
+    start: float
+    stop: float
+
+
+@dataclass
+class Prepared:
+    """A preprocessed recording: float16 microvolts, `(time, channel)`, in memory or on disk.
+
+    Time comes first so that a window is one run of bytes. `Recipe.scale` is not yet applied,
+    since small units would underflow 16 bits. What `Recipe.mask_missing` blanks out is NaN.
+    """
+
+    samples: NDArray[np.floating] | Path
+    shape: tuple[int, int]
+    segments: list[Segment]
+    fingerprint: str
+    notes: list[str]
+    losses: list[Loss] = field(default_factory=list)
+    dtype: str = SAMPLE.str
+
+    @property
+    def nbytes(self) -> int:
+        """The size of its samples."""
+        return self.shape[0] * self.shape[1] * np.dtype(self.dtype).itemsize
+
+    def window(self, start: int, length: int) -> NDArray[np.floating]:
+        """`length` samples from `start`."""
+        if not isinstance(self.samples, Path):
+            return self.samples[start : start + length]
+        out = np.empty((length, self.shape[1]), self.dtype)
+        with self.samples.open("rb", buffering=0) as file:
+            file.seek(start * out.strides[0])
+            if file.readinto(out.data) != out.nbytes:
+                raise DataError(f"{self.samples} was cut short while in use. Rerun the command.")
+        return out
+
+
+class Spool:
+    """Collects pieces of samples: in memory while they are few, and then in a temporary file."""
+
+    MOST_BYTES = 32_000_000
+
+    def __init__(self) -> None:
+        self.length = 0
+        self._pieces: list[NDArray[np.float16]] = []
+        self._file: _TemporaryFile | None = None
+
+    def add(self, piece: NDArray[np.float16]) -> None:
+        """Append `(time, channel)` samples."""
+        self._pieces.append(piece)
+        self.length += len(piece)
+        if self._file or sum(each.nbytes for each in self._pieces) > self.MOST_BYTES:
+            self._file = self._file or _TemporaryFile()
+            with self._file.path.open("ab") as file:
+                file.writelines(each.data for each in self._pieces)
+            self._pieces = []
+
+    def finish(self, channels: int, **facts: Any) -> Prepared:
+        """The recording. Its file, if it has one, lasts as long as it does."""
+        shape = (self.length, channels)
+        if self._file is None:
+            return Prepared(np.concatenate(self._pieces), shape, **facts)
+        prepared = Prepared(self._file.path, shape, **facts)
+        weakref.finalize(prepared, self._file.remove)
+        return prepared
+
+
+class _TemporaryFile:
+    def __init__(self) -> None:
+        handle, name = tempfile.mkstemp(prefix="clinical-eeg-")
+        os.close(handle)
+        self.path = Path(name)
+        # Also when an error ends the spooling.
+        self._finalizer = weakref.finalize(self, self.path.unlink, missing_ok=True)
+
+    def remove(self) -> None:
+        self._finalizer()

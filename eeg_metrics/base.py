@@ -1,0 +1,123 @@
+"""Scoring a predictions table, which needs no model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from eeg_metrics.binary import THRESHOLD, Array
+from eeg_metrics.bootstrap import bootstrap, interval
+from eeg_metrics.calibration import Cases, calibration_scores
+
+
+def thresholds(table: pd.DataFrame) -> Array:
+    """The probability from which each row counts as abnormal."""
+    if "threshold" not in table:
+        return np.full(len(table), THRESHOLD)
+    return table["threshold"].fillna(THRESHOLD).to_numpy(float)
+
+
+class Scorer(ABC):
+    """The figures of one kind of task.
+
+    Attributes:
+        name: Stored with predictions, so that they can be scored later.
+        unit: What a row of the table is called.
+        case: What gets one decision.
+        classes: What the model tells apart.
+        titles: The scores that tables show, the main one first.
+        main: The few of them for tables with little room.
+        names: All that `score` returns.
+        losses: Those of them in which lower is better.
+    """
+
+    name: ClassVar[str]
+    unit: ClassVar[str] = "recording"
+    case: ClassVar[str] = "recording"
+    classes: ClassVar[Sequence[str]]
+    titles: ClassVar[Mapping[str, str]]
+    main: ClassVar[Sequence[str]]
+    names: ClassVar[Sequence[str]]
+    losses: ClassVar[Sequence[str]] = ()
+
+    def sign(self, name: str) -> int:
+        """1 if a higher value of this score is better, and -1 if a lower one is."""
+        return -1 if name == "loss" or name in self.losses else 1
+
+    @abstractmethod
+    def score(self, table: pd.DataFrame) -> dict[str, float]:
+        """The scores of these rows."""
+
+    @abstractmethod
+    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
+        """The scores as a function of `(draw, row)` weights: how often each row counts."""
+
+    @abstractmethod
+    def average(
+        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        """The ensemble of several models' predictions for the same rows in the same order."""
+
+    @abstractmethod
+    def probabilities(self, table: pd.DataFrame) -> Array:
+        """The predicted `(row, class)` distributions."""
+
+    @abstractmethod
+    def targets(self, table: pd.DataFrame) -> Array:
+        """The raters' `(row, class)` distributions."""
+
+    @abstractmethod
+    def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
+        """The table with the logits of its cases divided by the temperature."""
+
+    def cases(self, table: pd.DataFrame) -> Cases:
+        """What curves are drawn from, and decisions fitted to."""
+        return Cases(self.probabilities(table), self.targets(table), np.ones(len(table)))
+
+    def decide(self, table: pd.DataFrame) -> np.ndarray:
+        """The number of each row's class."""
+        if len(self.classes) > 2:
+            return self.probabilities(table).argmax(1)
+        return (table["probability"] >= thresholds(table)).to_numpy(int)
+
+    def confusion(self, table: pd.DataFrame) -> Array:
+        """How many cases of each class, as rows, got each decision."""
+        cases, decided = self.cases(table), self.decide(table)
+        size = len(self.classes)
+        return np.array([np.bincount(decided[cases.truth(n)], minlength=size) for n in range(size)])
+
+    def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
+        """Whether these validation rows hold five patients of each class, or ten with votes."""
+        patients = table["patient"].str.casefold()
+        if len(self.classes) > 2:
+            return bool(patients.nunique() >= 10)
+        abnormal = table["label"] >= THRESHOLD
+        return bool(min(patients[abnormal].nunique(), patients[~abnormal].nunique()) >= 5)
+
+    def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table without what only the scores of single windows need."""
+        return table
+
+    def draws(self, table: pd.DataFrame) -> dict[str, Array]:
+        """Each score in every draw of a bootstrap over patients."""
+        size = int(table["window_onsets"].map(len).sum())
+        return bootstrap(self.weighted(table), table["patient"], size)
+
+    def summary(self, table: pd.DataFrame) -> dict[str, float]:
+        """The scores, their 95% intervals as `_low` and `_high`, and what they rest on."""
+        summary: dict[str, float] = {}
+        draws = self.draws(table)
+        for name, value in self.score(table).items():
+            low, high = interval(draws[name])
+            summary |= {name: value, f"{name}_low": low, f"{name}_high": high}
+        return (
+            summary
+            | calibration_scores(self.cases(table))
+            | {
+                "n_recordings": table["recording"].nunique(),
+                "n_patients": table["patient"].str.casefold().nunique(),
+                "n_windows": int(table["window_onsets"].map(len).sum()),
+            }
+        )

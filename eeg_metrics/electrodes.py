@@ -1,0 +1,198 @@
+"""Scores over electrode-seconds and over events.
+
+Logits are stored in 16 bits, so counting how often each of their values occurs gives exact scores
+in memory that does not grow with the hours.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from eeg_metrics.base import Scorer, thresholds
+from eeg_metrics.binary import TITLES, Array, ranking_scores, ratio, scores_from_counts
+from eeg_metrics.bootstrap import bootstrap
+from eeg_metrics.calibration import Cases
+from eeg_metrics.events import TOLERANCES, event_counts
+
+_LEVELS = 2**16
+_VALUES = np.arange(_LEVELS, dtype=np.uint16).view(np.float16)
+_FALLING = np.argsort(-_VALUES, kind="stable")
+# A bootstrap keeps each recording's counts, and so in fewer levels: 0.01 apart near a logit of 0.
+_COARSE = 1024
+_COARSE_OF = (
+    ((4.5 - np.arcsinh(np.nan_to_num(_VALUES).astype(float))) / 9 * _COARSE)
+    .clip(0, _COARSE - 1)
+    .astype(int)
+)
+_OF_SEGMENTS = ("auroc", "average_precision", "f1", "f2", "sensitivity", "specificity")
+PER_ELECTRODE = ("auroc", "f1", "sensitivity", "specificity")
+_OF_EVENTS = {
+    "sensitivity": "sensitivity",
+    "precision": "precision",
+    "false_alarms": "false alarms an hour",
+}
+
+
+def from_logits(logits: np.ndarray) -> dict[str, Any]:
+    """A recording's columns from `(window, channel)` logits. Its worst electrode speaks."""
+    stored = logits.clip(-1e4, 1e4).astype(np.float16)
+    worst = expit(stored.max(1).astype(float))
+    return {
+        "probability": worst.max(),
+        "window_probabilities": worst,
+        "electrode_logits": stored.ravel(),
+    }
+
+
+def grid(row: Any, column: str = "electrode_logits") -> np.ndarray:
+    """One of a row's long lists as `(window, channel)`."""
+    return np.asarray(getattr(row, column)).reshape(len(row.window_onsets), -1)
+
+
+def _recordings(table: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray, np.ndarray, np.ndarray]]:
+    """Each row with its levels, labels and decisions, all `(window, channel)`."""
+    for row, least in zip(table.itertuples(), logit(thresholds(table)), strict=True):
+        logits = grid(row)
+        yield (
+            row,
+            logits.view(np.uint16),
+            grid(row, "electrode_labels"),
+            logits >= np.float64(least),
+        )
+
+
+def _cells(truth: np.ndarray, called: np.ndarray) -> Array:
+    """tp, fp, tn and fn of each channel."""
+    cells = (truth & called, ~truth & called, ~truth & ~called, truth & ~called)
+    return np.array([cell.sum(0) for cell in cells], float)
+
+
+def _histograms(table: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """`(channel, label, level)` counts; each channel's `_cells`; the levels' falling logits."""
+    size = grid(next(table.itertuples())).shape[1]
+    counts, cells = np.zeros((size, 2, _LEVELS)), np.zeros((4, size))
+    for _, levels, truth, called in _recordings(table):
+        np.add.at(counts.reshape(-1), (2 * np.arange(size) + truth) * _LEVELS + levels, 1)
+        cells += _cells(truth, called)
+    used = _FALLING[counts.any((0, 1))[_FALLING]]
+    return counts[..., used], cells, _VALUES[used].astype(float)
+
+
+def _events(table: pd.DataFrame) -> Array:
+    """For each row and tolerance: true events, found ones, false alarms, and hours."""
+    counts = np.full((len(table), len(TOLERANCES), 4), np.nan)
+    for out, (row, _, _, called) in zip(counts, _recordings(table), strict=True):
+        # Seconds that were dealt at random make no events.
+        if (true := getattr(row, "window_events", None)) is not None:
+            out[:, :3] = event_counts(row.window_onsets, row.window_seconds, true, called.any(1))
+            out[:, 3] = len(called) * row.window_seconds / 3600
+    return counts
+
+
+def _scores(levels: Array, cells: Array, events: Array) -> dict[str, Array]:
+    """From `(..., label, level)` counts, `(4, ...)` cells and `(..., tolerance, 4)` events."""
+    found = ranking_scores(levels[..., 1, :], levels[..., 0, :]) | scores_from_counts(*cells)
+    scores = {name: found[name] for name in _OF_SEGMENTS}
+    for index, kind in enumerate(TOLERANCES):
+        true, hits, false, hours = np.moveaxis(events[..., index, :], -1, 0)
+        values = ratio(hits, true), ratio(hits, hits + false), false / hours
+        scores |= {f"{kind}_{name}": value for name, value in zip(_OF_EVENTS, values, strict=True)}
+    return scores
+
+
+class ElectrodeScorer(Scorer):
+    """A decision for each channel in each segment, and the events that these make."""
+
+    name = "electrode_labels"
+    case = "electrode-segment"
+    classes = ("normal", "abnormal")
+    titles: ClassVar[Mapping[str, str]] = {
+        **{name: TITLES[name] for name in _OF_SEGMENTS},
+        **{
+            f"{kind}_{name}": f"As {kind}s: {title}"
+            for kind in TOLERANCES
+            for name, title in _OF_EVENTS.items()
+        },
+    }
+    main = ("auroc", "f1", "discharge_false_alarms")
+    names = tuple(titles)
+    losses = tuple(f"{kind}_false_alarms" for kind in TOLERANCES)
+
+    def score(self, table: pd.DataFrame) -> dict[str, float]:
+        counts, cells, _ = _histograms(table)
+        scores = _scores(counts.sum(0), cells.sum(1), _events(table).sum(0))
+        return {name: float(value) for name, value in scores.items()}
+
+    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
+        levels, cells = np.zeros((len(table), 2 * _COARSE)), np.zeros((len(table), 4))
+        for number, (_, fine, truth, called) in enumerate(_recordings(table)):
+            places = truth * _COARSE + _COARSE_OF[fine]
+            levels[number] = np.bincount(places.ravel(), minlength=2 * _COARSE)
+            cells[number] = _cells(truth, called).sum(1)
+        events = _events(table)
+        return lambda weights: _scores(
+            (weights @ levels).reshape(len(weights), 2, -1),
+            (weights @ cells).T,
+            np.tensordot(weights, events, 1),
+        )
+
+    def draws(self, table: pd.DataFrame) -> dict[str, Array]:
+        return bootstrap(self.weighted(table), table["patient"], len(table) + 8 * _COARSE)
+
+    def summary(self, table: pd.DataFrame) -> dict[str, float]:
+        """Also each channel's scores, as `electrode/<name>/<score>`."""
+        counts, cells, _ = _histograms(table)
+        each = ranking_scores(counts[:, 1], counts[:, 0]) | scores_from_counts(*cells)
+        return super().summary(table) | {
+            f"electrode/{channel}/{name}": float(each[name][number])
+            for number, channel in enumerate(table["channels"].iloc[0])
+            for name in PER_ELECTRODE
+        }
+
+    def cases(self, table: pd.DataFrame) -> Cases:
+        counts, _, logits = _histograms(table)
+        predicted = np.tile(expit(np.c_[-logits, logits]), (2, 1))
+        targets, weights = np.eye(2).repeat(len(logits), 0), counts.sum(0).ravel()
+        return Cases(predicted[weights > 0], targets[weights > 0], weights[weights > 0])
+
+    def confusion(self, table: pd.DataFrame) -> Array:
+        tp, fp, tn, fn = _histograms(table)[1].sum(1)
+        return np.array([[tn, fp], [fn, tp]], int)
+
+    def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
+        return bool(table["patient"][table["electrode_labels"].map(np.any)].nunique() >= 5)
+
+    @staticmethod
+    def _with_logits(table: pd.DataFrame, logits: Iterator[np.ndarray]) -> pd.DataFrame:
+        columns = pd.DataFrame(map(from_logits, logits), table.index)
+        return table.assign(**{name: columns[name] for name in columns})
+
+    def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
+        scaled = (grid(row).astype(float) / temperature for row in table.itertuples())
+        return self._with_logits(table, scaled)
+
+    def average(
+        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        if len(tables) == 1:
+            return tables[0]
+
+        def mean(rows: Sequence[Any]) -> np.ndarray:
+            logits = np.array([grid(row) for row in rows], float).clip(-700, 700)
+            # Of both classes, since 1 - p has no digits left where the models are sure.
+            odds = [np.average(expit(sign * logits), 0, weights) for sign in (1, -1)]
+            return np.log(odds[0]) - np.log(odds[1])
+
+        rows = zip(*(table.itertuples() for table in tables), strict=True)
+        threshold = np.average(list(map(thresholds, tables)), 0, weights).round(12)
+        return self._with_logits(tables[0], map(mean, rows)).assign(threshold=threshold)
+
+    def probabilities(self, table: pd.DataFrame) -> Array:
+        logits = np.concatenate(list(table["electrode_logits"])).astype(float)
+        return expit(np.c_[-logits, logits])
+
+    def targets(self, table: pd.DataFrame) -> Array:
+        return np.eye(2)[np.concatenate(list(table["electrode_labels"])).astype(int)]

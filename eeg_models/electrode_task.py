@@ -1,0 +1,84 @@
+"""The task of finding abnormal seconds and electrodes."""
+
+from typing import Literal
+
+import pandas as pd
+import torch
+import torch.nn.functional as F
+
+from eeg_metrics.electrodes import ElectrodeScorer, from_logits
+from eeg_metrics.extras import import_extra
+from eeg_metrics.outputs import Outputs
+from eeg_models.errors import ModelError
+from eeg_models.losses import class_balanced_weights, focal_loss
+from eeg_models.tasks import Task
+
+_AT_ONCE = 65_536
+
+
+class ElectrodeLabels(Task):
+    """Each channel of each segment has a label and a logit. Scoring needs the extra `events`.
+
+    Args:
+        loss: The binary cross-entropy, the focal loss, or the class-balanced focal loss.
+        alpha: For `focal`, the weight of abnormal labels. Normal ones get 1 - alpha.
+        gamma: For both focal losses, how strongly easy labels are played down.
+        beta: For `class_balanced`, how far a class's weight follows its size.
+    """
+
+    scorer = ElectrodeScorer()
+
+    def __init__(
+        self,
+        loss: Literal["bce", "focal", "class_balanced"] = "bce",
+        alpha: float = 0.5,
+        gamma: float = 2.0,
+        beta: float = 0.9999,
+    ) -> None:
+        if not (0 < alpha < 1 and 0 <= beta < 1 and gamma >= 0):
+            raise ModelError("alpha and beta must lie between 0 and 1, and gamma be 0 or more.")
+        self.kind, self.beta, self.gamma = loss, beta, 0.0 if loss == "bce" else gamma
+        self._weights = torch.tensor([1 - alpha, alpha] if loss == "focal" else [1.0, 1.0])
+
+    def prepare(self, targets: torch.Tensor) -> None:
+        import_extra("timescoring", "events")  # Now, and not after the first epoch.
+        if self.kind == "class_balanced":
+            positives = int(targets.count_nonzero())
+            counts = torch.tensor([targets.numel() - positives, positives])
+            self._weights = class_balanced_weights(counts, self.beta)
+
+    def shares(self, target: torch.Tensor) -> torch.Tensor:
+        return target
+
+    def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
+        return F.binary_cross_entropy_with_logits(logits.float(), target.float())
+
+    def overall_loss(self, outputs: Outputs) -> float:
+        parts = zip(outputs.logits.split(_AT_ONCE), outputs.target.split(_AT_ONCE), strict=True)
+        return sum(float(self.loss(*part)) * len(part[0]) for part in parts) / len(outputs.logits)
+
+    def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        self._weights = self._weights.to(logits.device)
+        return focal_loss(logits, batch["target"], self.gamma, self._weights)
+
+    def keep(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+        """Three bytes for each electrode-second."""
+        names = ("index", "recording", "onset_ms", "seconds_ms", "target", "touched")
+        kept = {name: batch[name] for name in names if name in batch}
+        return kept | {
+            "logits": torch.where(logits.isinf(), logits, logits.clamp(-1e4, 1e4)).half()
+        }
+
+    def tabulate(self, outputs: Outputs) -> pd.DataFrame:
+        recordings, rows = outputs.by_recording(), []
+        for windows in recordings.values():
+            row = from_logits(outputs.logits.numpy()[windows]) | {
+                "window_onsets": outputs.onset_ms.numpy()[windows] / 1000,
+                "window_seconds": int(outputs.extra["seconds_ms"][0]) / 1000,
+            }
+            if outputs.target.dtype == torch.bool:
+                row["electrode_labels"] = outputs.target.numpy()[windows].ravel()
+            if "touched" in outputs.extra:
+                row["window_events"] = outputs.extra["touched"].numpy()[windows]
+            rows.append(row)
+        return pd.DataFrame(rows, index=list(recordings))

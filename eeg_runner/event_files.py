@@ -1,0 +1,38 @@
+"""Detected events as files that other programs read."""
+
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import edfio
+import pandas as pd
+
+from eeg_data.files import atomic
+from eeg_data.reading.tables import write_csv
+
+
+def write_events(path: Path, events: pd.DataFrame) -> None:
+    """Write a BIDS `events.tsv`."""
+    write_csv(path, events.round({"confidence": 4}).assign(trial_type="abnormal"), "\t")
+
+
+def _start(recording: Path) -> dict[str, Any]:
+    """When an EDF file begins. Viewers line annotations up with a recording by that."""
+    with suppress(OSError, ValueError), recording.open("rb") as file:
+        stamp = file.read(184)[168:].decode("ascii").replace(":", ".")
+        start = datetime.strptime(stamp, "%d.%m.%y%H.%M.%S")
+        # EDF's two digits run from 1985 to 2084.
+        start = start.replace(year=1985 + (start.year - 1985) % 100)
+        return {"recording": edfio.Recording(startdate=start.date()), "starttime": start.time()}
+    return {}
+
+
+def write_annotations(path: Path, events: pd.DataFrame, recording: Path) -> None:
+    """Write an EDF+ file that holds annotations alone, and nothing of the patient."""
+    annotations = [
+        edfio.EdfAnnotation(onset, duration, f"abnormal ({confidence:.2f}): {channels}")
+        for onset, duration, channels, confidence in events.to_numpy()
+    ]
+    with atomic(path) as temporary:
+        edfio.Edf([], annotations=annotations, **_start(recording)).write(temporary)

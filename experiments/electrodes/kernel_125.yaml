@@ -1,0 +1,3 @@
+# After electrodes/meegnet: a shorter first kernel.
+model:
+  init_args: {kernel_length: 125}
