@@ -58,7 +58,7 @@ def focal_hits(source, run):
 def full(out, seed, *more):
     """One larger training."""
     source, run = corpus(out, 350, seed), RunFolder(out / ("bipolar" if more else "full"))
-    options = (*RUNS[MEEGNET], RATE, *more, f"--data.source={source}", "--trainer.max_epochs=20")
+    options = (*RUNS[MEEGNET], RATE, *more, f"--data.source={source}", "--trainer.max_epochs=8")
     eeg("fit", *options, f"--run_dir={run.path}", unless=run.finished)
     return source, run
 
@@ -66,7 +66,7 @@ def full(out, seed, *more):
 def compare(out, seed, names):
     source = corpus(out, 140, seed + 1)
     for name in names:
-        epochs = ["--trainer.max_epochs=6"] * (name != "SVM")
+        epochs = ["--trainer.max_epochs=4"] * (name != "SVM")
         options = (*RUNS[name], RATE, *epochs, f"--data.source={source}")
         eeg("crossval", *options, f"--run_dir={out / name}")
     for title, group in COMPARISONS.items():

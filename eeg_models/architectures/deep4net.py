@@ -5,8 +5,9 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
-from eeg_models.layers.convolution import Method
+from eeg_models.layers.convolution import Convolution, Method
 from eeg_models.layers.initialise import xavier
+from eeg_models.layers.quick import Dropout, MaxOfThree
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 
 
@@ -17,7 +18,7 @@ class Deep4Net(EEGModel):
         n_filters: Maps of the first block.
         stride_before_pool: Stride in the convolutions, as for pathology, and not in the pooling.
         drop_prob: Dropout before each later block.
-        conv_method: How the first block is computed. The result is the same.
+        conv_method: How the convolutions are computed. The result is the same.
     """
 
     def __init__(
@@ -47,9 +48,15 @@ class Deep4Net(EEGModel):
         for maps in (n_filters << block for block in range(4)):
             if maps > n_filters:
                 self.rest.extend(
-                    [nn.Dropout(drop_prob), nn.Conv1d(maps // 2, maps, 10, self.stride, bias=False)]
+                    [
+                        Dropout(drop_prob),
+                        Convolution(
+                            maps // 2, maps, 10, conv_method, stride=self.stride, bias=False
+                        ),
+                    ]
                 )
-            self.rest.extend([nn.BatchNorm1d(maps), nn.ELU(), nn.MaxPool1d(3, pool_stride)])
+            # ELU only rises, so it can follow the pooling, where there may be less to do.
+            self.rest.extend([nn.BatchNorm1d(maps), MaxOfThree(pool_stride), nn.ELU()])
         self.head = nn.Linear(8 * n_filters * length, n_outputs)
         xavier(self)
 

@@ -7,6 +7,7 @@ from eeg_models.base import EEGModel
 from eeg_models.errors import checked_length
 from eeg_models.layers.convolution import Method
 from eeg_models.layers.initialise import xavier
+from eeg_models.layers.quick import Dropout
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 
 
@@ -35,7 +36,7 @@ class HossainCNN(EEGModel):
         for maps in (20, 40):
             self.rest.extend([nn.MaxPool1d(2), nn.ELU(), nn.Conv1d(maps, 2 * maps, 10)])
         self.rest.extend([nn.ELU(), nn.Flatten()])
-        self.head = nn.Sequential(nn.Dropout(drop_prob), nn.Linear(80 * length, n_outputs))
+        self.head = nn.Sequential(Dropout(drop_prob), nn.Linear(80 * length, n_outputs))
         xavier(self)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:

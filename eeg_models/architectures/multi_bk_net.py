@@ -11,10 +11,11 @@ from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError, check_at_least_one, checked_length
 from eeg_models.layers.convolution import Method
 from eeg_models.layers.initialise import xavier
+from eeg_models.layers.quick import Dropout, MeanPool
 from eeg_models.layers.temporal_spatial import TemporalSpatial, same_length_branches
 
 Pooling = Literal["mean", "max"]
-_POOLS = {"mean": nn.AvgPool1d, "max": nn.MaxPool1d}
+_POOLS = {"mean": MeanPool, "max": nn.MaxPool1d}
 _ACTIVATIONS = {"gelu": nn.GELU, "elu": nn.ELU}
 
 
@@ -91,7 +92,7 @@ class MultiBKNet(EEGModel):
         self.blocks = nn.Sequential(
             *(
                 nn.Sequential(
-                    nn.Dropout(drop_prob),
+                    Dropout(drop_prob),
                     nn.Conv1d(before, maps, block_kernel_length, stride=3, bias=False),
                     normalise(maps, maps // 2),
                     nonlinearity(),

@@ -1,13 +1,13 @@
 """Schirrmeister et al., Deep learning with convolutional neural networks for EEG decoding."""
 
 import torch
-import torch.nn.functional as F
 from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
 from eeg_models.layers.convolution import Method, at_least_float32
 from eeg_models.layers.initialise import xavier
+from eeg_models.layers.quick import Dropout, MeanPool
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 
 
@@ -36,14 +36,13 @@ class ShallowNet(EEGModel):
         self.conv_method = conv_method
         self.first = TemporalSpatial(n_chans, n_filters, [25], spatial_bias=False)
         self.norm = nn.BatchNorm1d(n_filters)
-        self.head = nn.Sequential(nn.Dropout(drop_prob), nn.Linear(n_filters * length, n_outputs))
+        self.pool = MeanPool(75, 15)
+        self.head = nn.Sequential(Dropout(drop_prob), nn.Linear(n_filters * length, n_outputs))
         xavier(self)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
         filtered = at_least_float32(self.norm(self.first(x, method=self.conv_method)))
-        # The mean over 75 samples in steps of 15, in two passes that add each sample once.
-        power = F.avg_pool1d(F.avg_pool1d(filtered.square(), 15), 5, 1)
-        return power.clamp(min=1e-6).log().flatten(1)
+        return self.pool(filtered.square()).clamp(min=1e-6).log().flatten(1)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(x))

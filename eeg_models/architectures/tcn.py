@@ -6,17 +6,18 @@ from torch.nn.utils.parametrizations import weight_norm
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
+from eeg_models.layers.convolution import Convolution, Method
 
 
 class _Residual(nn.Module):
     def __init__(
-        self, before: int, maps: int, kernel: int, dilation: int, drop_prob: float
+        self, before: int, maps: int, kernel: int, dilation: int, drop_prob: float, method: Method
     ) -> None:
         super().__init__()
         self.body = nn.Sequential()
         for width in (before, maps):
-            convolution = weight_norm(nn.Conv1d(width, maps, kernel, dilation=dilation))
-            self.body.extend([convolution, nn.ReLU(), nn.Dropout1d(drop_prob)])
+            convolution = weight_norm(Convolution(width, maps, kernel, method, dilation=dilation))
+            self.body.extend([convolution, nn.ReLU(inplace=True), nn.Dropout1d(drop_prob)])
         self.shortcut = nn.Identity() if before == maps else nn.Conv1d(before, maps, 1)
         for weight in self.shortcut.parameters():
             if weight.ndim > 1:
@@ -24,7 +25,7 @@ class _Residual(nn.Module):
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         out = self.body(x)
-        return (out + self.shortcut(x[..., -out.shape[-1] :])).relu()
+        return (out + self.shortcut(x[..., -out.shape[-1] :])).relu_()
 
 
 class TCN(EEGModel):
@@ -37,6 +38,7 @@ class TCN(EEGModel):
         n_filters: Maps in each.
         kernel_length: Their kernels.
         drop_prob: Dropout of whole maps after each convolution.
+        conv_method: How the convolutions are computed. The result is the same.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class TCN(EEGModel):
         n_filters: int = 55,
         kernel_length: int = 16,
         drop_prob: float = 0.05270154233150525,
+        conv_method: Method = "auto",
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         check_at_least_one(n_blocks=n_blocks, n_filters=n_filters, kernel_length=kernel_length)
@@ -56,7 +59,14 @@ class TCN(EEGModel):
         checked_length("TCN", lambda length: length - used_up, n_times, sfreq)
         self.blocks = nn.Sequential(
             *(
-                _Residual(n_filters if i else n_chans, n_filters, kernel_length, 2**i, drop_prob)
+                _Residual(
+                    n_filters if i else n_chans,
+                    n_filters,
+                    kernel_length,
+                    2**i,
+                    drop_prob,
+                    conv_method,
+                )
                 for i in range(n_blocks)
             )
         )

@@ -8,7 +8,8 @@ import torch.nn.functional as F
 from scipy.fft import next_fast_len
 from torch import nn
 
-from eeg_models.layers.convolution import Method, at_least_float32, convolve
+from eeg_models.layers.convolution import Convolution, Method, at_least_float32, convolve
+from eeg_models.layers.quick import Dropout, MeanPool
 
 
 class EEGNetFirstBlock(nn.Module):
@@ -43,7 +44,7 @@ class EEGNetFirstBlock(nn.Module):
         pad = filters.shape[1] // 2
         mixed = mixing.to(x.dtype).expand(len(x), -1, -1) @ x
         out = convolve(mixed, weight.to(x.dtype), (pad, pad), self.method)
-        return out + bias[:, None].to(out.dtype)
+        return (out + bias[:, None].to(out.dtype)).contiguous()
 
     def _statistics(
         self, x: torch.Tensor, filters: torch.Tensor
@@ -96,8 +97,11 @@ def filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
     filters = wide(filters)
     n_filters, kernel = filters.shape
     cut = kernel - 1 - kernel // 2
-    size = next_fast_len(rows.shape[1] + kernel - 1, real=True)
-    power = wide(torch.view_as_real(torch.fft.rfft(rows, size)).square().sum(0).sum(-1))
+    size = 128 * next_fast_len(-(-(rows.shape[1] + kernel - 1) // 128), real=True)
+    # On a CPU, in parts that stay in its cache.
+    parts = rows.split(200_000 // size + 1 if rows.is_cpu else len(rows))
+    spectra = (torch.view_as_real(torch.fft.rfft(part, size)) for part in parts)
+    power = wide(torch.stack([each.square().sum(0) for each in spectra])).sum((0, 2))
     lags = torch.fft.irfft(power, size)[:kernel]
     taps = torch.arange(kernel, device=device)
     squares = ((filters @ lags[(taps[:, None] - taps).abs()]) * filters).sum(1)
@@ -108,11 +112,15 @@ def filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
             (rows[:, :cut], filters),
             (rows[:, -cut:].flip(1), filters.flip(1)),
         ):
-            edge = wide(samples)
-            # reach[filter, output, sample]: the weight of an edge sample in a left-out output.
-            reach = F.pad(facing[:, -cut:], (0, cut - 1)).unfold(1, cut, 1)
-            total = total - reach.sum(1) @ edge.sum(0)
-            squares = squares - ((reach @ (edge.T @ edge)) * reach).sum((1, 2))
+            edge, tail = wide(samples), facing[:, -cut:]
+            # Output n weighs edge sample s by tail[n + s], so over all outputs the sums are
+            # running ones: along the samples, and along the diagonals of their products.
+            products, shift = edge.T @ edge, 1
+            while shift < cut:
+                products = products + F.pad(products[:-shift, :-shift], (shift, 0, shift, 0))
+                shift *= 2
+            total = total - tail @ edge.sum(0).cumsum(0)
+            squares = squares - ((tail @ products) * tail).sum(1)
     count = len(rows) * (rows.shape[1] + kernel - 1 - 2 * cut)
     return torch.stack([filters.new_full((n_filters,), count), total, squares])
 
@@ -140,14 +148,14 @@ class EEGNetEncoder(nn.Module):
         self.rest = nn.Sequential(
             nn.BatchNorm1d(mixed, eps=1e-3, momentum=batch_norm_momentum),
             nn.ELU(),
-            nn.AvgPool1d(4),
-            nn.Dropout(drop_prob),
-            nn.Conv1d(mixed, mixed, 16, padding=8, groups=mixed, bias=False),
+            MeanPool(4),
+            Dropout(drop_prob),
+            Convolution(mixed, mixed, 16, conv_method, padding=8, groups=mixed, bias=False),
             nn.Conv1d(mixed, n_maps, 1, bias=False),
             nn.BatchNorm1d(n_maps, eps=1e-3, momentum=batch_norm_momentum),
             nn.ELU(),
-            nn.AvgPool1d(8),
-            nn.Dropout(drop_prob),
+            MeanPool(8),
+            Dropout(drop_prob),
         )
 
     def length_after(self, n_times: int) -> int:

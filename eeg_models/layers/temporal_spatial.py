@@ -1,12 +1,13 @@
 """A temporal convolution followed by a spatial one, applied as the single map that they are."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import torch
 import torch.nn.functional as F
 from torch import nn
 
-from eeg_models.layers.convolution import Method, convolve
+from eeg_models.layers.convolution import SHORT, Method, convolve
 
 
 def _centred(weights: Sequence[torch.Tensor]) -> torch.Tensor:
@@ -52,7 +53,7 @@ class TemporalSpatial(nn.Module):
         """Both layers, without padding."""
         weight, bias = self.folded()
         out = convolve(x, weight, (0, 0), method, stride)
-        return out + bias[:, None].to(out.dtype)
+        return out.add_(bias[:, None].to(out.dtype))
 
 
 def same_length_branches(
@@ -60,9 +61,13 @@ def same_length_branches(
 ) -> torch.Tensor:
     """All branches with `same` padding, joined along the filter axis.
 
-    Centred in the longest kernel, they share one transform of the input.
+    Neighbours with short kernels, or with long ones, share one transform of the input.
     """
     weights, biases = zip(*(branch.folded() for branch in branches), strict=True)
-    weight = _centred(weights)
-    padding = (weight.shape[-1] - 1) // 2, weight.shape[-1] // 2
-    return convolve(x, weight, padding, method) + torch.cat(biases)[:, None]
+    outputs = []
+    for _, alike in groupby(weights, lambda weight: weight.shape[-1] <= SHORT):
+        weight = _centred(list(alike))
+        padding = (weight.shape[-1] - 1) // 2, weight.shape[-1] // 2
+        outputs.append(convolve(x, weight, padding, method))
+    out = torch.cat(outputs, dim=1)
+    return out.add_(torch.cat(biases)[:, None].to(out.dtype))

@@ -25,7 +25,13 @@ from eeg_runner.errors import UsageError
 from eeg_runner.progress import History, SeedEachEpoch
 from eeg_runner.results import conclude, summarise
 from eeg_runner.run_folder import RunFolder, with_own_config
-from eeg_runner.running import choose_folder, describe_run, open_run, predict_side
+from eeg_runner.running import (
+    choose_folder,
+    describe_run,
+    keep_freed_memory,
+    open_run,
+    predict_side,
+)
 
 _OTHER_DATA = "the recordings, their labels or their split differ"
 
@@ -109,6 +115,7 @@ def _decide_and_score(
 
 def fit(cli: Cli) -> RunFolder:
     """Train or resume, score, and return the finished run."""
+    keep_freed_memory()
     run, resume_from = _where(cli)
     checkpoint = read_checkpoint(resume_from) if resume_from else {}
     earlier: dict[str, Any] = checkpoint.get(KEY, {})

@@ -1,0 +1,88 @@
+"""Overlap-save convolution with the transforms as matrix products.
+
+For blocks this short a product is as quick as an FFT, and it leaves the frequencies outermost,
+which is how mixing the channels needs them. An FFT's result would have to be transposed.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch.autograd.function import once_differentiable
+
+# Values of the input that are worked on together, so that they stay in the processor's cache.
+_TOGETHER = 600_000
+
+
+@lru_cache(32)
+@torch.inference_mode(False)
+def _bases(
+    size: int, hop: int, dtype: torch.dtype, device: torch.device
+) -> tuple[torch.Tensor, ...]:
+    """The transform of a block and its inverse, as `(frequency × part, time)`.
+
+    The frequencies lie half a bin up, so that none is real and each has its two parts.
+    """
+    angles = torch.outer(torch.arange(size // 2).double() + 0.5, torch.arange(size).double())
+    angles *= 2 * math.pi / size
+    forward = torch.stack([angles.cos(), -angles.sin()], dim=1).flatten(0, 1)
+    return forward.to(device, dtype), (forward[:, :hop] * 2 / size).to(device, dtype)
+
+
+class _Blocks(torch.autograd.Function):
+    """`(batch, channel, time)` and the mixing of each frequency, to `(batch, out, length)`."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, x: torch.Tensor, mixing: torch.Tensor, hop: int, left: int, length: int
+    ) -> torch.Tensor:
+        (batch, channels, times), size, outs = x.shape, 2 * len(mixing), mixing.shape[1] // 2
+        to_spectrum, to_time = _bases(size, hop, x.dtype, x.device)
+        count, step = -(-(length + size - hop) // hop), _TOGETHER // (channels * times) + 1
+        out, spectra = x.new_empty(batch, outs, length), []
+        for part, target in zip(x.split(step), out.split(step), strict=True):
+            # All rows end to end. What a row's last block takes of the next row is cut off.
+            rows = x.new_zeros(channels * len(part) * count + 1, hop)
+            rows[:-1].view(channels, len(part), -1)[..., left : left + times] = part.transpose(0, 1)
+            spectrum = to_spectrum[:, :hop] @ rows[:-1].T
+            spectrum.addmm_(to_spectrum[:, hop:], rows[1:, : size - hop].T)
+            spectra.append(spectrum.view(len(mixing), 2 * channels, -1))
+            result = (mixing @ spectra[-1]).view(size, -1).T @ to_time
+            target.copy_(result.view(outs, len(part), -1)[..., :length].transpose(0, 1))
+        ctx.save_for_backward(mixing, *spectra)
+        ctx.sizes = x.shape, hop, left, count, step
+        return out
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[Any, ...]:
+        (mixing, *spectra), (shape, hop, left, count, step) = ctx.saved_tensors, ctx.sizes
+        size, (_, outs, length) = 2 * len(mixing), gradient.shape
+        to_spectrum, to_time = _bases(size, hop, gradient.dtype, gradient.device)
+        of_x = gradient.new_empty(shape) if ctx.needs_input_grad[0] else None
+        of_mixing = torch.zeros_like(mixing)
+        for number, (part, spectrum) in enumerate(zip(gradient.split(step), spectra, strict=True)):
+            rows = F.pad(part.transpose(0, 1), (0, count * hop - length)).reshape(-1, hop)
+            mixed = (to_time @ rows.T).view(len(mixing), 2 * outs, -1)
+            of_mixing.baddbmm_(mixed, spectrum.mT)
+            if of_x is not None:
+                back = (mixing.mT @ mixed).view(size, -1).T
+                rows = back @ to_spectrum[:, :hop]
+                rows[1:, : size - hop].addmm_(back[:-1], to_spectrum[:, hop:])
+                inside = rows.view(shape[1], len(part), -1)[..., left : left + shape[2]]
+                of_x[number * step :][:step] = inside.transpose(0, 1)
+        return of_x, of_mixing, None, None, None
+
+
+def block_convolve(x: torch.Tensor, weight: torch.Tensor, padding: tuple[int, int]) -> torch.Tensor:
+    """`F.conv1d` for an `(out, channel, kernel)` weight."""
+    kernel = weight.shape[-1]
+    size = -(-max(2 * kernel, kernel + 32) // 16) * 16
+    hop = size - kernel + 1
+    parts = _bases(size, hop, x.dtype, x.device)[0][:, :kernel] @ weight.flatten(0, 1).T
+    real, imaginary = parts.view(size // 2, 2, *weight.shape[:2]).unbind(1)
+    # Times the kernel's conjugate, written in real numbers.
+    mixing = torch.cat([torch.cat([real, imaginary], 2), torch.cat([-imaginary, real], 2)], 1)
+    return _Blocks.apply(x, mixing, hop, padding[0], x.shape[-1] + sum(padding) - kernel + 1)
