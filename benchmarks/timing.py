@@ -1,20 +1,41 @@
-"""Timing two ways of doing the same work."""
+"""Measuring time and memory."""
 
+import os
 import statistics
+import subprocess
+import sys
 import time
-
-import torch
+from pathlib import Path
 
 
 def in_turns(ours, theirs, rounds):
-    """The median seconds of each. They take turns, to meet the same load, after two to warm up."""
+    """The median seconds of each. They take turns, to meet the same load, after one to warm up."""
 
     def timed(work):
         start = time.perf_counter()
         work()
-        if torch.cuda.is_initialized():
+        if (torch := sys.modules.get("torch")) and torch.cuda.is_initialized():
             torch.cuda.synchronize()
         return time.perf_counter() - start
 
-    times = [(timed(ours), timed(theirs)) for _ in range(rounds + 2)]
-    return [statistics.median(column) for column in zip(*times[2:], strict=True)]
+    times = [(timed(ours), timed(theirs)) for _ in range(rounds + 1)]
+    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+
+
+def process(*args, **options):
+    """The seconds and the peak gigabytes of a Python process, and what it printed."""
+    start = time.perf_counter()
+    command = [sys.executable, *map(str, args)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as child:
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"{command} failed")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9, printed
+
+
+def replace_table(name, rows):
+    """Put these rows between the two marks of this name in docs/performance.md."""
+    page, mark = Path(__file__).parent.parent / "docs/performance.md", f"<!-- {name} -->"
+    before, _, after = page.read_text().split(mark)
+    page.write_text("\n".join([before + mark, *rows, mark + after]))

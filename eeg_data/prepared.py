@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import DataError
+from eeg_data.files import naming
 from eeg_data.recording import Segment
 
 SAMPLE = np.dtype("<f2")
@@ -73,7 +74,7 @@ class Spool:
         self.length += len(piece)
         if self._file or sum(each.nbytes for each in self._pieces) > self.MOST_BYTES:
             self._file = self._file or _TemporaryFile()
-            with self._file.path.open("ab") as file:
+            with naming(self._file.path), self._file.path.open("ab") as file:
                 file.writelines(each.data for each in self._pieces)
             self._pieces = []
 

@@ -34,18 +34,16 @@ def training_range(recordings: Sequence[Prepared], sfreq: float) -> dict[str, li
 
 
 def departures(prepared: Prepared, sfreq: float, known: Mapping[str, list[float]]) -> list[str]:
-    """A phrase for the amplitude and one for the spectrum, where they lie far outside."""
+    """Phrases for the amplitude and the spectrum, where they lie far outside."""
     values = measure(prepared, sfreq)
     size, *shares = values - values.clip(known["low"], known["high"])
     found = []
     if abs(size) > _MARGIN:
         side = "larger than the largest" if size > 0 else "smaller than the smallest"
         found.append(f"its amplitude is {10 ** (abs(size) / 20):.1f} times {side}")
-    odd = [
-        f"far {'more' if share > 0 else 'less'} {band}"
-        for band, share in zip(BANDS, shares, strict=True)
-        if abs(share) > _MARGIN
-    ]
-    if odd:
-        found.append(f"its spectrum has {' and '.join(odd)} than any")
+    for word, sign in (("more", 1), ("less", -1)):
+        if odd := [
+            band for band, share in zip(BANDS, shares, strict=True) if sign * share > _MARGIN
+        ]:
+            found.append(f"its spectrum has far {word} {', '.join(odd)} than any")
     return [f"unlike the training data: {each} there" for each in found]

@@ -1,5 +1,6 @@
 """Checkpoints: what they hold, when they are written, and how they are opened safely."""
 
+import io
 import math
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +15,7 @@ from lightning.pytorch.callbacks import Checkpoint
 import eeg_data
 import eeg_models
 from eeg_data.errors import listing, suggestion
-from eeg_data.files import atomic, publish
+from eeg_data.files import naming, publish, write_bytes
 from eeg_models.errors import DIVERGED, ModelError
 from eeg_runner.errors import UsageError
 from eeg_runner.run_folder import RunFolder, check_format
@@ -96,7 +97,8 @@ class SaveCheckpoints(Checkpoint):
     @staticmethod
     def _save(trainer: Trainer, path: Path) -> None:
         unfinished = path.with_name(f".{path.name}.tmp")
-        trainer.save_checkpoint(unfinished, weights_only=False)
+        with naming(path):
+            trainer.save_checkpoint(unfinished, weights_only=False)
         if trainer.is_global_zero:
             publish(unfinished, path)
         trainer.strategy.barrier()
@@ -132,16 +134,19 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 def amend_checkpoint(path: Path, **entries: Any) -> None:
     """Replace some of a checkpoint's entries."""
-    with atomic(path) as temporary:
-        torch.save(read_checkpoint(path) | entries, temporary)
+    _write(path, read_checkpoint(path) | entries)
+
+
+def _write(path: Path, checkpoint: dict[str, Any]) -> None:
+    torch.save(checkpoint, content := io.BytesIO())  # Torch's own error for a full disk is obscure.
+    write_bytes(path, content.getvalue())
 
 
 def copy_checkpoint(source: Path, target: Path, **more: Any) -> None:
     """Copy what applying a checkpoint needs, with additions, so that a derived run stands alone."""
     checkpoint = read_checkpoint(source)
     kept = {key: checkpoint[key] for key in ("state_dict", "task")} | {KEY: checkpoint[KEY] | more}
-    with atomic(target) as temporary:
-        torch.save(kept, temporary)
+    _write(target, kept)
 
 
 def foreign_classes(settings: Any, allowed: Sequence[str] = ()) -> Iterator[str]:

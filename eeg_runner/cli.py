@@ -45,12 +45,18 @@ _CLASSES = {
     "task": {"class_path": "eeg_models.RecordingLabel"},
     "optimizer": {"class_path": "torch.optim.AdamW"},
 }
+_DEATHS = {
+    "DataLoader worker.*(killed|exited)": "A loader's worker",
+    "Connection (closed|reset) by peer|remote process exited": "Another rank",
+}
 
 
 def quieten_lightning() -> None:
     """Drop Lightning's advice on matters that the commands settle themselves."""
     for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
+    # It says which rank has died, before it ends the others.
+    logging.getLogger("lightning.fabric.strategies.launchers").setLevel(logging.INFO)
     for pattern in (
         ".*does not have many workers",
         ".*smaller than the logging interval",
@@ -87,10 +93,16 @@ def settings_errors() -> Iterator[None]:
 
 @contextmanager
 def trainer_errors() -> Iterator[None]:
-    """Report what Lightning itself refuses, which is a setting of the trainer, as a mistake."""
+    """Report a process that has died, and the trainer's settings that Lightning refuses."""
     try:
         yield
     except (ValueError, RuntimeError, MisconfigurationException) as error:
+        for pattern, who in _DEATHS.items():
+            if re.search(pattern, str(error)):
+                raise ChildProcessError(
+                    f"{who} has died, perhaps for lack of memory. Checkpoints are kept: run the "
+                    "command again with the same --run_dir to resume."
+                ) from None
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
         raised_on_purpose = (
             linecache.getline(frame.f_code.co_filename, line).strip().startswith("raise")

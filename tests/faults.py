@@ -1,5 +1,6 @@
 """Callbacks that make a training fail at a chosen moment."""
 
+import multiprocessing
 import os
 import signal
 
@@ -12,3 +13,22 @@ class Kill(Callback):
     def on_train_batch_end(self, trainer, pl_module, outputs, batch, batch_idx):
         if os.environ.get("KILL_IN_EPOCH") == str(trainer.current_epoch) and batch_idx == 1:
             os.killpg(0, signal.SIGKILL)
+
+
+class KillOne(Callback):
+    """SIGKILL in the second epoch to the `worker` or the `rank` that $VICTIM names."""
+
+    def on_train_batch_end(self, trainer, pl_module, outputs, batch, batch_idx):
+        if (trainer.current_epoch, batch_idx) == (1, 1):
+            if os.environ["VICTIM"] == "worker":
+                os.kill(multiprocessing.active_children()[0].pid, signal.SIGKILL)
+            elif trainer.global_rank == 1:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+
+class Poison(Callback):
+    """Makes the loss NaN in the second epoch."""
+
+    def on_train_batch_start(self, trainer, pl_module, batch, batch_idx):
+        if trainer.current_epoch == 1:
+            batch["x"][0, 0, 0] = float("nan")

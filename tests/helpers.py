@@ -63,7 +63,7 @@ def write_with_gap(path, signals, records_before, gap):
     header, records = int(content[184:192]), int(content[236:244])
     size, samples = (len(content) - header) // records, 200 * len(signals)
     for record in range(records):
-        stamp = f"+{record + gap * (record >= records_before):g}\x14\x14".encode()
+        stamp = f"+{record + gap * (record >= records_before):.10g}\x14\x14".encode()
         at = header + record * size
         content[at + samples : at + size] = stamp.ljust(size - samples, b"\0")
     content[192:197] = b"EDF+D"

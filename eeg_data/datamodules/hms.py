@@ -158,6 +158,7 @@ class HmsDataModule(RecordingDataModule):
         check_positive("rows_per_eeg", rows_per_eeg)
         self.n_times, self.n_outputs = N_TIMES, len(CLASSES)
         self.augment, self.stages, self.rows_per_eeg = augment, stages or [Stage()], rows_per_eeg
+        self.transforms = transforms
         self._make_inputs = HmsInputs(recipe, transforms, augment)
         self._spectrograms: list[Prepared | RecordingError] = []
 

@@ -13,6 +13,24 @@ ELECTRODES_19 = (
 ELECTRODES_21 = (*ELECTRODES_19, "A1", "A2")
 CHANNEL_SETS = {19: ELECTRODES_19, 21: ELECTRODES_21}
 
+# The scalp seen from above with the nose up; the ring through Fp1, T3 and O1 has radius 1.
+_LEFT = {
+    "Fp1": (-0.31, 0.95),
+    "F7": (-0.81, 0.59),
+    "F3": (-0.41, 0.52),
+    "T3": (-1.0, 0.0),
+    "C3": (-0.5, 0.0),
+    "T5": (-0.81, -0.59),
+    "P3": (-0.41, -0.52),
+    "O1": (-0.31, -0.95),
+    "A1": (-1.35, 0.0),
+}
+PLACES = {
+    **_LEFT,
+    **{f"{name[:-1]}{int(name[-1]) + 1}": (-x, y) for name, (x, y) in _LEFT.items()},
+    **{"Fz": (0.0, 0.5), "Cz": (0.0, 0.0), "Pz": (0.0, -0.5)},
+}
+
 _ALIASES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6", "M1": "A1", "M2": "A2"}
 _SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOAMIN])(\d{1,2}|Z)")
 _PREFIX = re.compile(r"^(EEG|POL)[\s_:.-]*(?=\S)")

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.channels import ELECTRODES_19, PLACES
 from eeg_data.simulate.edf import new_waves, write_edf
 from eeg_data.simulate.patients import Patient
-from eeg_data.simulate.waves import PLACES, Array, Planted, Waves, field
+from eeg_data.simulate.waves import Array, Planted, Waves, field
 
 # Of every seven patients, three have absences, three have focal discharges and one has neither.
 _KINDS = ("absence", "focal", "absence", "focal", "absence", "focal", None)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from eeg_data.simulate.waves import PLACES, Array, Waves, field
+from eeg_data.reading.channels import PLACES
+from eeg_data.simulate.waves import Array, Waves, field
 
 FOCI = {"left": ("F7", "T3", "T5", "F3", "P3"), "right": ("F8", "T4", "T6", "F4", "P4")}
 

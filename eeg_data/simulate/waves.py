@@ -5,29 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from eeg_data.reading.channels import ELECTRODES_21
+from eeg_data.reading.channels import ELECTRODES_21, PLACES
 
 Array = NDArray[np.float64]
 # A row of an event table, without its path.
 Planted = dict[str, float | str]
 
-# The scalp seen from above with the nose up; the ring through Fp1, T3 and O1 has radius 1.
-_LEFT = {
-    "Fp1": (-0.31, 0.95),
-    "F7": (-0.81, 0.59),
-    "F3": (-0.41, 0.52),
-    "T3": (-1.0, 0.0),
-    "C3": (-0.5, 0.0),
-    "T5": (-0.81, -0.59),
-    "P3": (-0.41, -0.52),
-    "O1": (-0.31, -0.95),
-    "A1": (-1.35, 0.0),
-}
-PLACES = {
-    **_LEFT,
-    **{f"{name[:-1]}{int(name[-1]) + 1}": (-x, y) for name, (x, y) in _LEFT.items()},
-    **{"Fz": (0.0, 0.5), "Cz": (0.0, 0.0), "Pz": (0.0, -0.5)},
-}
 _XY = np.array([PLACES[name] for name in ELECTRODES_21])
 
 

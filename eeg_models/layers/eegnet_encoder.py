@@ -42,7 +42,7 @@ class EEGNetFirstBlock(nn.Module):
             weight = (gain[:, None] * filters).repeat_interleave(self.depth, 0)[:, None]
             bias = shift.repeat_interleave(self.depth) * mixing.sum(1)
         pad = filters.shape[1] // 2
-        mixed = mixing.to(x.dtype).expand(len(x), -1, -1) @ x
+        mixed = mixing.to(x.dtype).expand(x.shape[0], -1, -1) @ x
         out = convolve(mixed, weight.to(x.dtype), (pad, pad), self.method)
         return (out + bias[:, None].to(out.dtype)).contiguous()
 

@@ -151,7 +151,12 @@ def write_index(page: Path, rows: Sequence[Mapping[str, Any]], trained: Trained)
     paths = [Path(row["path"]).absolute() for row in rows]
     shared = Path(os.path.commonpath([path.parent for path in paths]))
     named = (
-        {**row, "name": str(path.relative_to(shared)), "urgency": _urgency(row)[0]}
+        {
+            **row,
+            "name": path.name,
+            "folder": "/".join(path.relative_to(shared).parts[:-1]),
+            "urgency": _urgency(row)[0],
+        }
         for row, path in zip(rows, paths, strict=True)
     )
     ordered = sorted(named, key=_urgency)

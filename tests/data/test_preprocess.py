@@ -6,12 +6,20 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import resample_poly
 
 import eeg_data.cache
+import eeg_data.preprocess
 from eeg_data import DataError, Recipe, RecordingError
 from eeg_data.cache import Cache
+from eeg_data.datamodules import bags, hms, segments
+from eeg_data.prepared import Spool
 from eeg_data.preprocess import preprocess
 from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
+from eeg_data.signal import filters
+from eeg_data.simulate.waves import Waves
 from tests.helpers import noise, write_edf
 
 NOTHING = Recipe(channels=19, start=0, clip=None, reference=None)
@@ -154,3 +162,83 @@ def test_a_rank_builds_its_own_share_first(tmp_path, builds):
     paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(6)]
     Cache.of_recipe(tmp_path / "cache", NOTHING).fill(paths, jobs=1, rank=1, world_size=3)
     assert [path.stem for path, _ in builds] == list("142503")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"),
+    [
+        (".bin", lambda b: b[:50] + bytes(4) + b[54:]),
+        (".json", lambda b: b.replace(b"[0, 1000", b"[0, 900")),
+    ],
+)
+def test_an_entry_that_is_damaged_within_is_rebuilt(tmp_path, builds, suffix, damage):
+    path, cache = write_edf(tmp_path / "a.edf"), Cache.of_recipe(tmp_path / "cache", NOTHING)
+    file = cache.get(path).samples.with_suffix(suffix)
+    os.utime(file, (1, 1))  # As after copying the cache.
+    assert cache.get(path) and len(builds) == 1
+    file.write_bytes(damage(file.read_bytes()))
+    np.testing.assert_array_equal(cache.get(path).window(0, 1000).T, result(path, NOTHING))
+    assert len(builds) == 2
+
+
+def test_a_file_that_changes_while_it_is_read_is_not_cached(tmp_path):
+    def build(path):
+        prepared = preprocess(path, NOTHING)
+        write_edf(path, seed=1)
+        return prepared
+
+    with pytest.raises(RecordingError, match="changed while"):
+        Cache(tmp_path / "cache", "key", build).get(write_edf(tmp_path / "a.edf"))
+
+
+@given(
+    st.sampled_from([64, 100, 200, 250, 256, 500, 511]),
+    st.sampled_from([100, 128, 250]),
+    st.integers(1, 700),
+)
+def test_resampling_is_scipys(sfreq, target, length):
+    x = (noise(2, 7)[:, :length] + 300).astype(np.float32)
+    expected = resample_poly(x.astype(float), target, sfreq, axis=1, padtype="mean")
+    np.testing.assert_allclose(filters.resample(x, sfreq, target), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        Recipe(channels=19, start=7.3, duration=None, clip=100),
+        replace(bags.RECIPE, highpass=0.5),
+        hms.RECIPE,
+        replace(segments.RECIPE, sfreq=300),
+    ],
+)
+def test_pieces_give_what_one_piece_gives(tmp_path, monkeypatch, recipe):
+    x = noise(seconds=200, sfreq=256) + np.linspace(0, 60, 200 * 256)
+    x[3, 11_000:13_000], x[5, 30_000:30_100] = 0, 1500
+    path = write_edf(tmp_path / "a.edf", x, sfreq=256)
+    monkeypatch.setattr(eeg_data.preprocess, "OFFSET_SECONDS", 20)
+    whole = preprocess(path, recipe)
+    monkeypatch.setattr(eeg_data.preprocess, "PIECE_SECONDS", 31)
+    monkeypatch.setattr(Spool, "MOST_BYTES", 200_000)
+    pieces = preprocess(path, recipe)
+    for name in ("shape", "segments", "fingerprint", "notes", "losses"):
+        assert getattr(pieces, name) == getattr(whole, name)
+    first, second = (each.window(0, whole.shape[0]) for each in (pieces, whole))
+    np.testing.assert_allclose(first, second, rtol=1e-3, atol=1e-3)  # One step of 16 bits.
+    file = pieces.samples
+    del pieces
+    assert not file.exists()
+
+
+def test_missing_electrodes_are_refused_by_name_or_interpolated(tmp_path):
+    x = Waves(np.random.default_rng(0), 10, 100).alpha(30, 10)[:19] + noise() / 20
+    kept = [row for row, name in enumerate(ELECTRODES_19) if name not in ("P3", "Pz")]
+    path = write_edf(tmp_path / "a.edf", x[kept], [ELECTRODES_19[row] for row in kept])
+    for allowed in (0, 1):
+        with pytest.raises(RecordingError, match=r"missing channels P3, Pz.*interpolate"):
+            preprocess(path, replace(NOTHING, interpolate=allowed))
+    recipe = replace(NOTHING, interpolate=2)
+    assert preprocess(path, recipe).notes == ["interpolated P3, Pz, which the file lacks"]
+    estimated = result(path, recipe)
+    np.testing.assert_allclose(estimated[kept], x[kept], atol=0.05)
+    assert np.corrcoef(estimated[13], x[13])[0, 1] > 0.95
+    assert 0.7 < estimated[13].std() / x[13].std() < 1.3

@@ -1,10 +1,20 @@
+import os
+import re
 import shutil
 from pathlib import Path
 
+import mne
+import numpy as np
 import pandas as pd
 import pytest
 import torch
+from playwright.sync_api import sync_playwright
 
+from eeg_data import DataError, read_recording
+from eeg_data.reading.channels import ELECTRODES_19
+from eeg_runner import load_run
+from eeg_runner.reports.screening import write_index
+from eeg_runner.trained import Trained
 from tests.helpers import TINY, noise, patch, predictions_of, write_edf
 
 OWN_MODEL = """
@@ -95,3 +105,99 @@ def test_a_users_own_architecture(eeg, corpus):
         in eeg("screen", "run", next(corpus.rglob("*.edf")), "--allow", "own_model").out
     )
     assert "AUROC" in eeg("test", "--config", "run/config.yaml").out
+
+
+def test_python_scores_a_path_or_a_raw(trained):
+    row, model = predictions_of(trained).iloc[0], load_run(trained)
+    raw = mne.io.read_raw(row["path"], preload=True, verbose="error")
+    before = raw.get_data()
+    for source in (row["path"], raw):
+        result = model.score(source)
+        assert result.probability == pytest.approx(row["probability"], abs=1e-4)
+        assert result.windows["onset"].tolist() == list(row["window_onsets"]) and not result.notes
+    assert (raw.get_data() == before).all()
+    with pytest.raises(DataError, match="a path or an mne"):
+        model.score(before)
+
+
+def test_it_abstains_on_bad_signal_and_warns_of_strange_signal(eeg, trained, tmp_path):
+    x = read_recording(predictions_of(trained)["path"][0], 19).signals[:, :7500].astype(float)
+    railed, one_flat = x.copy(), x.copy()
+    railed[:, 2500:] = (200 * railed[:, 2500:]).clip(-900, 900)
+    one_flat[7] = 0
+    files = {"railed": railed, "large": 8 * x, "white": noise(19, 30, 250), "one_flat": one_flat}
+    for name, signals in files.items():
+        write_edf(tmp_path / f"new/{name}.edf", signals, sfreq=250)
+    write_edf(tmp_path / "new/lacking.edf", x[1:], ELECTRODES_19[1:], 250)
+    eeg("screen", trained, "new", "--interpolate=1")
+    table = pd.read_csv("screened/screening.csv").set_index("path").rename(lambda p: Path(p).stem)
+    assert table["status"]["railed"].startswith("abstained: only 33% of the signal is usable")
+    assert pd.isna(table["probability"]["railed"]) and (table["status"] == "ok").sum() == 4
+    pages = {name: Path("screened", report).read_text() for name, report in table["report"].items()}
+    assert "no result" in pages["railed"] and "times larger than the largest" in pages["large"]
+    assert (
+        re.search("far more.* gamma than", pages["white"])
+        and "Interpolated Fp1" in pages["lacking"]
+    )
+    assert "<td>T3</td><td>100%</td>" in pages["one_flat"]
+
+
+def test_the_index_is_sorted_by_urgency(trained, tmp_path):
+    found = {
+        "d": ("normal", 0.4),
+        "b": ("abnormal", 0.6),
+        "e": ("normal", 0.1),
+        "a": ("abnormal", 0.9),
+    }
+    rows = [
+        {"path": f"{name}.edf", "status": "ok", "decision": decision, "probability": p, "notes": ""}
+        for name, (decision, p) in found.items()
+    ]
+    write_index(
+        tmp_path / "index.html",
+        [*rows, {"path": "c.edf", "status": "unreadable"}],
+        Trained(trained),
+    )
+    assert re.findall(r"(\w)\.edf", (tmp_path / "index.html").read_text()) == list("abcde")
+
+
+def test_it_says_when_the_recipe_leaves_the_end_out(trained, tmp_path):
+    result = load_run(trained).score(write_edf(tmp_path / "a.edf", noise(seconds=1210)))
+    assert "the model reads only 0 s to 1200 s of 1210 s" in result.notes
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_in_a_browser_the_timeline_picks_the_stretch_and_markup_stays_text(eeg, trained, tmp_path):
+    x = noise(seconds=120) / 4
+    x[ELECTRODES_19.index("T3"), 9000:9020] -= 150
+    name = "<img src=x onerror=alert(1)>&<script>.edf"
+    eeg("screen", trained, write_edf(tmp_path / name, x))
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), chromium_sandbox=os.geteuid() != 0
+        )
+        page, faults, requests = browser.new_context(offline=True).new_page(), [], []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: faults.append(dialog))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((tmp_path / "screened/index.html").as_uri())
+        page.get_by_text(name).click()
+        assert page.inner_text("h1") == name and page.locator("img").count() == 1
+        box = page.locator("#track").bounding_box()
+        page.click("#track", position={"x": box["width"] * 0.75, "y": 20})
+        assert page.inner_text("#shown") == "1:25 to 1:35"
+
+        # T3's negative spike points down in F7-T3 and up in T3-T5, in the middle of the page.
+        traces = page.locator("#viewer .trace")
+        assert traces.count() == 18 and page.locator("#viewer .trace.right").count() == 8
+        for row, sign in ((1, 1), (2, -1)):
+            points = np.array(
+                re.findall(r"([\d.]+) (-?[\d.]+)", traces.nth(row).get_attribute("d")), float
+            )
+            height = sign * (points[:, 1] - np.median(points[:, 1])) / 21 * 70
+            assert (
+                height.argmax() / 128 == pytest.approx(5.1, abs=0.12) and 110 < height.max() < 190
+            )
+        page.keyboard.press("ArrowLeft")
+        assert page.inner_text("#shown") == "1:15 to 1:25"
+        assert not faults and all(url.startswith(("file:", "data:")) for url in requests)

@@ -1,0 +1,61 @@
+"""What a model's output depends on."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+
+from eeg_models.bags import BagModel
+from eeg_models.base import Batch, EEGModel
+from eeg_models.classical.base import ClassicalModel
+
+
+def _abnormal(model: EEGModel, x: torch.Tensor) -> torch.Tensor:
+    """Each window's logit of abnormal, or for a bag its logit times its frames."""
+    if isinstance(model, BagModel):
+        return model.whole(x).logit * len(x)
+    logits = model(x)
+    if model.task.scorer.name == "electrode_labels":
+        return logits.logsumexp(1)
+    return F.pad(logits, (2 - logits.shape[1], 0)).diff()
+
+
+def amplitude_gradients(
+    model: EEGModel, x: torch.Tensor, bands: Sequence[tuple[float, float]]
+) -> np.ndarray:
+    """`(window, band, channel)`: how the logit of abnormal moves with a frequency's amplitude.
+
+    After Schirrmeister et al., the phases stay as they are. A band is the mean of its frequencies.
+    """
+    x = x.clone().requires_grad_()
+    # cuDNN has no backward pass for recurrent layers outside training.
+    with torch.backends.cudnn.flags(enabled=False):
+        (gradient,) = torch.autograd.grad(_abnormal(model, x).sum(), x)
+    along = (torch.fft.rfft(gradient).conj() * torch.fft.rfft(x.detach()).sgn()).real.cpu()
+    hz = torch.fft.rfftfreq(x.shape[-1], 1 / model.sfreq)
+    return np.stack([along[..., (hz >= low) & (hz < high)].mean(-1) for low, high in bands], 1)
+
+
+def saliency(model: EEGModel, batch: Batch, index: int) -> dict[str, np.ndarray]:
+    """For each input, the size of the gradient of one class's log probability."""
+    inputs = [batch[name].clone().requires_grad_() for name in model.inputs]
+    with torch.backends.cudnn.flags(enabled=False):
+        gradients = torch.autograd.grad(model(*inputs).log_softmax(1)[:, index].sum(), inputs)
+    return {name: g.abs().cpu().numpy() for name, g in zip(model.inputs, gradients, strict=True)}
+
+
+def permutation_importance(
+    model: ClassicalModel, features: np.ndarray, groups: Mapping[str, np.ndarray]
+) -> dict[str, float]:
+    """How far the logits move, on average, when a group of features comes from other samples."""
+    rng, logits = np.random.default_rng(0), model.estimate(features)
+    donors = [rng.permutation(len(features)) for _ in range(5)]
+    found = {}
+    for name, columns in groups.items():
+        changed = np.tile(features, (len(donors), 1))
+        changed[:, columns] = features[:, columns][np.concatenate(donors)]
+        found[name] = float(
+            np.abs(model.estimate(changed) - np.tile(logits, (len(donors), 1))).mean()
+        )
+    return found

@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logit
+from sklearn.metrics import brier_score_loss, recall_score
+
+from eeg_runner.run_folder import RunFolder
+from tests.helpers import TINY, label_table, metrics_of, predictions_of
+
+
+def test_temperature_and_threshold_come_from_validation_and_go_with_the_model(eeg, tmp_path):
+    eeg("simulate", "corpus", "--patients=32", "--duration=12")
+    table = pd.read_csv(label_table(tmp_path / "corpus", tmp_path / "labels.csv"))
+    number = table.groupby("label")["patient"].transform(lambda names: pd.factorize(names)[0])
+    table["split"] = np.select([number < 6, number < 10], ["val", "test"], "train")
+    table.to_csv("labels.csv", index=False)
+    decision = ("--decision.threshold=sensitivity", "--decision.sensitivity=0.8")
+    eeg("fit", *TINY, *decision, "--data.source=labels.csv", "--run_dir=run")
+    about, val, test = (
+        RunFolder(Path("run")).about(),
+        predictions_of("run", "val"),
+        predictions_of("run"),
+    )
+    raw = test["window_probabilities"].map(np.mean)
+    assert about["temperature"] != 1
+    np.testing.assert_allclose(test["probability"], expit(logit(raw) / about["temperature"]))
+    assert recall_score(val["label"], val["probability"] >= about["threshold"]) >= 0.8
+    called, scores = test["probability"] >= about["threshold"], metrics_of("run")
+    assert scores["test/accuracy"] == pytest.approx((called == test["label"]).mean())
+    assert scores["test/brier"] == pytest.approx(
+        brier_score_loss(test["label"], test["probability"])
+    )
+    assert 'alt="reliability"' in Path("run/report.html").read_text()
+
+    eeg("screen", "run/checkpoints/best.ckpt", *test["path"][:3])
+    screened = pd.read_csv("screened/screening.csv")
+    np.testing.assert_allclose(screened["probability"], test["probability"][:3], atol=1e-5)
+    assert screened["threshold"][0] == pytest.approx(about["threshold"])
+    assert (screened["decision"] == "abnormal").equals(called[:3])
+    eeg("test", "--ckpt_path=run", "--run_dir=again")
+    assert metrics_of("again")["test/f2"] == scores["test/f2"]
+
+    # With the test labels turned round, nothing that was fitted moves.
+    table.loc[table["split"] == "test", "label"] = table["label"].map(
+        {"normal": "1", "abnormal": "0"}
+    )
+    table.to_csv("labels.csv", index=False)
+    eeg("fit", *TINY, *decision, "--data.source=labels.csv", "--run_dir=turned")
+    assert predictions_of("turned")[["probability", "threshold"]].equals(
+        test[["probability", "threshold"]]
+    )
+
+
+def test_too_few_patients_are_not_calibrated_on(eeg, trained, corpus):
+    assert "Not calibrated" in (trained / "report.html").read_text()
+    options = ("--data.source", corpus, "--decision.threshold=f2", "--data.split.val=0")
+    assert "fitted on validation data" in eeg("fit", *TINY, *options, code=2).err

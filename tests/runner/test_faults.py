@@ -1,0 +1,98 @@
+import os
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+
+from eeg_runner.checkpoints import read_checkpoint
+from tests.helpers import EEG, ROOT, TINY, metrics_of, predictions_of, write_edf
+
+
+def job(*args, limit=None, **environment):
+    """`eeg` as a process, perhaps under a resource limit. A hang fails the test."""
+    return subprocess.run(
+        [*EEG, *map(str, args)],
+        env={**os.environ, "PYTHONPATH": str(ROOT), **environment},
+        preexec_fn=limit and (lambda: resource.setrlimit(limit[0], (limit[1],) * 2)),
+        start_new_session=True,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+
+
+def killed_on(when, *args):
+    """`eeg` as a process that gets SIGKILL just before it would publish a file that fits `when`."""
+    script = f"""
+import os, pathlib, signal, sys
+from eeg_runner.main import main
+replace, seen = pathlib.Path.replace, []
+def dying(self, target):
+    seen.append(str(target))
+    if sum(name.endswith({when[0]!r}) for name in seen) == {when[1]}:
+        self.write_bytes(self.read_bytes()[:100])
+        os.kill(os.getpid(), signal.SIGKILL)
+    return replace(self, target)
+pathlib.Path.replace = dying
+main(sys.argv[1:])
+"""
+    return subprocess.run([sys.executable, "-c", script, *map(str, args)], timeout=240).returncode
+
+
+def test_sigkill_while_caching_and_while_checkpointing_loses_nothing(eeg, corpus, trained):
+    fit = ("fit", *TINY, "--data.source", corpus, "--data.cache_dir=cache", "--run_dir=run")
+    assert killed_on((".bin", 5), *fit) == -9
+    assert killed_on(("last.ckpt", 2), *fit) == -9
+    assert read_checkpoint(Path("run/checkpoints/last.ckpt"))["epoch"] == 0
+    assert "Continuing" in eeg(*fit).out
+    assert metrics_of("run") == metrics_of(trained)
+
+
+def test_a_full_disk_is_named_and_the_rerun_recovers(eeg, corpus, trained):
+    fit = ("fit", *TINY, "--data.source", corpus, "--data.cache_dir=cache", "--run_dir=run")
+    for file in (".bin", ".ckpt"):
+        done = job(*fit, limit=(resource.RLIMIT_FSIZE, 40_000))
+        assert done.returncode == 2 and "Traceback" not in done.stderr
+        assert f"{file}: File too large. Nothing earlier is lost" in done.stderr
+        eeg("prepare", *fit[1:])
+    eeg(*fit)
+    assert metrics_of("run") == metrics_of(trained)
+
+
+@pytest.mark.parametrize(
+    ("victim", "options", "messages"),
+    [
+        ("worker", ["--data.num_workers=1"], ["A loader's worker has died"]),
+        (
+            "rank",
+            ["--trainer.devices=2", "--trainer.strategy=ddp"],
+            ["Another rank has died", "terminated with code -9"],
+        ),
+    ],
+)
+def test_a_dying_process_ends_the_job_clearly(eeg, corpus, victim, options, messages):
+    fit = ("fit", *TINY, "--data.source", corpus, "--data.batch_size=8", "--run_dir=run")
+    done = job(*fit, *options, "--trainer.callbacks+=tests.faults.KillOne", VICTIM=victim)
+    assert done.returncode and any(message in done.stderr for message in messages)
+    assert "Continuing" in eeg(*fit).out and len(predictions_of("run"))
+
+
+def test_a_nan_loss_stops_the_run_and_keeps_the_last_sound_epoch(eeg, corpus):
+    fit = ("fit", *TINY, "--data.source", corpus, "--run_dir=run")
+    assert "diverged" in eeg(*fit, "--trainer.callbacks+=tests.faults.Poison", code=2).err
+    weights = read_checkpoint(Path("run/checkpoints/last.ckpt"))["state_dict"]
+    assert all(map(torch.all, map(torch.isfinite, weights.values())))
+    assert "Continuing" in eeg(*fit).out
+
+
+def test_far_more_files_than_may_be_open(eeg, tmp_path):
+    for number in range(200):
+        write_edf(tmp_path / f"data/{number}.edf", labels=["T3", "T4"], seed=number)
+    rows = (f"{number}.edf,{number % 2},p{number}" for number in range(200))
+    Path("data/labels.csv").write_text("\n".join(["path,label,patient", *rows]))
+    options = ("--data.source=data", "--data.recipe.channels=[T3, T4]", "--trainer.max_epochs=1")
+    done = job("fit", *TINY, *options, "--run_dir=run", limit=(resource.RLIMIT_NOFILE, 48))
+    assert done.returncode == 0 and metrics_of("run")["test/n_recordings"] == 40
