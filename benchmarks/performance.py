@@ -37,7 +37,8 @@ NETWORKS = {
 
 def row(work, peer, times, least, goal, more=""):
     cells = (f"{t * 1e3:,.{int(t < 0.01)}f} ms" if t < 10 else f"{t:.0f} s" for t in times)
-    line = f"| {work} | {peer} | {' | '.join(cells)} | **{times[1] / times[0]:.1f}×** | {least}×, {goal}× | {more} |"
+    ratio = f"**{times[1] / times[0]:.1f}×**"
+    line = "| " + " | ".join([work, peer, *cells, ratio, f"{least}×, {goal}×", more]) + " |"
     print(line, flush=True)
     return line
 

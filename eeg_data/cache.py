@@ -3,11 +3,11 @@
 import hashlib
 import json
 import os
+import time
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
-from itertools import chain
 from pathlib import Path
 
 import platformdirs
@@ -160,10 +160,14 @@ class Cache:
 
         files = list(dict.fromkeys(paths))
         self._note_use()
-        # Threads hide a network's delays. In large parts, or they would cost more than they save.
-        parts = [files[at : at + 2000] for at in range(0, len(files), 2000)]
-        looked_up = map_files(lambda part: list(map(look_up, part)), parts, None, jobs)
-        found = zip(files, chain.from_iterable(looked_up), strict=True)
+        # Threads hide a network's delays, but on a local disk they get in each other's way.
+        started = time.perf_counter()
+        looked_up = list(map(look_up, files[:200]))
+        slow = time.perf_counter() - started > 0.2
+        looked_up += (
+            map_files(look_up, files[200:], None, jobs) if slow else map(look_up, files[200:])
+        )
+        found = zip(files, looked_up, strict=True)
         results = {path: result for path, result in found if result is not None}
         turns = sorted(range(len(files)), key=lambda index: (index - rank) % world_size)
         missing = [files[index] for index in turns if files[index] not in results]

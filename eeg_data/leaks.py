@@ -28,7 +28,9 @@ def groups(catalogue: pd.DataFrame) -> pd.Series:
     links = (people[known], signals[known] + len(catalogue))
     graph = coo_array((np.ones(known.sum()), links), shape=(size, size))
     component = connected_components(graph, directed=False)[1][people]
-    return patients.groupby(component).transform("min")
+    # Of a group's names the first, by their ranks: pandas is slow to take the minimum of text.
+    ranks, names = pd.factorize(patients, sort=True)
+    return pd.Series(names[pd.Series(ranks).groupby(component).transform("min")], patients.index)
 
 
 def copies(catalogue: pd.DataFrame) -> list[list[str]]:

@@ -1,6 +1,7 @@
 """A preprocessed recording."""
 
 import os
+import sys
 import tempfile
 import weakref
 from dataclasses import dataclass, field
@@ -56,6 +57,15 @@ class Prepared:
             if file.readinto(out.data) != out.nbytes:
                 raise DataError(f"{self.samples} was cut short while in use. Rerun the command.")
         return out
+
+
+def as_samples(signals: NDArray[np.float32], limit: float) -> NDArray[np.float16]:
+    """`(channel, time)` signals as they are stored."""
+    clipped = signals.clip(-limit, limit)
+    # Torch converts to the same values five times as fast, but is not worth importing for it.
+    if (torch := sys.modules.get("torch")) and hasattr(torch, "from_numpy"):
+        clipped = torch.from_numpy(clipped).half().numpy()
+    return clipped.T.astype(SAMPLE, order="C")
 
 
 class Spool:

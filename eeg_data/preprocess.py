@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import RecordingError, listing
-from eeg_data.prepared import SAMPLE, Loss, Prepared, Spool
+from eeg_data.prepared import SAMPLE, Loss, Prepared, Spool, as_samples
 from eeg_data.reading import units
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_21, ChannelMap
@@ -101,22 +101,23 @@ class _Pipeline:
         self.frame = round(recipe.frame * recipe.sfreq) if rejects else 1
         self.fingerprint, self.faults = Fingerprint(read), _Faults(self.names, recipe)
         self.losses: list[Loss] = []
+        self.in_pieces = False
         # Those of the present stretch: each channel's median as read, and its mean after filtering.
         self.offset: Signals | None = None
         self.centre: Signals | None = None
 
     def run(self) -> Prepared:
-        recipe, spool, segments, coarse = self.recipe, Spool(), [], np.zeros(1)
+        recipe, spool, coarse = self.recipe, Spool(), np.zeros(1)
+        segments: list[Segment] = []
         limit = min(recipe.clip_filtered or np.inf, float(np.finfo(SAMPLE).max))
         for span in self.reader.spans:
             done, kept_until = 0, -1
             for signals, good in self._pieces(span):
-                signals = signals.clip(-limit, limit, out=signals)
                 for first, last in good:
                     start, onset = spool.length, span.onset + (done + first) / recipe.sfreq
                     if done + first == kept_until:
                         start, _, onset = segments.pop()
-                    spool.add(signals[:, first:last].T.astype(SAMPLE, order="C"))
+                    spool.add(as_samples(signals[:, first:last], limit))
                     segments.append(Segment(start, spool.length, onset))
                     kept_until = done + last
                     # Beyond this, 16 bits are coarser than 2 µV.
@@ -143,13 +144,15 @@ class _Pipeline:
         step = -(-self.reader.samples_in(PIECE_SECONDS) // whole) * whole
         if length <= step:
             return step, 0
-        memory = sum(each.memory for each in self.filters) + 12 / min(self.ratio, 1) + self.second
+        memory = (
+            sum(each.memory for each in self.filters) + 12 / min(float(self.ratio), 1) + self.second
+        )
         return step, math.ceil(memory / unit) * unit
 
     def _pieces(self, span: Segment) -> Iterator[tuple[Signals, list[tuple[int, int]]]]:
         """The result for one gapless stretch, each piece with its runs of good frames."""
         step, margin = self._cuts(span.stop - span.start)
-        self.offset = self.centre = None
+        self.offset, self.centre, self.in_pieces = None, None, margin > 0
         for start in range(span.start, span.stop, step):
             stop, first = min(start + step, span.stop), max(start - margin, span.start)
             raw = self.reader.read(first, min(stop + margin, span.stop))
@@ -187,7 +190,7 @@ class _Pipeline:
 
     def _transform(self, x: Signals) -> Signals:
         recipe = self.recipe
-        if recipe.clip and not -recipe.clip <= x.min() <= x.max() <= recipe.clip:
+        if recipe.clip and (self.in_pieces or self.faults.clipped.any()):
             x = x.clip(-recipe.clip, recipe.clip, out=None if recipe.reject_flat else x)
         for apply in self.filters:
             x = apply(x)
@@ -196,7 +199,9 @@ class _Pipeline:
         x = filters.resample(x, self.sfreq, recipe.sfreq, self.centre)
         if self.montage is not None:
             return self.montage @ x
-        return x - x.mean(axis=0) if recipe.averages else x
+        if recipe.averages:  # In place, unless frames are still to be judged as recorded.
+            return np.subtract(x, x.mean(axis=0), out=None if recipe.reject_flat else x)
+        return x
 
     def _transform_masked(self, x: Signals, own: slice, onset: float) -> Signals:
         """`_transform` with NaN wherever a channel rests on an electrode that recorded nothing."""

@@ -25,20 +25,27 @@ class Segment(NamedTuple):
 
 
 class Fingerprint:
-    """A digest of signals that may come in pieces. The order of the channels has no effect."""
+    """A digest of signals that may come in pieces. The order of the channels has no effect.
+
+    Hashing all would take longer than reading. Every 16th sample is hashed, and all are summed.
+    """
 
     def __init__(self, channels: list[str]) -> None:
         self._hashes = {name: hashlib.sha256() for name in channels}
+        self._sums, self._length = np.zeros(len(channels), np.uint32), 0
 
     def add(self, signals: NDArray[np.float32]) -> None:
         """Take the next `(channel, time)` piece."""
         for each, row in zip(self._hashes.values(), signals, strict=True):
-            each.update(np.ascontiguousarray(row).data)
+            each.update(row[-self._length % 16 :: 16].tobytes())
+        self._sums += signals.view(np.uint32).sum(1, dtype=np.uint32)
+        self._length += signals.shape[1]
 
     def digest(self) -> str:
         """That of all pieces so far."""
-        parts = (self._hashes[name].digest() for name in sorted(self._hashes))
-        return hashlib.sha256(b"".join(parts)).hexdigest()[:32]
+        parts = sorted(zip(self._hashes.items(), self._sums.astype("<u4")[:, None], strict=True))
+        joined = b"".join(each.digest() + total.tobytes() for (_, each), total in parts)
+        return hashlib.sha256(joined).hexdigest()[:32]
 
 
 @dataclass

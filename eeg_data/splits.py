@@ -149,10 +149,12 @@ def _one_fold(rows: pd.DataFrame, split: Split) -> pd.Series:
 
 def _traits(rows: pd.DataFrame, seed: tuple[int, str]) -> pd.DataFrame:
     """Each group's size, site, sex and label, and a random `draw` that depends on its name."""
-    table = rows.groupby("group").agg(
-        size=("group", "size"), site=("site", "min"), sex=("sex", "min")
-    )
-    table["label"] = pd.crosstab(rows["group"], classes(rows)).idxmax(axis=1)
+    table = rows.groupby("group").size().to_frame("size")
+    # By sorting, since pandas would take the minimum of text group by group.
+    for trait in ("site", "sex"):
+        table[trait] = rows.sort_values(trait).groupby("group")[trait].first()
+    counts = rows.assign(label=classes(rows)).groupby(["group", "label"]).size()
+    table["label"] = counts.unstack(fill_value=0).idxmax(axis=1)
     table["draw"] = [digest([seed, name]) for name in table.index]
     return table
 
@@ -182,17 +184,20 @@ def _deal(rows: pd.DataFrame, shares: Sequence[float], seed: tuple[int, str]) ->
     if rows.empty:
         return pd.Series(index=rows.index, dtype=int)
     table = _traits(rows, seed)
-    share = np.array(shares) / sum(shares)
-    total = np.zeros(len(share))
-    parts = {}
+    share, numbers = [each / sum(shares) for each in shares], range(len(shares))
+    total, parts = [0] * len(share), {}
     for _, hand in reversed(list(table.sort_values(["site", "sex", "draw"]).groupby("label"))):
-        held = np.zeros(len(share))
-        for dealt, (name, size) in enumerate(hand["size"].items()):
-            behind = share * (held.sum() + size) - held
+        held, count = [0] * len(share), len(hand)
+        for dealt, (name, size) in enumerate(
+            zip(hand.index.tolist(), hand["size"].tolist(), strict=True)
+        ):
             # Small parts get each label too, as long as there are groups enough.
-            if len(hand) >= len(share) and len(hand) - dealt <= (held == 0).sum():
-                behind[held > 0] = -np.inf
-            part = int(np.lexsort((total / share, -behind.round(9)))[0])
+            only_empty = count >= len(share) and count - dealt <= held.count(0)
+            *_, part = min(
+                (round(held[n] - share[n] * (sum(held) + size), 9), total[n] / share[n], n)
+                for n in numbers
+                if not (only_empty and held[n])
+            )
             parts[name] = part
             held[part] += size
             total[part] += size

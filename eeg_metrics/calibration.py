@@ -30,7 +30,7 @@ class Cases(NamedTuple):
         return predicted.ravel(), targets.ravel(), self.weights.repeat(predicted.shape[1])
 
 
-def reliability(cases: Cases) -> tuple[Array, Array, Array]:
+def reliability(cases: Cases) -> tuple[Array, Array, np.ndarray]:
     """For each tenth of the scale that has cases: mean probability, observed share and weight."""
     probability, target, weights = cases.pairs()
     bins = np.minimum(probability * _BINS, _BINS - 1).astype(int)

@@ -77,7 +77,7 @@ def _histograms(table: pd.DataFrame) -> tuple[Array, Array, Array]:
     for _, levels, truth, called in _recordings(table):
         np.add.at(counts.reshape(-1), (2 * np.arange(size) + truth) * _LEVELS + levels, 1)
         cells += _cells(truth, called)
-    used = _FALLING[counts.any((0, 1))[_FALLING]]
+    used = _FALLING[counts.sum((0, 1))[_FALLING] > 0]
     return counts[..., used], cells, _VALUES[used].astype(float)
 
 
@@ -87,7 +87,7 @@ def _events(table: pd.DataFrame) -> Array:
     for out, (row, _, _, called) in zip(counts, _recordings(table), strict=True):
         # Seconds that were dealt at random make no events.
         if (true := getattr(row, "window_events", None)) is not None:
-            out[:, :3] = event_counts(row.window_onsets, row.window_seconds, true, called.any(1))
+            out[:, :3] = event_counts(row.window_onsets, row.window_seconds, true, called.max(1))
             out[:, 3] = len(called) * row.window_seconds / 3600
     return counts
 

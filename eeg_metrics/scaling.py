@@ -67,4 +67,4 @@ def fit_power_law(sizes: ArrayLike, scores: ArrayLike, best: float = 1.0) -> Pow
         return PowerLaw(problem="its asymptote lies beyond the best possible score")
     needed = n.min() * (drop / max(error, 1e-6)) ** (1 / beta)
     r2 = 1 - residual / np.square(y - y.mean()).sum()
-    return PowerLaw(*map(float, (asymptote, error, drop * n.min() ** beta, beta, r2, needed)))
+    return PowerLaw(asymptote, error, drop * n.min() ** beta, beta, r2, needed)

@@ -52,6 +52,14 @@ def corpus(isolated, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def long_corpus(isolated, tmp_path_factory):
+    """Long enough for the papers' recipes."""
+    folder = tmp_path_factory.mktemp("long") / "tuab"
+    run_eeg("simulate", folder, "--patients", 8, "--duration", 125)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def hms_corpus(isolated, tmp_path_factory):
     """18 simulated patients in the HMS layout. Tests must not change it."""
     folder = tmp_path_factory.mktemp("corpus") / "hms"

@@ -12,16 +12,38 @@ import numpy as np
 import pandas as pd
 
 from eeg_data.reading.channels import ELECTRODES_19
+from eeg_runner.configs import read_yaml, shipped
 from eeg_runner.main import main
 
 ROOT = Path(__file__).parent.parent
 EEG = [sys.executable, "-m", "eeg_runner"]
 TINY = ("--config", "quickstart", "--trainer.max_epochs", "2", "--trainer.accelerator", "cpu")
+_SMALLER = {
+    "CatBoost": ["--model.iterations=5"],
+    "BoostedEnsemble": ["--model.iterations=5", "--model.members=2"],
+    "RandomForest": ["--model.n_trees=20"],
+    "ScalpNet": ["--model.hidden=16"],
+    "ElectrodeSVM": ["--model.max_samples=150"],
+}
 _SIGNAL_FIELDS = {"label": (0, 16), "unit": (96, 8), "physical_min": (104, 8), "samples": (216, 8)}
 
 
 def run_eeg(*args, code=0):
     assert main([str(arg) for arg in args]) == code
+
+
+def shrunk(name):
+    """The options that make a shipped experiment small, with nothing to download."""
+    model = read_yaml(shipped()[name])["model"]
+    options = ["--trainer.max_epochs=1", *_SMALLER.get(model["class_path"].rpartition(".")[2], [])]
+    options += ["--data.rows_per_eeg=1"] * name.startswith("hms/")
+    if "backbone" in model.get("init_args", {}):
+        options += ["--model.pretrained=false", "--model.image_size=[32, 64]"]
+    if "pretrained" in model.get("init_args", {}):
+        options += ["--model.pretrained=false", "--data.recipe.duration=10"]
+    if name.startswith("mil/"):
+        options += ["--data.min_frames=5", "--data.split.folds=3", "--data.recipe.duration=36"]
+    return options + ["--pretrain.epochs=1"] * name.endswith("_p")
 
 
 def noise(rows=19, seconds=10, sfreq=100, seed=0):

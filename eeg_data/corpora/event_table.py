@@ -1,6 +1,7 @@
 """A user's table of events, with a row for each and the path of its recording."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from eeg_data.reading.formats import find_recordings
 from eeg_data.reading.tables import read_table
 
 _OF_RECORDINGS = {name: others for name, others in label_table.COLUMNS.items() if name != "label"}
+_COLUMNS: dict[str, Sequence[str]] = {**_OF_RECORDINGS, **event_files.COLUMNS}
 
 
 def recognises(source: Path) -> bool:
@@ -20,7 +22,7 @@ def recognises(source: Path) -> bool:
     if source.is_dir() or not (file := label_table.find_table(source)):
         return label_table.find_table(source, "events") is not None
     try:
-        table, _ = read_table(file, _OF_RECORDINGS | event_files.COLUMNS, ("path", "onset"))
+        table, _ = read_table(file, _COLUMNS, ("path", "onset"))
     except DataError as error:
         return "found no header row" not in str(error)
     return "duration" in table or "end" in table
@@ -30,7 +32,7 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each recording that the table names."""
     if not (file := label_table.find_table(source, "events")):
         raise DataError(f"{source}: neither a table nor a folder that holds events.csv.")
-    table, others = read_table(file, _OF_RECORDINGS | event_files.COLUMNS, ("path", "onset"))
+    table, others = read_table(file, _COLUMNS, ("path", "onset"))
     label_table.refuse_misspelt_columns(file, table, others)
     events = event_files.parse_events(file, table, others)
     if (blank := table["path"] == "").any():

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -70,7 +71,7 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     if words and not any(_word(text) in words for text in table["label"]):
         raise DataError(f"{file}: no label is among those of the label map ({listing(label_map)}).")
     parsers: dict[str, Callable[[str], object]] = {
-        "path": lambda text: resolve_path(text, file.parent),
+        "path": partial(resolve_path, folder=file.parent),
         "label": lambda text: _label(text, words),
         "patient": _patient,
         "session": lambda text: text or None,
@@ -92,12 +93,8 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
         first = catalogue["path"][twice].iloc[0]
         numbers = catalogue.index[catalogue["path"] == first]
         raise DataError(f"{file}, rows {listing(numbers)}: {first} is listed more than once.")
-    catalogue["recording"] = [
-        Path(path).relative_to(file.parent).as_posix()
-        if Path(path).is_relative_to(file.parent)
-        else path
-        for path in catalogue["path"]
-    ]
+    inside = catalogue["path"].str.removeprefix(f"{file.parent}{os.sep}")
+    catalogue["recording"] = inside.str.replace(os.sep, "/")
     return catalogue
 
 
@@ -123,8 +120,8 @@ def resolve_path(text: str, folder: Path) -> str:
         raise DataError(f"{text} is on a Windows drive. Give paths relative to the table.")
     # macOS and Windows spell accents differently.
     spellings = [plain, *(unicodedata.normalize(form, plain) for form in ("NFC", "NFD"))]
-    paths = [os.path.normpath(folder / spelling) for spelling in dict.fromkeys(spellings)]
-    return next((path for path in paths if os.path.lexists(path)), paths[0])
+    paths = [os.path.normpath(os.path.join(folder, each)) for each in dict.fromkeys(spellings)]  # noqa: PTH118 (pathlib is slow)
+    return next(filter(os.path.lexists, paths), paths[0]) if len(paths) > 1 else paths[0]
 
 
 def _word(text: str) -> str:

@@ -38,7 +38,7 @@ class MneFile(SignalFile):
             raise DataError(f"Expected a path or an mne.io.Raw, not {type(source).__name__}.")
         with _mne_errors():
             is_file = isinstance(source, Path)
-            self._raw = mne.io.read_raw(source, verbose="error") if is_file else source
+            self._raw: Any = mne.io.read_raw(source, verbose="error") if is_file else source
         if self._raw.n_times == 0:
             raise UnreadableError("the file holds no samples")
         self.signals = [

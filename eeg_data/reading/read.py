@@ -161,12 +161,13 @@ class Reader:
         """These samples of the file as `(channel, time)` microvolts."""
         signals, broken = self._stored(first, last), []
         for name, row, factor in zip(self.names, signals, self._factors, strict=True):
-            if factor != 1:
-                with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"):
+                if factor != 1:
                     row *= np.float32(factor)
+                doubtful = not np.einsum("i,i", row, row) < _MOST_MICROVOLTS**2
             # Larger values would overflow in the filters.
-            if not -_MOST_MICROVOLTS < row.min() <= row.max() < _MOST_MICROVOLTS:
-                row[~(np.abs(row) < _MOST_MICROVOLTS)] = np.nan
+            if doubtful and (beyond := ~(np.abs(row) < _MOST_MICROVOLTS)).any():
+                row[beyond] = np.nan
                 broken.append(name)
         if broken and not self._keep_nan:
             raise RecordingError(

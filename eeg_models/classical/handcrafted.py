@@ -1,6 +1,7 @@
 """What the classical models of Poziomska et al. share: their features."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -60,7 +61,9 @@ class HandcraftedModel(ClassicalModel):
     def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:
         size = self.n_chans
         # Each feature's kind, band and two channels.
-        rows = [("covariance", "", *pair) for pair in zip(*np.triu_indices(size), strict=True)]
+        rows: list[tuple[Any, ...]] = [
+            ("covariance", "", *pair) for pair in zip(*np.triu_indices(size), strict=True)
+        ]
         rows *= self._tangent
         for band in _BANDS.split() * ("spectra" in self.inputs):
             pairs = zip(*np.tril_indices(size, -1), strict=True)
@@ -70,9 +73,10 @@ class HandcraftedModel(ClassicalModel):
         groups = {
             "kind": {str(k): np.flatnonzero(kinds == k) for k in dict.fromkeys(kinds)},
             "band": {str(b): np.flatnonzero(bands == b) for b in dict.fromkeys(bands) if b},
-            "channel": {
-                name: np.flatnonzero((first == row) | (second == row))
-                for row, name in enumerate(self.channels)
-            },
         }
+        for kind in groups["kind"].copy():
+            groups[f"channel_{kind}"] = {
+                name: np.flatnonzero((kinds == kind) & ((first == row) | (second == row)))
+                for row, name in enumerate(self.channels)
+            }
         return {name: each for name, each in groups.items() if len(each) > 1}

@@ -37,10 +37,11 @@ def convolve(
     if method == "auto":
         method = "fft" if shortcuts(x) and weight.shape[-1] >= FFT_FROM * stride else "direct"
     if method == "direct":
-        options = {"stride": stride, "dilation": dilation, "groups": x.shape[1] // weight.shape[1]}
-        if padding[0] == padding[1]:
-            return F.conv1d(x, weight, padding=padding[0], **options)
-        return F.conv1d(F.pad(x, padding), weight, **options)
+        if padding[0] != padding[1]:
+            x, padding = F.pad(x, padding), (0, 0)
+        return F.conv1d(
+            x, weight, None, stride, padding[0], dilation, x.shape[1] // weight.shape[1]
+        )
     if dilation > 1:
         # Every n-th sample makes a signal of its own, on which the kernel is not dilated.
         padded = x.shape[-1] + sum(padding)

@@ -77,9 +77,7 @@ def main(command: str, args: Sequence[str]) -> None:
             pictures[prefix + name] = render(axes)
             (out / f"{prefix}{name}.png").write_bytes(pictures[prefix + name])
             (out / f"{prefix}{name}.pdf").write_bytes(render(axes, "pdf"))
-            shown.append(
-                (pictures[prefix + name], title, caption, 100 * axes.figure.get_figwidth())
-            )  # type: ignore[union-attr]
+            shown.append((pictures[prefix + name], title, caption, axes.figure.bbox.width))
         facts = {"trainings": len(members), "recordings": len(found.recordings), "notes": notes}
         sections.append({"model": members[0].stored["about"]["model"], "figures": shown, **facts})
         for note in notes:

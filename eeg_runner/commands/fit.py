@@ -99,7 +99,8 @@ def _decide_and_score(
     cli: Cli, sides: Sequence[str]
 ) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
     """The predictions, their losses and remarks. Decisions are fixed before any test."""
-    task, tables, losses = cli.model.task, [], {}
+    task, tables = cli.model.task, []
+    losses: dict[str, float] = {}
     task.forget_decisions()
     raw = None
     if "val" in sides:

@@ -145,7 +145,7 @@ def importance(table: pd.DataFrame) -> Iterator[Picture]:
         axes.barh(rows["group"], rows["importance"])
         axes.set(xlabel="Mean change of the logit", ylim=(len(rows) - 0.4, -0.6))
         caption = "How far the output moves when these features are taken from another test sample."
-        yield Picture(f"importance_by_{by}", axes, f"Features by {by}", caption)
+        yield Picture(f"importance_by_{by}", axes, f"Features by {by.replace('_', ': ')}", caption)
 
 
 def _waveform(axes: Axes, x: np.ndarray, heat: np.ndarray, channels: Sequence[str]) -> None:

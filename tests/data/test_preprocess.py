@@ -15,7 +15,7 @@ import eeg_data.preprocess
 from eeg_data import DataError, Recipe, RecordingError
 from eeg_data.cache import Cache
 from eeg_data.datamodules import bags, hms, segments
-from eeg_data.prepared import Spool
+from eeg_data.prepared import Spool, as_samples
 from eeg_data.preprocess import preprocess
 from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
 from eeg_data.signal import filters
@@ -242,3 +242,12 @@ def test_missing_electrodes_are_refused_by_name_or_interpolated(tmp_path):
     np.testing.assert_allclose(estimated[kept], x[kept], atol=0.05)
     assert np.corrcoef(estimated[13], x[13])[0, 1] > 0.95
     assert 0.7 < estimated[13].std() / x[13].std() < 1.3
+
+
+def test_the_conversion_to_16_bits_is_numpys():
+    every = np.arange(2**15 - 1024, dtype=np.uint16).view(np.float16).astype(np.float32)
+    ties = (every[1:] + every[:-1]) / 2
+    x = np.r_[every, ties, 100 * noise(1, 300)[0], 1e9, np.nan].astype(np.float32) * np.float32(
+        [[1], [-1]]
+    )
+    np.testing.assert_array_equal(as_samples(x, 65504), x.clip(-65504, 65504).T.astype(np.float16))

@@ -67,3 +67,11 @@ def test_a_seizure_outranks_a_surer_but_lesser_pattern():
     )
     assert worst_window(np.array([grda, seizure, other])) == 1
     assert worst_window(np.array([other, grda])) == 1
+
+
+def test_data_and_metrics_agree_on_classes_and_many_votes():
+    from eeg_data import stages
+    from eeg_data.corpora import hms
+    from eeg_metrics import votes
+
+    assert (list(votes.CLASSES), votes.MANY_VOTES) == (hms.CLASSES, stages.MANY_VOTES)

@@ -11,6 +11,7 @@ from sklearn.svm import SVC
 
 from eeg_models import BoostedEnsemble, RandomForest, RiemannianSVC
 from eeg_models.classical.base import Samples
+from eeg_models.explain import permutation_importance
 
 
 def samples(seed, count=60):
@@ -62,3 +63,19 @@ def test_the_tangent_space_is_pyriemanns_at_the_training_mean():
     model.fit_transform(matrices[:8].reshape(8, -1))
     expected = TangentSpace().fit(matrices[:8]).transform(matrices[8:])
     np.testing.assert_allclose(model.features(torch.tensor(matrices[8:])), expected, atol=1e-5)
+
+
+def test_importance_finds_the_one_feature_that_tells():
+    model, truth = (
+        RandomForest(n_chans=4, n_trees=100, channels=["F3", "T3", "C3", "O1"]),
+        np.arange(200) % 2,
+    )
+    spectra = np.random.default_rng(0).random((200, 14, 4 + 6), np.float32)
+    spectra[:, 2, 1] += truth  # the power of T3 from 2 to 4 Hz
+    x = model.features(torch.from_numpy(spectra)).numpy()
+    model.fitted = model.fit_estimator(Samples(x[:100], np.eye(2)[truth[:100]], np.ones(100)), None)
+    found = {
+        by: permutation_importance(model, x[100:], g) for by, g in model.feature_groups().items()
+    }
+    best = [max(found[by], key=found[by].get) for by in ("kind", "band", "channel_power")]
+    assert best == ["power", "2–4 Hz", "T3"]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eeg_runner.configs import read_yaml, shipped
-from tests.helpers import ROOT, metrics_of, predictions_of, read_wandb, run_eeg
+from tests.helpers import ROOT, metrics_of, predictions_of, read_wandb, run_eeg, shrunk
 
 
 def named(key):
@@ -20,20 +20,6 @@ EXPERIMENTS = [
 ]
 OVERLAYS = sorted(set(shipped()) - {*EXPERIMENTS, *SEARCHES, *SWEEPS, *RESOURCES, *STACKS})
 STACKS.remove("mil/meta")  # It takes several runs: see test_mil.py.
-SMALLER = {
-    "CatBoost": ["--model.iterations=5"],
-    "BoostedEnsemble": ["--model.iterations=5", "--model.members=2"],
-    "ScalpNet": ["--model.hidden=16"],
-    "ElectrodeSVM": ["--model.max_samples=150"],
-    "RandomForest": ["--model.n_trees=20"],
-}
-
-
-@pytest.fixture(scope="module")
-def long_corpus(isolated, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("long") / "tuab"
-    run_eeg("simulate", folder, "--patients", 8, "--duration", 125)
-    return folder
 
 
 @pytest.fixture(scope="module")
@@ -47,17 +33,7 @@ def tiny(name, request):
     """The options that put an experiment on small simulated data, with nothing to download."""
     corpora = {"hms": "hms_corpus", "electrodes": "events_corpus"}
     corpus = request.getfixturevalue(corpora.get(name.partition("/")[0], "long_corpus"))
-    options = ["--config", name, "--trainer.max_epochs=1", "--data.source", corpus]
-    options += ["--data.rows_per_eeg=1"] * name.startswith("hms/")
-    model = read_yaml(shipped()[name])["model"]
-    if "backbone" in model.get("init_args", {}):
-        options += ["--model.pretrained=false", "--model.image_size=[32, 64]"]
-    if "pretrained" in model.get("init_args", {}):
-        options += ["--model.pretrained=false", "--data.recipe.duration=10"]
-    if name.startswith("mil/"):
-        options += ["--data.min_frames=5", "--data.split.folds=3", "--data.recipe.duration=36"]
-    options += ["--pretrain.epochs=1"] * name.endswith("_p")
-    return options + SMALLER.get(model["class_path"].rpartition(".")[2], [])
+    return ["--config", name, "--data.source", corpus, *shrunk(name)]
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)

@@ -1,0 +1,3 @@
+runs:
+- /tmp/tmpcgq6y9gy/forest
+- /tmp/tmpcgq6y9gy/riemann

@@ -1,0 +1,115 @@
+"""The manual's commands and code, run as a reader would, but on little data and briefly."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from eeg_runner.cli import Cli
+from eeg_runner.commands import crossval
+from eeg_runner.configs import find_config, option_values
+from eeg_runner.main import COMMANDS
+from tests.helpers import ROOT, label_table, shrunk
+
+PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+# These need a cluster or days of training, so their commands are checked and not run.
+CHECKED = ["papers", "cluster"]
+WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performance"]
+SMALL = {
+    "crossval": ["--folds=3"],
+    "tune": ["--trials=1"],
+    "scaling": ["--sizes", 2, 3, 4, 5],
+    "stack": ["--trees=5", "--depths=[2]", "--folds=2"],
+    "simulate": ["--patients=14", "--duration=20"],
+    "explain": ["--no_umap"],
+}
+SHELL = """
+eeg() { printf '%s\\0' "$@"; printf '\\n'; }
+lightning() { eeg "$@"; }
+sbatch() { shift; eeg fit "$@"; }
+make() { :; }
+source() { :; }
+set -e
+"""
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(bash|python)\n(.*?)^```", PAGES[page].read_text())
+
+
+def commands(script):
+    """The calls of `eeg` in a script, as the shell expands them."""
+    done = subprocess.run(
+        ["bash", "-c", SHELL + script], capture_output=True, text=True, check=True
+    )
+    return [line.split("\0")[:-1] for line in done.stdout.splitlines()]
+
+
+def smaller(command, args):
+    config = next(iter(option_values(args, "--config")), "")
+    name, options = config.removeprefix("experiments/").removesuffix(".yaml"), []
+    if command in ("fit", "crossval", "tune", "scaling") and not config.startswith("runs/"):
+        options = shrunk(name)
+        options += ["--model.backbone=test_resnet"] * name.startswith("hms/")
+        options += ["--data.source=my_data"] * ("--data.source" not in args)
+    return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
+
+
+@pytest.mark.parametrize("page", sorted(set(PAGES) - {*CHECKED, *WITHOUT_COMMANDS}))
+def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
+    Path("my_data").mkdir()
+    label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
+    shutil.copy(next(corpus.rglob("*.edf")), "new.edf")
+    Path("new_recordings").symlink_to(corpus / "edf/eval/normal")
+    if page == "training":
+        eeg("simulate", "other_hospital", "--patients=8", "--duration=120", "--seed=9")
+    if page in ("screening", "python"):
+        shutil.copytree(request.getfixturevalue("trained"), "runs/mine")
+    data = {"/data/tuab": long_corpus}
+    if page == "hms":
+        data["/data/hms"] = request.getfixturevalue("hms_corpus")
+    assert blocks(page)
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, {})
+            if named := re.match(r"# (\w+\.py)", text):
+                Path(named[1]).write_text(text)
+            continue
+        for place, folder in data.items():
+            text = text.replace(place, str(folder))
+        for command, *args in commands(text):
+            if "--print_config" in args:
+                with pytest.raises(SystemExit, match="0"):
+                    eeg(command, *args)
+            else:
+                eeg(command, *args, *smaller(command, args))
+
+
+@pytest.mark.parametrize("page", CHECKED)
+def test_the_commands_for_large_corpora_parse(page):
+    calls = [call for _, text in blocks(page) for call in commands(text)]
+    assert calls and all(command in COMMANDS for command, *_ in calls)
+    seen = set()
+    for command, *args in calls:
+        configs = [find_config(name) for name in option_values(args, "--config", "--search")]
+        # Every experiment is trained elsewhere, so one call of each form is enough.
+        form = (command, *configs[:1], *(arg for arg in args if arg.startswith("--")))
+        if form not in seen and command in ("fit", "crossval"):
+            assert (
+                Cli(command, None, args)
+                if command == "fit"
+                else crossval.configure(command, args)[0]
+            ).settings
+        seen.add(form)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        file = PAGES[page].parent / target if target else PAGES[page]
+        assert file.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", file.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
