@@ -16,10 +16,16 @@ _MARGIN = 4
 
 
 class Display:
-    """The pairs of the double banana that a file has, or if it has hardly any, these channels."""
+    """The pairs of the double banana that a file has, or if it has hardly any, these channels.
 
-    def __init__(self, file: SignalFile, fallback: Sequence[str], unit: str | None) -> None:
-        stored = ChannelMap([signal.label for signal in file.signals]).rows
+    Without `others`, the pairs are made of these channels alone.
+    """
+
+    def __init__(
+        self, file: SignalFile, fallback: Sequence[str], unit: str | None, others: bool = True
+    ) -> None:
+        rows = ChannelMap([signal.label for signal in file.signals]).rows
+        stored = [name for name in rows if others or name in fallback]
         pairs = MONTAGES["double_banana"]
         self.channels = [p for p in pairs if set(derivation([p], stored)[0]) <= set(stored)]
         names, self._matrix = derivation(self.channels, stored)

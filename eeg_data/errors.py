@@ -1,6 +1,7 @@
 """What goes wrong with a user's data, and the validators that say so."""
 
 import difflib
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -38,6 +39,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def printable(path: object) -> str:
+    """A file's name or path, with an escape for each byte of it that is not UTF-8."""
+    return os.fsencode(str(path)).decode("utf-8", "backslashreplace")
 
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 # What corpora call the time that is no event: background, artefact and eye movement.
 BACKGROUND = ("bckg", "background", "normal", "artf", "artifact", "artefact", "eyem")
+NEGATIVE = ("0", "0.0", "0,0", "no", "false", "none", "negative")
 # A mark without a duration lasts this many seconds, so that it lies in a segment.
 _INSTANT = 1e-3
 # Ends are often rounded up to whole seconds.
@@ -28,7 +29,7 @@ class Event(NamedTuple):
 def wanted(events: Iterable[Event], patterns: Sequence[str] | None) -> tuple[Event, ...]:
     """The events whose label fits a pattern such as `sz*`, or without any, all but background."""
     if patterns is None:
-        return tuple(event for event in events if event.label.casefold() not in BACKGROUND)
+        return tuple(e for e in events if e.label.casefold() not in BACKGROUND + NEGATIVE)
     return tuple(event for event in events if any(fits(event, each) for each in patterns))
 
 

@@ -46,16 +46,16 @@ def saliency(model: EEGModel, batch: Batch, index: int) -> dict[str, np.ndarray]
 
 
 def permutation_importance(
-    model: ClassicalModel, features: np.ndarray, groups: Mapping[str, np.ndarray]
+    model: ClassicalModel,
+    features: np.ndarray,
+    donors: np.ndarray,
+    groups: Mapping[str, np.ndarray],
 ) -> dict[str, float]:
     """How far the logits move, on average, when a group of features comes from other samples."""
-    rng, logits = np.random.default_rng(0), model.estimate(features)
-    donors = [rng.permutation(len(features)) for _ in range(5)]
-    found = {}
+    repeated, logits = np.tile(features, (5, 1)), np.tile(model.estimate(features), (5, 1))
+    drawn, found = np.random.default_rng(0).integers(len(donors), size=len(repeated)), {}
     for name, columns in groups.items():
-        changed = np.tile(features, (len(donors), 1))
-        changed[:, columns] = features[:, columns][np.concatenate(donors)]
-        found[name] = float(
-            np.abs(model.estimate(changed) - np.tile(logits, (len(donors), 1))).mean()
-        )
+        changed = repeated.copy()
+        changed[:, columns] = donors[:, columns][drawn]
+        found[name] = float(np.abs(model.estimate(changed) - logits).mean())
     return found

@@ -1,7 +1,5 @@
 """Detected events as files that other programs read."""
 
-from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +7,7 @@ import edfio
 import pandas as pd
 
 from eeg_data.files import atomic
+from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import write_csv
 
 
@@ -18,14 +17,10 @@ def write_events(path: Path, events: pd.DataFrame) -> None:
 
 
 def _start(recording: Path) -> dict[str, Any]:
-    """When an EDF file begins. Viewers line annotations up with a recording by that."""
-    with suppress(OSError, ValueError), recording.open("rb") as file:
-        stamp = file.read(184)[168:].decode("ascii").replace(":", ".")
-        start = datetime.strptime(stamp, "%d.%m.%y%H.%M.%S")
-        # EDF's two digits run from 1985 to 2084.
-        start = start.replace(year=1985 + (start.year - 1985) % 100)
-        return {"recording": edfio.Recording(startdate=start.date()), "starttime": start.time()}
-    return {}
+    """Viewers line annotations up with a recording by the time at which it begins."""
+    if not (start := open_file(recording).started()) or not 1985 <= start.year <= 2084:
+        return {}
+    return {"recording": edfio.Recording(startdate=start.date()), "starttime": start.time()}
 
 
 def write_annotations(path: Path, events: pd.DataFrame, recording: Path) -> None:

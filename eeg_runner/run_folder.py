@@ -162,10 +162,12 @@ class RunFolder:
         write_csv(self.skipped, catalogue.loc[skipped, ["recording", "path", "reason"]])
 
     def listed(self, column: str, *sides: str) -> set[str]:
-        """The values of one column of splits.csv on these sides."""
-        splits = pd.read_csv(self.splits, dtype=str, keep_default_na=False)
+        """The values of one column of splits.csv on these sides, or of skipped.csv."""
+        file = self.skipped if sides == ("skipped",) else self.splits
+        rows = pd.read_csv(file, dtype=str, keep_default_na=False)
+        rows = rows[rows["split"].isin(sides)] if "split" in rows else rows
         # write_csv puts a quote before what a spreadsheet would take for a formula.
-        return set(splits[column][splits["split"].isin(sides)].str.removeprefix("'"))
+        return set(rows[column].str.removeprefix("'"))
 
     def finish(self, metrics: Mapping[str, float]) -> None:
         """Write the final scores."""

@@ -74,6 +74,17 @@ def without_paths(value: Any, key: str = "") -> Any:
     return value
 
 
+@contextmanager
+def outside_sweep() -> Iterator[None]:
+    """Keep the run that a sweep's agent has handed out for the training after this block."""
+    names = ("WANDB_RUN_ID", "WANDB_SWEEP_ID", "WANDB_SWEEP_PARAM_PATH")
+    hidden = {name: os.environ.pop(name) for name in names if name in os.environ}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
 def _mode(tracking: Tracking) -> str:
     if tracking.mode != "auto":
         return tracking.mode

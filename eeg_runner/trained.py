@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -48,7 +49,8 @@ def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:
         raise UsageError(f"{spec['class_path']} cannot be imported: {error}.") from None
     # Few models ask for the channels' names.
     more = {key: value for key, value in more.items() if key != "channels" or key in accepted}
-    spec = {**spec, "init_args": spec.get("init_args", {}) | more}
+    # A copy, since the parser changes nested lists in place.
+    spec = deepcopy({**spec, "init_args": spec.get("init_args", {}) | more})
     with settings_errors():
         return parser.instantiate(parser.parse_object({"made": spec})).made
 
@@ -172,7 +174,11 @@ class Trained:
             raise RecordingError("the model's output for it is not a number")
         return row, list(dict.fromkeys(notes)), kept
 
-    def features(self, path: Path) -> np.ndarray:
-        """The first model's `(window, feature)` outputs for a recording."""
-        prepared = preprocess(path, self.data.recipe)
-        return self.members[0].features(self.data.file_dataloader(prepared))
+    def features(self, rows: pd.DataFrame) -> list[np.ndarray]:
+        """The first model's `(window, feature)` outputs for each row of its corpus."""
+        found = {
+            path: self.members[0].features(self.data.file_dataloader(preprocess(path, recipe)))
+            for recipe, paths in self.data.by_recipe(rows.reset_index(drop=True))
+            for path in paths
+        }
+        return [found[path] for path in rows["path"]]

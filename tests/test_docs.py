@@ -20,7 +20,7 @@ WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performanc
 SMALL = {
     "crossval": ["--folds=3"],
     "tune": ["--trials=1"],
-    "scaling": ["--sizes", 2, 3, 4, 5],
+    "scaling": ["--sizes", 3, 4, 5, 6],
     "stack": ["--trees=5", "--depths=[2]", "--folds=2"],
     "simulate": ["--patients=14", "--duration=20"],
     "explain": ["--no_umap"],
@@ -53,6 +53,8 @@ def smaller(command, args):
     if command in ("fit", "crossval", "tune", "scaling") and not config.startswith("runs/"):
         options = shrunk(name)
         options += ["--model.backbone=test_resnet"] * name.startswith("hms/")
+        options += ["--model.freeze=false"] * ("--model.freeze" in args)  # It has no weights here.
+        options += ["--data.stride=2"] * ("runs/first" in args)
         options += ["--data.source=my_data"] * ("--data.source" not in args)
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
 

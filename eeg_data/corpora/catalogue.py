@@ -23,7 +23,7 @@ from eeg_data.corpora import (
     tuh_events,
 )
 from eeg_data.corpora.options import Labels
-from eeg_data.errors import DataError, DataWarning, check_choice, listing
+from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
 from eeg_data.events import fits, wanted
 
 Source = str | os.PathLike[str]
@@ -121,8 +121,9 @@ def load_catalogue(
 
 
 def _recognise(source: Path, events: bool) -> str:
-    # A table of events has paths and labels too, and must not be taken for one of recordings.
-    names = _OF_EVENTS if events else ["events"] * source.is_file() + list(LAYOUTS)
+    # Tables of events and of recordings may have the same columns, so there the name decides.
+    named = source.is_file() and "events" in source.stem.lower()
+    names = _OF_EVENTS if events else ["events"] * named + list(LAYOUTS)
     if layout := next((name for name in names if LAYOUTS[name].recognises(source)), None):
         return layout
     raise DataError(f"{source}: neither a corpus folder nor a label table (CSV, TSV or xlsx).")
@@ -137,12 +138,21 @@ def _keep_events(catalogue: pd.DataFrame, patterns: Sequence[str] | None) -> Non
 
 
 def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
-    part = LAYOUTS[layout].read(source, labels)
+    try:
+        part = LAYOUTS[layout].read(source, labels)
+    except UnicodeEncodeError as error:
+        raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
     if part.empty:
         raise DataError(f"{source}: holds no recordings.")
-    if ("label" in part or "events" in part) and "patient" not in part:
+    unnamed = "patient" not in part or part["patient"].isna().any()
+    if ("label" in part or "events" in part) and unnamed:
+        lack = (
+            "does not name every patient, so each such"
+            if "patient" in part
+            else "has no patient column, so each"
+        )
         warnings.warn(
-            f"{source} has no patient column, so each file is taken as its own patient. "
+            f"{source} {lack} file is taken as its own patient. "
             "If anyone was recorded twice, the scores will be too high.",
             DataWarning,
             stacklevel=3,

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from eeg_data.corpora.label_table import find_table
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing
-from eeg_data.reading.tables import TABLE_SUFFIXES, check_decimal_marks, parse_number, read_table
+from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
 
 CLASSES = ["seizure", "lpd", "gpd", "lrda", "grda", "other"]
 VOTES = [f"{name}_vote" for name in CLASSES]
@@ -20,15 +21,11 @@ _OFFSETS = {
 
 def _find(source: Path) -> tuple[Path, str] | None:
     """The table, and whether it is of `train` or of `test`."""
-    names = [f"train{suffix}" for suffix in TABLE_SUFFIXES]
-    table = (
-        next((source / n for n in names if (source / n).is_file()), None)
-        if source.is_dir()
-        else source
-    )
-    if table is None or table.suffix.lower() not in TABLE_SUFFIXES:
+    if not any((source if source.is_dir() else source.parent).glob("*_eegs")):
         return None
-    if table.stem.lower() == "test" and any(table.parent.glob("*_eegs")):
+    if not (table := find_table(source, "train")):
+        return None
+    if table.stem.lower() == "test":
         return table, "test"
     return (table, "train") if (table.parent / "train_eegs").is_dir() else None
 

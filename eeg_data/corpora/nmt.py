@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from eeg_data.corpora.label_table import parse_rows
+from eeg_data.corpora.label_table import find_table, parse_rows
 from eeg_data.corpora.options import Labels
 from eeg_data.reading.tables import read_table
 from eeg_data.reading.text import mentions
@@ -12,20 +12,14 @@ from eeg_data.reading.text import mentions
 _COLUMNS = {"recordname": (), "label": (), "split": ("loc",), "sex": ("gender",), "age": ()}
 
 
-def _table(source: Path) -> Path:
-    return source / "Labels.csv" if source.is_dir() else source
-
-
 def recognises(source: Path) -> bool:
     """Whether this is a Labels.csv of record names, or the folder that holds it."""
-    if not (table := _table(source)).is_file() or table.suffix.lower() != ".csv":
-        return False
-    return mentions(table, "recordname")
+    return bool((table := find_table(source)) and table.is_file() and mentions(table, "recordname"))
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each of the table's. NMT names no patients: each recording is one."""
-    file = _table(source)
+    file = find_table(source) or source
     table, _ = read_table(file, _COLUMNS, required=("recordname", "label", "split"))
     names = (
         table["label"].str.lower()

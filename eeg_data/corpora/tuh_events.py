@@ -39,13 +39,14 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
             alone.append(path.name)
             continue
         folders, name = path.relative_to(source).parts[:-1], NAME.fullmatch(path.stem)
+        # TUEV has a folder for each patient. Elsewhere a folder may be a session or a class.
+        unnamed = {"patient": path.parent.name if file.suffix == ".rec" else None}
         sex, age = read_sex_and_age(path)
         rows.append(
             {
                 "recording": path.relative_to(source).as_posix(),
                 "path": str(path),
-                # TUEV has a folder for each patient.
-                **(name.groupdict() if name else {"patient": path.parent.name}),
+                **(name.groupdict() if name else unnamed),
                 "official_split": next((_SPLITS[f] for f in folders if f in _SPLITS), None),
                 "sex": sex,
                 "age": age,

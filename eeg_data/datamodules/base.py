@@ -177,7 +177,7 @@ class RecordingDataModule(LightningDataModule, ABC):
     ) -> list[Prepared | RecordingError]:
         return self._entries(catalogue, lambda signals: signals, rank, world_size)
 
-    def _by_recipe(self, rows: pd.DataFrame) -> Iterator[tuple[Recipe, pd.Series]]:
+    def by_recipe(self, rows: pd.DataFrame) -> Iterator[tuple[Recipe, pd.Series]]:
         """The recipe for each mains frequency, with the paths that it is for."""
         mains = rows["site"].map(self.mains).fillna(rows["source"].map(self.mains))
         for hz, paths in rows["path"].groupby(mains.astype(float), dropna=False):
@@ -188,7 +188,7 @@ class RecordingDataModule(LightningDataModule, ABC):
     ) -> list[Prepared | RecordingError]:
         """Each row's entry in the cache that `kind` makes of its recipe's."""
         found: dict[int, Prepared | RecordingError] = {}
-        for recipe, paths in self._by_recipe(rows):
+        for recipe, paths in self.by_recipe(rows):
             cache = kind(Cache.of_recipe(self.cache_dir, recipe))
             entries = cache.fill(list(map(Path, paths.tolist())), self.cache_jobs, rank, world_size)
             found |= zip(paths.index, entries, strict=True)
@@ -200,7 +200,7 @@ class RecordingDataModule(LightningDataModule, ABC):
             files = self._list(labelled=True).drop_duplicates("path")
         return sum(
             bytes_to_add(Cache.of_recipe(self.cache_dir, recipe), list(map(Path, paths)), recipe)
-            for recipe, paths in self._by_recipe(files)
+            for recipe, paths in self.by_recipe(files)
         )
 
     def profile(self) -> dict[str, list[float]]:
@@ -317,6 +317,7 @@ class RecordingDataModule(LightningDataModule, ABC):
 
     def setup(self, stage: str) -> None:
         if self.trainer is not None:
+            self.request(getattr(self.trainer.lightning_module, "inputs", self.inputs))
             self.load(self.trainer.global_rank, self.trainer.world_size, stage != "predict")
             if self.differs_by_epoch:
                 self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]

@@ -15,7 +15,7 @@ from eeg_data.corpora.catalogue import load_catalogue
 from eeg_data.datamodules.base import RecordingDataModule, Sample, evenly
 from eeg_data.datamodules.windows import Windows, require_window, to_samples
 from eeg_data.errors import DataError, RecordingError, listing
-from eeg_data.events import Event, covered, event_problems, fits, segment_labels
+from eeg_data.events import Event, covered, event_problems, fits, segment_labels, shows_in
 from eeg_data.prepared import Prepared
 from eeg_data.reading.channels import ELECTRODES_19, ChannelMap
 from eeg_data.reading.formats import open_file
@@ -177,5 +177,7 @@ class SegmentDataModule(RecordingDataModule):
                     onsets, [event.onset - self.segment, event.end + 1e-3]
                 )
                 counts[f"events: {name}"] += 1
-                counts[_UNSEEN] += not marks[first:last].any()
+                touched = covered([event], onsets[first:last], self.segment) > 1e-6
+                shown = [shows_in(event, channel) for channel in self.channels]
+                counts[_UNSEEN] += not marks[first:last][touched][:, shown].any()
         return dict(sorted(counts.items()))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,10 @@ class SignalFile(ABC):
     def rate(self, row: int) -> float:
         """A signal's samples per second."""
         return round(self.signals[row].per_block / self.block_seconds, 9)
+
+    def started(self) -> datetime | None:
+        """The clock time of the first sample, if the file gives one."""
+        return None
 
     @abstractmethod
     def read(self, rows: list[int], start: int, stop: int) -> Iterable[NDArray[np.float32]]:

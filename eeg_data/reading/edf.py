@@ -1,12 +1,13 @@
 """EDF, EDF+ and BDF, memory-mapped.
 
 The header is parsed here because other readers load all of a BDF, or reject the dates and accents
-that hospitals export. Names and dates are never parsed, so they cannot fail a read or leak.
+that hospitals export. Reading parses neither names nor dates, so they cannot fail it or leak.
 """
 
 import math
 import re
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +101,7 @@ class EdfFile(SignalFile):
             table = file.read(256 * count)
         if len(table) < 256 * count:
             raise UnreadableError("the file ends inside its header")
+        self._stamp = head[168:184]
         self._width = 3 if head[1:8] == b"BIOSEMI" else 2
         self._offset = 256 * (count + 1)
         if _number(head[184:192], "header size") != self._offset:
@@ -205,6 +207,21 @@ class EdfFile(SignalFile):
                 values *= np.float32(gain)
             yield values  # One at a time, so that each reuses the memory of the last.
 
+    def _delay(self) -> float:
+        """The first sample may lie a fraction of a second after the header's start time."""
+        slots = (self._slot(self._map()[:1], slot) for slot in self._annotation_slots[:1])
+        first = next((each for slot in slots for each in parse_annotations(slot.tobytes())), None)
+        return first.onset if first and not first.description else 0.0
+
+    def started(self) -> datetime | None:
+        try:
+            start = datetime.strptime(_text(self._stamp).replace(":", "."), "%d.%m.%y%H.%M.%S")
+            # EDF's two digits run from 1985 to 2084.
+            start = start.replace(year=1985 + (start.year - 1985) % 100)
+            return start + timedelta(seconds=self._delay())
+        except (ValueError, OverflowError):
+            return None
+
     def annotations(self) -> list[Annotation]:
         records = self._map()
         found = [
@@ -213,6 +230,5 @@ class EdfFile(SignalFile):
             for record in self._slot(records, slot)
             for annotation in parse_annotations(record.tobytes())
         ]
-        # The first sample may lie a fraction of a second after the header's start time.
-        origin = found[0].onset if found and not found[0].description else 0.0
+        origin = self._delay()
         return sorted(a._replace(onset=a.onset - origin) for a in found if a.description)

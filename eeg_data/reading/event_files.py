@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from eeg_data.errors import DataError, suggestion
-from eeg_data.events import Event, wanted
-from eeg_data.reading.channels import normalise
+from eeg_data.events import BACKGROUND, NEGATIVE, Event, wanted
+from eeg_data.reading.channels import ELECTRODES_21, normalise
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
-from eeg_data.reading.text import read_text
+from eeg_data.reading.text import mentions, read_text
 from eeg_data.signal.montages import MONTAGES
 
 _SECONDS = ("", "s", "sec", "seconds")
@@ -34,14 +34,16 @@ def _channels(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(normalise(name) for name in re.findall(r"[^\s,;|/]+", text)))
 
 
-def _event(cells: Mapping[str, str], where: str) -> Event | None:
+def _event(cells: Mapping[str, str], where: str, early: bool) -> Event | None:
     times = {}
     for name in ("onset", "duration", "end"):
         if (text := cells.get(name, "")).lower() not in _NOTHING:
-            if (value := parse_number(text)) is None or value < 0:
+            value = parse_number(text)
+            if value is None or (value < 0 and not (early and name == "onset")):
                 raise DataError(f"the {name} is {text!r}, but must be seconds, of 0 or more.")
             times[name] = value
     label, channels = cells.get("label", ""), _channels(cells.get("channels", ""))
+    label = "" if label.lower() in _NOTHING else label
     if "onset" not in times:
         if times or channels or wanted([Event(0, 0, (), label or "bckg", "")], None):
             raise DataError("the event has no onset.")
@@ -58,17 +60,34 @@ def _event(cells: Mapping[str, str], where: str) -> Event | None:
     return Event(onset, end, channels, label or "event", where)
 
 
-def parse_events(file: Path, table: pd.DataFrame, others: pd.DataFrame) -> dict[int, Event]:
-    """The event in each row of a table with `COLUMNS`. A row without times has none."""
-    # Ignoring it would spread focal events over the whole head.
-    for heading in others if "channels" not in table else ():
-        if suggestion(heading.lower(), ["channels", "electrodes"], cutoff=0.7):
-            raise DataError(f"{file}: rename the column {heading!r} to 'channels', or remove it.")
+def _meaning(heading: str, cells: pd.Series) -> str | None:
+    """The column that one with an unknown heading seems to be."""
+    words = set(cells.str.casefold()) - set(_NOTHING)
+    named = {part for word in words for name in _channels(word) for part in name.split("-")}
+    if suggestion(heading.lower(), ["channels", "electrodes"], cutoff=0.7) or (
+        named and 2 * len(named & set(ELECTRODES_21)) > len(named)
+    ):
+        return "channels"
+    yes_or_no = words <= {*NEGATIVE, "1", "1.0", "1,0", "yes", "true", "positive"}
+    return "label" if words & set(BACKGROUND + NEGATIVE * yes_or_no) else None
+
+
+def parse_events(
+    file: Path, table: pd.DataFrame, others: pd.DataFrame, early: bool = False
+) -> dict[int, Event]:
+    """The event in each row of a table with `COLUMNS`. A row without times has none.
+
+    With `early`, an event may begin before the recording, as BIDS allows.
+    """
+    # Ignoring these would spread focal events over the head, or count background as events.
+    for heading, column in others.items() if not {"channels", "label"} <= set(table) else ():
+        if (name := _meaning(heading, column)) and name not in table:
+            raise DataError(f"{file}: rename the column {heading!r} to {name!r}, or remove it.")
     check_decimal_marks(file, table.filter(["onset", "duration", "end"]))
     events = {}
     for row, cells in zip(table.index, table.to_dict("records"), strict=True):
         try:
-            if event := _event(cells, f"{file.name}, row {row}"):
+            if event := _event(cells, f"{file.name}, row {row}", early):
                 events[row] = event
         except DataError as error:
             raise DataError(f"{file}, row {row}: {error}") from None
@@ -77,7 +96,10 @@ def parse_events(file: Path, table: pd.DataFrame, others: pd.DataFrame) -> dict[
 
 def read_sidecar(file: Path) -> list[Event]:
     """One recording's BIDS `events.tsv`, or its `.csv` or `.csv_bi` of TUSZ."""
-    return list(parse_events(file, *read_table(file, COLUMNS, ["onset"], empty=True)).values())
+    # Beside BIDS's own column, a description is only a remark.
+    columns = COLUMNS | ({"label": ["trial_type"]} if mentions(file, "trial_type") else {})
+    table, others = read_table(file, columns, ["onset"], empty=True)
+    return list(parse_events(file, table, others, early=file.suffix == ".tsv").values())
 
 
 def read_tuev(file: Path) -> list[Event]:

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import re
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +68,24 @@ def files_of(path: Path) -> list[Path]:
         return [path]
     if path.is_dir():
         return sorted(path.iterdir())
-    others = (path.with_suffix(suffix) for suffix in (".vhdr", *_COMPANIONS))
-    return [path, *(other for other in others if other.exists())]
+    others = [path.with_suffix(suffix) for suffix in (".vhdr", *_COMPANIONS)]
+    return [path, *filter(os.path.exists, dict.fromkeys(others + _named_otherwise(path)))]
+
+
+def _named_otherwise(path: Path) -> list[Path]:
+    """The files that may hold a recording's samples without sharing its name."""
+    header = path.with_suffix(".vhdr") if _is_brainvision_data(path) else path
+    if (suffix := header.suffix.lower()) in (".vhdr", ".ahdr", ".lay"):
+        with header.open("rb") as file:
+            names = re.findall(rb"(?im)^(?:Data|Marker)?File *= *([^\r\n\0]+)", file.read(2**16))
+        spelt = (n.strip().decode(code, "replace") for n in names for code in ("utf-8", "cp1252"))
+        return [path.parent / name.replace("\\", "/").rpartition("/")[2] for name in spelt]
+    if suffix == ".set" and not path.with_suffix(".fdt").exists():
+        return [f for f in sorted(path.parent.glob("*.fdt")) if not f.with_suffix(".set").exists()]
+    if suffix == ".fif":
+        parts = (path.with_stem(f"{path.stem}-{number}") for number in count(1))
+        return list(takewhile(Path.exists, parts))
+    return []
 
 
 def is_recording(path: Path) -> bool:

@@ -1,8 +1,10 @@
 """Every format but EDF and BDF, through MNE."""
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from eeg_data.recording import Annotation
 
 # MNE's log level is global, so threads take turns.
 _MNE = threading.Lock()
+_FILE_NAME = re.compile(r"(?i)\S\.(eeg|[va]mrk|dat|fdt|fif)\b")
 
 
 @contextmanager
@@ -24,7 +27,10 @@ def _mne_errors() -> Iterator[None]:
             yield
         except Exception as error:  # MNE's readers raise all kinds on damaged files.
             cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
-            raise UnreadableError(f"MNE cannot read it: {cause}") from error
+            # Headers name their other files, often after the patient.
+            if isinstance(error, OSError) or _FILE_NAME.search(str(error)):
+                cause = "it is damaged, or a file that its header names is missing or damaged"
+            raise UnreadableError(f"MNE cannot read it: {cause}") from None
 
 
 class MneFile(SignalFile):
@@ -70,6 +76,10 @@ class MneFile(SignalFile):
     def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
         with _mne_errors():
             return list(self._raw.get_data(rows, start, stop, verbose="error").astype(np.float32))
+
+    def started(self) -> datetime | None:
+        date = self._raw.info["meas_date"]
+        return date + timedelta(seconds=self._raw.first_time) if date else None
 
     def annotations(self) -> list[Annotation]:
         notes, origin = self._raw.annotations, self._raw.first_time

@@ -1,6 +1,7 @@
 """Decoding text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from eeg_data.errors import DataError
@@ -13,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Any bytes decode as Windows-1252. These are another code page's words, or UTF-8's accents.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4,}|[\xc2\xc3][\x80-\xbf]")
 
 
 def _encodings(raw: bytes) -> list[str]:
@@ -41,6 +44,12 @@ def read_text(path: Path) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(raw)):
+            row, garbled = raw.count(b"\n", 0, odd.start()) + 1, text[odd.start() : odd.end()]
+            raise DataError(
+                f"{path}, row {row}: {garbled!r} is not what was typed: the file is neither all "
+                "UTF-8 nor Windows-1252. Save it as UTF-8."
+            )
         if "\0" not in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.lstrip("\ufeff").removesuffix("\x1a")

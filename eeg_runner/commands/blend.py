@@ -34,7 +34,7 @@ def main(command: str, args: Sequence[str]) -> None:
         raise UsageError("A blend takes two or more runs of `fit` or `crossval`.")
     run = RunFolder(options.run_dir or default_run_dir(command))
     blend = Derived(run, abouts, kind=command, name=command, model="Blend")
-    table, weights = _blend(HeldOut(parts, ["window_onsets"]))
+    table, weights = _blend(held_out := HeldOut(parts, ["window_onsets"]))
 
     shares = ", ".join(
         f"{about['name']} ({part.path.name}) {weight:.3f}"
@@ -46,7 +46,12 @@ def main(command: str, args: Sequence[str]) -> None:
     )
     settings = {"runs": [str(part.path.absolute()) for part in parts]}
     with blend.writing(settings):
-        run.note(members=_copy_checkpoints(run, parts, weights), remarks=[remark])
+        members = _copy_checkpoints(run, parts, weights)
+        run.note(
+            members=members,
+            fitted_across_folds=len(held_out.folds) > 1,
+            remarks=[remark, *held_out.remarks],
+        )
         blend.conclude(tracking_from(options), settings, table, summarise(table, abouts[0]["task"]))
 
 

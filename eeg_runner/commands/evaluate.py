@@ -66,12 +66,22 @@ def main(command: str, args: Sequence[str]) -> None:
     members = ensemble.files
     if len(members) > 1 and command == "validate":
         raise UsageError(f"Each model in {path} has its own validation set: give one of its runs.")
+    if is_given(args, "decision"):
+        raise UsageError(
+            f"`{command}` uses the temperature and threshold that were stored in training. "
+            "--decision is an option of `fit`."
+        )
     cli, stored = _restore(command, args, members[0])
     cli.settings["ckpt_path"] = str(path.absolute())
     run = choose_folder(cli)
     run.check_free(command)
     trainer = cli.build_trainer(run.path, [])
     protocol = _select(cli, trainer, command, stored)
+    if command == "test" and protocol != "other_corpus" and ensemble.fitted_across_folds:
+        raise UsageError(
+            f"The weights of {path} were fitted on these recordings' labels. Its scores for them "
+            "are in its own report; `test` is for another corpus."
+        )
     about = describe_run(cli, command) | {"trained_on": stored["about"], "protocol": protocol}
     about["leaks"] = protocol in LEAKING
 

@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
 
 from eeg_data import DataWarning, HmsDataModule
+from eeg_data.cache import digest
 from eeg_data.errors import check_positive
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.extras import MissingExtraError
@@ -20,7 +20,7 @@ from eeg_runner.run_folder import RunFolder, new_run_id
 from eeg_runner.studies.explanation import Explanation
 from eeg_runner.terminal import Parser, add_run_options
 from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
-from eeg_runner.trained import Trained
+from eeg_runner.trained import Member, Trained
 
 
 def _pictures(found: Explanation, out: Path, prefix: str) -> Iterator[figures.Picture]:
@@ -47,23 +47,28 @@ def main(command: str, args: Sequence[str]) -> None:
     add = parser.add_argument
     add("--out", type=Path, help="folder for the results (explanation, inside the run's)")
     add("--source", "--data.source", nargs="+", help="the run's data, if it has moved")
+    add("--cache_dir", "--data.cache_dir", help="the cache, if it is not the default one")
     add("--recordings", type=int, default=100, help="the most to use of each test set (100)")
     add("--no_umap", action="store_true", help="leave out the UMAP, which takes half a minute")
     add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
     add_tracking_options(parser)
     options = parser.parse_args(args)
     check_positive("--recordings", options.recordings)
-    changes = {"source": options.source} if options.source else {}
+    changes = {key: value for key in ("source", "cache_dir") if (value := getattr(options, key))}
     trained = Trained(options.run, options.device, options.allow, changes)
     out = options.out or (options.run if options.run.is_dir() else Path()) / "explanation"
     if RunFolder(out).started:
         raise UsageError(f"{out} holds a run. Choose another --out.")
 
     # A blend's or a stack's architectures are explained one by one.
-    groups = [list(g) for _, g in groupby(trained.members, lambda m: m.stored["about"]["name"])]
+    groups: dict[str, list[Member]] = {}
+    for member in trained.members:
+        groups.setdefault(digest([member.stored["settings"]["model"], member.reads]), []).append(
+            member
+        )
     sections, pictures = [], {}
     out.mkdir(parents=True, exist_ok=True)
-    for number, members in enumerate(groups, 1):
+    for number, members in enumerate(groups.values(), 1):
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # The run's own.
             found = Explanation(members).gather(options.recordings)
         prefix, notes = f"{number}-" * (len(groups) > 1), []

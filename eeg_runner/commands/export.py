@@ -40,6 +40,7 @@ def _shapes(member: Member) -> dict[str, tuple[int, ...]]:
 
 def _describe(member: Member, shapes: dict[str, tuple[int, ...]]) -> dict[str, Any]:
     data, task = member.data, member.model.task
+    given = member.stored["settings"]["data"]["init_args"]
     free = {name: ["batch", "frame"] if name == "bag" else ["batch"] for name in shapes}
     transforms = {"transforms": asdict(data.transforms)} if isinstance(data, HmsDataModule) else {}
     return {
@@ -48,6 +49,7 @@ def _describe(member: Member, shapes: dict[str, tuple[int, ...]]) -> dict[str, A
         "channels": data.channels,
         "recipe": asdict(data.recipe),
         **transforms,
+        **{key: given[key] for key in ("stride", "min_frames", "mains") if key in given},
         "outputs": data.channels if data.task == "electrode_labels" else list(task.scorer.classes),
         "result": _RESULTS["bag" if "bag" in shapes else data.task],
         "temperature": task.temperature,

@@ -32,6 +32,7 @@ from eeg_runner.running import (
     open_run,
     predict_side,
 )
+from eeg_runner.tracking import outside_sweep
 
 _OTHER_DATA = "the recordings, their labels or their split differ"
 
@@ -85,7 +86,8 @@ def _pretrain(cli: Cli, run: RunFolder, division: str) -> None:
     options = [f"--run_dir={inner.path}", f"--quiet={cli.config.quiet}"]
     first = Cli("fit", __doc__, options, cli.config_init.pretrain.settings(cli.settings))
     if not inner.finished:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # Shown already.
+        # The data's warnings were shown already.
+        with warnings.catch_warnings(action="ignore", category=DataWarning), outside_sweep():
             fit(first)
     checkpoint = read_checkpoint(inner.best)
     fixed = (*FIXED, "trainer.max_epochs")

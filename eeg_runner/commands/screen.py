@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.cache import digest
-from eeg_data.errors import RecordingError
+from eeg_data.errors import RecordingError, printable
 from eeg_data.reading.formats import find_recordings, is_recording
 from eeg_data.reading.tables import write_csv
 from eeg_data.reading.units import MICROVOLTS
@@ -42,7 +42,7 @@ def main(command: str, args: Sequence[str]) -> int:
     )
     options = parser.parse_args(args)
 
-    paths = _gather(options.files)
+    paths = _gather(options.files, options.out)
     settings = {
         key: getattr(options, key) for key in ("device", "allow", "unit", "notch", "interpolate")
     }
@@ -68,10 +68,14 @@ def main(command: str, args: Sequence[str]) -> int:
     return 0 if scored else 1
 
 
-def _gather(given: Sequence[Path]) -> list[Path]:
+def _gather(given: Sequence[Path], out: Path) -> list[Path]:
     paths: list[Path] = []
     for path in given:
-        paths += find_recordings(path) if path.is_dir() and not is_recording(path) else [path]
+        if path.is_dir() and not is_recording(path):
+            own = (out / "reports").resolve()  # Its annotations are EDF files too.
+            paths += [file for file in find_recordings(path) if file.parent.resolve() != own]
+        else:
+            paths.append(path)
     if not paths:
         raise UsageError(f"Found no recordings in {', '.join(map(str, given))}.")
     return list(dict.fromkeys(paths))
@@ -111,9 +115,9 @@ def _screen(screener: Screener, run: Path, path: Path, out: Path) -> dict[str, A
         stem = Path("reports", re.sub(r"[^\w-]+", "_", path.stem)[:50] + f"-{key[:8]}")
         write_screening_report(out / f"{stem}.html", path, result, screener._trained)
     except RecordingError as error:
-        return {"path": str(path), "status": error.reason}
+        return {"path": printable(path), "status": error.reason}
     row = {
-        "path": str(path),
+        "path": printable(path),
         "status": f"abstained: {result.reason}" if result.reason else "ok",
         "probability": result.probability,
         "decision": result.decision,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eeg_data.display import FILTERS, Display
+from eeg_data.errors import RecordingError, printable
 from eeg_data.reading.formats import open_file
 from eeg_metrics.votes import CLASSES, worst_window
 from eeg_runner.reports import timelines, traces
@@ -109,11 +110,15 @@ def write_screening_report(page: Path, recording: Path, result: Result, trained:
     # All of the file, unless the model read a small part of it.
     end = min(file.end, 1.25 * (recipe.start + (recipe.duration or file.end)))
     stretches = _stretches(result, end)
-    display = Display(file, quality.channels, recipe.unit)
+    shown = result.windows, end, [each.start for each in stretches]
+    try:
+        eeg = traces.pack(Display(file, quality.channels, recipe.unit), *shown)
+    except RecordingError:  # Of a channel that the model does not read.
+        eeg = traces.pack(Display(file, quality.channels, recipe.unit, others=False), *shown)
     write_page(
         page,
         "screening.html",
-        name=recording.name,
+        name=printable(recording.name),
         result=result,
         pattern=_IN_WORDS.get(result.decision),
         classes=_class_rows(result.windows),
@@ -131,7 +136,7 @@ def write_screening_report(page: Path, recording: Path, result: Result, trained:
         plot=(100 * timelines.LEFT, 100 * timelines.WIDTH),
         stretches=stretches,
         filters=FILTERS,
-        eeg=traces.pack(display, result.windows, end, [each.start for each in stretches]),
+        eeg=eeg,
         **_model(trained),
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from eeg_data.errors import listing
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import as_catalogue, read_predictions
@@ -40,6 +41,9 @@ class HeldOut:
     Args:
         parts: The runs, which must share their folds.
         columns: What else their rows must agree in.
+
+    Attributes:
+        remarks: On the recordings that some run's recipe skipped, which are left out.
     """
 
     def __init__(self, parts: Sequence[RunFolder], columns: Sequence[str] = ()) -> None:
@@ -54,6 +58,15 @@ class HeldOut:
             for part in parts
         ]
         self.folds = list(self._tables[0])
+        every = {name for each in self._tables for t in each.values() for name in t["recording"]}
+        runs = (run for part in parts for seeds in trainings(part).values() for run in seeds)
+        lost = every & set().union(*(run.listed("recording", "skipped") for run in runs))
+        self._tables = [
+            {fold: t[~t["recording"].isin(lost)].reset_index(drop=True) for fold, t in each.items()}
+            for each in self._tables
+        ]
+        remark = f"Left out, since not every run could use them: {listing(sorted(lost))}."
+        self.remarks = [remark] * bool(lost)
         same = ["fold", "recording", "label", "split", *columns]
         first, *others = (pd.concat(tables.values())[same] for tables in self._tables)
         if not all(

@@ -73,12 +73,12 @@ class Explanation:
             if not number:
                 self.features, self.attention = summaries, _attention(member, rows)
             if isinstance(member.model, ClassicalModel):
-                self._importance(member.model, np.concatenate(summaries))
+                self._importance(member.model, np.concatenate(summaries), _donors(member, most))
         return self
 
-    def _importance(self, model: ClassicalModel, features: np.ndarray) -> None:
+    def _importance(self, model: ClassicalModel, features: np.ndarray, donors: np.ndarray) -> None:
         for by, groups in model.feature_groups().items():
-            found = permutation_importance(model, features, groups)
+            found = permutation_importance(model, features, donors, groups)
             self.importance += [{"by": by, "group": k, "importance": v} for k, v in found.items()]
 
     def _consider(self, member: Member, batch: dict[str, Any], label: str) -> None:
@@ -111,6 +111,13 @@ def _features(member: Member, batch: dict[str, Any]) -> np.ndarray:
         return member.model.features(*(batch[name] for name in names)).cpu().numpy()
     except NotImplementedError:  # A user's own architecture need not have any.
         return np.zeros((len(batch["target"]), 0))
+
+
+def _donors(member: Member, most: int) -> np.ndarray:
+    """Features of training recordings, since a fold may test on a single one."""
+    rows = member.data.side("train").sort_values(["label", "recording"]).index
+    batches = (member.data.examples(row, WINDOWS) for row in rows[evenly(len(rows), most)])
+    return np.concatenate([_features(member, batch) for batch in batches])
 
 
 def _gradients(member: Member, batch: dict[str, Any], labels: Sequence[str]) -> pd.DataFrame:

@@ -53,7 +53,7 @@ def stack_runs(
         means = np.mean([each.coef_[0] for each in fitted.values()], axis=0)
         listed = ", ".join(f"{a['name']} {c:.2f}" for a, c in zip(abouts, means, strict=True))
         remark = f"Fitted on each fold's validation set. The mean coefficients are: {listed}."
-        run.note(members=members, remarks=[remark], runs=logged["runs"])
+        run.note(members=members, remarks=[remark, *held_out.remarks], runs=logged["runs"])
         if len(tables) > 1:
             plan = {name: {"fold": fold} for name, fold in zip(tables, fitted, strict=True)}
             table, metrics = pool(run, plan, tables, held_out.scorer.name)

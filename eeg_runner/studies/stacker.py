@@ -98,4 +98,4 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
 def _outputs(rows: pd.DataFrame, network: Trained | None) -> list[np.ndarray]:
     if network is None:
         return list(rows["window_probabilities"])
-    return [network.features(Path(path)) for path in rows["path"]]
+    return network.features(rows)

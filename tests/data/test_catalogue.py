@@ -171,3 +171,32 @@ def test_a_rec_file_is_a_recording_only_if_it_is_edf(tmp_path):
     write_edf(tmp_path / "a.rec")
     (tmp_path / "b.rec").write_text("0,1.5,2.5,6")
     assert list(load_catalogue(tmp_path)["recording"]) == ["a.rec"]
+
+
+@pytest.mark.parametrize(
+    "site", ["Москва".encode("cp1251"), "北京".encode("gbk"), "Zürich".encode() + b"\xe9"]
+)
+def test_another_code_page_is_not_taken_for_windows_1252(tmp_path, site):
+    (tmp_path / "labels.csv").write_bytes(b"path,label,patient,site\na.edf,0,1," + site)
+    with pytest.raises(DataError, match=r"row 2: .* Save it as UTF-8"):
+        load_catalogue(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda table, folder: table.to_excel(folder / "Train.XLSX", index=False, startrow=2),
+        lambda table, folder: table.to_csv(folder / "train.tsv", sep="\t", encoding="utf-16"),
+        lambda table, folder: table.rename(columns=str.upper).to_csv(
+            folder / "train.CSV", sep=";", decimal=","
+        ),
+    ],
+)
+def test_the_hms_table_as_people_save_it(hms_corpus, tmp_path, save):
+    (tmp_path / "train_eegs").mkdir()
+    save(pd.read_csv(hms_corpus / "train.csv").drop(columns="label_id"), tmp_path)
+    ours, clean = (
+        load_catalogue(f).drop(columns=["path", "spectrogram_path", "source", "simulated"])
+        for f in (tmp_path, hms_corpus)
+    )
+    pd.testing.assert_frame_equal(ours, clean)

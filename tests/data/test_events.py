@@ -209,3 +209,88 @@ def test_simulated_events_are_rare_and_lie_where_they_are_listed(eeg, tmp_path):
     assert 0.015 < batch["target"].any(1).float().mean() < 0.045
     size = batch["x"].std(2)
     assert size[batch["target"]].median() > 2 * size[~batch["target"]].median()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "xlsx"])
+def test_an_event_table_as_people_save_it(tmp_path, encoding):
+    rows = [
+        ["Événements"],
+        [],
+        [" PATH", "Patient ", "Onset", "DURATION"],
+        ["é\\a.edf", "007", "1,5", " 2"],
+        [],
+        ["b.edf", "NA"],
+    ]
+    if encoding == "xlsx":
+        pd.DataFrame([row + [""] * (4 - len(row)) for row in rows]).to_excel(
+            tmp_path / "events.xlsx", header=False, index=False
+        )
+    else:
+        (tmp_path / "events.csv").write_bytes("\r\n".join(map(";".join, rows)).encode(encoding))
+    found = load_catalogue(tmp_path)
+    assert found[["recording", "patient"]].to_numpy().tolist() == [
+        ["é/a.edf", "007"],
+        ["b.edf", "NA"],
+    ]
+    assert [[(e.onset, e.end, e.where[-5:]) for e in each] for each in found["events"]] == [
+        [(1.5, 3.5, "row 4")],
+        [],
+    ]
+
+
+def test_a_label_table_with_times_stays_one_of_recordings(tmp_path):
+    rows = "path,patient,label,start,duration\na.edf,p,healthy,0,9\nb.edf,q,1,0,9"
+    (tmp_path / "study.csv").write_text(rows)
+    assert load_catalogue(tmp_path / "study.csv")["label"].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "meant"),
+    [
+        ("type", ["spike", "Artifact"], "label"),
+        ("class", ["1", "0"], "label"),
+        ("lead", ["T3 T5", ""], "channels"),
+        ("location", ["EEG FP1-F7", "T8"], "channels"),
+        ("sample", ["0", "250"], None),
+        ("remark", ["near T3, perhaps", "asleep"], None),
+    ],
+)
+def test_a_telling_column_is_not_ignored(tmp_path, heading, cells, meant):
+    rows = (f'a.edf,p,{onset},1,"{cell}"' for onset, cell in enumerate(cells))
+    table(tmp_path, *rows, header=f"path,patient,onset,duration,{heading}")
+    if meant is None:
+        assert len(load_catalogue(tmp_path)["events"][0]) == 2
+        return
+    with pytest.raises(DataError, match=f"rename the column '{heading}' to '{meant}'"):
+        load_catalogue(tmp_path)
+
+
+def test_a_label_that_says_no_is_no_event(tmp_path):
+    rows = [f"a.edf,p,{n},1,,{word}" for n, word in enumerate(["0", "No", "FALSE", "none", "1"])]
+    found = load_catalogue(table(tmp_path, *rows, "b.edf,q,n/a,n/a,n/a,n/a"))["events"]
+    assert [[event.onset for event in each] for each in found] == [[4], []]
+
+
+def test_bids_events_may_begin_early_and_have_a_description(tmp_path):
+    (tmp_path / "participants.tsv").write_text("participant_id\nsub-01\n")
+    write_edf(tmp_path / "sub-01/eeg/sub-01_eeg.edf")
+    (tmp_path / "sub-01/eeg/sub-01_events.tsv").write_text(
+        "onset\tduration\ttrial_type\tdescription\n-9\t2\tsz\ta\n-3\t5\tsz\tb\n4\t1\tbckg\tc\n"
+    )
+    assert labelled(tmp_path)[0]["T3"] == [0, 1]
+
+
+def test_a_folder_is_not_taken_for_a_patient_in_tusz(tmp_path):
+    for name in ("visit1/a", "visit1/b"):
+        sidecar = write_edf(tmp_path / f"{name}.edf").with_suffix(".csv")
+        sidecar.write_text("channel,start_time,stop_time,label\nTERM,1,2,seiz\n")
+    with pytest.warns(DataWarning, match="does not name every patient"):
+        assert load_catalogue(tmp_path, events=True)["patient"].nunique() == 2
+
+
+def test_events_that_label_nothing_are_counted_beside_others(tmp_path):
+    write_edf(tmp_path / "a.edf")
+    table(tmp_path, "a.edf,p,1,2,T3,x", "a.edf,p,1.2,0.1,O2,x", "a.edf,p,3,0.1,T3,x")
+    data = SegmentDataModule(source=str(tmp_path), recipe=PLAIN)
+    data.load()
+    assert list(data.quality().values()) == [2, 3]

@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eeg_data import DataError, DataWarning, RecordingError, read_recording
+from eeg_data import DataError, DataWarning, Recipe, RecordingError, read_recording
+from eeg_data.cache import Cache
 from eeg_data.reading.channels import ELECTRODES_19, normalise
 from tests.helpers import noise, patch, patch_signals, write_edf, write_with_gap
 
@@ -288,3 +289,21 @@ def test_extended_caps_are_read_and_mixed_references_pointed_out(tmp_path):
     assert read_recording(path).channels == list(ELECTRODES_19)
     with pytest.warns(DataWarning, match="different references"):
         read_recording(write_edf(tmp_path / "b.edf", labels=["C3-LE", "C4-AVG"]))
+
+
+def test_a_data_file_of_another_name_is_watched_and_never_named(tmp_path):
+    channels = "".join(f"Ch{n}={name},,1,µV\n" for n, name in enumerate(ELECTRODES_19, 1))
+    (header := tmp_path / "a.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n"
+        "DataFile=Jo Surname.eeg\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
+        "NumberOfChannels=19\nSamplingInterval=10000\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n"
+        f"[Channel Infos]\n{channels}"
+    )
+    with pytest.raises(RecordingError, match="its header names is missing") as caught:
+        read_recording(header)
+    assert "Surname" not in str(caught.value)
+    cache, found = Cache.of_recipe(tmp_path / "cache", Recipe(19, start=0)), set()
+    for seed in (0, 1):
+        noise(seed=seed).T.astype("<f4").tofile(tmp_path / "Jo Surname.eeg")
+        found.add(cache.get(header).fingerprint)
+    assert len(found) == 2

@@ -75,7 +75,8 @@ def test_importance_finds_the_one_feature_that_tells():
     x = model.features(torch.from_numpy(spectra)).numpy()
     model.fitted = model.fit_estimator(Samples(x[:100], np.eye(2)[truth[:100]], np.ones(100)), None)
     found = {
-        by: permutation_importance(model, x[100:], g) for by, g in model.feature_groups().items()
+        by: permutation_importance(model, x[100:], x[:100], g)
+        for by, g in model.feature_groups().items()
     }
     best = [max(found[by], key=found[by].get) for by in ("kind", "band", "channel_power")]
     assert best == ["power", "2–4 Hz", "T3"]

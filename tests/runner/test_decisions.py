@@ -54,6 +54,10 @@ def test_temperature_and_threshold_come_from_validation_and_go_with_the_model(ee
 
 
 def test_too_few_patients_are_not_calibrated_on(eeg, trained, corpus):
+    assert (
+        "an option of `fit`"
+        in eeg("test", "--ckpt_path", trained, "--decision.threshold=0.2", code=2).err
+    )
     assert "Not calibrated" in (trained / "report.html").read_text()
     options = ("--data.source", corpus, "--decision.threshold=f2", "--data.split.val=0")
     assert "fitted on validation data" in eeg("fit", *TINY, *options, code=2).err

@@ -1,5 +1,7 @@
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 
+import edfio
 import mne
 import numpy as np
 import pandas as pd
@@ -105,3 +107,25 @@ def test_two_ranks_score_each_second_once(eeg, detector):
         assert metrics_of("two")[f"test/{name}"] == pytest.approx(
             metrics_of(detector)[f"test/{name}"], abs=1e-4
         )
+
+
+@pytest.mark.parametrize("suffix", [".edf", "_raw.fif"])
+def test_annotations_start_with_the_recording_and_are_not_screened(eeg, detector, tmp_path, suffix):
+    start, path = time(9, 30, 1, 250_000), tmp_path / "new" / f"a{suffix}"
+    options = {"starttime": start, "recording": edfio.Recording(startdate=date(2020, 2, 3))}
+    written = write_edf(
+        path.with_suffix(".edf"), with_absence(40, slice(2200, 2700)), annotations=[], **options
+    )
+    if suffix != ".edf":
+        raw = mne.io.read_raw(written, verbose="error")
+        raw.set_meas_date(datetime.combine(date(2020, 2, 3), start, UTC))
+        raw.save(path, verbose="error")
+        written.unlink()
+    for _ in range(2):
+        assert "Scored 1 of 1" in eeg("screen", detector, "new", "--out=new/out").out
+    (file,) = Path("new/out/reports").glob("*.edf")
+    assert (edfio.read_edf(file).startdate, edfio.read_edf(file).starttime) == (
+        date(2020, 2, 3),
+        start,
+    )
+    assert mne.read_annotations(file).onset.tolist() == [22]

@@ -9,7 +9,9 @@ from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.simulate.waves import Waves
 from eeg_models import EEGNet
 from eeg_models.explain import amplitude_gradients
-from tests.helpers import TINY, read_wandb, write_edf
+from eeg_runner import load_run
+from eeg_runner.ensembles import Ensemble
+from tests.helpers import TINY, noise, read_wandb, write_edf
 
 ON_FRAMES = ("--data.min_frames=2", "--data.split.folds=3")
 
@@ -80,3 +82,24 @@ def test_changed_data_is_refused(eeg, trained, own_corpus):
     assert (
         "have changed" in eeg("explain", trained, "--source", own_corpus, "--out=out", code=2).err
     )
+
+
+def test_a_blend_of_one_experiments_models_is_explained_apart_and_screens_longer_files(
+    eeg, corpus, trained, tmp_path
+):
+    other = ("--model=ShallowNet", "--data.recipe.duration=60", f"--data.source={corpus}")
+    eeg("fit", *TINY, *other, "--run_dir=other")
+    eeg("blend", trained, "other", "--run_dir=blend")
+    eeg("explain", "blend", "--no_umap", "--out=out", "--cache_dir=cache")
+    assert len(list(Path("out").glob("*gradients.csv"))) == 2 and any(Path("cache").rglob("*.bin"))
+    path = write_edf(tmp_path / "a.edf", noise(seconds=90))
+    blend, *parts = (load_run(run).score(path) for run in ("blend", trained, "other"))
+    expected = np.dot(Ensemble(Path("blend")).weights, [part.probability for part in parts])
+    assert blend.probability == pytest.approx(expected) and len(blend.windows) == 29
+
+
+def test_importance_with_one_tested_recording(eeg, slow_at_t3):
+    one = ("--data.split.protocol=leave_one_patient_out", "--model.n_trees=50", "--run_dir=rf")
+    eeg("fit", "--config=mil/rf", slow_at_t3, *ON_FRAMES, *one)
+    eeg("explain", "rf", "--no_umap", "--out=out")
+    assert pd.read_csv("out/importance.csv")["importance"].max() > 0

@@ -17,6 +17,7 @@ from tests.helpers import predictions_of
 def test_the_export_and_its_recipe_alone_give_the_runs_windows(eeg, trained):
     eeg("export", trained)
     (about,) = json.loads(Path("exported/recipe.json").read_text())["models"]
+    assert about["stride"] == 3
     row = predictions_of(trained).iloc[0]
     signals = preprocess(row["path"], Recipe(**about["recipe"])).window(0, 3000)
     x = signals.reshape(-1, about["inputs"]["x"][-1], len(about["channels"])).swapaxes(1, 2)

@@ -100,6 +100,7 @@ def test_submissions_of_folds_and_blends(eeg, studies, own_hms_corpus):
     assert losses[0] <= min(losses) + 1e-6
     assert "KL, 10+ votes" in eeg("compare", *studies, "blend").out
     assert "Scored 1 of 1" in eeg("screen", "blend", write_edf(Path("a.edf"))).out
+    assert "fitted on these recordings' labels" in eeg("test", "--ckpt_path=blend", code=2).err
     assert "same recordings" in eeg("blend", studies[0], studies[1] / "fold-0", code=2).err
 
     (corpus / f"test_eegs/{sample.index[1]}.parquet").write_text("broken")

@@ -6,10 +6,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from lightning.pytorch import Trainer
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from tests.helpers import metrics_of, predictions_of, run_eeg, run_process, weights_of
+from eeg_data import BagDataModule
+from eeg_models import MiNet, SiNet
+from eeg_runner.run_folder import RunFolder
+from tests.helpers import (
+    label_table,
+    metrics_of,
+    noise,
+    predictions_of,
+    run_eeg,
+    run_process,
+    weights_of,
+    write_edf,
+)
 
 FEW = ("--data.min_frames=2", "--data.split.folds=3")
 NETWORK = (*FEW, "--data.frames=3", "--data.batch_size=4", "--trainer.max_epochs=1")
@@ -23,9 +36,11 @@ def sites(isolated, tmp_path_factory):
     return folder
 
 
-def test_pretraining_keeps_to_the_folds_patients_and_hands_on_its_encoder(eeg, sites):
+def test_pretraining_keeps_to_the_folds_patients_and_hands_on_its_encoder(eeg, sites, monkeypatch):
     options = (*PRETRAINED, f"--data.source={sites}", "--run_dir=run")
+    monkeypatch.setenv("WANDB_RUN_ID", "fromagent")
     eeg("fit", *options, "--optimizer.lr=1e-12")
+    assert RunFolder(Path("run")).about()["id"] == "fromagent"
     assert Path("run/splits.csv").read_text() == Path("run/pretraining/splits.csv").read_text()
     assert predictions_of("run/pretraining").empty
     name = "encoder.first.temporal.weight"
@@ -111,3 +126,27 @@ def test_a_scaling_study_trains_on_nested_subsets(eeg, sites):
     assert points["mean"][3] == pytest.approx(metrics_of("study/size-12")["test/auroc_mean"])
     result = json.loads(Path("study/scaling.json").read_text())
     assert ("did not converge" in Path("study/scaling.html").read_text()) != result["converged"]
+
+
+def test_meta_leaves_out_what_one_recipe_skips(eeg, own_corpus, tmp_path):
+    short = write_edf(sorted(own_corpus.rglob("*.edf"))[0], noise(seconds=13))
+    options = (
+        "--config=mil/rg",
+        *FEW,
+        "--data.source",
+        label_table(own_corpus, tmp_path / "a.csv"),
+    )
+    eeg("crossval", *options, "--run_dir=all")
+    eeg("crossval", *options, "--data.min_frames=3", "--run_dir=most")
+    eeg("stack", "all", "most", "--run_dir=meta")
+    assert set(predictions_of("all")["path"]) - set(predictions_of("meta")["path"]) == {str(short)}
+    assert "not every run could use them" in Path("meta/report.html").read_text()
+
+
+@pytest.mark.parametrize("network", [SiNet, MiNet])
+def test_a_users_own_trainer_feeds_each_network_its_input(sites, network):
+    data = BagDataModule(source=str(sites), frames=2, min_frames=2)
+    trainer = Trainer(max_epochs=2, accelerator="cpu", barebones=True)
+    trainer.fit(network(19, 600), data)
+    drawn = getattr(trainer.train_dataloader.dataset, "seed", [None])[-1]
+    assert drawn == (1 if network is MiNet else None)

@@ -201,3 +201,16 @@ def test_in_a_browser_the_timeline_picks_the_stretch_and_markup_stays_text(eeg, 
         page.keyboard.press("ArrowLeft")
         assert page.inner_text("#shown") == "1:15 to 1:25"
         assert not faults and all(url.startswith(("file:", "data:")) for url in requests)
+
+
+def test_a_name_that_is_not_utf_8_is_screened_and_named(eeg, trained, tmp_path):
+    write_edf(tmp_path / "new" / os.fsdecode(b"M\xfcller.edf"))
+    assert "M\\xfcller.edf" in eeg("screen", trained, "new").out
+    assert pd.read_csv("screened/screening.csv")["status"].tolist() == ["ok"]
+    assert "M\\xfcller.edf: this name is not UTF-8" in eeg("inspect", "new", code=2).err
+
+
+def test_a_fault_in_a_channel_that_the_model_ignores_costs_no_result(eeg, corpus, tmp_path):
+    eeg("fit", *TINY, "--data.source", corpus, "--data.recipe.channels=[T3,T4]", "--run_dir=run")
+    eeg("screen", "run", write_edf(tmp_path / "a.edf", labels=[*ELECTRODES_19, "O1"]))
+    assert pd.read_csv("screened/screening.csv")["status"].tolist() == ["ok"]

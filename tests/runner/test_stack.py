@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import gmean
 
+from eeg_runner.trained import Trained
 from tests.helpers import TINY, label_table, metrics_of, predictions_of
 
 
@@ -61,3 +62,10 @@ def test_mistakes(eeg, first_stage):
     assert "Did you mean 'meta_model'" in eeg("stack", first_stage, "--config=a.yaml", code=2).err
     assert "xgboost" in eeg("stack", first_stage, "--meta_model=trees", code=2).err
     assert "from 0 to 3" in eeg("stack", first_stage, "--hidden_layers=4", code=2).err
+
+
+def test_features_are_made_with_each_sources_mains(trained):
+    rows = predictions_of(trained)[:1]
+    changes = [{"mains": {rows["source"][0]: 20}}, {"recipe": {"notch": 20}}, {}]
+    by_source, by_recipe, plain = (Trained(trained, changes=c).features(rows)[0] for c in changes)
+    assert (by_source == by_recipe).all() and (by_source != plain).any()
