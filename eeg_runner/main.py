@@ -1,11 +1,13 @@
 """The `eeg` and `lightning` commands. A command's module is imported only when it is run."""
 
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from eeg_data.errors import DataWarning, suggestion
@@ -41,6 +43,18 @@ def _help() -> str:
     )
 
 
+def _load(name: str) -> ModuleType:
+    """Import a command. Searching the libraries for garbage would slow its start and its exit."""
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _run(args: Sequence[str]) -> int:
     if not args or args[0] in ("-h", "--help"):
         print(_help())
@@ -56,7 +70,7 @@ def _run(args: Sequence[str]) -> int:
     # Last, so that a user's own architecture is found and no library is shadowed.
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)
-    return import_module(f"eeg_runner.commands.{COMMANDS[command][0]}").main(command, rest) or 0
+    return _load(f"eeg_runner.commands.{COMMANDS[command][0]}").main(command, rest) or 0
 
 
 def main(args: Sequence[str] | None = None) -> int:

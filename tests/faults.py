@@ -1,8 +1,9 @@
-"""Callbacks that make a training fail at a chosen moment."""
+"""Ways to make a training fail at a chosen moment."""
 
 import multiprocessing
 import os
 import signal
+from pathlib import Path
 
 from lightning.pytorch import Callback
 
@@ -32,3 +33,17 @@ class Poison(Callback):
     def on_train_batch_start(self, trainer, pl_module, batch, batch_idx):
         if trainer.current_epoch == 1:
             batch["x"][0, 0, 0] = float("nan")
+
+
+def die_before_publishing(ending, count):
+    """SIGKILL, with the file half written, before file `count` of this ending gets its name."""
+    replace, seen = Path.replace, []
+
+    def dying(self, target):
+        seen.append(str(target))
+        if sum(name.endswith(ending) for name in seen) == count:
+            self.write_bytes(self.read_bytes()[:100])
+            os.kill(os.getpid(), signal.SIGKILL)
+        return replace(self, target)
+
+    Path.replace = dying

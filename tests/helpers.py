@@ -1,10 +1,5 @@
 import json
-import os
-import signal
 import struct
-import subprocess
-import sys
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import edfio
@@ -16,7 +11,6 @@ from eeg_runner.configs import read_yaml, shipped
 from eeg_runner.main import main
 
 ROOT = Path(__file__).parent.parent
-EEG = [sys.executable, "-m", "eeg_runner"]
 TINY = ("--config", "quickstart", "--trainer.max_epochs", "2", "--trainer.accelerator", "cpu")
 _SMALLER = {
     "CatBoost": ["--model.iterations=5"],
@@ -149,24 +143,6 @@ def read_wandb(folder):
             found["history"].append(values(record.history.item))
     files = [path.read_bytes() for path in (folder / "files").rglob("*") if path.is_file()]
     return found | {"bytes": b"".join(payloads + files)}
-
-
-@contextmanager
-def started(*args, **environment):
-    """`eeg` as a process of its own, killed with all its children if the test leaves it running."""
-    env = os.environ | {name: str(value) for name, value in environment.items()}
-    process = subprocess.Popen([*EEG, *map(str, args)], env=env, start_new_session=True)
-    try:
-        yield process
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-def run_process(*args, **environment):
-    with started(*args, **environment) as process:
-        return process.wait(300)
 
 
 def weights_of(run, name="last"):

@@ -11,7 +11,7 @@ from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError, check_at_least_one, checked_length
 from eeg_models.layers.convolution import Method
 from eeg_models.layers.initialise import xavier
-from eeg_models.layers.quick import Dropout, MeanPool
+from eeg_models.layers.quick import Dropout, MeanPool, ShortConvolution
 from eeg_models.layers.temporal_spatial import TemporalSpatial, same_length_branches
 
 Pooling = Literal["mean", "max"]
@@ -93,7 +93,7 @@ class MultiBKNet(EEGModel):
             *(
                 nn.Sequential(
                     Dropout(drop_prob),
-                    nn.Conv1d(before, maps, block_kernel_length, stride=3, bias=False),
+                    ShortConvolution(before, maps, block_kernel_length, stride=3),
                     normalise(maps, maps // 2),
                     nonlinearity(),
                     _POOLS[later_pool](3, 1),

@@ -1,6 +1,7 @@
-"""Torch's dropout and pooling, in forms that are several times as fast on a CPU."""
+"""Torch's dropout, pooling and convolution, in forms that are several times as fast on a CPU."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -25,24 +26,53 @@ class Dropout(nn.Dropout):
 
 
 class MeanPool(nn.Module):
-    """`nn.AvgPool1d`. What kernel and stride have in common is pooled first, by a product."""
+    """`nn.AvgPool1d`, as sums over whole strides and over the beginning of one more."""
 
     def __init__(self, kernel: int, stride: int | None = None) -> None:
         super().__init__()
         self.kernel, self.stride = kernel, stride or kernel
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        common = math.gcd(self.kernel, self.stride)
-        if common == 1 or not shortcuts(x):
-            return F.avg_pool1d(x, self.kernel, self.stride)
-        if rest := x.shape[-1] % common:
-            x = x[..., :-rest]
-        groups = math.gcd(x.numel() // common, 8)
-        means = torch.eye(groups, dtype=x.dtype).repeat_interleave(common, 0) / common
-        x = (x.reshape(-1, groups * common) @ means).view(*x.shape[:-1], -1)
-        if self.kernel == self.stride:
-            return x
-        return F.avg_pool1d(x, self.kernel // common, self.stride // common)
+        stride, (whole, rest) = self.stride, divmod(self.kernel, self.stride)
+        if not shortcuts(x) or whole > 8:
+            return F.avg_pool1d(x, self.kernel, stride)
+        length = (x.shape[-1] - self.kernel) // stride + 1
+        if stride == 1:
+            return reduce(torch.add, (x[..., n : n + length] for n in range(whole))) / whole
+        count = length + whole - (not rest)
+        if x.shape[-1] != count * stride:
+            x = F.pad(x, (0, count * stride - x.shape[-1]))
+        # Several strides to a row, since a product with one column is slow.
+        groups = math.gcd(x.numel() // stride, 8)
+        taps = torch.arange(stride)[:, None] < torch.tensor([stride, rest][: 1 + bool(rest)])
+        means = torch.block_diag(*[taps.to(x.dtype) / self.kernel] * groups)
+        sums = (x.reshape(-1, groups * stride) @ means).view(*x.shape[:-1], count, -1)
+        if self.kernel == stride:
+            return sums.squeeze(-1)
+        parts = sums.unbind(-1)
+        terms = (
+            parts[n // whole if whole else 1][..., n : n + length]
+            for n in range(whole + bool(rest))
+        )
+        return reduce(torch.add, terms)
+
+
+class ShortConvolution(nn.Conv1d):
+    """`nn.Conv1d` without padding or bias. For few outputs it is one product with their patches.
+
+    Torch would spend more time on rearranging the weights than on using them.
+    """
+
+    def __init__(self, before: int, maps: int, kernel: int, stride: int) -> None:
+        super().__init__(before, maps, kernel, stride, bias=False)
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        if not shortcuts(x):
+            return super().forward(x)
+        patches = x.unfold(2, self.kernel_size[0], self.stride[0]).transpose(1, 2)
+        if len(x) * patches.shape[1] > 2 * self.out_channels:
+            return super().forward(x)
+        return F.linear(patches.flatten(2), self.weight.flatten(1)).mT.contiguous()
 
 
 class _MaxOfThree(torch.autograd.Function):

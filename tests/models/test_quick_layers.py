@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import eeg_models.layers.block_dft
 from eeg_models.layers.convolution import convolve
-from eeg_models.layers.quick import Dropout, MaxOfThree, MeanPool
+from eeg_models.layers.quick import Dropout, MaxOfThree, MeanPool, ShortConvolution
 
 
 def assert_same(ours, theirs, *inputs):
@@ -42,7 +42,7 @@ def test_every_way_to_convolve_is_conv1d(kernel, dilation, stride, more, depthwi
 
 
 @given(
-    st.sampled_from([(4, 4), (50, 15), (75, 15), (3, 1)]),
+    st.sampled_from([(4, 4), (50, 15), (75, 15), (3, 1), (2, 5), (19, 2)]),
     st.integers(75, 140),
     st.sampled_from([1, 3]),
 )
@@ -60,3 +60,9 @@ def test_dropout_keeps_the_mean_and_follows_torchs_seed():
     assert first.mean() == pytest.approx(1, abs=0.005) and not first.equal(second)
     torch.manual_seed(0)
     assert layer(x).equal(first) and layer.eval()(x).equal(x)
+
+
+@pytest.mark.parametrize("length", [20, 33, 200])
+def test_a_short_convolution_is_conv1d(length):
+    layer = ShortConvolution(3, 8, 20, 3).double()
+    assert_same(layer, lambda x: F.conv1d(x, layer.weight, stride=3), torch.randn(2, 3, length))

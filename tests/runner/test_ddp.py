@@ -1,4 +1,3 @@
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -8,13 +7,8 @@ import numpy as np
 import pytest
 from torch.testing import assert_close
 
-from tests.helpers import ROOT, TINY, metrics_of, predictions_of, run_process, started, weights_of
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+from tests.helpers import ROOT, TINY, metrics_of, predictions_of, weights_of
+from tests.processes import meeting_place, run_process, run_ranks, started
 
 
 @pytest.mark.parametrize("processes", [2, 3])
@@ -35,16 +29,7 @@ def test_any_number_of_processes_gives_the_same_scores(eeg, trained, processes):
         file.unlink()
     eeg(*test, "--run_dir", "one")
     assert metrics_of("one")["test/n_windows"] == 49
-    assert (
-        run_process(
-            *test,
-            "--run_dir",
-            "many",
-            "--trainer.accelerator=cpu",
-            f"--trainer.devices={processes}",
-        )
-        == 0
-    )
+    assert run_ranks(processes, *test, "--run_dir=many") == 0
     assert metrics_of("many") == pytest.approx(metrics_of("one"), abs=1e-6)
     windows = [
         np.concatenate(predictions_of(run)["window_probabilities"]) for run in ("one", "many")
@@ -59,13 +44,13 @@ def test_two_nodes_train_like_two_processes_of_one(eeg, corpus):
 
     apart = (*fit, "--trainer.num_nodes=2", "--trainer.strategy=ddp", "--data.cache_dir=cold")
     assert "--run_dir" in eeg(*apart, code=2).err
-    address = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
+    address = meeting_place()
     with ExitStack() as stack:
         nodes = [
             stack.enter_context(started(*apart, "--run_dir=run", NODE_RANK=rank, **address))
             for rank in (0, 1)
         ]
-        assert [node.wait(300) for node in nodes] == [0, 0]
+        assert [wait() for wait in nodes] == [0, 0]
     assert_close(weights_of("run"), weights_of(one_node))
 
 
@@ -82,7 +67,7 @@ def test_two_processes_take_the_same_steps_as_one(eeg, corpus):
     )
     fit = ("fit", *TINY, "--data.source", corpus, "--model=linear.Linear", "--data.stride=8")
     eeg(*fit, "--run_dir=one")
-    assert run_process(*fit, "--run_dir=two", "--trainer.devices=2") == 0
+    assert run_ranks(2, *fit, "--run_dir=two") == 0
     assert_close(weights_of("two"), weights_of("one"))
 
 
@@ -103,11 +88,7 @@ for job in $jobs; do wait $job || exit 1; done""",
     }
     for name, value in job.items():
         monkeypatch.setenv(f"SLURM_{name}", str(value))
-    for name, value in {
-        "EEG": "eeg",
-        "MASTER_ADDR": "127.0.0.1",
-        "MASTER_PORT": free_port(),
-    }.items():
+    for name, value in {"EEG": "eeg", **meeting_place()}.items():
         monkeypatch.setenv(name, str(value))
     here = ("--trainer.sync_batchnorm=false", "--trainer.precision=32", "--data.num_workers=0")
     subprocess.run(

@@ -15,10 +15,10 @@ from tests.helpers import (
     metrics_of,
     predictions_of,
     run_eeg,
-    run_process,
     write_edf,
     write_with_gap,
 )
+from tests.processes import run_ranks
 
 QUICK = ("--config=electrodes/meegnet", "--data.recipe.sfreq=100", "--model.kernel_length=25")
 
@@ -101,8 +101,7 @@ def test_the_papers_protocols_are_marked_as_leaking(eeg, events_corpus):
 
 
 def test_two_ranks_score_each_second_once(eeg, detector):
-    ddp = ("--trainer.devices=2", "--trainer.strategy=ddp", "--trainer.accelerator=cpu")
-    assert run_process("test", "--ckpt_path", detector, *ddp, "--run_dir=two") == 0
+    assert run_ranks(2, "test", "--ckpt_path", detector, "--run_dir=two") == 0
     for name in ("n_windows", "auroc", "f1", "discharge_false_alarms"):
         assert metrics_of("two")[f"test/{name}"] == pytest.approx(
             metrics_of(detector)[f"test/{name}"], abs=1e-4

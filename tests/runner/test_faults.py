@@ -1,45 +1,27 @@
-import os
 import resource
-import subprocess
-import sys
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import torch
 
 from eeg_runner.checkpoints import read_checkpoint
-from tests.helpers import EEG, ROOT, TINY, metrics_of, predictions_of, write_edf
+from tests.faults import die_before_publishing
+from tests.helpers import ROOT, TINY, metrics_of, predictions_of, write_edf
+from tests.processes import run_process
 
 
 def job(*args, limit=None, **environment):
-    """`eeg` as a process, perhaps under a resource limit. A hang fails the test."""
-    return subprocess.run(
-        [*EEG, *map(str, args)],
-        env={**os.environ, "PYTHONPATH": str(ROOT), **environment},
-        preexec_fn=limit and (lambda: resource.setrlimit(limit[0], (limit[1],) * 2)),
-        start_new_session=True,
-        capture_output=True,
-        text=True,
-        timeout=240,
-    )
+    """The exit code and the errors of `eeg`, perhaps under a resource limit."""
+    Path("stderr.txt").unlink(missing_ok=True)
+    prepare = limit and partial(resource.setrlimit, limit[0], (limit[1],) * 2)
+    code = run_process(*args, prepare=prepare, PYTHONPATH=ROOT, **environment)
+    return SimpleNamespace(returncode=code, stderr=Path("stderr.txt").read_text())
 
 
 def killed_on(when, *args):
-    """`eeg` as a process that gets SIGKILL just before it would publish a file that fits `when`."""
-    script = f"""
-import os, pathlib, signal, sys
-from eeg_runner.main import main
-replace, seen = pathlib.Path.replace, []
-def dying(self, target):
-    seen.append(str(target))
-    if sum(name.endswith({when[0]!r}) for name in seen) == {when[1]}:
-        self.write_bytes(self.read_bytes()[:100])
-        os.kill(os.getpid(), signal.SIGKILL)
-    return replace(self, target)
-pathlib.Path.replace = dying
-main(sys.argv[1:])
-"""
-    return subprocess.run([sys.executable, "-c", script, *map(str, args)], timeout=240).returncode
+    return run_process(*args, prepare=partial(die_before_publishing, *when))
 
 
 def test_sigkill_while_caching_and_while_checkpointing_loses_nothing(eeg, corpus, trained):
@@ -76,7 +58,7 @@ def test_a_full_disk_is_named_and_the_rerun_recovers(eeg, corpus, trained):
 def test_a_dying_process_ends_the_job_clearly(eeg, corpus, victim, options, messages):
     fit = ("fit", *TINY, "--data.source", corpus, "--data.batch_size=8", "--run_dir=run")
     done = job(*fit, *options, "--trainer.callbacks+=tests.faults.KillOne", VICTIM=victim)
-    assert done.returncode and any(message in done.stderr for message in messages)
+    assert done.returncode not in (0, None) and any(message in done.stderr for message in messages)
     assert "Continuing" in eeg(*fit).out and len(predictions_of("run"))
 
 

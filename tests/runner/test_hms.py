@@ -13,16 +13,15 @@ from torch.testing import assert_close
 from eeg_data.corpora.hms import CLASSES, VOTES
 from eeg_metrics.votes import worst_window
 from tests.helpers import (
-    ROOT,
     metrics_of,
     noise,
     predictions_of,
     run_eeg,
-    run_process,
     weights_of,
     write_edf,
     write_with_gap,
 )
+from tests.processes import run_ranks
 
 MLP = ("--config=hms/mlp", "--trainer.max_epochs=3", "--data.batch_size=8")
 TREES = (
@@ -156,17 +155,16 @@ def test_stages_survive_a_kill(eeg, hms_corpus, devices):
         hms_corpus,
     )
     fit += (
-        f"--trainer.devices={devices}",
         f"--data.num_workers={2 - devices}",
         "--trainer.callbacks+=tests.faults.Kill",
         "--run_dir",
     )
-    assert run_process(*fit, "calm", PYTHONPATH=ROOT) == 0
+    assert run_ranks(devices, *fit, "calm") == 0
     rates = pd.read_csv("calm/history.csv")["train/lr"] / 0.0012
     assert rates.tolist() == pytest.approx([1, 0.5, 0.5, 0.25])
     # One resumes at a stage's start, the other in a stage's middle.
-    assert run_process(*fit, "run", PYTHONPATH=ROOT, KILL_IN_EPOCH=1 + devices) == -9
-    assert run_process(*fit, "run", PYTHONPATH=ROOT) == 0
+    assert run_ranks(devices, *fit, "run", KILL_IN_EPOCH=1 + devices) == -9
+    assert run_ranks(devices, *fit, "run") == 0
     assert_close(weights_of("run"), weights_of("calm"), rtol=0, atol=0)
     assert metrics_of("run") == metrics_of("calm")
 

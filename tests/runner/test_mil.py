@@ -19,10 +19,10 @@ from tests.helpers import (
     noise,
     predictions_of,
     run_eeg,
-    run_process,
     weights_of,
     write_edf,
 )
+from tests.processes import run_ranks
 
 FEW = ("--data.min_frames=2", "--data.split.folds=3")
 NETWORK = (*FEW, "--data.frames=3", "--data.batch_size=4", "--trainer.max_epochs=1")
@@ -57,8 +57,7 @@ def test_pretraining_keeps_to_the_folds_patients_and_hands_on_its_encoder(eeg, s
 
 
 def test_two_ranks_pretrain_and_score_each_bag_once(eeg, sites):
-    ddp = ("--trainer.devices=2", "--trainer.strategy=ddp", "--trainer.accelerator=cpu")
-    assert run_process("fit", *PRETRAINED, f"--data.source={sites}", *ddp, "--run_dir=run") == 0
+    assert run_ranks(2, "fit", *PRETRAINED, f"--data.source={sites}", "--run_dir=run") == 0
     eeg("test", "--ckpt_path=run", "--run_dir=one")
     for column in ("probability", "window_attention"):
         np.testing.assert_allclose(

@@ -6,7 +6,8 @@ import pytest
 from torch.testing import assert_close
 
 from eeg_runner.run_folder import RunFolder
-from tests.helpers import ROOT, TINY, metrics_of, read_wandb, run_process, weights_of
+from tests.helpers import TINY, metrics_of, read_wandb, weights_of
+from tests.processes import run_process, run_ranks
 
 KILLABLE = (
     *TINY,
@@ -20,7 +21,7 @@ def test_a_killed_run_ends_as_an_undisturbed_one(eeg, corpus, own_corpus, monkey
     fit = ("fit", *KILLABLE, "--data.source", corpus, "--data.num_workers=1")
     eeg(*fit, "--run_dir", "calm")
     monkeypatch.setenv("WANDB_MODE", "offline")
-    assert run_process(*fit, "--run_dir", "run", KILL_IN_EPOCH=2, PYTHONPATH=ROOT) == -9
+    assert run_process(*fit, "--run_dir", "run", KILL_IN_EPOCH=2) == -9
     assert len(pd.read_csv("run/history.csv")) == 2 and not Path("run/metrics.json").exists()
     shutil.copytree("run", "copy", symlinks=True)
 
@@ -45,10 +46,10 @@ def test_a_killed_run_ends_as_an_undisturbed_one(eeg, corpus, own_corpus, monkey
 
 
 def test_a_killed_ddp_run_ends_as_an_undisturbed_one(eeg, corpus):
-    fit = ("fit", *KILLABLE, "--data.source", corpus, "--trainer.devices=2", "--run_dir")
-    assert run_process(*fit, "calm", PYTHONPATH=ROOT) == 0
-    assert run_process(*fit, "run", PYTHONPATH=ROOT, KILL_IN_EPOCH=2) == -9
-    assert run_process(*fit, "run", PYTHONPATH=ROOT) == 0
+    fit = ("fit", *KILLABLE, "--data.source", corpus, "--run_dir")
+    assert run_ranks(2, *fit, "calm") == 0
+    assert run_ranks(2, *fit, "run", KILL_IN_EPOCH=2) == -9
+    assert run_ranks(2, *fit, "run") == 0
     assert_close(weights_of("run"), weights_of("calm"), rtol=0, atol=0)
 
 

@@ -6,7 +6,8 @@ import pytest
 import yaml
 
 from eeg_runner.studies.pruning import is_behind, median_curves
-from tests.helpers import ROOT, TINY, metrics_of, run_process, started
+from tests.helpers import TINY, metrics_of
+from tests.processes import run_process, started
 
 
 @pytest.fixture
@@ -85,13 +86,13 @@ def test_workers_share_a_study_and_take_over_a_killed_trial(eeg, tune):
         *tune(trials=5, space={"model.drop_prob": {"low": 0.0, "high": 0.5}}),
         "--trainer.callbacks+=tests.faults.Kill",
     )
-    assert run_process(*command, PYTHONPATH=ROOT, KILL_IN_EPOCH=1) == -9
+    assert run_process(*command, KILL_IN_EPOCH=1) == -9
     begun = yaml.safe_load(Path("study/trials/0000/config.yaml").read_text())["model"]["init_args"][
         "drop_prob"
     ]
     with ExitStack() as stack:
-        workers = [stack.enter_context(started(*command, PYTHONPATH=ROOT)) for _ in range(2)]
-        assert [worker.wait(300) for worker in workers] == [0, 0]
+        workers = [stack.enter_context(started(*command)) for _ in range(2)]
+        assert [wait() for wait in workers] == [0, 0]
     trials = pd.read_csv("study/trials.csv")
     assert trials["state"].tolist() == ["complete"] * 5 and trials["model.drop_prob"].nunique() == 5
     assert trials["model.drop_prob"][0] == pytest.approx(begun)
