@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
+# The test tools are installed uncompiled, which saves minutes, and compiled as they are used.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install test lint format
 
 demo: .venv/.installed
@@ -33,5 +36,5 @@ $(BIN)/pip:
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv, with the test tools; the first time takes a few minutes."
-	$(INSTALL) '.[dev]'
+	$(INSTALL) '.[dev]' --no-compile
 	@touch $@ .venv/.installed

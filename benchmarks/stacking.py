@@ -30,13 +30,14 @@ STACKS = [
 ]
 
 
-def one_seed(out, seed):
+def one_seed(out, seed, kinds):
     corpus = out / f"corpus-{seed}"
     eeg("simulate", corpus, "--sparse", "--patients=240", f"--seed={seed}", unless=corpus.exists())
     table = load_catalogue(corpus)[["path", "patient", "label"]]
     labels = table.groupby("patient")["label"].first()
     shuffled = dict(zip(labels.index, np.random.default_rng(seed).permutation(labels), strict=True))
-    for kind, column in (("true", table["label"]), ("shuffled", table["patient"].map(shuffled))):
+    for kind in kinds:
+        column = table["label"] if kind == "true" else table["patient"].map(shuffled)
         table.assign(label=column).to_csv(source := out / f"{kind}-{seed}.csv", index=False)
         first = RunFolder(out / f"{kind}-{seed}")
         data = (f"--data.source={source}", "--data.stride=6", "--data.split.test=0.4")
@@ -54,7 +55,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/stacking"))
     parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    parser.add_argument("--shuffled", type=int, default=1, help="seeds that also shuffle (1)")
     options = parser.parse_args()
-    results = pd.DataFrame(row for seed in options.seeds for row in one_seed(options.out, seed))
+    results = pd.DataFrame(
+        row
+        for number, seed in enumerate(options.seeds)
+        for row in one_seed(
+            options.out, seed, ["true"] + ["shuffled"] * (number < options.shuffled)
+        )
+    )
     print(results.pivot(index=["labels", "stack"], columns="seed").round(3).to_string())
     print(results.groupby(["labels", "stack"])[["auroc", "accuracy"]].mean().round(3))

@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import torch
 from hypothesis import settings
 
 from tests.helpers import TINY, run_eeg
@@ -13,6 +14,8 @@ from tests.helpers import TINY, run_eeg
 # Here and not in a fixture: the hub reads it once, when collecting the tests imports timm.
 os.environ["HF_HUB_OFFLINE"] = "1"
 os.environ["HF_HUB_CACHE"] = os.devnull
+# Compiling UMAP takes far longer than running it as plain Python on a test's few points.
+os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 # Collecting garbage among the libraries' millions of objects would take a tenth of the time.
 gc.set_threshold(100_000)
@@ -35,10 +38,14 @@ def isolated(tmp_path_factory):
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         patch.setenv("CUDA_VISIBLE_DEVICES", "")
         patch.setenv("OMP_NUM_THREADS", "1")
-        import torch
-
         torch.set_num_threads(1)
         yield
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """Anew for each test, since libraries that share torch's OpenMP change its number."""
+    torch.set_num_threads(1)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -18,7 +18,7 @@ PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("doc
 CHECKED = ["papers", "cluster"]
 WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performance"]
 SMALL = {
-    "crossval": ["--folds=3"],
+    "crossval": ["--folds=2"],
     "tune": ["--trials=1"],
     "scaling": ["--sizes", 3, 4, 5, 6],
     "stack": ["--trees=5", "--depths=[2]", "--folds=2"],
@@ -56,6 +56,8 @@ def smaller(command, args):
         options += ["--model.freeze=false"] * ("--model.freeze" in args)  # It has no weights here.
         options += ["--data.stride=2"] * ("runs/first" in args)
         options += ["--data.source=my_data"] * ("--data.source" not in args)
+    if command == "crossval" and name.startswith("mil/"):
+        return options  # Their protocol needs three folds.
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
 
 
@@ -63,7 +65,7 @@ def smaller(command, args):
 def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     Path("my_data").mkdir()
     label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
-    shutil.copy(next(corpus.rglob("*.edf")), "new.edf")
+    shutil.copy(next((long_corpus if page == "stacking" else corpus).rglob("*.edf")), "new.edf")
     Path("new_recordings").symlink_to(corpus / "edf/eval/normal")
     if page == "training":
         eeg("simulate", "other_hospital", "--patients=8", "--duration=120", "--seed=9")

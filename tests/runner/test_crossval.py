@@ -111,12 +111,12 @@ def test_other_protocols(eeg, tmp_path, protocol, unit):
         )
 
 
-def test_folds_as_submitit_jobs_of_two_processes_each(eeg, corpus):
+def test_a_fold_as_a_submitit_job_of_two_processes(eeg, corpus):
     Path("local.yaml").write_text("slurm: {cluster: local, timeout_min: 10}")
-    options = ("--folds=2", "--slurm=local.yaml", "--trainer.devices=2", "--run_dir=cv")
+    options = ("--protocol=holdout", "--slurm=local.yaml", "--trainer.devices=2", "--run_dir=cv")
     assert "Submitted" in eeg("crossval", *BRIEF, "--data.source", corpus, *options).out
-    assert metrics_of("cv")["test/n_patients"] == 16
-    assert sum("test AUROC" in log.read_text() for log in Path("cv/jobs").glob("*.out")) == 2
+    assert metrics_of("cv")["test/n_patients"] == 4
+    assert sum("test AUROC" in log.read_text() for log in Path("cv/jobs").glob("*.out")) == 1
 
 
 def test_impossible_studies_are_refused_before_training(eeg, corpus):

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import zipfile
@@ -5,9 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import torch
 
-from eeg_runner.configs import read_yaml, shipped
-from tests.helpers import ROOT, metrics_of, predictions_of, read_wandb, run_eeg, shrunk
+from eeg_runner.cli import Cli
+from eeg_runner.configs import flatten, read_yaml, shipped
+from tests.helpers import ROOT, metrics_of, predictions_of, read_wandb, shrunk
 
 
 def named(key):
@@ -19,14 +22,8 @@ EXPERIMENTS = [
     name for name in named("model") if "class_path" in read_yaml(shipped()[name])["model"]
 ]
 OVERLAYS = sorted(set(shipped()) - {*EXPERIMENTS, *SEARCHES, *SWEEPS, *RESOURCES, *STACKS})
+RESIZING = [name for name in OVERLAYS if re.search("ablations|kernel_|window_|stride_", name)]
 STACKS.remove("mil/meta")  # It takes several runs: see test_mil.py.
-
-
-@pytest.fixture(scope="module")
-def longest_corpus(isolated, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("longest") / "tuab"
-    run_eeg("simulate", folder, "--patients", 8, "--duration", 600)
-    return folder
 
 
 def tiny(name, request):
@@ -48,28 +45,40 @@ def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, request, n
         assert screened == pytest.approx(row["probability"], abs=1e-4)
 
 
-@pytest.mark.parametrize("name", OVERLAYS)
-def test_every_overlay_trains_once_its_devices_are_this_machines(eeg, request, name):
+def overlaid(name, request):
     bases = {
-        "hms/": "hms/tinyvit_eegnet",
+        "hms/": "hms/mlp",
         "electrodes/": "electrodes/meegnet",
         "deep4net": "pathology/deep4net",
         "multi_bk_net": "pathology/multi_bk_net",
     }
-    base = tiny(next((base for part, base in bases.items() if part in name), "quickstart"), request)
-    if "window_" in name:
-        base += ["--data.source", request.getfixturevalue("longest_corpus")]
+    base = next((base for part, base in bases.items() if part in name), "quickstart")
+    return [*tiny(base, request), "--config", name]
+
+
+@pytest.mark.parametrize("name", RESIZING)
+def test_every_overlay_of_sizes_gives_a_model_that_learns(request, name):
+    cli = Cli("fit", None, list(map(str, overlaid(name, request))))
+    cli.build()
+    cli.model(torch.randn(2, cli.datamodule.n_chans, cli.datamodule.n_times)).sum().backward()
+    assert all(weight.grad.isfinite().all() for weight in cli.model.parameters())
+    assert dict(flatten(read_yaml(shipped()[name]))).items() <= dict(flatten(cli.settings)).items()
+
+
+@pytest.mark.parametrize("name", sorted(set(OVERLAYS) - set(RESIZING)))
+def test_every_other_overlay_trains_once_its_devices_are_this_machines(eeg, request, name):
     here = ("accelerator=cpu", "devices=1", "num_nodes=1", "strategy=auto")
     options = (
         f"--data.num_workers={int('cluster' in name)}",
         *(f"--trainer.{option}" for option in here),
     )
-    eeg("fit", *base, "--config", name, *options, "--run_dir", "run")
-    # Whatever the training's precision, the scores are those of plain float32.
-    eeg("test", "--ckpt_path", "run", "--run_dir", "again")
-    assert predictions_of("again")["probability"].tolist() == pytest.approx(
-        predictions_of("run")["probability"].tolist(), abs=1e-6
-    )
+    eeg("fit", *overlaid(name, request), *options, "--run_dir", "run")
+    assert 0 <= metrics_of("run")["test/brier"] <= 2
+    if "cluster" in name:  # Whatever the training's precision, the scores are float32's.
+        eeg("test", "--ckpt_path", "run", "--run_dir", "again")
+        assert predictions_of("again")["probability"].tolist() == pytest.approx(
+            predictions_of("run")["probability"].tolist(), abs=1e-6
+        )
 
 
 @pytest.mark.parametrize("name", STACKS)

@@ -28,29 +28,21 @@ def test_the_run_folder_is_whole_and_its_scores_follow_from_its_predictions(trai
     assert metrics["test/f2_low"] <= metrics["test/f2"] <= metrics["test/f2_high"]
     assert json.loads((trained / "run.json").read_text())["versions"]["torch"] in torch.__version__
     page = (trained / "report.html").read_text()
-    assert page.count("data:image/png") == 4 and "simulated" in page and "://" not in page
+    assert page.count("data:image/png") == 5 and "simulated" in page and "://" not in page
 
 
 def test_best_is_what_was_scored_and_last_is_the_latest(eeg, corpus):
-    # The highest loss is early, which sets the two apart.
-    eeg(
-        "fit",
-        *TINY,
-        "--data.source",
-        corpus,
-        "--run_dir",
-        "run",
-        "--trainer.max_epochs",
-        4,
-        "--checkpoint.mode",
-        "max",
-    )
-    losses = pd.read_csv("run/history.csv")["val/loss"]
-    best, last = (
-        torch.load(f"run/checkpoints/{n}.ckpt", weights_only=True) for n in ("best", "last")
-    )
-    assert best["epoch"] == losses.argmax() < last["epoch"] == 3
-    assert metrics_of("run")["val/loss"] == pytest.approx(losses.max())
+    # Both ways, so that one of them is not the last epoch.
+    for mode in ("min", "max"):
+        options = ("--trainer.max_epochs=3", f"--checkpoint.mode={mode}", f"--run_dir={mode}")
+        eeg("fit", *TINY, "--data.source", corpus, *options)
+        losses = pd.read_csv(f"{mode}/history.csv")["val/loss"]
+        best, last = (
+            torch.load(f"{mode}/checkpoints/{n}.ckpt", weights_only=True) for n in ("best", "last")
+        )
+        assert losses[best["epoch"]] == losses.agg(mode) and last["epoch"] == 2
+        assert metrics_of(mode)["val/loss"] == pytest.approx(losses.agg(mode))
+    assert losses.is_unique
 
 
 def test_its_config_reruns_a_run_which_is_never_overwritten(eeg, trained):
@@ -137,7 +129,7 @@ def test_wandb_is_offline_without_a_login_and_gets_no_path_or_patient(
         (["--trainer.limit_train_batches", "0.01"], "limit_train_batches"),
         (["--trainer.val_check_interval", "100"], "val_check_interval"),
         (["--trainer.callbacks+=EarlyStopping", "--trainer.callbacks.monitor=nil"], "`nil`"),
-        (["--model", "SpectrogramMLP"], "hms/ experiments"),
+        (["--model", "SpectrogramMLP"], "Start from an experiment with this model"),
         (["--task", "VoteDistribution"], "does not fit"),
         (["--ckpt_path", "nothing.ckpt"], "nothing.ckpt"),
     ],

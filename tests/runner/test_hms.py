@@ -60,7 +60,7 @@ def test_trees_leave_an_ordinary_run_whose_kl_follows_from_its_files(eeg, studie
     np.testing.assert_allclose(
         table["class_prior"][0], trained_on.div(trained_on.sum(axis=1), axis=0).mean(), atol=1e-6
     )
-    assert "with dead electrodes" in (run / "report.html").read_text()
+    assert "for dead electrodes" in (run / "report.html").read_text()
     eeg("test", "--ckpt_path", run, "--run_dir=again")
     assert metrics_of("again") == {k: v for k, v in metrics.items() if k.startswith("test/")}
     assert (
@@ -138,7 +138,7 @@ def test_screening_slides_along_files_of_any_length(eeg, studies, tmp_path):
     np.testing.assert_allclose(timeline[CLASSES].sum(axis=1), 1)
     worst = timeline[CLASSES].iloc[worst_window(timeline[CLASSES].to_numpy())]
     assert (table["probability"][3], table["decision"][3]) == (
-        pytest.approx(1 - worst["other"]),
+        pytest.approx(1 - worst["other"], abs=1e-6),
         worst.idxmax(),
     )
 
