@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +44,8 @@ class MneFile(SignalFile):
             raise DataError(f"Expected a path or an mne.io.Raw, not {type(source).__name__}.")
         with _mne_errors():
             is_file = isinstance(source, Path)
-            self._raw: Any = mne.io.read_raw(source, verbose="error") if is_file else source
+            raw = mne.io.read_raw(source, verbose="error") if is_file else source
+        self._raw = cast(Any, raw)
         if self._raw.n_times == 0:
             raise UnreadableError("the file holds no samples")
         self.signals = [

@@ -144,7 +144,7 @@ def importance(table: pd.DataFrame) -> Iterator[Picture]:
         axes = new_axes(5, 0.9 + 0.2 * len(rows))
         axes.barh(rows["group"], rows["importance"])
         axes.set(xlabel="Mean change of the logit", ylim=(len(rows) - 0.4, -0.6))
-        caption = "How far the output moves when these features are taken from another test sample."
+        caption = "How far the output moves when these features come from a training recording."
         yield Picture(f"importance_by_{by}", axes, f"Features by {by.replace('_', ': ')}", caption)
 
 

@@ -48,7 +48,7 @@ def test_the_plain_ann_is_a_logistic_regression():
     recordings, labels, patients = planted(0, position=3)
     arbiter, x = Arbiter.fit(Stacking(), recordings, labels, patients), np.array(recordings)
     # Two logits share the prior between them, which halves it.
-    scaled = x / x.std(0).max()
+    scaled = (x - x.mean(0)) / x.std(0)
     expected = LogisticRegression(C=2, tol=1e-8).fit(scaled, labels).predict_proba(scaled)[:, 1]
     assert [arbiter.predict(r) for r in recordings] == pytest.approx(expected, abs=2e-3)
 

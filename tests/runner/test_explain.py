@@ -41,11 +41,12 @@ def test_a_gradient_is_the_change_that_more_amplitude_makes():
 def test_the_map_peaks_where_slowing_is_planted(eeg, slow_at_t3, monkeypatch):
     training = ("--trainer.max_epochs=6", "--data.batch_size=16", "--folds=2")
     eeg("crossval", *TINY, slow_at_t3, *training, "--run_dir=cv")
-    monkeypatch.setenv("WANDB_MODE", "offline")
-    eeg("explain", "cv")
+    eeg("explain", "cv", "--no_umap")
     gradients = pd.read_csv("cv/explanation/gradients.csv").query("label == 'abnormal'")
     peak = gradients.loc[gradients["gradient"].abs().idxmax()]
     assert peak["channel"] == "T3" and peak["band"] in ("delta", "theta") and peak["gradient"] > 0
+    monkeypatch.setenv("WANDB_MODE", "offline")
+    eeg("explain", "cv", "--recordings=6")
     page = Path("cv/explanation/explanation.html").read_text()
     assert "averaged over 2 trainings" in page and "Clusters by site" in page
     logged = read_wandb(next(Path("cv/explanation/wandb").glob("offline-run-*")))

@@ -83,5 +83,10 @@ document.getElementById("earlier").addEventListener("click", () => turn(-1));
 document.getElementById("later").addEventListener("click", () => turn(1));
 document.querySelectorAll("[data-time]").forEach((link) => link.addEventListener("click", () => show(link.dataset.time - 2)));
 gain.addEventListener("change", drawAll);
+// Large EEG would be a tangle at the usual scale, so start with one that fits the first page.
+const first = Number(viewer.dataset.start) * eeg.rate;
+const sizes = eeg.channels.flatMap((_, n) => Array.from({ length: eeg.page * eeg.rate }, (_, step) => Math.abs(microvolts(n, first + step)) || 0));
+const large = Float32Array.from(sizes).sort()[Math.floor(0.9 * sizes.length)];
+gain.value = [70, 150, 300].find((row) => large <= row) ?? 700;
 drawAll();
 turn(0);
