@@ -69,9 +69,8 @@ def main():
     parser.add_argument("source", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/depression"))
     parser.add_argument("--models", nargs="+", choices=EVERYTHING, default=EVERYTHING)
-    parser.add_argument(
-        "--controls", action="store_true", help="also other seeds, and shuffled labels"
-    )
+    parser.add_argument("--reseed", type=int, default=0, help="repeats with other folds and seeds")
+    parser.add_argument("--shuffle", type=int, default=0, help="repeats with shuffled labels")
     options = parser.parse_args()
     source, out = options.source, options.out
     for name in options.models:
@@ -82,20 +81,22 @@ def main():
         else:
             crossval(out / name, source, (MODELS | WHOLE_RECORDINGS)[name])
     print(*(row(name, out) for name in options.models), sep="\n")
-    if options.controls:
-        controls(source, out)
+    for name in filter((MODELS | WHOLE_RECORDINGS).__contains__, options.models):
+        controls(name, source, out, options.reseed, options.shuffle)
 
 
-def controls(source, out):
-    reseeded, shuffled = [], []
-    table = load_catalogue(source)[["path", "patient", "label"]]
-    for seed in (1, 2, 3):
+def controls(name, source, out, reseed, shuffle):
+    options, reseeded, shuffled = (MODELS | WHOLE_RECORDINGS)[name], [], []
+    for seed in range(1, reseed + 1):
         seeds = [f"--seed_everything={seed}", f"--data.split.seed={seed}"]
-        reseeded.append(crossval(out / f"seed-{seed}", source, MODELS["EEGNet"] + seeds))
+        reseeded.append(crossval(out / f"{name}-seed-{seed}", source, options + seeds))
+    for seed in range(1, shuffle + 1):
+        table = load_catalogue(source)[["path", "patient", "label"]]
         labels = out / f"shuffled-{seed}.csv"
         table.assign(label=np.random.default_rng(seed).permutation(table["label"])).to_csv(labels)
-        shuffled.append(crossval(out / f"shuffled-{seed}", labels, MODELS["EEGNet"]))
-    print(f"EEGNet's pooled AUROC with other folds and seeds: {reseeded}; shuffled: {shuffled}")
+        shuffled.append(crossval(out / f"{name}-shuffled-{seed}", labels, options))
+    if reseeded or shuffled:
+        print(f"{name}'s pooled AUROC with other folds and seeds: {reseeded}; shuffled: {shuffled}")
 
 
 if __name__ == "__main__":

@@ -64,9 +64,9 @@ def full(out, seed, *more):
 
 
 def compare(out, seed, names):
-    source = corpus(out, 56, seed + 1)
+    source = corpus(out, 84, seed + 1)
     for name in names:
-        epochs = ["--trainer.max_epochs=3"] * (name != "SVM")
+        epochs = ["--trainer.max_epochs=4"] * (name != "SVM")
         options = (*RUNS[name], RATE, *epochs, f"--data.source={source}")
         eeg("crossval", *options, f"--run_dir={out / name}")
     for title, group in COMPARISONS.items():

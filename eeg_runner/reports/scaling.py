@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from eeg_metrics.scaling import PowerLaw
 from eeg_runner.reports import plots
@@ -43,6 +43,9 @@ def write_scaling_report(
             axes.axvline(law.needed, color="grey", linestyle=":", label="recordings needed")
     axes.set(xscale="log", xlabel="Training recordings", ylabel=title)
     axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    if law.problem:
+        axes.set_xticks(sizes)
     axes.legend(frameon=False)
     (folder / "scaling.pdf").write_bytes(plots.render(axes, "pdf"))
     write_page(
