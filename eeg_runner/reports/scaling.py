@@ -46,7 +46,7 @@ def write_scaling_report(
     axes.xaxis.set_minor_formatter(NullFormatter())
     if law.problem:
         axes.set_xticks(sizes)
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="lower right")
     (folder / "scaling.pdf").write_bytes(plots.render(axes, "pdf"))
     write_page(
         folder / "scaling.html",
