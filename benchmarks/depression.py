@@ -44,7 +44,6 @@ WHOLE_RECORDINGS = {
 }
 STACKS = {
     "ShallowNet + ANN": (["ShallowNet"], "stacking/ann_hybrid"),
-    "ShallowNet + XGBoost": (["ShallowNet"], "stacking/xgboost_hybrid"),
     "META": (["GBE", "MINetP", "TransNetP"], "mil/meta"),
 }
 EVERYTHING = [*MODELS, *WHOLE_RECORDINGS, *STACKS]
