@@ -17,6 +17,7 @@ PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("doc
 # These need a cluster or days of training, so their commands are checked and not run.
 CHECKED = ["papers", "cluster"]
 WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performance"]
+SLOW = ["hms", "models", "studies", "whole_recordings"]
 SMALL = {
     "crossval": ["--folds=2"],
     "tune": ["--trials=1"],
@@ -61,7 +62,14 @@ def smaller(command, args):
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
 
 
-@pytest.mark.parametrize("page", sorted(set(PAGES) - {*CHECKED, *WITHOUT_COMMANDS}))
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW))
+        for page in PAGES
+        if page not in CHECKED + WITHOUT_COMMANDS
+    ],
+)
 def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     Path("my_data").mkdir()
     label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")

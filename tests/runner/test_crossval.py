@@ -82,6 +82,7 @@ def test_seeds_on_the_official_split(eeg, corpus, trained):
     ("protocol", "unit"),
     [("leave_one_site_out", "site"), ("leave_one_patient_out", "patient"), ("rotation", None)],
 )
+@pytest.mark.slow
 def test_other_protocols(eeg, tmp_path, protocol, unit):
     eeg("simulate", "small", "--patients=8", "--duration=6")
     label_table(tmp_path / "small", "labels.csv", site=lambda t: pd.factorize(t["patient"])[0] % 2)
@@ -111,6 +112,7 @@ def test_other_protocols(eeg, tmp_path, protocol, unit):
         )
 
 
+@pytest.mark.slow
 def test_a_fold_as_a_submitit_job_of_two_processes(eeg, corpus):
     Path("local.yaml").write_text("slurm: {cluster: local, timeout_min: 10}")
     options = ("--protocol=holdout", "--slurm=local.yaml", "--trainer.devices=2", "--run_dir=cv")

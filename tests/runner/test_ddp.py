@@ -37,6 +37,7 @@ def test_any_number_of_processes_gives_the_same_scores(eeg, trained, processes):
     np.testing.assert_allclose(*windows, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_two_nodes_train_like_two_processes_of_one(eeg, corpus):
     fit = ("fit", *TINY, "--data.source", corpus)
     assert run_process(*fit, "--trainer.devices=2") == 0
@@ -71,6 +72,7 @@ def test_two_processes_take_the_same_steps_as_one(eeg, corpus):
     assert_close(weights_of("two"), weights_of("one"))
 
 
+@pytest.mark.slow
 def test_the_slurm_script_trains_with_a_task_on_each_node(eeg, corpus, fake_commands, monkeypatch):
     fake_commands(
         srun="""shift

@@ -93,6 +93,7 @@ def test_every_stack_scores_and_screens_alike(eeg, first_stage, name):
 
 
 @pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.slow
 def test_every_search_makes_a_trial(eeg, long_corpus, events_corpus, name):
     alike = (each for each in EXPERIMENTS if Path(each).name == Path(name).name)
     base = next(alike, "electrodes/meegnet")
@@ -158,6 +159,7 @@ def test_the_wheel_holds_experiments_templates_and_commands(tmp_path):
     assert b"lightning = eeg_runner" in scripts and b"eeg = eeg_runner" in scripts
 
 
+@pytest.mark.slow
 def test_the_quickstart_learns_from_real_recordings(eeg, real_data):
     source = real_data / "depression/labels.csv"
     eeg(

@@ -85,6 +85,7 @@ def test_changed_data_is_refused(eeg, trained, own_corpus):
     )
 
 
+@pytest.mark.slow
 def test_a_blend_of_one_experiments_models_is_explained_apart_and_screens_longer_files(
     eeg, corpus, trained, tmp_path
 ):

@@ -135,7 +135,7 @@ def test_screening_slides_along_files_of_any_length(eeg, studies, tmp_path):
     assert table["status"][0].startswith("too short") and list(table["windows"][1:]) == [1, 70, 4]
     timeline = pd.read_csv(Path("screened", table["timeline"][3]))
     assert list(timeline["onset"]) == [0, 10, 125, 135]
-    np.testing.assert_allclose(timeline[CLASSES].sum(axis=1), 1)
+    np.testing.assert_allclose(timeline[CLASSES].sum(axis=1), 1, atol=4e-6)  # Six decimals.
     worst = timeline[CLASSES].iloc[worst_window(timeline[CLASSES].to_numpy())]
     assert (table["probability"][3], table["decision"][3]) == (
         pytest.approx(1 - worst["other"], abs=1e-6),
@@ -144,6 +144,7 @@ def test_screening_slides_along_files_of_any_length(eeg, studies, tmp_path):
 
 
 @pytest.mark.parametrize("devices", [1, 2])
+@pytest.mark.slow
 def test_stages_survive_a_kill(eeg, hms_corpus, devices):
     fit = (
         "fit",
@@ -203,6 +204,7 @@ def test_the_real_row_goes_through_test(eeg, studies, real_data):
     assert metrics["test/kl_many_votes"] is None
 
 
+@pytest.mark.slow
 def test_a_row_that_one_model_cannot_use_is_left_to_the_others(eeg, own_hms_corpus):
     for name, model in (("mlp", MLP), ("waves", (*TREES, "--model.reads=[x]"))):
         eeg("fit", *model, "--data.source", own_hms_corpus, "--run_dir", name)

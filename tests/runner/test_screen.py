@@ -200,7 +200,9 @@ def test_in_a_browser_the_timeline_picks_the_stretch_and_markup_stays_text(eeg, 
             )
         page.keyboard.press("ArrowLeft")
         assert page.inner_text("#shown") == "1:15 to 1:25"
-        eeg("screen", trained, write_edf(tmp_path / "large.edf", 5 * noise()), "--out=large")
+        eeg(
+            "screen", trained, write_edf(tmp_path / "large.edf", 5 * noise()), "--out=large", code=1
+        )  # It abstains.
         page.goto(next((tmp_path / "large/reports").glob("*.html")).as_uri())
         assert page.input_value("#gain") == "300"
         assert not faults and all(url.startswith(("file:", "data:")) for url in requests)

@@ -39,6 +39,7 @@ def test_a_grid_writes_its_winner_and_never_scores_the_test_set(eeg, tune):
     assert "test/auroc" in metrics_of("winner")
 
 
+@pytest.mark.slow
 def test_two_objectives_over_folds_and_a_longer_budget(eeg, tune):
     objectives = ["val/accuracy", "val/sensitivity"]
     space = {
@@ -56,6 +57,7 @@ def test_two_objectives_over_folds_and_a_longer_budget(eeg, tune):
     assert "another search" in eeg("tune", "--run_dir=study", "--folds=3", code=2).err
 
 
+@pytest.mark.slow
 def test_a_trial_that_falls_behind_is_pruned(eeg, tune):
     space = {"task.class_weights": [[1, weight] for weight in (50, 60, 70, 80, 90, 0.001)]}
     eeg(
@@ -98,6 +100,7 @@ def test_workers_share_a_study_and_take_over_a_killed_trial(eeg, tune):
     assert trials["model.drop_prob"][0] == pytest.approx(begun)
 
 
+@pytest.mark.slow
 def test_workers_as_submitit_jobs(eeg, tune):
     Path("local.yaml").write_text("slurm: {cluster: local, timeout_min: 10}")
     eeg(*tune(sampler="grid", space={"model.depth": [1, 2]}), "--slurm=local.yaml", "--workers=1")
