@@ -25,14 +25,15 @@ class Ensemble:
 
     def __init__(self, path: Path) -> None:
         run = RunFolder(path)
-        members: dict[str, dict[str, Any]] = run.about().get("members", {}) if run.started else {}
+        about = run.about() if run.started else {}
+        members: dict[str, dict[str, Any]] = about.get("members", {})
         if members:
             run.check_finished()
         self.files = [find_checkpoint(path / name) for name in members] or [find_checkpoint(path)]
         self._facts = list(members.values()) or [{}]
         self.weights = [facts.get("weight", 1 / len(self.files)) for facts in self._facts]
         self.regresses = "coefficient" in self._facts[0]
-        self.fitted_across_folds = bool(members and run.about().get("fitted_across_folds"))
+        self.fitted_across_folds = bool(about.get("fitted_across_folds"))
 
     def combine(self, scorer: Scorer, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """The result from these members' predictions for the same rows, by member number."""

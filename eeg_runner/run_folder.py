@@ -162,12 +162,13 @@ class RunFolder:
         write_csv(self.skipped, catalogue.loc[skipped, ["recording", "path", "reason"]])
 
     def listed(self, column: str, *sides: str) -> set[str]:
-        """The values of one column of splits.csv on these sides, or of skipped.csv."""
-        file = self.skipped if sides == ("skipped",) else self.splits
-        rows = pd.read_csv(file, dtype=str, keep_default_na=False)
-        rows = rows[rows["split"].isin(sides)] if "split" in rows else rows
-        # write_csv puts a quote before what a spreadsheet would take for a formula.
-        return set(rows[column].str.removeprefix("'"))
+        """The values of one column of splits.csv on these sides."""
+        splits = _read_rows(self.splits)
+        return set(splits[column][splits["split"].isin(sides)])
+
+    def skipped_recordings(self) -> set[str]:
+        """The names in skipped.csv."""
+        return set(_read_rows(self.skipped)["recording"])
 
     def finish(self, metrics: Mapping[str, float]) -> None:
         """Write the final scores."""
@@ -195,3 +196,9 @@ def _git_commit() -> str | None:
     except (OSError, subprocess.TimeoutExpired):
         return None
     return done.stdout.strip() or None
+
+
+def _read_rows(file: Path) -> pd.DataFrame:
+    rows = pd.read_csv(file, dtype=str, keep_default_na=False)
+    # write_csv puts a quote before what a spreadsheet would take for a formula.
+    return rows.replace("^'", "", regex=True)

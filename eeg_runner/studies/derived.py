@@ -60,7 +60,7 @@ class HeldOut:
         self.folds = list(self._tables[0])
         every = {name for each in self._tables for t in each.values() for name in t["recording"]}
         runs = (run for part in parts for seeds in trainings(part).values() for run in seeds)
-        lost = every & set().union(*(run.listed("recording", "skipped") for run in runs))
+        lost = every & set().union(*(run.skipped_recordings() for run in runs))
         self._tables = [
             {fold: t[~t["recording"].isin(lost)].reset_index(drop=True) for fold, t in each.items()}
             for each in self._tables
