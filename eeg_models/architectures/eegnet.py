@@ -5,6 +5,7 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
+from eeg_models.layers.bin_means import BinMeans
 from eeg_models.layers.convolution import Method
 from eeg_models.layers.eegnet_encoder import EEGNetEncoder
 from eeg_models.layers.initialise import xavier
@@ -55,7 +56,7 @@ class EEGNet(EEGModel):
         )
         length = checked_length("EEGNet", self.encoder.length_after, n_times, sfreq)
         check_at_least_one(time_bins=1 if time_bins is None else time_bins)
-        self.pool = nn.AdaptiveAvgPool1d(time_bins) if time_bins else nn.Identity()
+        self.pool = BinMeans(time_bins) if time_bins else nn.Identity()
         self.head = nn.Linear(n_maps * (time_bins or length), n_outputs)
         xavier(self)
 

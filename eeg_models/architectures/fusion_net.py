@@ -7,6 +7,7 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
+from eeg_models.layers.bin_means import BinMeans
 from eeg_models.layers.eegnet_encoder import EEGNetEncoder
 from eeg_models.layers.image_encoder import ImageEncoder, Spectrogram, check_spectrograms
 from eeg_models.layers.initialise import xavier
@@ -56,7 +57,7 @@ class FusionNet(EEGModel):
         self.inputs = ("x", *check_spectrograms(spectrograms))
         encoder = EEGNetEncoder(n_chans, n_filters, depth, n_maps, kernel_length, drop_prob, 0.1)
         checked_length("FusionNet", encoder.length_after, n_times, sfreq)
-        self.waveform = nn.Sequential(encoder, nn.AdaptiveAvgPool1d(time_bins), nn.Flatten())
+        self.waveform = nn.Sequential(encoder, BinMeans(time_bins), nn.Flatten())
         xavier(self.waveform)
         self.image = ImageEncoder(backbone, pretrained, image_size)
         width = n_maps * time_bins + self.image.n_features

@@ -8,6 +8,7 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one
+from eeg_models.layers.bin_means import BinMeans
 from eeg_models.layers.image_encoder import N_CHAINS
 
 
@@ -39,7 +40,7 @@ class SpectrogramMLP(EEGModel):
             frequency_bins=frequency_bins, time_bins=time_bins, hidden=min(hidden, default=1)
         )
         widths = [N_CHAINS * frequency_bins * time_bins, *hidden]
-        self.body = nn.Sequential(nn.AdaptiveAvgPool2d((frequency_bins, time_bins)), nn.Flatten())
+        self.body = nn.Sequential(BinMeans(frequency_bins, time_bins), nn.Flatten())
         for before, after in pairwise(widths):
             self.body.extend(
                 [nn.Linear(before, after), nn.LayerNorm(after), nn.GELU(), nn.Dropout(drop_prob)]

@@ -6,6 +6,7 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
+from eeg_models.layers.bin_means import BinMeans
 
 
 class _GatedLayer(nn.Module):
@@ -55,7 +56,7 @@ class WaveNet(EEGModel):
             nn.ReLU(),
             nn.Conv1d(width, width, 1),
             nn.ReLU(),
-            nn.AdaptiveAvgPool1d(time_bins),
+            BinMeans(time_bins),
             nn.Flatten(),
         )
         self.head = nn.Sequential(nn.Dropout(drop_prob), nn.Linear(width * time_bins, n_outputs))

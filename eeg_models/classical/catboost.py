@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 
 from eeg_metrics.extras import import_extra
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples, seed
 from eeg_models.classical.boosting import dump_trees, fit_trees, load_trees
 from eeg_models.errors import check_at_least_one
+from eeg_models.layers.bin_means import bin_means
 
 
 def _middle(x: torch.Tensor, share: float) -> torch.Tensor:
@@ -30,7 +30,7 @@ def waveform_features(x: torch.Tensor) -> torch.Tensor:
 
 def spectrogram_features(x: torch.Tensor, middle: float) -> torch.Tensor:
     """In 20 bands of each chain: mean and spread, whole and in the middle; and the asymmetry."""
-    bands = F.adaptive_avg_pool2d(x, (20, x.shape[-1]))
+    bands = bin_means(x, 20, dim=-2)
     found = []
     for part in (bands, _middle(bands, middle)):
         mean = part.mean(-1)

@@ -9,6 +9,7 @@ from torch import nn
 from torch.autograd.function import once_differentiable
 
 from eeg_models.layers.convolution import shortcuts
+from eeg_models.layers.float64 import narrowed
 
 
 def gain_and_shift(
@@ -27,12 +28,14 @@ def gain_and_shift(
         count, total, squares = _SumOverRanks.apply(own, norm.process_group) if shared else own
         mean = total / count
         variance = (squares / count - mean**2).clamp(min=0)
+        unbiased = variance * count / (count - 1)
+        mean, variance, unbiased = narrowed(
+            torch.stack([mean, variance, unbiased]), norm.weight.dtype, norm.weight.device
+        )
         with torch.no_grad():
             norm.num_batches_tracked += 1
-            unbiased = variance * count / (count - 1)
-            norm.running_mean.lerp_(mean.to(norm.running_mean), norm.momentum)
-            norm.running_var.lerp_(unbiased.to(norm.running_var), norm.momentum)
-        mean, variance = mean.to(norm.weight), variance.to(norm.weight)
+            norm.running_mean.lerp_(mean, norm.momentum)
+            norm.running_var.lerp_(unbiased, norm.momentum)
     gain = norm.weight * torch.rsqrt(variance + norm.eps)
     return gain, norm.bias - gain * mean
 

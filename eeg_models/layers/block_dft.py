@@ -13,6 +13,8 @@ import torch
 import torch.nn.functional as F
 from torch.autograd.function import once_differentiable
 
+from eeg_models.layers.float64 import narrowed
+
 # Values of the input that are worked on together, so that they stay in the processor's cache.
 _TOGETHER = 600_000
 
@@ -29,7 +31,8 @@ def _bases(
     angles = torch.outer(torch.arange(size // 2).double() + 0.5, torch.arange(size).double())
     angles *= 2 * math.pi / size
     forward = torch.stack([angles.cos(), -angles.sin()], dim=1).flatten(0, 1)
-    return forward.to(device, dtype), (forward[:, :hop] * 2 / size).to(device, dtype)
+    inverse = forward[:, :hop] * 2 / size
+    return narrowed(forward, dtype, device), narrowed(inverse, dtype, device)
 
 
 def _phases(

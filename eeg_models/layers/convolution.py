@@ -1,5 +1,7 @@
 """Convolution with long kernels, block by block where that is faster."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal
 
 import torch
@@ -14,6 +16,8 @@ Method = Literal["auto", "fft", "direct"]
 FFT_FROM = 10
 # Up to these lengths, matrix products beat the FFT's own algorithm.
 SHORT, _SHORT_DEPTHWISE = 64, 128
+
+_shortcuts_allowed = True
 
 
 def convolve(
@@ -57,7 +61,18 @@ def convolve(
 
 def shortcuts(x: torch.Tensor) -> bool:
     """Whether to take the forms that are faster on a CPU. An export gets torch's own."""
-    return x.is_cpu and not torch.compiler.is_compiling()
+    return _shortcuts_allowed and x.is_cpu and not torch.compiler.is_compiling()
+
+
+@contextmanager
+def without_shortcuts() -> Iterator[None]:
+    """Take torch's own forms on a CPU too, to have something to check the faster ones against."""
+    global _shortcuts_allowed
+    before, _shortcuts_allowed = _shortcuts_allowed, False
+    try:
+        yield
+    finally:
+        _shortcuts_allowed = before
 
 
 class Convolution(nn.Conv1d):

@@ -7,6 +7,7 @@ from torch import nn
 
 from eeg_models.layers.batch_norm import gain_and_shift
 from eeg_models.layers.convolution import Convolution, Method, at_least_float32, convolve
+from eeg_models.layers.float64 import widened
 from eeg_models.layers.quick import Dropout, MeanPool
 
 
@@ -51,31 +52,25 @@ def filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
     Parseval's theorem gives the sums of the full convolution. Padding of half a kernel leaves
     out its first and last `cut` values, which depend on the first and last `cut` samples alone.
     """
-    # Apple's GPUs have no float64, and what needs it is small.
-    device = torch.device("cpu") if rows.device.type == "mps" else rows.device
-
-    def wide(x: torch.Tensor) -> torch.Tensor:
-        return x.to(device).double()
-
-    filters = wide(filters)
+    filters = widened(filters)
     n_filters, kernel = filters.shape
     cut = kernel - 1 - kernel // 2
     size = 128 * next_fast_len(-(-(rows.shape[1] + kernel - 1) // 128), real=True)
     # On a CPU, in parts that stay in its cache.
     parts = rows.split(200_000 // size + 1 if rows.is_cpu else len(rows))
     spectra = (torch.view_as_real(torch.fft.rfft(part, size)) for part in parts)
-    power = wide(torch.stack([each.square().sum(0) for each in spectra])).sum((0, 2))
+    power = widened(torch.stack([each.square().sum(0) for each in spectra])).sum((0, 2))
     lags = torch.fft.irfft(power, size)[:kernel]
-    taps = torch.arange(kernel, device=device)
+    taps = torch.arange(kernel, device=filters.device)
     squares = ((filters @ lags[(taps[:, None] - taps).abs()]) * filters).sum(1)
-    total = wide(rows.sum(1)).sum() * filters.sum(1)
+    total = widened(rows.sum(1)).sum() * filters.sum(1)
 
     if cut:
         for samples, facing in (
             (rows[:, :cut], filters),
             (rows[:, -cut:].flip(1), filters.flip(1)),
         ):
-            edge, tail = wide(samples), facing[:, -cut:]
+            edge, tail = widened(samples), facing[:, -cut:]
             # Output n weighs edge sample s by tail[n + s], so over all outputs the sums are
             # running ones: along the samples, and along the diagonals of their products.
             products, shift = edge.T @ edge, 1

@@ -10,6 +10,7 @@ import torch.nn.functional as F
 from torch import nn
 
 from eeg_models.errors import ModelError, check_at_least_one
+from eeg_models.layers.convolution import at_least_float32
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.layers.weight_files import no_weights
 
@@ -86,11 +87,17 @@ class ImageEncoder(Pretrained):
     def forward(self, *spectrograms: torch.Tensor) -> torch.Tensor:
         height, width = self.size
         share, rest = divmod(height, len(spectrograms))
-        parts = [
-            F.interpolate(x.float(), (share + (i < rest), width), mode="bilinear", antialias=True)
-            for i, x in enumerate(spectrograms)
-        ]
+        parts = [_resized(x, share + (i < rest), width) for i, x in enumerate(spectrograms)]
         return self.backbone(torch.cat(parts, dim=2))
+
+
+def _resized(x: torch.Tensor, height: int, width: int) -> torch.Tensor:
+    device = x.device
+    # Only a saliency map needs this gradient, which Apple's GPUs cannot compute.
+    if x.requires_grad and not x.is_cuda:
+        x = x.cpu()
+    image = F.interpolate(at_least_float32(x), (height, width), mode="bilinear", antialias=True)
+    return image.to(device)
 
 
 def check_spectrograms(names: Sequence[str]) -> tuple[str, ...]:
