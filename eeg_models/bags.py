@@ -10,6 +10,7 @@ from eeg_models.base import Batch, EEGModel
 from eeg_models.errors import ModelError, checked_length
 from eeg_models.layers.eegnet_encoder import EEGNetEncoder
 from eeg_models.layers.initialise import xavier
+from eeg_models.precision import full_float32
 
 # Frames that the encoder takes at once in evaluation, which bounds the memory.
 FRAMES_AT_ONCE = 256
@@ -82,6 +83,7 @@ class BagModel(EEGModel):
         encoded = torch.cat(parts)[None]
         return self.pool(encoded, encoded.new_ones(encoded.shape[:2], dtype=torch.bool))
 
+    @full_float32()
     def embed_batch(self, batch: Batch) -> torch.Tensor:
         return self.whole(batch[self.inputs[0]]).features
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 import torch
-from lightning.pytorch import LightningModule
+from lightning.pytorch import Callback, LightningModule
 from lightning.pytorch.utilities import move_data_to_device
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, OneCycleLR, ReduceLROnPlateau
@@ -16,6 +16,7 @@ from eeg_metrics.outputs import OutputCollector
 from eeg_models.electrode_task import ElectrodeLabels
 from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
 from eeg_models.layers.initialise import Pretrained
+from eeg_models.precision import FullFloat32Evaluation, full_float32
 from eeg_models.schedules import CosineSchedule
 from eeg_models.tasks import RecordingLabel, Task, VoteDistribution
 
@@ -77,6 +78,7 @@ class EEGModel(LightningModule):
         """`forward` on the model's inputs in a batch."""
         return self(*(batch[name] for name in self.inputs))
 
+    @full_float32()
     def embed_batch(self, batch: Batch) -> torch.Tensor:
         """`features` on the model's inputs in a batch of a validation or test loader."""
         return self.features(*(batch[name] for name in self.inputs))
@@ -104,6 +106,9 @@ class EEGModel(LightningModule):
         self._pretrained_loaded = True
         if checkpoint.get("task"):
             self.task.load_state_dict(checkpoint["task"])
+
+    def configure_callbacks(self) -> list[Callback]:
+        return [FullFloat32Evaluation()]
 
     def configure_optimizers(self) -> Any:
         optimizer = self._optimizer([p for p in self.parameters() if p.requires_grad])
@@ -159,6 +164,7 @@ class EEGModel(LightningModule):
         return self.logits(batch)
 
     @torch.inference_mode()
+    @full_float32()
     def tabulate(self, batches: Iterable[Batch], finish: Callable[[Batch], Batch]) -> pd.DataFrame:
         """The predictions for these batches, without a trainer. Call `eval` first.
 

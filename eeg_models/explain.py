@@ -1,6 +1,7 @@
 """What a model's output depends on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -9,6 +10,17 @@ import torch.nn.functional as F
 from eeg_models.bags import BagModel
 from eeg_models.base import Batch, EEGModel
 from eeg_models.classical.base import ClassicalModel
+
+
+@contextmanager
+def _without_cudnn() -> Iterator[None]:
+    """cuDNN has no backward pass for recurrent layers outside training."""
+    # Not `cudnn.flags`, which resets all of cuDNN's other settings, TF32 among them.
+    before, torch.backends.cudnn.enabled = torch.backends.cudnn.enabled, False
+    try:
+        yield
+    finally:
+        torch.backends.cudnn.enabled = before
 
 
 def _abnormal(model: EEGModel, x: torch.Tensor) -> torch.Tensor:
@@ -29,10 +41,9 @@ def amplitude_gradients(
     After Schirrmeister et al., the phases stay as they are. A band is the mean of its frequencies.
     """
     x = x.clone().requires_grad_()
-    # cuDNN has no backward pass for recurrent layers outside training.
-    with torch.backends.cudnn.flags(enabled=False):
+    with _without_cudnn():
         (gradient,) = torch.autograd.grad(_abnormal(model, x).sum(), x)
-    along = (torch.fft.rfft(gradient).conj() * torch.fft.rfft(x.detach()).sgn()).real.cpu()
+    along = (torch.fft.rfft(gradient.cpu()).conj() * torch.fft.rfft(x.detach().cpu()).sgn()).real
     hz = torch.fft.rfftfreq(x.shape[-1], 1 / model.sfreq)
     return np.stack([along[..., (hz >= low) & (hz < high)].mean(-1) for low, high in bands], 1)
 
@@ -40,7 +51,7 @@ def amplitude_gradients(
 def saliency(model: EEGModel, batch: Batch, index: int) -> dict[str, np.ndarray]:
     """For each input, the size of the gradient of one class's log probability."""
     inputs = [batch[name].clone().requires_grad_() for name in model.inputs]
-    with torch.backends.cudnn.flags(enabled=False):
+    with _without_cudnn():
         gradients = torch.autograd.grad(model(*inputs).log_softmax(1)[:, index].sum(), inputs)
     return {name: g.abs().cpu().numpy() for name, g in zip(model.inputs, gradients, strict=True)}
 

@@ -9,6 +9,7 @@ from lightning.pytorch.utilities import move_data_to_device
 
 from eeg_models.base import Batch, EEGModel
 from eeg_models.errors import ModelError
+from eeg_models.precision import full_float32
 
 Arrays = dict[str, np.ndarray]
 
@@ -110,6 +111,7 @@ class ClassicalModel(EEGModel):
         features = self.transform(summaries.numpy())
         return Samples(features, self.task.shares(target).numpy(), weights.numpy()), target
 
+    @full_float32()  # The estimator is fitted on the features that it will be applied to.
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         self._gather(batch)
         if batch_idx + 1 < self.trainer.num_training_batches:

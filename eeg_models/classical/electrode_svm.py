@@ -12,6 +12,7 @@ from sklearn.svm import SVC
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples, seed
 from eeg_models.classical.kernel import as_arrays, kernel_logits, platt
 from eeg_models.errors import ModelError, check_at_least_one
+from eeg_models.layers.convolution import at_least_float32
 
 _EDGES = (0.5, 2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 40)
 _NAMES = [f"{low:g}–{high:g} Hz" for low, high in pairwise(_EDGES)]
@@ -54,7 +55,8 @@ class ElectrodeSVM(ClassicalModel):
         self.register_buffer("bands", bands.float(), persistent=False)
 
     def summarise(self, *inputs: torch.Tensor) -> torch.Tensor:
-        power = torch.fft.rfft(inputs[0].float(), norm="ortho").abs().square() @ self.bands
+        spectrum = torch.fft.rfft(at_least_float32(inputs[0]), norm="ortho")
+        power = spectrum.abs().square() @ self.bands
         return (power + 1e-9).log().flatten(1)
 
     def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:

@@ -16,6 +16,7 @@ from eeg_metrics.votes import CLASSES
 from eeg_models.bags import BagModel
 from eeg_models.classical.base import ClassicalModel
 from eeg_models.explain import amplitude_gradients, permutation_importance, saliency
+from eeg_models.precision import full_float32
 from eeg_runner.errors import UsageError
 from eeg_runner.trained import Member
 
@@ -51,13 +52,14 @@ class Explanation:
     attention: list[pd.Series] = field(default_factory=list)
     examples: dict[str, Example] = field(default_factory=dict)
 
+    @full_float32()
     def gather(self, most: int) -> "Explanation":
         """Go through at most so many test recordings of each training."""
         for number, member in enumerate(self.members):
             rows, summaries = _held_out(member, most), []
             self.recordings |= set(rows["recording"])
             for row, label in classes(rows).items():
-                batch = move_data_to_device(member.data.examples(row, WINDOWS), member.model.device)
+                batch = _examples(member, row)
                 labels = [label] * len(batch["target"])
                 if batch["target"].dtype == torch.bool:
                     labels = list(np.where(batch["target"].any(1).cpu(), "abnormal", "normal"))
@@ -104,6 +106,11 @@ def _held_out(member: Member, most: int) -> pd.DataFrame:
     return rows.iloc[evenly(len(rows), most)]
 
 
+def _examples(member: Member, row: int) -> dict[str, Any]:
+    """A batch from all over one recording, on the model's device."""
+    return move_data_to_device(member.data.examples(row, WINDOWS), member.model.device)
+
+
 @torch.no_grad()
 def _features(member: Member, batch: dict[str, Any]) -> np.ndarray:
     names = ("x",) if isinstance(member.model, BagModel) else member.model.inputs
@@ -116,7 +123,7 @@ def _features(member: Member, batch: dict[str, Any]) -> np.ndarray:
 def _donors(member: Member, most: int) -> np.ndarray:
     """Features of training recordings, since a fold may test on a single one."""
     rows = member.data.side("train").sort_values(["label", "recording"]).index
-    batches = (member.data.examples(row, WINDOWS) for row in rows[evenly(len(rows), most)])
+    batches = (_examples(member, row) for row in rows[evenly(len(rows), most)])
     return np.concatenate([_features(member, batch) for batch in batches])
 
 
