@@ -31,6 +31,7 @@ COMMANDS = {
     "prepare": ("prepare", "fill the cache ahead of training"),
     "cache": ("cache", "list or prune the cache"),
     "simulate": ("simulate", "write a simulated corpus"),
+    "check": ("check", "check this machine's GPU against the CPU's results"),
 }
 
 

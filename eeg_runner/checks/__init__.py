@@ -1,0 +1,1 @@
+"""What `eeg check` does: whether this machine computes what plain torch does on a CPU."""

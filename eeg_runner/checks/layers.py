@@ -1,0 +1,112 @@
+"""Each fast layer and transform, beside the same thing in plain torch, SciPy or PyWavelets."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pywt
+import torch
+import torch.nn.functional as F
+from scipy import signal
+from torch import nn
+
+from eeg_data.signal.batched import Butterworth, StridedCWT
+from eeg_models.layers.batch_norm import normalised_max
+from eeg_models.layers.bin_means import BinMeans
+from eeg_models.layers.convolution import Convolution
+from eeg_models.layers.eegnet_encoder import EEGNetFirstBlock
+from eeg_models.layers.quick import MaxOfThree, MeanPool, ShortConvolution, mean_power
+from eeg_models.layers.temporal_spatial import TemporalSpatial
+from eeg_runner.checks.agreement import Case
+
+_CHANNELS = 6
+
+
+def _signals(n_times: int = 700) -> list[torch.Tensor]:
+    return [(torch.randn(3, _CHANNELS, n_times) + 0.5).requires_grad_()]
+
+
+def _convolution(kernel: int, **options: int) -> Case:
+    layer = Convolution(_CHANNELS, _CHANNELS, kernel, "fft", padding=kernel // 2, **options)
+    return Case(layer, _signals(), plain=nn.Conv1d.forward)
+
+
+def _short_convolution() -> Case:
+    return Case(ShortConvolution(_CHANNELS, 32, 20, 3), _signals(50), plain=nn.Conv1d.forward)
+
+
+def _temporal_spatial() -> Case:
+    def plain(block: Any, x: torch.Tensor) -> torch.Tensor:
+        return block.spatial(block.temporal[0](x[:, None]))[:, :, 0]
+
+    return Case(TemporalSpatial(_CHANNELS, 8, [25]), _signals(), plain=plain)
+
+
+def _eegnet_block() -> Case:
+    def plain(block: Any, x: torch.Tensor) -> torch.Tensor:
+        filtered = block.norm(block.temporal(x[:, None]))
+        mixing = block.spatial.weight.renorm(2, 0, 1.0)
+        return F.conv2d(filtered, mixing, groups=block.spatial.groups)[:, :, 0]
+
+    return Case(EEGNetFirstBlock(_CHANNELS, 4, 2, 64, 0.5, "auto"), _signals(), plain=plain)
+
+
+def _normalised_max() -> Case:
+    return Case(
+        nn.BatchNorm1d(_CHANNELS, momentum=0.5),
+        _signals(),
+        fast=lambda norm, x: normalised_max(x, norm, MaxOfThree(3)),
+        plain=lambda norm, x: F.max_pool1d(norm(x), 3),
+    )
+
+
+def _unweighted(
+    fast: Callable[..., torch.Tensor], plain: Callable[..., torch.Tensor], x: list[torch.Tensor]
+) -> Case:
+    return Case(nn.Identity(), x, lambda _, each: fast(each), lambda _, each: plain(each))
+
+
+def _mean_power() -> Case:
+    return _unweighted(
+        lambda x: mean_power(x, 5, 15), lambda x: F.avg_pool1d(x.square(), 75, 15), _signals()
+    )
+
+
+def _butterworth() -> Case:
+    sos = signal.butter(2, (0.5, 20), "bandpass", fs=200, output="sos")
+    # Silent at both ends, which the two extend in different ways.
+    x = F.pad(torch.randn(3, 2000), (1000, 1000))
+    return _unweighted(
+        Butterworth(4000, 200, 0.5, 20, 2),
+        lambda x: torch.from_numpy(signal.sosfiltfilt(sos, x.numpy()).copy()),
+        [x],
+    )
+
+
+def _wavelet_transform() -> Case:
+    scales, wavelet = np.geomspace(5, 100, 8), "cmor1.5-1.0"
+    transform = StridedCWT(2000, scales, wavelet, 16)
+
+    def plain(x: torch.Tensor) -> torch.Tensor:
+        coefficients = torch.from_numpy(pywt.cwt(x.numpy(), scales, wavelet)[0])
+        return torch.view_as_real(coefficients[..., ::16].transpose(0, 1))
+
+    return _unweighted(lambda x: torch.view_as_real(transform(x)), plain, [torch.randn(3, 2000)])
+
+
+LAYERS: dict[str, Callable[[], Case]] = {
+    "block convolution": partial(_convolution, 16, dilation=2),
+    "banded convolution": partial(_convolution, 100, groups=_CHANNELS),
+    "FFT convolution": partial(_convolution, 150),
+    "depthwise FFT convolution": partial(_convolution, 150, groups=_CHANNELS),
+    "short convolution": _short_convolution,
+    "temporal and spatial filters": _temporal_spatial,
+    "EEGNet's first block": _eegnet_block,
+    "BatchNorm and max pooling": _normalised_max,
+    "mean pooling": lambda: _unweighted(MeanPool(50, 15), nn.AvgPool1d(50, 15), _signals()),
+    "mean power": _mean_power,
+    "adaptive pooling": lambda: _unweighted(BinMeans(5), nn.AdaptiveAvgPool1d(5), _signals(312)),
+    "band-pass filter": _butterworth,
+    "wavelet transform": _wavelet_transform,
+}
