@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -15,13 +15,17 @@ import pandas as pd
 import wandb
 from lightning.pytorch.loggers import WandbLogger
 from PIL import Image
+from wandb.sdk.mailbox import HandleAbandonedError, MailboxClosedError
 
 from eeg_data.cache import digest
 from eeg_data.errors import DataWarning
 from eeg_data.splits import LEAKING
+from eeg_runner.wandb_parts import Part, mend_parts
 
 Mode = Literal["auto", "online", "offline", "disabled"]
 _PATH_KEYS = ("source", "path", "dirpath", "storage", "_dir", "_path", "_file")
+# What wandb raises once its service process is gone. A scheduler's SIGTERM ends that one at once.
+_SERVICE_LOST = (ConnectionError, HandleAbandonedError, MailboxClosedError)
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,35 @@ def _mode(tracking: Tracking) -> str:
         return "offline"
 
 
+class _Logger(WandbLogger):
+    """Outlives W&B's service process, so that a training can still reach its next checkpoint."""
+
+    lost = False
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        if self.lost:
+            return
+        try:
+            super().log_metrics(metrics, step)
+        except _SERVICE_LOST:
+            self.lost = True
+            warnings.warn("W&B's process has ended, so its curves stop here.", DataWarning, 2)
+
+
+def _close(run: wandb.Run, failed: bool, preempted: bool) -> bool:
+    """End a run and its service process. False if that process was gone and could not be told."""
+    try:
+        if preempted:
+            run.mark_preempting()
+        run.finish(exit_code=int(failed))
+    except _SERVICE_LOST:
+        return False
+    finally:
+        with suppress(*_SERVICE_LOST):
+            wandb.teardown()  # Or later processes would inherit this one's W&B service.
+    return True
+
+
 class Tracker:
     """One W&B run, which does nothing when tracking is disabled.
 
@@ -109,7 +142,7 @@ class Tracker:
         self._tracking, self._folder, self._about = tracking, folder.absolute(), about
         self.logger: WandbLogger | None = None
 
-    def _logger(self, mode: Any) -> WandbLogger:
+    def _logger(self, mode: Any, earlier: list[Part]) -> WandbLogger:
         about, tracking = self._about, self._tracking
         origin = "simulated" if about["simulated"] else "real"
         tags = [about[key] for key in ("model", "task", "protocol") if about.get(key)]
@@ -123,12 +156,12 @@ class Tracker:
             job_type=tracking.job_type or about["kind"],
             tags=[*tags, origin, *["leaking"] * (about.get("protocol") in LEAKING), *tracking.tags],
             mode=mode,
-            resume="allow" if mode == "online" else None,
+            # Offline too, or `wandb sync` would write this part over the earlier ones.
+            resume="allow",
             # The console and the command line name recordings, and a diff could name anything.
             settings=wandb.Settings(
                 console="off",
                 x_disable_meta=True,
-                x_disable_machine_info=True,
                 x_save_requirements=False,
                 disable_git=True,
                 save_code=False,
@@ -136,14 +169,29 @@ class Tracker:
                 silent=mode != "online",
                 quiet=True,
                 init_timeout=30,
+                resumed=mode != "online" and bool(earlier),
+                # What a kill loses, in seconds.
+                x_transaction_log_flush_interval=1,
             ),
         )
         run.define_metric("*", step_metric="trainer/global_step")
-        return WandbLogger(experiment=run, save_dir=self._folder)
+        if earlier and run.offline:  # Online, the server says where the steps go on.
+            run.log({}, step=max(part.next_step for part in earlier), commit=False)
+        return _Logger(experiment=run, save_dir=self._folder)
 
     def _start(self, mode: str) -> WandbLogger:
+        earlier = mend_parts(self._folder, self._about["id"])
+        if mode == "online" and any(part.awaits_sync for part in earlier):
+            # Uploaded later, they would come after this part, and replace its summary.
+            warnings.warn(
+                "Earlier parts of this run are not on W&B yet, so this one is logged offline too. "
+                f"Upload all with: wandb sync {self._folder / 'wandb'}/offline-run-*",
+                DataWarning,
+                2,
+            )
+            mode = "offline"
         try:
-            return self._logger(mode)
+            return self._logger(mode, earlier)
         except wandb.Error as error:
             if mode != "online":
                 raise
@@ -151,23 +199,41 @@ class Tracker:
                 f"W&B is not to be reached, so this run is logged offline: {error}", DataWarning, 2
             )
             wandb.teardown()
-            return self._logger("offline")
+            return self._logger("offline", earlier)
 
     @contextmanager
     def running(self, settings: Mapping[str, Any]) -> Iterator["Tracker"]:
-        """Start or resume the W&B run with the whole configuration, and close it afterwards."""
+        """Start or resume the W&B run with the whole configuration, and close it afterwards.
+
+        An exception whose attribute `preempted` is true marks the run as one that will go on.
+        """
         if (mode := _mode(self._tracking)) == "disabled":
             yield self
             return
         self.logger = self._start(mode)
-        self.logger.log_hyperparams(without_paths(settings))
-        failed = True
+        failed, preempted = True, False
         try:
+            self.logger.log_hyperparams(without_paths(settings))
             yield self
             failed = False
+        except BaseException as error:
+            preempted = getattr(error, "preempted", False)
+            raise
         finally:
-            self.logger.experiment.finish(exit_code=int(failed))
-            wandb.teardown()  # Or later processes would inherit this one's W&B service.
+            closed = _close(self.logger.experiment, failed, preempted)
+            if preempted and not closed:
+                closed = self._report_preemption(mode, settings)
+            if not closed:
+                warnings.warn("W&B's process ended early, so its log is cut short.", DataWarning, 2)
+
+    def _report_preemption(self, mode: str, settings: Mapping[str, Any]) -> bool:
+        """Mark the run as preempting in a part of its own. False if that fails too."""
+        try:
+            logger = self._start(mode)
+            logger.log_hyperparams(without_paths(settings))
+        except (wandb.Error, *_SERVICE_LOST):
+            return False
+        return _close(logger.experiment, failed=True, preempted=True)
 
     def log_results(
         self,

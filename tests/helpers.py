@@ -131,7 +131,7 @@ def read_wandb(folder):
     def values(items):
         return {i.key or ".".join(i.nested_key): json.loads(i.value_json) for i in items}
 
-    found = {"config": {}, "history": [], "summary": {}}
+    found = {"config": {}, "history": [], "summary": {}, "system": [], "preempting": False}
     for record in map(Record.FromString, payloads):
         kind = record.WhichOneof("record_type")
         if kind == "run":
@@ -141,6 +141,12 @@ def read_wandb(folder):
             found[kind] |= values(getattr(record, kind).update)
         elif kind == "history":
             found["history"].append(values(record.history.item))
+        elif kind == "stats":
+            found["system"].append(values(record.stats.item))
+        elif kind == "preempting":
+            found["preempting"] = True
+        elif kind == "exit":
+            found["exit_code"] = record.exit.exit_code
     files = [path.read_bytes() for path in (folder / "files").rglob("*") if path.is_file()]
     return found | {"bytes": b"".join(payloads + files)}
 
