@@ -3,6 +3,7 @@
 import io
 import math
 import pickle
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,15 +15,21 @@ from lightning.pytorch.callbacks import Checkpoint
 
 import eeg_data
 import eeg_models
-from eeg_data.errors import listing, suggestion
+from eeg_data.errors import DataWarning, listing, suggestion
 from eeg_data.files import naming, publish, write_bytes
 from eeg_models.errors import DIVERGED, ModelError
+from eeg_models.layers.sync_batch_norm import altered_by_plain_sync
 from eeg_runner.errors import UsageError
 from eeg_runner.run_folder import RunFolder, check_format
 
 CHECKPOINT_FORMAT = 1
 # Lightning's checkpoint holds what this package adds under one key.
 KEY = "clinical_eeg"
+_ALTERED = (
+    "The model was trained with sync_batchnorm under release 0.1.0, which dropped the activations "
+    "inside its BatchNorm layers. Its weights belong to another network than the one that is now "
+    "applied, so its outputs cannot be trusted. Train it again."
+)
 
 
 @dataclass(frozen=True)
@@ -54,20 +61,21 @@ class SaveCheckpoints(Checkpoint):
     def __init__(self, run: RunFolder, selection: Selection, about: dict[str, Any]) -> None:
         self.run, self.selection, self.about = run, selection, about
         self.best_cost = math.inf
-        self.best_epoch = 0
 
     def state_dict(self) -> dict[str, Any]:
-        return {"best_cost": self.best_cost, "best_epoch": self.best_epoch}
+        return {"best_cost": self.best_cost}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         # A checkpoint that is continued in a new folder has no best one to beat.
         if self.run.best.exists():
-            self.best_cost, self.best_epoch = state_dict["best_cost"], state_dict["best_epoch"]
+            self.best_cost = state_dict["best_cost"]
 
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        checkpoint[KEY] = {"format": CHECKPOINT_FORMAT, **self.about}
+        # Lightning forgets that a callback has ended the training early, and would go on.
+        ended = bool(trainer.should_stop)
+        checkpoint[KEY] = {"format": CHECKPOINT_FORMAT, **self.about, "ended": ended}
 
     def _cost(self, model: Any) -> float:
         """The monitored score, turned so that lower is better; infinite where there is none."""
@@ -89,7 +97,7 @@ class SaveCheckpoints(Checkpoint):
             raise ModelError(DIVERGED)
         # A tie goes to the later epoch, which is how no score at all comes to mean the last one.
         if (cost := self._cost(pl_module)) <= self.best_cost:
-            self.best_cost, self.best_epoch = cost, trainer.current_epoch + 1
+            self.best_cost = cost
             self._save(trainer, self.run.best)
         self._save(trainer, self.run.last)
         pl_module.scores = {}  # An epoch without validation must not reuse these.
@@ -177,6 +185,21 @@ def inference_settings(checkpoint: Mapping[str, Any], path: Path) -> dict[str, A
     except (KeyError, TypeError, AttributeError):
         raise UsageError(f"{path}: the checkpoint's settings are damaged.") from None
     return settings | {"data": settings["data"] | {"init_args": data}, "name": stored.get("name")}
+
+
+def weight_warnings(model: LightningModule, checkpoint: Mapping[str, Any], path: Path) -> list[str]:
+    """Warn if the weights were trained as another network than this one, and return the warning."""
+    stored = checkpoint[KEY]
+    trainer = stored["settings"].get("trainer", {})
+    alone = trainer.get("devices") in (1, "1") and trainer.get("num_nodes") == 1
+    synchronised = trainer.get("sync_batchnorm") and not (alone and trainer["strategy"] == "auto")
+    # Release 0.1.0, which converted with torch's function, recorded no world size.
+    by_torch = synchronised and "world_size" not in stored["about"]
+    inherited = _ALTERED in stored["about"].get("warnings", [])
+    if not (inherited or (by_torch and altered_by_plain_sync(model))):
+        return []
+    warnings.warn(f"{path}: {_ALTERED}", DataWarning, 2)
+    return [_ALTERED]
 
 
 def load_weights(model: LightningModule, checkpoint: dict[str, Any], path: Path) -> None:

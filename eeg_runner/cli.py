@@ -29,12 +29,20 @@ from eeg_models import EEGModel, Task
 from eeg_models.bags import BagModel
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_runner.checkpoints import Selection
-from eeg_runner.configs import find_config, flatten, read_yaml, shipped, split_options, to_yaml
+from eeg_runner.configs import (
+    experiment_name,
+    find_config,
+    flatten,
+    read_yaml,
+    split_options,
+    to_yaml,
+)
 from eeg_runner.decisions import Decision
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.nulls import refuse_nulls, with_nested_nulls
 from eeg_runner.pretraining import Pretraining
 from eeg_runner.tracking import Tracking
+from eeg_runner.training.trainer import check_trainer, take_charge, with_own_plugins
 
 SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq", "channels")
 
@@ -65,6 +73,7 @@ def quieten_lightning() -> None:
         ".*Using `DistributedSampler` with the dataloaders",
         ".*Total length of `list` across ranks is zero",
         ".*configure_optimizers` returned `None`",
+        ".*The `srun` command is available",
         ".*isinstance\\(treespec, LeafSpec\\)",
     ):
         warnings.filterwarnings("ignore", pattern)
@@ -208,9 +217,7 @@ class Cli(LightningCLI):
                 f"seed_everything is {self.config.seed_everything}, but must be 0 or more."
             )
         if self.config.name is None:
-            names = {path.resolve(): name for name, path in shipped().items()}
-            first = self._files[0] if self._files else Path("run")
-            self.config.name = names.get(first.resolve(), first.stem)
+            self.config.name = experiment_name(self._files)
 
     def _explain(self, message: str) -> str:
         """A parser's complaint, short, with the nearest known key for a misspelt one."""
@@ -290,16 +297,13 @@ class Cli(LightningCLI):
         with settings_errors():
             self.trainer = self.instantiate_trainer(
                 logger=loggers or False,
+                plugins=with_own_plugins(options.plugins, options.sync_batchnorm),
                 callbacks=[*(extra if isinstance(extra, list) else [extra]), *callbacks],
                 default_root_dir=options.default_root_dir or folder,
                 enable_checkpointing=any(isinstance(c, Checkpoint) for c in callbacks),
                 enable_progress_bar=options.enable_progress_bar
                 or (options.enable_progress_bar is None and Console().is_terminal),
             )
-        if self.trainer.precision not in ("32-true", "16-mixed", "bf16-mixed"):
-            raise UsageError(
-                f"The precision must be 32, 16-mixed or bf16-mixed, not {self.trainer.precision}."
-            )
-        if getattr(self.trainer.strategy.launcher, "_start_method", None):
-            raise UsageError("Strategies that spawn or fork lose the results: use `ddp`.")
+        take_charge(self.trainer)
+        check_trainer(self.trainer)
         return self.trainer

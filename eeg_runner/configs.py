@@ -92,6 +92,24 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content
 
 
+def is_overlay(file: Path) -> bool:
+    """Whether a YAML only changes settings of another, since it names no model's class."""
+    settings = read_yaml(file)
+    model = settings.get("model", settings.get("model.class_path"))
+    return not (isinstance(model, str) or (isinstance(model, dict) and "class_path" in model))
+
+
+def experiment_name(files: Sequence[Path]) -> str:
+    """The name of the first of these that is no overlay."""
+    names = {path.resolve(): name for name, path in shipped().items()}
+    experiments = [file for file in files if not is_overlay(file)]
+    # With --model on the command line, a file of the user's own still describes the experiment.
+    own = [file for file in files if file.resolve() not in names]
+    if not (candidates := experiments or own):
+        return "run"
+    return names.get(candidates[0].resolve(), candidates[0].stem)
+
+
 def to_yaml(config: Mapping[str, Any]) -> str:
     """A configuration as YAML, in its own order."""
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)

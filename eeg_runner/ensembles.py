@@ -30,6 +30,7 @@ class Ensemble:
         if members:
             run.check_finished()
         self.files = [find_checkpoint(path / name) for name in members] or [find_checkpoint(path)]
+        self.warnings = RunFolder.of(path).warn()
         self._facts = list(members.values()) or [{}]
         self.weights = [facts.get("weight", 1 / len(self.files)) for facts in self._facts]
         self.regresses = "coefficient" in self._facts[0]

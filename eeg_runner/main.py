@@ -12,12 +12,14 @@ from typing import Any
 
 from eeg_data.errors import DataWarning, suggestion
 from eeg_runner.errors import UsageError, user_mistake
+from eeg_runner.training.signals import Terminated, handling_signals
 
 COMMANDS = {
     "fit": ("fit", "train a model, then score it on the test set"),
     "validate": ("evaluate", "score a checkpoint on its validation set"),
     "test": ("evaluate", "score a checkpoint on its test set, or on another corpus"),
     "predict": ("evaluate", "write a checkpoint's predictions for a whole source"),
+    "rescore": ("rescore", "score a finished run again, and refit its temperature and threshold"),
     "crossval": ("crossval", "train on every fold and seed, and pool the results"),
     "compare": ("compare", "put finished runs side by side, with statistical tests"),
     "tune": ("tune", "search for the best settings on validation data"),
@@ -87,7 +89,11 @@ def main(args: Sequence[str] | None = None) -> int:
 
         warnings.showwarning = show_plainly
         try:
-            return _run(sys.argv[1:] if args is None else args)
+            with handling_signals():
+                return _run(sys.argv[1:] if args is None else args)
+        except Terminated:
+            print("Stopped by SIGTERM. A run resumes with the same --run_dir.", file=sys.stderr)
+            return Terminated.exit_code
         except KeyboardInterrupt:
             return 130
         except BrokenPipeError:  # As after `| head`.

@@ -1,5 +1,6 @@
 """Callbacks that run once an epoch."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -24,18 +25,23 @@ class SeedEachEpoch(Callback):
 
 
 class History(Callback):
-    """Keeps each epoch's scores, through a resume too, and prints a line of them."""
+    """Keeps each epoch's scores and the time spent, through a resume too, and prints a line."""
 
     def __init__(self, path: Path, quiet: bool) -> None:
         self.path, self.quiet = path, quiet
         self.rows: list[dict[str, float]] = []
-        self._rate = 0.0
+        self.seconds = 0.0
+        self._rate = self._epoch_began = 0.0
 
     def state_dict(self) -> dict[str, Any]:
-        return {"rows": self.rows}
+        return {"rows": self.rows, "seconds": self.seconds}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.rows = state_dict["rows"]
+        self.seconds = state_dict.get("seconds", 0.0)
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._epoch_began = time.monotonic()
 
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
@@ -45,6 +51,7 @@ class History(Callback):
             self._rate = float(groups[0]["lr"]) if groups else 0.0
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        self.seconds += time.monotonic() - self._epoch_began
         pl_module.log("train/lr", self._rate)
         row = {
             "epoch": trainer.current_epoch + 1,

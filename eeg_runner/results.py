@@ -57,7 +57,7 @@ def conclude(
 
 def show(run: RunFolder, metrics: Mapping[str, float]) -> None:
     """Print a finished run's scores, and where its files are."""
-    if scores := Scores.of(run.about(), metrics):
+    if scores := Scores.of(run.about() | {"warnings": run.warnings()}, metrics):
         print(f"\n{scores.caption}")
         print_table(scores.header, scores.rows)
         for remark in scores.remarks:

@@ -5,6 +5,7 @@ import math
 import platform
 import subprocess
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -15,12 +16,21 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from eeg_data.errors import DataWarning
 from eeg_data.files import write_json, write_text
 from eeg_data.reading.tables import write_csv
-from eeg_runner.configs import option_values, to_yaml
+from eeg_runner.configs import find_config, is_overlay, option_values, to_yaml
 from eeg_runner.errors import UsageError
+from eeg_runner.training import slurm
 
 RUN_FORMAT = 1
+# Release 0.1.0 let Lightning write these on a requeue, and load them over the best weights.
+REQUEUE_CHECKPOINTS = "hpc_ckpt_*.ckpt"
+_REQUEUED = (
+    "The run was requeued under SLURM and holds an hpc_ckpt file, so its scores, temperature and "
+    "threshold may be those of the weights at the requeue, not of best.ckpt. To score it again, "
+    "give its folder to `eeg rescore`."
+)
 _LIBRARIES = ("clinical-eeg", "torch", "lightning", "torchmetrics", "numpy", "scipy", "mne")
 
 
@@ -40,6 +50,8 @@ def new_run_id() -> str:
 
 def default_run_dir(name: str) -> Path:
     """`runs/<name>/<time>`, with a random tail so that jobs started together stay apart."""
+    if slurm.was_requeued():
+        warnings.warn("The job was requeued, and without --run_dir it starts anew.", DataWarning, 2)
     return Path("runs", name, f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:4]}")
 
 
@@ -95,6 +107,33 @@ class RunFolder:
     def metrics(self) -> dict[str, Any]:
         """The final scores. An undefined one is None."""
         return self._json(self.metrics_file)
+
+    def trainings(self) -> list["RunFolder"]:
+        """The run itself if it is one of `fit`, or the folds and seeds of a cross-validation."""
+        about = self.about()
+        if about["kind"] == "crossval":
+            return [RunFolder(self.path / name) for name in about["members"]]
+        return [self] if about["kind"] == "fit" else []
+
+    def warnings(self) -> list[str]:
+        """What must be said wherever the run's scores or decisions are used."""
+        found = list(self.about().get("warnings", []))
+        scored = [each for each in self.trainings() if each.finished]
+        if any(any(each.path.glob(REQUEUE_CHECKPOINTS)) for each in scored):
+            found.append(_REQUEUED)
+        return list(dict.fromkeys(found))
+
+    def warn(self) -> list[str]:
+        """Give the run's warnings under its folder's name, and return them without it."""
+        found = self.warnings() if self.started else []
+        for message in found:
+            warnings.warn(f"{self.path}: {message}", DataWarning, 2)
+        return found
+
+    def set_aside_requeue_checkpoints(self) -> None:
+        """Move them to where they neither get loaded nor cast doubt on new scores."""
+        for file in self.path.glob(REQUEUE_CHECKPOINTS):
+            file.replace(self.best.with_name(file.name))
 
     def check_finished(self) -> None:
         """Refuse a run that has no whole results to build on."""
@@ -176,8 +215,8 @@ class RunFolder:
 
 
 def with_own_config(args: Sequence[str]) -> list[str]:
-    """Without `--config`, a run that is continued brings its own."""
-    if not option_values(args, "-c", "--config"):
+    """A run that is continued brings its own configuration, unless another experiment is given."""
+    if all(is_overlay(find_config(name)) for name in option_values(args, "-c", "--config")):
         runs = [RunFolder.of(Path(path)) for path in option_values(args, "--ckpt_path")]
         runs += [RunFolder(Path(path)) for path in option_values(args, "--run_dir")]
         if run := next((run for run in runs if run.started), None):

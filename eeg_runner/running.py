@@ -17,6 +17,8 @@ from eeg_runner.errors import UsageError
 from eeg_runner.predictions import describe, with_layout
 from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
 from eeg_runner.tracking import Tracker
+from eeg_runner.training import slurm
+from eeg_runner.training.scored_weights import stored_weights
 
 _INHERITED = "EEG_PARENT_RUN_DIR"
 
@@ -40,8 +42,8 @@ def choose_folder(cli: Cli) -> RunFolder:
     if "LOCAL_RANK" in environment and _INHERITED in environment:
         return RunFolder(Path(environment[_INHERITED]))
     # A requeued batch job keeps its id, and so resumes.
-    if "SLURM_JOB_ID" in environment and int(environment.get("SLURM_NTASKS", 1)) > 1:
-        return RunFolder(Path("runs", name, f"slurm-{environment['SLURM_JOB_ID']}"))
+    if slurm.job_id() and int(environment.get("SLURM_NTASKS", 1)) > 1:
+        return RunFolder(Path("runs", name, f"slurm-{slurm.job_id()}"))
     if cli.config.trainer.num_nodes > 1 or int(environment.get("WORLD_SIZE", 1)) > 1:
         raise UsageError("Processes that are started apart need to be told one --run_dir.")
     environment[_INHERITED] = str(default_run_dir(name))
@@ -94,11 +96,13 @@ def open_run(cli: Cli, run: RunFolder, about: dict[str, Any]) -> Iterator[Tracke
             yield tracker
 
 
-def predict_side(cli: Cli, trainer: Trainer, side: str) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The model's predictions for one side of the split, and its loss there."""
+def predict_side(
+    cli: Cli, trainer: Trainer, side: str, checkpoint: Path
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """A checkpoint's predictions for one side of the split, and its loss there."""
     data = cli.datamodule
     cli.model.predictions = pd.DataFrame()
-    with trainer_errors():
+    with trainer_errors(), stored_weights(trainer, cli.model, checkpoint):
         (trainer.validate if side == "val" else trainer.test)(
             cli.model, datamodule=data, verbose=False
         )

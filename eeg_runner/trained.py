@@ -30,6 +30,7 @@ from eeg_runner.checkpoints import (
     inference_settings,
     load_weights,
     read_checkpoint,
+    weight_warnings,
 )
 from eeg_runner.cli import SHAPES, settings_errors
 from eeg_runner.ensembles import Ensemble
@@ -67,6 +68,7 @@ class Member:
     data: RecordingDataModule
     arbiter: Arbiter | None
     stored: dict[str, Any]
+    warnings: list[str]
 
     @classmethod
     def load(cls, file: Path, allowed: Sequence[str], changes: Mapping[str, Any]) -> "Member":
@@ -85,7 +87,7 @@ class Member:
         load_weights(model, checkpoint, file)
         data.request(model.inputs)
         arbiter = Arbiter.from_state(stored["arbiter"]) if "arbiter" in stored else None
-        return cls(model, data, arbiter, stored)
+        return cls(model, data, arbiter, stored, weight_warnings(model, checkpoint, file))
 
     @property
     def reads(self) -> str:
@@ -139,6 +141,9 @@ class Trained:
         self.members = [Member.load(file, allowed, changes or {}) for file in self.ensemble.files]
         self.data, self.scorer = self.members[0].data, self.members[0].model.task.scorer
         self.about = run.about() if run.started else self.members[0].stored["about"]
+        doubts = [each for member in self.members for each in member.warnings]
+        self.warnings = list(dict.fromkeys([*self.ensemble.warnings, *doubts]))
+        self.about = self.about | {"warnings": self.warnings}
         self._metrics = run.metrics() if run.started and run.finished else {}
         try:
             for member in self.members:

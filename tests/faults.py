@@ -1,8 +1,10 @@
 """Ways to make a training fail at a chosen moment."""
 
+import json
 import multiprocessing
 import os
 import signal
+import time
 from pathlib import Path
 
 from lightning.pytorch import Callback
@@ -47,3 +49,39 @@ def die_before_publishing(ending, count):
         return replace(self, target)
 
     Path.replace = dying
+
+
+class Signal(Callback):
+    """Sends the signal that $SIGNAL names in the second epoch, to the ranks in $SIGNALLED."""
+
+    def on_train_batch_end(self, trainer, pl_module, outputs, batch, batch_idx):
+        chosen = str(trainer.global_rank) in os.environ.get("SIGNALLED", "")
+        if chosen and (trainer.current_epoch, batch_idx) == (1, 1):
+            os.kill(os.getpid(), signal.Signals[os.environ["SIGNAL"]])
+
+
+class Dawdle(Callback):
+    """Keeps a SLURM job from ending, with its ranks going from one collective to the next.
+
+    $DAWDLE is JSON: for each start of the job, the epoch in which it gets no further.
+    The file `dawdling-<start>` says that it has got there.
+    """
+
+    def on_train_batch_end(self, trainer, pl_module, outputs, batch, batch_idx):
+        start = int(os.environ.get("SLURM_RESTART_COUNT", 0))
+        epochs = json.loads(os.environ.get("DAWDLE", "[]"))
+        if start < len(epochs) and trainer.current_epoch >= epochs[start]:
+            Path(f"dawdling-{start}").touch()
+            for _ in range(100_000):
+                trainer.strategy.barrier()
+                time.sleep(0.01)
+
+
+class SwapWeights(Callback):
+    """Changes the weights for testing alone, as a stray checkpoint would."""
+
+    def on_test_start(self, trainer, pl_module):
+        next(pl_module.parameters()).data += 1e-3
+
+    def on_test_end(self, trainer, pl_module):
+        next(pl_module.parameters()).data -= 1e-3

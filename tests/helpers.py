@@ -101,6 +101,10 @@ def label_table(corpus, path, **columns):
     return path
 
 
+def about_of(run):
+    return json.loads((Path(run) / "run.json").read_text())
+
+
 def metrics_of(run):
     return json.loads((Path(run) / "metrics.json").read_text())
 

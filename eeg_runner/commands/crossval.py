@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import get_args
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -14,7 +14,8 @@ from eeg_runner.predictions import read_predictions
 from eeg_runner.results import conclude, show
 from eeg_runner.run_folder import RunFolder
 from eeg_runner.running import begin_run, describe_run
-from eeg_runner.studies.launch import Member, as_options, run_array
+from eeg_runner.studies.job_array import Job, run_array
+from eeg_runner.studies.launch import Member, as_options
 from eeg_runner.studies.pooling import pool
 from eeg_runner.studies.study import (
     member_tracking,
@@ -96,6 +97,14 @@ def _has_results(run: RunFolder) -> bool:
     )
 
 
+def _of_members(run: RunFolder) -> dict[str, Any]:
+    """What the study's run.json takes from those of its trainings."""
+    trainings = run.trainings()
+    sizes = [size for each in trainings if (size := each.about().get("world_size"))]
+    warnings = [warning for each in trainings for warning in each.warnings()]
+    return {"world_size": max(sizes, default=None), "warnings": list(dict.fromkeys(warnings))}
+
+
 def main(command: str, args: Sequence[str]) -> None:
     """Run `crossval`."""
     cli, slurm = configure(command, args)
@@ -139,10 +148,13 @@ def main(command: str, args: Sequence[str]) -> None:
         ]
         waiting = [member for member in members if not member.run.finished]
         print(f"{len(members)} runs in {run.path}, of which {len(waiting)} are to do.")
-        if slurm and waiting:
-            run_array(slurm, run.path, [(m.args, m.run.metrics_file) for m in waiting])
-        for member in members:
-            member.train(cli.settings["trainer"])
+        if slurm:
+            jobs = [Job(each.run.path.name, each.args, each.run.metrics_file) for each in waiting]
+            run_array(slurm, run.path, jobs)
+        else:
+            for member in waiting:
+                member.train(cli.settings["trainer"])
+        run.note(**_of_members(run))
         tables = {name: read_predictions(RunFolder(run.path / name).predictions) for name in plan}
         table, metrics = pool(run, plan, tables, about["task"])
         tracking = replace(cli.tracking, group=about["group"])

@@ -20,6 +20,7 @@ from eeg_runner.checkpoints import (
     inference_settings,
     load_weights,
     read_checkpoint,
+    weight_warnings,
 )
 from eeg_runner.cli import Cli
 from eeg_runner.configs import differences, find_config, flatten, is_given, option_values, read_yaml
@@ -71,7 +72,7 @@ def main(command: str, args: Sequence[str]) -> None:
             f"`{command}` uses the temperature and threshold that were stored in training. "
             "--decision is an option of `fit`."
         )
-    cli, stored = _restore(command, args, members[0])
+    cli, stored, doubts = _restore(command, args, members[0])
     cli.settings["ckpt_path"] = str(path.absolute())
     run = choose_folder(cli)
     run.check_free(command)
@@ -84,15 +85,17 @@ def main(command: str, args: Sequence[str]) -> None:
         )
     about = describe_run(cli, command) | {"trained_on": stored["about"], "protocol": protocol}
     about["leaks"] = protocol in LEAKING
+    about["world_size"] = trainer.world_size
+    about["warnings"] = list(dict.fromkeys([*ensemble.warnings, *doubts]))
 
     with open_run(cli, run, about) as tracker:
-        table, figures = predict_side(cli, trainer, side)
+        table, figures = predict_side(cli, trainer, side, members[0])
         if len(members) > 1:
             tables = [table]
             for file in members[1:]:
-                member, stored = _restore(command, args, file)
+                member, stored, _ = _restore(command, args, file)
                 _select(member, trainer, command, stored)
-                tables.append(predict_side(member, trainer, side)[0])
+                tables.append(predict_side(member, trainer, side, file)[0])
             table = _average(cli.model.task.scorer, tables, ensemble)
             figures.pop(f"{side}/loss", None)
         if tracker:
@@ -121,8 +124,10 @@ def _average(scorer: Scorer, tables: Sequence[pd.DataFrame], ensemble: Ensemble)
     return pd.concat(parts).sort_values("recording")
 
 
-def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[str, Any]]:
-    """One checkpoint's model and data under the command line, and what it knows of its training."""
+def _restore(
+    command: str, args: Sequence[str], path: Path
+) -> tuple[Cli, dict[str, Any], list[str]]:
+    """One checkpoint's model and data, what it knows of its training, and warnings about it."""
     checkpoint = read_checkpoint(path)
     stored = checkpoint[KEY]
     if "arbiter" in stored:
@@ -152,7 +157,7 @@ def _restore(command: str, args: Sequence[str], path: Path) -> tuple[Cli, dict[s
                 )
     cli.build()
     load_weights(cli.model, checkpoint, path)
-    return cli, stored
+    return cli, stored, weight_warnings(cli.model, checkpoint, path)
 
 
 def _select(cli: Cli, trainer: Trainer, command: str, stored: Mapping[str, Any]) -> str:

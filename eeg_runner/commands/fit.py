@@ -1,6 +1,5 @@
 """Train a model, then score its best checkpoint on patients that it has not seen."""
 
-import time
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,12 +17,13 @@ from eeg_runner.checkpoints import (
     find_checkpoint,
     load_weights,
     read_checkpoint,
+    weight_warnings,
 )
 from eeg_runner.cli import Cli, trainer_errors
-from eeg_runner.configs import FIXED, FREE, differences
+from eeg_runner.configs import FIXED, FREE, differences, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.progress import History, SeedEachEpoch
-from eeg_runner.results import conclude, summarise
+from eeg_runner.results import conclude, show, summarise
 from eeg_runner.run_folder import RunFolder, with_own_config
 from eeg_runner.running import (
     choose_folder,
@@ -33,6 +33,7 @@ from eeg_runner.running import (
     predict_side,
 )
 from eeg_runner.tracking import outside_sweep
+from eeg_runner.training import slurm
 
 _OTHER_DATA = "the recordings, their labels or their split differ"
 
@@ -42,10 +43,24 @@ def main(command: str, args: Sequence[str]) -> None:
     cli = Cli(command, __doc__, with_own_config(args))
     if cli.settings["seeds"] != 1:
         raise UsageError("`fit` trains once. For several seeds: eeg crossval --seeds N")
+    if finished := _finished_before_requeue(cli):
+        if slurm.is_first_process():
+            show(finished, finished.metrics())
+        return
     with warnings.catch_warnings():
         if cli.config.quiet:
             warnings.simplefilter("ignore", DataWarning)
         fit(cli)
+
+
+def _finished_before_requeue(cli: Cli) -> RunFolder | None:
+    """This very run, if the signal to requeue came when it had already finished."""
+    if not (slurm.was_requeued() and (cli.config.run_dir or slurm.tasks() > 1)):
+        return None
+    run = choose_folder(cli)
+    if run.finished and not differences(read_yaml(run.config), cli.settings, list(cli.settings)):
+        return run
+    return None
 
 
 def _origin(cli: Cli) -> str | None:
@@ -98,7 +113,7 @@ def _pretrain(cli: Cli, run: RunFolder, division: str) -> None:
 
 
 def _decide_and_score(
-    cli: Cli, sides: Sequence[str]
+    cli: Cli, sides: Sequence[str], checkpoint: Path
 ) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
     """The predictions, their losses and remarks. Decisions are fixed before any test."""
     task, tables = cli.model.task, []
@@ -106,12 +121,12 @@ def _decide_and_score(
     task.forget_decisions()
     raw = None
     if "val" in sides:
-        raw, losses = predict_side(cli, cli.trainer, "val")
+        raw, losses = predict_side(cli, cli.trainer, "val", checkpoint)
     remarks = cli.config_init.decision.fit(task, raw)
     if raw is not None:
         tables.append(task.decided(raw))
     if "test" in sides:
-        table, more = predict_side(cli, cli.trainer, "test")
+        table, more = predict_side(cli, cli.trainer, "test", checkpoint)
         tables, losses = [*tables, table], losses | more
     return pd.concat(tables), losses, remarks
 
@@ -129,8 +144,10 @@ def fit(cli: Cli) -> RunFolder:
         _refuse_changes(differences(earlier["settings"], cli.settings, fixed, FREE), resume_from)
     cli.build()
     # Before the data, which may take hours.
+    doubts = []
     if resume_from:
         load_weights(cli.model, checkpoint, resume_from)
+        doubts = weight_warnings(cli.model, checkpoint, resume_from)
     cli.model.load_pretrained()
     data = cli.datamodule
     history = History(run.history, cli.config.quiet)
@@ -138,6 +155,8 @@ def fit(cli: Cli) -> RunFolder:
     seed = cli.settings["seed_everything"]
     seeding = [] if seed is False else [SeedEachEpoch(seed)]
     trainer = cli.build_trainer(run.path, [*seeding, history, saver])
+    if earlier.get("ended") and resume_from == run.last:
+        trainer.fit_loop.max_epochs = checkpoint["epoch"] + 1
 
     data.load(trainer.global_rank, trainer.world_size)
     data.divide()
@@ -145,7 +164,7 @@ def fit(cli: Cli) -> RunFolder:
     if not sides:
         raise UsageError("Nothing would be scored: score_test is off, and split.val is 0.")
     cli.config_init.decision.check(cli.model.task, data.side("val"))
-    about = describe_run(cli, "fit")
+    about = describe_run(cli, "fit") | {"world_size": trainer.world_size, "warnings": doubts}
     saver.about = {
         "about": about,
         "settings": cli.settings,
@@ -168,23 +187,25 @@ def fit(cli: Cli) -> RunFolder:
             print(f"{about['model']}{size}; {cli.model.task.scorer.unit}s: {sizes}")
             if resume_from:
                 print(f"Continuing from {resume_from}")
-        started = time.monotonic()
         with trainer_errors():
             trainer.fit(cli.model, datamodule=data, ckpt_path=resume_from, weights_only=True)
-        seconds = time.monotonic() - started
         if not run.best.exists():
             raise UsageError("No epoch was left to train. Raise --trainer.max_epochs.")
-        load_weights(cli.model, read_checkpoint(run.best), run.best)
-        table, losses, remarks = _decide_and_score(cli, sides)
+        best = read_checkpoint(run.best)
+        load_weights(cli.model, best, run.best)
+        table, losses, remarks = _decide_and_score(cli, sides, run.best)
         if tracker:
+            run.set_aside_requeue_checkpoints()
             amend_checkpoint(run.best, task=cli.model.task.state_dict())
             run.note(
                 temperature=cli.model.task.temperature,
                 threshold=cli.model.task.threshold,
                 remarks=remarks,
-                best_epoch=saver.best_epoch,
+                best_epoch=best["epoch"] + 1,
+                # Those that trained these weights, which a resumed run may not have.
+                world_size=best[KEY]["about"].get("world_size"),
                 epochs=len(history.rows),
-                train_seconds=round(seconds, 1),
+                train_seconds=round(history.seconds, 1),
             )
             metrics = summarise(table, about["task"]) | losses
             conclude(run, tracker, data.catalogue, table, metrics, history.rows, cli.config.quiet)

@@ -33,6 +33,7 @@ def _sizes(given: Sequence[int] | None, most: int) -> list[int]:
 
 
 def _point(size: int, run: RunFolder, score: str) -> dict[str, Any]:
+    run.warn()
     members = pd.read_csv(run.members)
     trained = [
         len(RunFolder(run.path / name).listed("recording", "train")) for name in members["run"]

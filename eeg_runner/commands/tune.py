@@ -13,7 +13,8 @@ from eeg_runner.configs import find_config, option_values, to_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.run_folder import RunFolder
 from eeg_runner.running import begin_run, describe_run
-from eeg_runner.studies.launch import as_options, run_array
+from eeg_runner.studies.job_array import Job, run_array
+from eeg_runner.studies.launch import as_options
 from eeg_runner.studies.search import Search
 from eeg_runner.studies.study import parse_study, refuse_other_study, study_folder, study_parser
 from eeg_runner.studies.tuner import Tuner, study_lock
@@ -54,7 +55,8 @@ def main(command: str, args: Sequence[str]) -> None:
     tuner = Tuner(cli, run, search, signs)
     if options.slurm:
         worker = [command, "--run_dir", str(run.path.absolute())]
-        run_array(options.slurm, run.path, [(worker, None)] * options.workers)
+        jobs = [Job(f"worker {number}", worker) for number in range(options.workers)]
+        run_array(options.slurm, run.path, jobs)
     else:
         tuner.work()
     _conclude(cli, run, tuner)

@@ -73,6 +73,7 @@ class Scores:
             )
         if left_out := metrics.get(f"{side}/n_windows_not_scored"):
             remarks.append(f"A limit of the trainer left {left_out} windows out of these scores.")
+        remarks += about.get("warnings", [])
         remarks += about.get("remarks", [])
         if about["kind"] == "crossval":
             averaged = f", each averaged over {about['seeds']} seeds" * (about["seeds"] > 1)

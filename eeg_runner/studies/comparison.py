@@ -47,7 +47,7 @@ class Entry:
         members = pd.read_csv(run.members) if pooled else None
         return cls(
             about["name"],
-            about,
+            about | {"warnings": run.warnings()},
             metrics,
             table[table["split"] == "test"].set_index(_SAME, drop=False),
             members,
@@ -81,6 +81,11 @@ class Comparison:
             f"{entry.name}: {LEAK_NOTICE}"
             for entry in self.entries
             if entry.about["protocol"] in LEAKING
+        ]
+        self.notes += [
+            f"{entry.name}: {warning}"
+            for entry in self.entries
+            for warning in entry.about["warnings"]
         ]
         self.findings = pd.DataFrame([*self._bootstrap(), *self._ranks()], columns=Finding._fields)
 

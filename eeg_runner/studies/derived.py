@@ -17,7 +17,7 @@ from eeg_runner.tracking import Tracker, Tracking
 
 def check_parts(parts: Sequence[RunFolder]) -> list[dict[str, Any]]:
     """What these runs are, if they are finished trainings of one task."""
-    abouts = [part.about() for part in parts]
+    abouts = [part.about() | {"warnings": part.warnings()} for part in parts]
     for part, about in zip(parts, abouts, strict=True):
         if about["kind"] not in ("fit", "crossval"):
             raise UsageError(f"{part.path} is no run of `fit` or `crossval`.")
@@ -99,6 +99,9 @@ class Derived:
             "leaks": abouts[0]["leaks"],
             "quality": abouts[0]["quality"],
             "seeds": min(each.get("seeds", 1) for each in abouts),
+            "warnings": [
+                f"Of {each['name']}: {warning}" for each in abouts for warning in each["warnings"]
+            ],
             **about,
         }
 

@@ -13,7 +13,7 @@ from eeg_runner.ensembles import with_probability
 from eeg_runner.errors import UsageError
 from eeg_runner.results import summarise
 from eeg_runner.run_folder import RunFolder
-from eeg_runner.studies.derived import Derived, HeldOut, trainings
+from eeg_runner.studies.derived import Derived, HeldOut, check_parts, trainings
 from eeg_runner.studies.pooling import pool
 from eeg_runner.tracking import Tracking
 
@@ -22,7 +22,7 @@ def stack_runs(
     run: RunFolder, parts: Sequence[RunFolder], settings: Stacking, tracking: Tracking
 ) -> None:
     """Fit each fold's regression on that fold's validation set, and apply it to its test set."""
-    abouts = [part.about() for part in parts]
+    abouts = check_parts(parts)
     name = f"META of {', '.join(about['name'] for about in abouts)}"
     meta = Derived(run, abouts, kind="stack", name=name, model="META")
     held_out, tables, fitted = HeldOut(parts), {}, {}

@@ -56,6 +56,7 @@ def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[Run
             raise UsageError(
                 f"The data of {run.path} has changed, and with it the split. Train it anew."
             )
+        member.run.warn()
         inner.append(member.run)
     return inner
 

@@ -117,6 +117,7 @@ class Tuner:
             members[0].changes = {**members[0].changes, "trainer.callbacks+": stopper}
         for member in members:
             member.train(self.cli.settings["trainer"])
+            member.run.warn()
             # A recipe that skips a copied recording can move others to another side.
             if member.run.listed("recording", "train", "val") & self.run.listed(
                 "recording", "test"

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -7,7 +5,7 @@ import numpy as np
 import pytest
 from torch.testing import assert_close
 
-from tests.helpers import ROOT, TINY, metrics_of, predictions_of, weights_of
+from tests.helpers import TINY, metrics_of, predictions_of, weights_of
 from tests.processes import meeting_place, run_process, run_ranks, started
 
 
@@ -70,32 +68,3 @@ def test_two_processes_take_the_same_steps_as_one(eeg, corpus):
     eeg(*fit, "--run_dir=one")
     assert run_ranks(2, *fit, "--run_dir=two") == 0
     assert_close(weights_of("two"), weights_of("one"))
-
-
-@pytest.mark.slow
-def test_the_slurm_script_trains_with_a_task_on_each_node(eeg, corpus, fake_commands, monkeypatch):
-    fake_commands(
-        srun="""shift
-for n in 0 1; do SLURM_PROCID=$n SLURM_NODEID=$n SLURM_LOCALID=0 "$@" & jobs="$jobs $!"; done
-for job in $jobs; do wait $job || exit 1; done""",
-        eeg=f'exec {sys.executable} -m eeg_runner "$@"',
-    )
-    job = {
-        "JOB_ID": 7,
-        "JOB_NUM_NODES": 2,
-        "NNODES": 2,
-        "NTASKS": 2,
-        "NTASKS_PER_NODE": 1,
-        "NODELIST": "127.0.0.1",
-    }
-    for name, value in job.items():
-        monkeypatch.setenv(f"SLURM_{name}", str(value))
-    for name, value in {"EEG": "eeg", **meeting_place()}.items():
-        monkeypatch.setenv(name, str(value))
-    here = ("--trainer.sync_batchnorm=false", "--trainer.precision=32", "--data.num_workers=0")
-    subprocess.run(
-        ["bash", ROOT / "scripts/train.sbatch", *TINY, *here, "--data.source", corpus],
-        check=True,
-        timeout=300,
-    )
-    assert metrics_of("runs/slurm-7")["test/n_patients"] == 4
