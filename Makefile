@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 # The test tools are installed uncompiled, which saves minutes, and compiled as they are used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-all lint format
+.PHONY: demo install test test-slow test-all lint format
 
 demo: .venv/.installed
 	$(BIN)/eeg fit --config experiments/quickstart.yaml
@@ -14,6 +14,9 @@ install: .venv/.installed
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
+
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 test-all: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

@@ -11,7 +11,7 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     env:
       # Torch without its CUDA libraries, which a runner has no use and little room for.
       PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
