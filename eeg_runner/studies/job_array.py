@@ -1,10 +1,12 @@
 """Running commands as one SLURM job array, and finding out how each of them ended."""
 
 import getpass
+import os
 import signal
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from eeg_metrics.extras import import_extra
 from eeg_runner.configs import find_config, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.studies.launch import run_command
+from eeg_runner.training import slurm
 
 _ENDED = (
     "BOOT_FAIL",
@@ -127,13 +130,24 @@ def _submit(file: Path, logs: Path, jobs: Sequence[Job]) -> tuple[list[Any], boo
     try:
         executor = submitit.AutoExecutor(logs, cluster, slurm_max_num_timeout=30)
         executor.update_parameters(**parameters)
-        # If this command is itself a job, its variables must not pass on to the new ones.
-        with submitit.helpers.clean_env():
+        with _outside_this_job():
             return executor.submit_array(jobs), executor.cluster == "slurm"
     except (NameError, ValueError, AssertionError, RuntimeError) as error:
         raise UsageError(
             f"{file}: the jobs were not submitted: {str(error).splitlines()[0]}"
         ) from None
+
+
+@contextmanager
+def _outside_this_job() -> Iterator[None]:
+    """If this command is itself a job, keep its variables from passing on to new ones."""
+    names = [name for name in os.environ if name.startswith("SLURM_")] if slurm.job_id() else []
+    # Submitit's `clean_env` also drops SLURM_CONF, without which sbatch may find no cluster.
+    hidden = {name: os.environ.pop(name) for name in names if not name.startswith("SLURM_CONF")}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def _queue() -> dict[str, str]:

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import shlex
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -174,10 +175,12 @@ def test_a_rerun_waits_for_the_jobs_of_an_interrupted_one(eeg, corpus):
     assert metrics_of("cv")["test/n_patients"] == 16
 
 
-def test_tuning_workers_run_as_jobs(eeg, corpus):
+def test_a_search_that_is_itself_a_job_submits_its_workers(corpus):
     Path("array.yaml").write_text("slurm: {timeout_min: 30}")
     search = {"space": {"model.depth": [1, 2]}, "objectives": ["val/loss"], "sampler": "grid"}
     Path("search.yaml").write_text(json.dumps(search))
     options = ("--search=search.yaml", "--slurm=array.yaml", "--workers=1", "--run_dir=study")
-    eeg("tune", *TINY, "--data.source", corpus, *options)
+    command = shlex.join(["eeg", "tune", *TINY, f"--data.source={corpus}", *options])
+    job = slurm("sbatch", "--parsable", "--cpus-per-task=2", f"--wrap={command}")
+    assert wait_for_end(job) == ("COMPLETED", 0)
     assert pd.read_csv("study/trials.csv")["state"].tolist() == ["complete"] * 2
