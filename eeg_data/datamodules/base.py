@@ -139,6 +139,11 @@ class RecordingDataModule(CorpusDataModule):
         self.check(prepared)
         return self._loader(self.file_samples(prepared), num_workers=0)
 
+    def recording_dataloader(self, row: int) -> DataLoader[Sample]:
+        """The samples of one recording of the catalogue."""
+        dataset = self.samples(self.catalogue.loc[[row]], [self._prepared[row]])
+        return self._loader(dataset, num_workers=0)
+
     def examples(self, row: int, most: int) -> Sample:
         """A batch of at most so many samples, from all over one recording of the catalogue."""
         dataset: Any = self.samples(self.catalogue.loc[[row]], [self._prepared[row]])

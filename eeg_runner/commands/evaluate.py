@@ -14,6 +14,7 @@ from eeg_data.corpora.catalogue import has_votes
 from eeg_data.errors import DataWarning, listing
 from eeg_data.splits import LEAKING
 from eeg_metrics.base import Scorer
+from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.checkpoints import (
     KEY,
     foreign_classes,
@@ -30,6 +31,8 @@ from eeg_runner.predictions import write_submission
 from eeg_runner.results import conclude, summarise
 from eeg_runner.run_folder import RunFolder
 from eeg_runner.running import choose_folder, describe_run, open_run, predict_side
+from eeg_runner.second_stage import arbitrate, by_session, window_scores
+from eeg_runner.trained import Member
 
 _SIDES = {"validate": "val", "test": "test", "predict": "predict"}
 # What the weights are tied to. Mains frequency and missing units belong to the corpus.
@@ -86,25 +89,49 @@ def main(command: str, args: Sequence[str]) -> None:
     about = describe_run(cli, command) | {"trained_on": stored["about"], "protocol": protocol}
     about["leaks"] = protocol in LEAKING
     about["world_size"] = trainer.world_size
-    about["warnings"] = list(dict.fromkeys([*ensemble.warnings, *doubts]))
+    inherited = ensemble.warnings + doubts
+    if protocol != "other_corpus":
+        inherited = [each for each in inherited if each not in about["warnings"]]
+    about["warnings"] += [f"Of the trained run: {each}" for each in dict.fromkeys(inherited)]
+    stacking = Arbiter.from_state(stored["arbiter"]).settings if "arbiter" in stored else None
+    if stacking:
+        about["model"] += f" + {stacking.meta_model}"
+        about["per_window"] = stacking.meta_model == "none"
 
     with open_run(cli, run, about) as tracker:
-        table, figures = predict_side(cli, trainer, side, members[0])
+        table, figures = _predict(cli, trainer, side, members[0], stored)
         if len(members) > 1:
             tables = [table]
             for file in members[1:]:
                 member, stored, _ = _restore(command, args, file)
                 _select(member, trainer, command, stored)
-                tables.append(predict_side(member, trainer, side, file)[0])
+                tables.append(_predict(member, trainer, side, file, stored)[0])
             table = _average(cli.model.task.scorer, tables, ensemble)
             figures.pop(f"{side}/loss", None)
+        if stacking and stacking.session:
+            table = by_session(table, stacking.session)
         if tracker:
             catalogue = cli.datamodule.catalogue
             if has_votes(catalogue) and catalogue["label"].isna().all():
                 write_submission(run.path / "submission.csv", table, catalogue)
                 print(f"Submission: {run.path / 'submission.csv'}")
             metrics = summarise(table, about["task"]) | figures
+            if about.get("per_window"):
+                metrics |= window_scores(metrics)
             conclude(run, tracker, catalogue, table, metrics, quiet=cli.config.quiet)
+
+
+def _predict(
+    cli: Cli, trainer: Trainer, side: str, checkpoint: Path, stored: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """One checkpoint's predictions and figures, after its second stage if it has one."""
+    table, figures = predict_side(cli, trainer, side, checkpoint)
+    if "arbiter" not in stored:
+        return table, figures
+    model = cli.model.to(trainer.strategy.root_device).eval()
+    member = Member(model, cli.datamodule, Arbiter.from_state(stored["arbiter"]), stored, [])
+    figures.pop(f"{side}/loss", None)  # That of the first stage.
+    return arbitrate(member, table), figures
 
 
 def _average(scorer: Scorer, tables: Sequence[pd.DataFrame], ensemble: Ensemble) -> pd.DataFrame:
@@ -130,10 +157,8 @@ def _restore(
     """One checkpoint's model and data, what it knows of its training, and warnings about it."""
     checkpoint = read_checkpoint(path)
     stored = checkpoint[KEY]
-    if "arbiter" in stored:
-        raise UsageError(
-            f"`{command}` does not apply a second stage. For a stack, use `eeg screen`."
-        )
+    if "arbiter" in stored and command == "validate":
+        raise UsageError("A stack is fitted on its validation recordings too: use `test`.")
     base = inference_settings(checkpoint, path)
     foreign = list(foreign_classes(base))
     if foreign and not option_values(args, "-c", "--config"):

@@ -49,7 +49,6 @@ def test_within_a_cross_validation_no_test_fold_feeds_its_meta_model(eeg, corpus
     assert metrics_of("none")["test/accuracy"] == metrics_of("cv")["test/window_accuracy"]
     printed = eeg("compare", "cv", "stack", "none").out
     assert "EEGNet + ann on raw" in printed and "scored by window" in printed
-    assert "eeg screen" in eeg("test", "--ckpt_path=stack", code=2).err
 
 
 def test_a_longer_recording_is_judged_in_parts_and_says_so(eeg, first_stage):
