@@ -15,7 +15,7 @@ LONG = [*ALL_OF_IT, "--data.stride=10", "--trainer.max_epochs=10"]
 SHORT = [*ALL_OF_IT, "--data.window=12", "--trainer.max_epochs=10"]
 MODELS = {
     "EEGNet": ["--config=quickstart"],
-    "Multi-BK-Net": ["--config=pathology/multi_bk_net", *LONG],
+    "Multi-BK-Net": ["--config=pathology/multi_bk_net", *LONG, "--optimizer.lr=3e-4"],
     "Deep4Net": ["--config=pathology/deep4net", *SHORT],
     "ShallowNet": ["--config=pathology/shallownet", *SHORT],
     "TCN": ["--config=pathology/tcn", *SHORT, "--trainer.max_epochs=3"],

@@ -18,12 +18,13 @@ from eeg_data.files import atomic, write_json, write_text
 from eeg_data.parallel import map_files
 from eeg_data.prepared import Loss, Prepared
 from eeg_data.preprocess import preprocess
+from eeg_data.reading.base import SetUp
 from eeg_data.reading.formats import files_of
 from eeg_data.recipe import Recipe
 from eeg_data.recording import Segment
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
-CACHE_FORMAT = 2
+CACHE_FORMAT = 3
 DESCRIPTION = "about.json"
 _BLOCK = 500_000
 
@@ -98,6 +99,7 @@ class Cache:
                 return None
             about["segments"] = [Segment(*segment) for segment in about["segments"]]
             about["losses"] = [Loss(*loss) for loss in about["losses"]]
+            about["set_up"] = about["set_up"] and SetUp(*about["set_up"])
             return Prepared(entry, **about | {"shape": tuple(about["shape"])})
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None

@@ -12,12 +12,14 @@ _PROPERTIES = {
     "duration": "duration",
     "n_channels": "channel count",
     "sfreq": "sampling rate",
+    "day": "recording date",
     "site": "site",
     "source": "source",
 }
 # A property is reported when it is both strong enough to matter and unlikely to be chance.
 LEAST_AUROC = 0.6
 MOST_P = 0.01
+_PERIODS = 6
 
 
 def find_confounds(table: pd.DataFrame) -> Iterator[str]:
@@ -29,10 +31,11 @@ def find_confounds(table: pd.DataFrame) -> Iterator[str]:
         values, abnormal = known[column], is_abnormal(known["label"])
         if values.nunique() < 2 or abnormal.nunique() < 2:
             continue
-        # As categories, and for a duration also as a number, where longer or shorter may tell.
-        findings = [_by_category(values, abnormal)]
-        if column == "duration":
-            findings.append(_by_rank(values, abnormal))
+        # Periods in place of days, since the classes may have been recorded in turns.
+        categories = values.rank() * _PERIODS // (len(values) + 1) if column == "day" else values
+        findings = [_by_category(categories, abnormal)]
+        if column in ("duration", "day"):
+            findings.append(_by_rank(values.astype(float), abnormal))
         if strong := [auroc for auroc, p in findings if auroc >= LEAST_AUROC and p < MOST_P]:
             yield (
                 f"the {name} alone predicts the label (AUROC {max(strong):.2f}): the classes were "

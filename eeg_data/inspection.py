@@ -15,6 +15,7 @@ from eeg_data.errors import DataWarning, RecordingError, UnreadableError, listin
 from eeg_data.events import event_problems
 from eeg_data.leaks import copies, find_leaks, patient_keys
 from eeg_data.parallel import map_files
+from eeg_data.reading.base import SetUp
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.read import read_span
@@ -36,9 +37,7 @@ def inspect_source(
     files = catalogue["path"].drop_duplicates()
     facts = pd.DataFrame(map_files(_examine, list(files), "Reading"), index=files)
     columns = [
-        "duration",
-        "n_channels",
-        "sfreq",
+        *SetUp._fields,
         "channels",
         "fingerprint",
         "problems",
@@ -88,11 +87,8 @@ def _examine(path: str) -> dict[str, Any]:
         file = open_file(Path(path))
         channel_map = file.channel_map
         names = channel_map.electrodes or channel_map.pairs
-        rows = [channel_map.rows[name][0] for name in names] or range(len(file.signals))
         facts |= {
-            "duration": file.duration,
-            "n_channels": len(file.signals),
-            "sfreq": max(map(file.rate, rows)),
+            **file.set_up()._asdict(),
             "channels": names,
             "stored": list(channel_map.rows),
             "end": file.end,

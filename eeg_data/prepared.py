@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from eeg_data.errors import DataError
 from eeg_data.files import naming
+from eeg_data.reading.base import SetUp
 from eeg_data.recording import Segment
 
 SAMPLE = np.dtype("<f2")
@@ -43,6 +44,7 @@ class Prepared:
     notes: list[str]
     losses: list[Loss] = field(default_factory=list)
     dtype: str = SAMPLE.str
+    set_up: SetUp | None = None
 
     @property
     def nbytes(self) -> int:

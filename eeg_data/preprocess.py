@@ -74,6 +74,7 @@ class _Faults:
 class _Pipeline:
     def __init__(self, file: SignalFile, recipe: Recipe) -> None:
         self.recipe, stored = recipe, file.channel_map
+        self.file = file
         self.names, self.montage = recipe.names, None
         if recipe.pairs:
             self.names, self.montage = derivation(recipe.pairs, stored.rows)
@@ -135,7 +136,9 @@ class _Pipeline:
                 "an offset of several millivolts costs precision; see recipe.remove_offset"
             )
         facts = {"segments": segments, "fingerprint": self.fingerprint.digest(), "notes": notes}
-        return spool.finish(len(recipe.names), losses=self.losses, **facts)
+        return spool.finish(
+            len(recipe.names), losses=self.losses, set_up=self.file.set_up(), **facts
+        )
 
     def _cuts(self, length: int) -> tuple[int, int]:
         """Samples in a piece and in its margins, each a whole number of what the steps work in."""

@@ -11,6 +11,7 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 
 from eeg_data.reading.tables import write_csv
 from eeg_runner.terminal import number
+from eeg_runner.training.chance import chance_loss
 
 
 class SeedEachEpoch(Callback):
@@ -32,6 +33,8 @@ class History(Callback):
         self.rows: list[dict[str, float]] = []
         self.seconds = 0.0
         self._rate = self._epoch_began = 0.0
+        self._dataset: object = None
+        self._chance: float | None = None
 
     def state_dict(self) -> dict[str, Any]:
         return {"rows": self.rows, "seconds": self.seconds}
@@ -40,8 +43,14 @@ class History(Callback):
         self.rows = state_dict["rows"]
         self.seconds = state_dict.get("seconds", 0.0)
 
-    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
         self._epoch_began = time.monotonic()
+        dataset = getattr(trainer.train_dataloader, "dataset", None)
+        # Without an optimiser, the loss is that of a fitted estimator on its own samples.
+        if trainer.optimizers and dataset is not self._dataset:
+            self._dataset = dataset
+            if (targets := getattr(dataset, "targets", None)) is not None:
+                self._chance = chance_loss(pl_module.task, targets, pl_module.n_outputs)
 
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
@@ -59,6 +68,8 @@ class History(Callback):
             "train/loss": float(trainer.callback_metrics["train/loss"]),
             **{f"val/{name}": value for name, value in pl_module.scores.items()},
         }
+        if self._chance is not None:
+            row["train/chance_loss"] = self._chance
         self.rows.append(row)
         if trainer.is_global_zero:
             write_csv(self.path, pd.DataFrame(self.rows))

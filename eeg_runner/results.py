@@ -47,6 +47,7 @@ def conclude(
     if len(groups):
         write_csv(run.breakdown, groups)
     pictures = write_run_report(run, scores, catalogue, table, history, groups, plots or {})
+    tracker.log_warnings(run.about().get("warnings", []))
     tracker.log_results(metrics, pictures)
     run.finish(metrics)
     if not quiet:

@@ -64,6 +64,7 @@ def describe_run(cli: Cli, kind: str) -> dict[str, Any]:
         "sources": list(catalogue["source"].unique()),
         "quality": cli.datamodule.quality(),
         "simulated": bool(catalogue["simulated"].any()),
+        "warnings": [f"In the run's data, {each}." for each in cli.datamodule.confounds()],
     }
 
 

@@ -5,7 +5,7 @@ import io
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -129,6 +129,10 @@ def _close(run: wandb.Run, failed: bool, preempted: bool) -> bool:
     return True
 
 
+def _notes(warnings: Sequence[str]) -> str | None:
+    return "\n\n".join(f"Warning: {each}" for each in warnings) or None
+
+
 class Tracker:
     """One W&B run, which does nothing when tracking is disabled.
 
@@ -144,8 +148,12 @@ class Tracker:
 
     def _logger(self, mode: Any, earlier: list[Part]) -> WandbLogger:
         about, tracking = self._about, self._tracking
-        origin = "simulated" if about["simulated"] else "real"
         tags = [about[key] for key in ("model", "task", "protocol") if about.get(key)]
+        tags.append("simulated" if about["simulated"] else "real")
+        if about.get("protocol") in LEAKING:
+            tags.append("leaking")
+        if about.get("warnings"):
+            tags.append("warning")
         run = wandb.init(
             name=tracking.name or about["name"],
             dir=self._folder,
@@ -154,7 +162,8 @@ class Tracker:
             entity=tracking.entity,
             group=tracking.group,
             job_type=tracking.job_type or about["kind"],
-            tags=[*tags, origin, *["leaking"] * (about.get("protocol") in LEAKING), *tracking.tags],
+            tags=[*tags, *tracking.tags],
+            notes=_notes(about.get("warnings", [])),
             mode=mode,
             # Offline too, or `wandb sync` would write this part over the earlier ones.
             resume="allow",
@@ -234,6 +243,11 @@ class Tracker:
         except (wandb.Error, *_SERVICE_LOST):
             return False
         return _close(logger.experiment, failed=True, preempted=True)
+
+    def log_warnings(self, warnings: Sequence[str]) -> None:
+        """Put the finished run's warnings into its notes, which W&B shows beside the scores."""
+        if self.logger is not None and warnings:
+            self.logger.experiment.notes = _notes(warnings)
 
     def log_results(
         self,

@@ -14,6 +14,7 @@ from lightning.pytorch import LightningDataModule
 from eeg_data import leaks, splits
 from eeg_data.cache import Cache, cache_root, digest
 from eeg_data.cache_upkeep import bytes_to_add
+from eeg_data.confounds import find_confounds
 from eeg_data.corpora.catalogue import has_votes, label_counts, load_catalogue
 from eeg_data.errors import (
     DataError,
@@ -103,6 +104,15 @@ class CorpusDataModule(LightningDataModule, ABC):
             )
             for kind, name in kinds.items()
         }
+
+    def confounds(self) -> list[str]:
+        """A sentence for each property of the headers that predicts a recording's label."""
+        if self.task != "recording_label":
+            return []
+        set_ups = pd.DataFrame([each.set_up for each in self._prepared.values()], self._prepared)
+        # By name, so that which of a patient's recordings counts does not depend on the listing.
+        table = self.catalogue.join(set_ups, how="inner").sort_values("recording")
+        return list(find_confounds(table))
 
     def _losses(self, row: int) -> list[Loss]:
         return self._prepared[row].losses

@@ -30,6 +30,22 @@ class Stretch(NamedTuple):
     onset: float
 
 
+class SetUp(NamedTuple):
+    """How a file was recorded, as its header says. None of it should tell the label.
+
+    Attributes:
+        duration: Seconds of signal.
+        n_channels: All of its signals, EEG or not.
+        sfreq: The highest rate of its EEG.
+        day: The ordinal of its date, if it has one. It is never shown.
+    """
+
+    duration: float
+    n_channels: int
+    sfreq: float
+    day: int | None
+
+
 class SignalFile(ABC):
     """An opened file: a row of equally long blocks, each with some samples of every signal."""
 
@@ -65,6 +81,13 @@ class SignalFile(ABC):
     def started(self) -> datetime | None:
         """The clock time of the first sample, if the file gives one."""
         return None
+
+    def set_up(self) -> SetUp:
+        """How it was recorded."""
+        names = self.channel_map.electrodes or self.channel_map.pairs
+        rows = [self.channel_map.rows[name][0] for name in names] or range(len(self.signals))
+        day = start.toordinal() if (start := self.started()) else None
+        return SetUp(float(self.duration), len(self.signals), float(max(map(self.rate, rows))), day)
 
     @abstractmethod
     def read(self, rows: list[int], start: int, stop: int) -> Iterable[NDArray[np.float32]]:

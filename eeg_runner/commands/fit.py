@@ -34,6 +34,7 @@ from eeg_runner.running import (
 )
 from eeg_runner.tracking import outside_sweep
 from eeg_runner.training import slurm
+from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
 
 _OTHER_DATA = "the recordings, their labels or their split differ"
 
@@ -164,7 +165,8 @@ def fit(cli: Cli) -> RunFolder:
     if not sides:
         raise UsageError("Nothing would be scored: score_test is off, and split.val is 0.")
     cli.config_init.decision.check(cli.model.task, data.side("val"))
-    about = describe_run(cli, "fit") | {"world_size": trainer.world_size, "warnings": doubts}
+    about = describe_run(cli, "fit") | {"world_size": trainer.world_size}
+    about["warnings"] += doubts
     saver.about = {
         "about": about,
         "settings": cli.settings,
@@ -197,6 +199,8 @@ def fit(cli: Cli) -> RunFolder:
         if tracker:
             run.set_aside_requeue_checkpoints()
             amend_checkpoint(run.best, task=cli.model.task.state_dict())
+            if stayed_at_chance(history.rows):
+                run.note(warnings=[*about["warnings"], NOT_LEARNT])
             run.note(
                 temperature=cli.model.task.temperature,
                 threshold=cli.model.task.threshold,
