@@ -10,8 +10,9 @@ import torch.distributed as dist
 from torch import nn
 from torch.nn.parallel import DistributedDataParallel
 
-from eeg_models import EEGModel, EEGNet, MultiBKNet
+from eeg_models import EEGModel, FusionNet, MultiBKNet
 from eeg_models.layers.convolution import without_shortcuts
+from eeg_models.layers.sync_batch_norm import SyncBatchNorms
 from eeg_models.precision import full_float32
 from eeg_runner.checks.agreement import Computed, errors, gradients_of, probe, train_without_chance
 from eeg_runner.checks.models import random_inputs
@@ -24,7 +25,8 @@ _PATIENCE = timedelta(seconds=90)
 def ddp_model(device_type: str) -> EEGModel:
     """A model with BatchNorms for GPUs, and one without for CPUs, where torch cannot share them."""
     if device_type == "cuda":
-        return EEGNet(8, 1000)
+        # It has torch's BatchNorm, timm's with an activation, and that of EEGNet's fast block.
+        return FusionNet(8, 1000, backbone="efficientnet_b0", pretrained=False, image_size=(64, 96))
     return MultiBKNet(8, 6000)
 
 
@@ -72,7 +74,7 @@ def _rank(
     if device_type == "cuda":
         device, backend = torch.device("cuda", rank), "nccl"
         torch.cuda.set_device(device)
-        model = nn.SyncBatchNorm.convert_sync_batchnorm(model)
+        model = SyncBatchNorms().apply(model)
     store = dist.FileStore(str(folder / "store"), processes)
     dist.init_process_group(
         backend, timeout=_PATIENCE, world_size=processes, rank=rank, store=store

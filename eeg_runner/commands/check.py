@@ -12,7 +12,7 @@ def _row(finding: Finding) -> list[str]:
         "" if each is None else f"{each:.0e}" for each in (finding.outputs, finding.gradients)
     ]
     if finding.error:
-        return [finding.name, *errors, f"FAILED: {finding.error}"]
+        return [finding.name, *errors, "FAILED"]
     return [finding.name, *errors, "ok" if finding.passed else "MISMATCH"]
 
 
@@ -27,6 +27,9 @@ def main(command: str, args: Sequence[str]) -> int:
     print(f"Checking {describe(device)} against float64 on the CPU.", flush=True)
     findings = check_machine(device, options.cpu_processes)
     print_table(["Check", "Error of outputs", "Of gradients", "Result"], map(_row, findings))
+    for finding in findings:
+        if finding.error:
+            print(f"{finding.name}: {finding.error}")
     passed = sum(finding.passed for finding in findings)
     print(
         f"{passed} of {len(findings)} checks passed. The relative error may be "
