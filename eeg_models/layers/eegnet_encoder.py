@@ -36,8 +36,10 @@ class EEGNetFirstBlock(nn.Module):
             gain, shift = gain_and_shift(
                 self.norm, lambda: filtered_sums(at_least_float32(x).flatten(0, 1), filters)
             )
-            # EEGNet's max-norm constraint on the spatial filters.
-            mixing = at_least_float32(self.spatial.weight).renorm(2, 0, 1.0)[:, 0, :, 0]
+            # EEGNet's max-norm constraint on the spatial filters. Not by `renorm`, whose gradient
+            # takes float64 on devices for which torch has made no exception.
+            mixing = at_least_float32(self.spatial.weight)[:, 0, :, 0]
+            mixing = mixing / torch.linalg.vector_norm(mixing, dim=1, keepdim=True).clamp(min=1)
             weight = (gain[:, None] * filters).repeat_interleave(self.depth, 0)[:, None]
             bias = shift.repeat_interleave(self.depth) * mixing.sum(1)
         pad = filters.shape[1] // 2

@@ -93,7 +93,7 @@ class ImageEncoder(Pretrained):
 
 def _resized(x: torch.Tensor, height: int, width: int) -> torch.Tensor:
     device = x.device
-    # Only a saliency map needs this gradient, which Apple's GPUs cannot compute.
+    # Only a saliency map needs this gradient, which older torch lacks on Apple's GPUs.
     if x.requires_grad and not x.is_cuda:
         x = x.cpu()
     image = F.interpolate(at_least_float32(x), (height, width), mode="bilinear", antialias=True)

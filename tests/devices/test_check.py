@@ -1,0 +1,93 @@
+"""`eeg check` passes on a sound machine, and finds planted faults."""
+
+import re
+
+import pytest
+import torch
+import torch.distributed as dist
+
+from eeg_models import MultiBKNet
+from eeg_models.layers import block_dft, quick
+from eeg_runner.checks import machine
+from eeg_runner.checks.agreement import Finding
+from eeg_runner.checks.ddp import ddp_errors
+from eeg_runner.checks.models import MODELS
+from tests.models.test_contract import ARCHITECTURES
+
+
+@pytest.fixture
+def few_models(monkeypatch):
+    monkeypatch.setattr(machine, "MODELS", {name: MODELS[name] for name in ("TCN", "ShallowNet")})
+
+
+def rows_with(word, printed):
+    return set(re.findall(rf"(?m)^  (\S.*?)  .*{word} *$", printed))
+
+
+def test_every_architecture_is_checked():
+    checked = {name.split()[0] for name in MODELS}
+    assert {kind.__name__ for kind in ARCHITECTURES} - checked == {"Braindecode"}
+
+
+@pytest.mark.slow
+def test_this_machine_passes(eeg):
+    printed = eeg("check", "--device=cpu", "--cpu_processes=2").out
+    assert rows_with("ok", printed) == {*machine.LAYERS, *MODELS, "DDP on 2 CPU processes"}
+
+
+def test_a_wrong_output_is_found_in_the_layer_and_in_its_model(eeg, few_models, monkeypatch):
+    forward = quick._Energies.forward
+    monkeypatch.setattr(quick._Energies, "forward", lambda *args: forward(*args) * 1.05)
+    printed = eeg("check", "--device=cpu", code=1).out
+    assert rows_with("MISMATCH", printed) == {"mean power", "ShallowNet"}
+
+
+@pytest.mark.parametrize("factor", [1.05, torch.nan])
+def test_a_wrong_gradient_is_found(eeg, few_models, monkeypatch, factor):
+    backward = block_dft._Blocks.backward
+
+    def wrong(ctx, gradient):
+        of_x, of_mixing, *rest = backward(ctx, gradient)
+        return of_x, of_mixing * factor, *rest
+
+    monkeypatch.setattr(block_dft._Blocks, "backward", wrong)
+    mismatches = rows_with("MISMATCH", eeg("check", "--device=cpu", code=1).out)
+    assert mismatches == {"block convolution", "temporal and spatial filters", "TCN", "ShallowNet"}
+
+
+def test_a_refused_operation_is_reported_and_the_rest_is_checked(eeg, few_models, monkeypatch):
+    def refuse(*_):
+        raise NotImplementedError("no such kernel")
+
+    monkeypatch.setattr(quick.ShortConvolution, "forward", refuse)
+    printed = eeg("check", "--device=cpu", code=1).out
+    assert rows_with("FAILED", printed) == {"short convolution"}
+    assert "no such kernel" in printed and "TCN" in rows_with("ok", printed)
+
+
+class WrongOnSecondRank(MultiBKNet):
+    def forward(self, x):
+        logits = super().forward(x)
+        if dist.is_initialized() and dist.get_rank() == 1:
+            logits.register_hook(lambda gradient: 2 * gradient)
+        return logits
+
+
+@pytest.mark.slow
+def test_one_rank_with_wrong_gradients_is_found():
+    torch.manual_seed(0)
+    finding = Finding("DDP", *ddp_errors(WrongOnSecondRank(2, 6000), "cpu", 2))
+    assert finding.outputs < 1e-4 and finding.gradients > 0.1 and not finding.passed
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--device=cuda", "device cuda cannot be used"),
+        ("--device=abacus", "device abacus cannot be used"),
+        ("--device=meta", "device meta cannot be used"),
+        ("--cpu_processes=1", "needs 2 or more"),
+    ],
+)
+def test_bad_options_are_refused(eeg, option, message):
+    assert message in eeg("check", option, code=2).err

@@ -1,0 +1,71 @@
+"""Every shipped experiment on fake CUDA tensors. Nothing is computed, but a tensor that was left
+on the CPU, or two types that do not go together, raise as they would on a GPU."""
+
+import pytest
+import torch
+from lightning.pytorch.plugins import MixedPrecision, Precision
+from lightning.pytorch.utilities import move_data_to_device
+
+from eeg_data.datamodules.windows import Windows
+from eeg_models.classical.base import ClassicalModel
+from eeg_runner.cli import Cli
+from tests.devices.experiments import EXPERIMENTS, small_experiment
+from tests.devices.fake_cuda import backward, fake_cuda, move_model
+
+PRECISIONS = {"32": torch.float32, "16-mixed": torch.float16, "bf16-mixed": torch.bfloat16}
+
+
+def built(name, request):
+    cli = Cli("fit", None, [*small_experiment(name, request), "--data.batch_size=2"])
+    cli.build()
+    cli.datamodule.setup("fit")
+    return cli.model, cli.datamodule
+
+
+def first_batch(loader):
+    if isinstance(loader.dataset, Windows):
+        loader.dataset.compact = True  # As a running trainer gets it.
+    return next(iter(loader))
+
+
+def moved(batch, counts):
+    batch = move_data_to_device(batch, torch.device("cuda:0"))
+    for name, count in counts.items():
+        batch[name].nonzero_memo = count  # The size of what a mask selects.
+    return batch
+
+
+def train(model, batch, lowest):
+    if isinstance(model, ClassicalModel):
+        model._gather(batch)
+        assert model._gathered.pop()[0].dtype == torch.float32
+        return None
+    logits = model.train().logits(batch)
+    assert logits.is_cuda and logits.dtype in (lowest, torch.float32)
+    loss = model.task.training_loss(logits, batch)
+    assert loss.is_cuda and loss.dtype == torch.float32
+    return loss
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_an_experiment_trains_and_evaluates_in_each_precision(name, request):
+    model, data = built(name, request)
+    training, held_out = first_batch(data.train_dataloader()), first_batch(data.test_dataloader())
+    counts = {"mask": int(training["mask"].sum())} if "mask" in training else {}
+    with fake_cuda():
+        move_model(model)
+        one = torch.ones(1, 1, device="cuda")
+        for precision, lowest in PRECISIONS.items():
+            plugin = Precision() if precision == "32" else MixedPrecision(precision, "cuda", None)
+            batch = data.model_input(moved(training, counts), training=True)
+            with plugin.train_step_context():
+                assert (one @ one).dtype == lowest  # Autocast is at work.
+                loss = train(model, batch, lowest)
+            if loss is None:
+                continue
+            gradients = backward(loss)
+            assert gradients and all(each.is_cuda for each in gradients.values())
+            batch = data.model_input(moved(held_out, {}))
+            with plugin.val_step_context(), torch.no_grad():
+                model.eval().validation_step(batch, 0)
+            assert model._outputs.logits[-1].is_cuda
