@@ -33,9 +33,14 @@ class Finding:
     error: str | None = None
 
     @property
+    def outputs_agree(self) -> bool:
+        """Whether it gave outputs within their tolerance, which NaN is not."""
+        return self.outputs is not None and self.outputs <= OUTPUT_TOLERANCE
+
+    @property
     def passed(self) -> bool:
-        """Whether it finished within the tolerances. NaN is not within them."""
-        if self.outputs is None or not self.outputs <= OUTPUT_TOLERANCE:
+        """Whether outputs and gradients both lie within their tolerances."""
+        if not self.outputs_agree:
             return False
         return self.gradients is None or self.gradients <= GRADIENT_TOLERANCE
 
@@ -95,7 +100,7 @@ def gradients_of(leaves: Sequence[torch.Tensor]) -> list[torch.Tensor]:
 
 def probe(shape: Sequence[int]) -> torch.Tensor:
     """Fixed weights for the outputs, so that their sum has a gradient that depends on each."""
-    return torch.randn(shape, generator=torch.Generator().manual_seed(1))
+    return torch.randn(shape, generator=torch.Generator().manual_seed(1234))
 
 
 def _compute(

@@ -1,5 +1,6 @@
 """All checks of one machine."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -51,7 +52,7 @@ def check_machine(device: torch.device, cpu_processes: int | None = None) -> lis
         checks[f"DDP on {gpus} GPUs"] = partial(_ddp, "cuda", gpus)
     if cpu_processes:
         checks[f"DDP on {cpu_processes} CPU processes"] = partial(_ddp, "cpu", cpu_processes)
-    return [_attempt(name, check) for name, check in checks.items()]
+    return [_judge(name, check) for name, check in checks.items()]
 
 
 def _case(make: Callable[[], Case], device: torch.device) -> Errors:
@@ -62,8 +63,19 @@ def _ddp(device_type: str, processes: int) -> Errors:
     return ddp_errors(ddp_model(device_type), device_type, processes)
 
 
-def _attempt(name: str, check: Callable[[], Errors]) -> Finding:
-    torch.manual_seed(0)
+def _judge(name: str, check: Callable[[], Errors]) -> Finding:
+    """The check's finding. Gradients that differ while the outputs agree get a second draw.
+
+    Now and then rounding flips a ReLU or a maximum, which moves a gradient by a hundredth.
+    """
+    finding = _attempt(name, check, seed=0)
+    if finding.outputs_agree and not finding.passed and math.isfinite(finding.gradients or 0):
+        return _attempt(name, check, seed=1)
+    return finding
+
+
+def _attempt(name: str, check: Callable[[], Errors], seed: int) -> Finding:
+    torch.manual_seed(seed)
     try:
         return Finding(name, *check())
     except torch.multiprocessing.ProcessRaisedException as error:

@@ -65,6 +65,14 @@ def test_a_refused_operation_is_reported_and_the_rest_is_checked(eeg, few_models
     assert "no such kernel" in printed and "TCN" in rows_with("ok", printed)
 
 
+@pytest.mark.parametrize(
+    ("first", "passes"), [((0, 0.03), True), ((0.03, 0), False), ((0, torch.nan), False)]
+)
+def test_only_what_a_flipped_relu_can_do_gets_a_second_draw(first, passes):
+    draws = iter([first, (0, 0)])
+    assert machine._judge("a model", lambda: next(draws)).passed == passes
+
+
 class WrongOnSecondRank(MultiBKNet):
     def forward(self, x):
         logits = super().forward(x)
