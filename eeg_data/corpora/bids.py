@@ -9,7 +9,7 @@ from eeg_data.corpora.label_table import parse_rows
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, listing
 from eeg_data.reading.formats import is_recording
-from eeg_data.reading.tables import read_table
+from eeg_data.reading.tables import is_missing, read_table
 
 
 def recognises(source: Path) -> bool:
@@ -60,7 +60,9 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each raw EEG whose participant has a label."""
     file, column = source / "participants.tsv", labels.column or "label"
     rows = recordings(source, column)
-    if (blank := rows["label"].str.lower().isin(("", "n/a"))).any():
+    # A word such as `none` may name a group, which the label map then says.
+    mapped = rows["label"].str.casefold().isin([str(word).casefold() for word in labels.words])
+    if (blank := rows["label"].map(is_missing).astype(bool) & ~mapped).any():
         warnings.warn(
             f"Left out for want of a {column}: {listing(rows['patient'][blank].unique())}",
             DataWarning,

@@ -11,7 +11,7 @@ from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, listing
 from eeg_data.reading import event_files
 from eeg_data.reading.formats import find_recordings
-from eeg_data.reading.tables import read_table
+from eeg_data.reading.tables import is_missing, read_table
 
 _OF_RECORDINGS = {name: others for name, others in label_table.COLUMNS.items() if name != "label"}
 _COLUMNS: dict[str, Sequence[str]] = {**_OF_RECORDINGS, **event_files.COLUMNS}
@@ -35,11 +35,12 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     table, others = read_table(file, _COLUMNS, ("path", "onset"))
     label_table.refuse_misspelt_columns(file, table, others)
     events = event_files.parse_events(file, table, others)
-    if (blank := table["path"] == "").any():
+    if (blank := table["path"].map(is_missing)).any():
         raise DataError(f"{file}, row {blank.idxmax()}: the path is empty.")
     files = {text: label_table.resolve_path(text, file.parent) for text in table["path"].unique()}
     facts = table.filter(list(_OF_RECORDINGS)).assign(path=table["path"].map(files))
-    distinct = facts[~facts.map(str.casefold).assign(path=facts["path"]).duplicated()]
+    spelt_alike = facts.map(lambda text: "" if is_missing(text) else text.casefold())
+    distinct = facts[~spelt_alike.assign(path=facts["path"]).duplicated()]
     if (twice := distinct["path"].duplicated(keep=False)).any():
         rows = distinct.index[distinct["path"] == distinct["path"][twice].iloc[0]]
         raise DataError(f"{file}, rows {listing(rows)}: one recording, with different details.")

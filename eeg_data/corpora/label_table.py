@@ -11,7 +11,7 @@ import pandas as pd
 
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing, suggestion
-from eeg_data.reading.tables import TABLE_SUFFIXES, parse_number, read_table
+from eeg_data.reading.tables import MISSING, TABLE_SUFFIXES, is_missing, parse_number, read_table
 
 COLUMNS: dict[str, tuple[str, ...]] = {
     "path": ("file", "filename", "filepath"),
@@ -34,7 +34,7 @@ _SPLITS = {
     **dict.fromkeys(("test", "testing", "eval", "evaluation"), "test"),
 }
 _SEXES = {"f": "F", "female": "F", "w": "F", "m": "M", "male": "M"}
-_UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "not specified", "?", "-")
+_UNKNOWN = (*MISSING, "unknown", "not specified", "?")
 
 
 def find_table(source: Path, stem: str = "labels") -> Path | None:
@@ -74,13 +74,13 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
         "path": partial(resolve_path, folder=file.parent),
         "label": lambda text: _label(text, words),
         "patient": _patient,
-        "session": lambda text: text or None,
+        "session": lambda text: None if text.lower() in _UNKNOWN else text,
         "split": _split,
-        "site": lambda text: text or None,
+        "site": lambda text: None if is_missing(text) else text,
         "sex": lambda text: None if text.lower() in _UNKNOWN else _SEXES.get(text.lower(), text),
         "age": _age,
     }
-    if "split" in table and (table["split"] == "").all():
+    if "split" in table and table["split"].map(is_missing).all():
         table = table.drop(columns="split")
     rows = []
     for number, cells in zip(table.index, table.to_dict("records"), strict=True):
@@ -102,7 +102,7 @@ def refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFra
     """Ignoring these two would quietly put a patient, or the test set, into training."""
     for name in ("patient", "split"):
         for heading, cells in ignored.items():
-            words = {cell.lower() for cell in cells} - {""}
+            words = {cell.lower() for cell in cells if not is_missing(cell)}
             telling = name == "split" and words and words <= set(_SPLITS)
             if name not in table and (telling or suggestion(heading.lower(), [name], cutoff=0.75)):
                 raise DataError(
@@ -113,8 +113,8 @@ def refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFra
 
 def resolve_path(text: str, folder: Path) -> str:
     """The file that a cell of a table in this folder means."""
-    if not text:
-        raise DataError("the path is empty.")
+    if is_missing(text):
+        raise DataError(f"the path is {repr(text) if text else 'empty'}.")
     plain = text.replace("\\", "/")
     if os.name != "nt" and re.match(r"[A-Za-z]:/", plain):
         raise DataError(f"{text} is on a Windows drive. Give paths relative to the table.")

@@ -10,7 +10,7 @@ from eeg_data.corpora.tuab import NAME
 from eeg_data.errors import DataError
 from eeg_data.reading.edf import read_sex_and_age
 from eeg_data.reading.formats import find_recordings
-from eeg_data.reading.tables import read_table
+from eeg_data.reading.tables import is_missing, read_table
 from eeg_data.reading.text import mentions
 
 _COLUMNS = {"path": (), "path_new": (), "train": (), "label": ("pathological",)}
@@ -22,6 +22,11 @@ def _lists(source: Path) -> list[Path]:
         sorted(source.glob("*.csv")) if source.is_dir() else [source] * (source.suffix == ".csv")
     )
     return [file for file in files if file.is_file() and mentions(file, "path_new")]
+
+
+def _file_name(path: str) -> str:
+    """The end of a listed path. It is empty where that release lacks the recording."""
+    return "" if is_missing(path) else PurePosixPath(path.replace("\\", "/")).name
 
 
 def recognises(source: Path) -> bool:
@@ -38,9 +43,7 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     parts = []
     for file in lists:
         table, _ = read_table(file, _COLUMNS, required=list(_COLUMNS))
-        names = table[["path", "path_new"]].map(
-            lambda path: PurePosixPath(path.replace("\\", "/")).name
-        )
+        names = table[["path", "path_new"]].map(_file_name)
         # One version for all: its ids are digits in the first and letters in the second.
         version = max(names, key=lambda column: names[column].isin(on_disk).sum())
         if not names[version].isin(on_disk).any():
@@ -48,7 +51,10 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
                 f"{file}: none of its recordings lies below {root}. Put the list, or a link to it, "
                 "at the top of the TUH corpus."
             )
-        chosen = names[version].where(names[version] != "", names["path"])
+        other_version = "path" if version == "path_new" else "path_new"
+        chosen = names[version].where(names[version] != "", names[other_version])
+        if (nameless := chosen == "").any():
+            raise DataError(f"{file}, row {nameless.idxmax()}: names no file.")
         ids = chosen.str.extract(NAME)
         rows = table[["label"]].assign(
             # A row without a name in this version is listed as missing, whatever else is there.

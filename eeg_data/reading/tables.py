@@ -18,6 +18,8 @@ from eeg_data.reading.text import check_size, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _HEADER_WITHIN = 30
+# What pandas, R, spreadsheets, databases and BIDS write for a missing value, in lower case.
+MISSING = ("", "nan", "na", "<na>", "n/a", "#n/a", "null", "none", "\\n", "-")
 
 Row = tuple[int, list[str]]
 
@@ -138,6 +140,11 @@ def _sheets(path: Path) -> Iterator[Iterator[Row]]:
     except Exception as error:  # Zip, XML and openpyxl each raise their own kinds.
         raise DataError(f"{path}: not an xlsx workbook, or a damaged one.") from error
     yield from map(iter, sheets)
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell is empty, or holds a word that programs write for a missing value."""
+    return text.lower() in MISSING
 
 
 def parse_number(text: str) -> float | None:
