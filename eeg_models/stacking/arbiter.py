@@ -9,10 +9,13 @@ from scipy.special import logit
 
 from eeg_models.errors import ModelError, check_at_least_one
 from eeg_models.stacking.learners import Ann, XGBoost
+from eeg_models.stacking.projection import Projection
 from eeg_models.stacking.rules import RULES
 
 _LEARNERS: dict[str, type[Ann | XGBoost]] = {"ann": Ann, "xgboost": XGBoost}
 _BINS = 10
+# Trees search every column at every node, so wider rows of features take hours to days.
+_MOST_TREE_COLUMNS = 5000
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,20 @@ class Stacking:
         folds: First-stage trainings that give the out-of-fold outputs.
         session: A rule over the recordings of a session, as a third stage.
         seed: Seed of the meta-model.
+        components: For `xgboost` on more than 5,000 columns of `features`, the principal components
+            of each window that it sees in their place. Null keeps all columns.
     """
 
     meta_model: Literal[
-        "none", "mean", "geomean", "geomean_normal", "max", "ann", "xgboost", "logistic"
+        "none",
+        "mean",
+        "geomean",
+        "geomean_normal",
+        "max",
+        "mean_logit",
+        "ann",
+        "xgboost",
+        "logistic",
     ] = "ann"
     inputs: Literal["raw", "histogram", "hybrid", "logits", "features"] = "raw"
     positions: int | None = None
@@ -51,6 +64,7 @@ class Stacking:
     folds: int = 3
     session: Literal["mean", "geomean"] | None = None
     seed: int = 0
+    components: int | None = 16
 
     def __post_init__(self) -> None:
         if not 0 <= self.hidden_layers <= 3 or self.folds < 2:
@@ -61,6 +75,7 @@ class Stacking:
             positions=1 if self.positions is None else self.positions,
             hidden_width=self.hidden_width,
             trees=self.trees,
+            components=1 if self.components is None else self.components,
             depths=min(self.depths, default=0),
         )
 
@@ -79,9 +94,14 @@ class Arbiter:
     """A rule or a fitted meta-model. A recording is its windows' probabilities or features."""
 
     def __init__(
-        self, settings: Stacking, positions: int = 0, learner: Ann | XGBoost | None = None
+        self,
+        settings: Stacking,
+        positions: int = 0,
+        learner: Ann | XGBoost | None = None,
+        projection: Projection | None = None,
     ) -> None:
         self.settings, self.positions, self.learner = settings, positions, learner
+        self.projection = projection
 
     @classmethod
     def fit(
@@ -93,21 +113,26 @@ class Arbiter:
     ) -> "Arbiter":
         """Fit on outputs for recordings that the first stage did not train on."""
         arbiter = cls(settings, settings.positions or max(map(len, recordings)))
-        parts = [arbiter.encode(recording) for recording in recordings]
-        counts = np.array([len(part) for part in parts])
+        if settings.meta_model == "xgboost" and settings.reads_features and settings.components:
+            columns = arbiter.positions * recordings[0].shape[1]
+            if columns > _MOST_TREE_COLUMNS:
+                arbiter.projection = Projection.fit(recordings, settings.components, settings.seed)
+        x, counts = arbiter._encode_all(recordings)
         weights = 1 / counts
         if len(set(labels >= 0.5)) < 2:
             raise ModelError("The meta-model's recordings are all of one class. Lower --folds.")
         if settings.balanced:
             weights = weights * (labels / labels.mean() + (1 - labels) / (1 - labels.mean())) / 2
-        x, labels, weights = np.concatenate(parts), labels.repeat(counts), weights.repeat(counts)
+        labels, weights = labels.repeat(counts), weights.repeat(counts)
         if settings.meta_model == "ann":
             hidden = [settings.hidden_width] * settings.hidden_layers
             arbiter.learner = Ann.fit(x, labels, weights, hidden, settings.seed)
         else:
             groups = patients.repeat(counts)
+            # Hundreds of components take a fifth of the time in fewer bins than XGBoost's default.
+            bins = 32 if arbiter.projection else 256
             arbiter.learner = XGBoost.fit(
-                x, labels, weights, groups, settings.trees, settings.depths, settings.seed
+                x, labels, weights, groups, settings.trees, settings.depths, settings.seed, bins
             )
         return arbiter
 
@@ -119,16 +144,28 @@ class Arbiter:
             and n_windows > self.positions
         )
 
+    def _starts(self, n_windows: int) -> list[int]:
+        """Each part's first window. The last ends with the recording, and so may overlap."""
+        if not self.in_parts(n_windows):
+            return [0]
+        last = n_windows - self.positions
+        return [*range(0, last, self.positions), last]
+
+    def _encode_all(self, recordings: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of all recordings, and how many each has."""
+        counts = np.array([len(self._starts(len(recording))) for recording in recordings])
+        # Filled in place, since rows of features can take a gigabyte.
+        x = np.empty((counts.sum(), self.encode(recordings[0]).shape[1]), np.float32)
+        for recording, count, end in zip(recordings, counts, counts.cumsum(), strict=True):
+            x[end - count : end] = self.encode(recording)
+        return x, counts
+
     def encode(self, windows: np.ndarray) -> np.ndarray:
         """The meta-model's input: a row, or for a longer recording one for each part of it."""
         kind, size, rows = self.settings.inputs, self.positions, []
-        # The last part ends with the recording, and overlaps the one before.
-        starts = (
-            [*range(0, len(windows) - size, size), len(windows) - size]
-            if self.in_parts(len(windows))
-            else [0]
-        )
-        for start in starts:
+        if self.projection:
+            windows = self.projection.apply(windows)
+        for start in self._starts(len(windows)):
             part = windows[start : start + size] if self.in_parts(len(windows)) else windows
             row = []
             if kind != "histogram":
@@ -152,7 +189,7 @@ class Arbiter:
         """How much each window position matters, where the meta-model sees positions."""
         if self.learner is None or self.settings.inputs == "histogram":
             return None
-        each = self.learner.importance(np.concatenate([self.encode(r) for r in recordings]))
+        each = self.learner.importance(self._encode_all(recordings)[0])
         return (
             (each[:-_BINS] if self.settings.inputs == "hybrid" else each)
             .reshape(self.positions, -1)
@@ -161,8 +198,12 @@ class Arbiter:
 
     def state(self) -> dict[str, Any]:
         """Tensors and plain values from which `from_state` makes it again."""
-        learner = self.learner and self.learner.state
-        return {"settings": asdict(self.settings), "positions": self.positions, "learner": learner}
+        return {
+            "settings": asdict(self.settings),
+            "positions": self.positions,
+            "learner": self.learner and self.learner.state,
+            "projection": self.projection and self.projection.state,
+        }
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Arbiter":
@@ -172,4 +213,5 @@ class Arbiter:
             settings,
             state["positions"],
             state["learner"] and _LEARNERS[settings.meta_model](state["learner"]),
+            Projection(state["projection"]) if state.get("projection") else None,
         )

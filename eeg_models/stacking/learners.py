@@ -39,8 +39,9 @@ class Ann:
     ) -> "Ann":
         """Minimise the weighted cross-entropy, with a unit Gaussian prior on the weights."""
         # Each input on its own scale, or the prior would mute a histogram's rare, telling bins.
-        centre, scale = x.mean(0), np.maximum(x.std(0), x.std(0).max() / 20 or 1)
-        inputs = torch.tensor((x - centre) / scale, dtype=torch.float32)
+        centre, spread = x.mean(0), x.std(0)
+        scale = np.maximum(spread, spread.max() / 20 or 1)
+        inputs = torch.from_numpy(x - centre).div_(torch.from_numpy(scale)).float()
         shares, counts = (
             torch.tensor(v, dtype=torch.float32) for v in (np.c_[1 - labels, labels], weights)
         )
@@ -80,6 +81,11 @@ class Ann:
         return self.state["weights"]["0.weight"].square().mean(0).numpy()
 
 
+def _deepest(booster: Any) -> int:
+    """The depth of the deepest tree. XGBoost's dump indents each node by its depth."""
+    return max(line.count("\t") for tree in booster.get_dump() for line in tree.splitlines())
+
+
 class XGBoost:
     """Boosted trees with the settings of Zhu et al. They need the extra `classical`."""
 
@@ -98,14 +104,19 @@ class XGBoost:
         trees: int,
         depths: Sequence[int],
         seed: int,
+        bins: int,
     ) -> "XGBoost":
-        """Choose the depth by the log loss over three folds of patients, then fit on all."""
+        """Choose the depth by the log loss over three folds of patients, then fit on all.
+
+        A column is split at the borders of at most `bins` quantiles.
+        """
         xgboost = import_extra("xgboost", "classical")
         settings = {
             "objective": "binary:logistic",
             "eta": 0.01,
             "subsample": 0.85,
             "colsample_bytree": 0.7,
+            "max_bin": bins,
         }
         settings |= {"seed": seed, "nthread": torch.get_num_threads()}
 
@@ -113,15 +124,23 @@ class XGBoost:
             data = xgboost.DMatrix(x[rows], labels[rows], weight=weights[rows])
             return xgboost.train(settings | {"max_depth": depth}, data, trees)
 
-        def held_out_loss(depth: int) -> float:
-            predicted = np.empty(len(x))
+        def best_depth() -> int:
+            predicted = {depth: np.empty(len(x)) for depth in depths}
             for kept, left in StratifiedGroupKFold(3).split(x, labels >= 0.5, patients):
-                predicted[left] = train(kept, depth).inplace_predict(x[left])
-            return float(log_loss(labels >= 0.5, predicted, sample_weight=weights))
+                limited = True
+                for depth in sorted(depths):
+                    # Where no tree reached the last limit, a higher one gives the same trees.
+                    if limited:
+                        fitted = train(kept, depth)
+                        limited = _deepest(fitted) == depth
+                    predicted[depth][left] = fitted.inplace_predict(x[left])
+            return min(
+                depths, key=lambda d: log_loss(labels >= 0.5, predicted[d], sample_weight=weights)
+            )
 
         if len(depths) > 1 and min(len(set(patients[(labels >= 0.5) == c])) for c in (0, 1)) < 3:
             raise ModelError("Choosing a depth needs three patients of each class: give one depth.")
-        depth = min(depths, key=held_out_loss) if len(depths) > 1 else depths[0]
+        depth = best_depth() if len(depths) > 1 else depths[0]
         content = train(slice(None), depth).save_raw("ubj")
         return cls(
             {"depth": depth, "trees": torch.from_numpy(np.frombuffer(content, np.uint8).copy())}

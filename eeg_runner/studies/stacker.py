@@ -1,19 +1,22 @@
 """Stacking on one first-stage run, whose test patients the meta-model never meets."""
 
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from eeg_data.errors import DataWarning
 from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.arbiter import Arbiter, Stacking
+from eeg_runner import trained
 from eeg_runner.configs import read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import read_predictions
 from eeg_runner.run_folder import RunFolder
 from eeg_runner.studies.launch import Member
-from eeg_runner.trained import Trained
 
 
 @dataclass
@@ -81,22 +84,43 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
 
     stacked, votes = Stacked(test, {}), []
     for checkpoint, rows in plan.items():
-        network = Trained(checkpoint, allowed=allowed) if settings.reads_features else None
-        arbiter = Arbiter(settings)
+        network = _network(checkpoint, allowed) if settings.reads_features else None
+        arbiter, importance = Arbiter(settings), None
         if rows is not None:
-            known = _outputs(rows, network)
-            arbiter = Arbiter.fit(
-                settings, known, rows["label"].to_numpy(), rows["patient"].to_numpy()
-            )
-            if (importance := arbiter.importance(known)) is not None:
-                stacked.importance.append(importance)
+            arbiter, importance = _fit(settings, rows, network)
+        if importance is not None:
+            stacked.importance.append(importance)
         stacked.models[checkpoint] = arbiter
         votes.append([arbiter.predict(windows) for windows in _outputs(test, network)])
     stacked.table = test.assign(probability=np.mean(votes, axis=0), threshold=THRESHOLD)
     return stacked
 
 
-def _outputs(rows: pd.DataFrame, network: Trained | None) -> list[np.ndarray]:
+def _fit(
+    settings: Stacking, rows: pd.DataFrame, network: trained.Member | None
+) -> tuple[Arbiter, np.ndarray | None]:
+    """The meta-model of these held-out rows, and how much each window position matters to it."""
+    known = list(_outputs(rows, network))
+    arbiter = Arbiter.fit(settings, known, rows["label"].to_numpy(), rows["patient"].to_numpy())
+    return arbiter, arbiter.importance(known)
+
+
+def _network(checkpoint: Path, allowed: list[str]) -> trained.Member:
+    """A first stage with its corpus, whose cache saves preprocessing it for every network."""
+    network = trained.Member.load(checkpoint, allowed, {})
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # Training gave them.
+        network.data.divide()
+    if network.data.identity("split", "fingerprint") != network.stored["division"]:
+        raise UsageError(f"The recordings of {checkpoint} have changed since. Train it anew.")
+    return network
+
+
+def _outputs(rows: pd.DataFrame, network: trained.Member | None) -> Iterator[np.ndarray]:
+    """Each recording's window probabilities, or with a network its features."""
     if network is None:
-        return list(rows["window_probabilities"])
-    return network.features(rows)
+        yield from rows["window_probabilities"]
+        return
+    data = network.data
+    numbers = pd.Series(data.catalogue.index, data.catalogue["recording"])
+    for name in rows["recording"]:
+        yield network.features(data.recording_dataloader(numbers[name]))

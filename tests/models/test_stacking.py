@@ -3,9 +3,11 @@ import io
 import numpy as np
 import pytest
 import torch
+import xgboost
 from scipy.stats import gmean
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import StratifiedGroupKFold
 
 from eeg_models.stacking.arbiter import Arbiter, Stacking
 
@@ -27,6 +29,7 @@ def test_the_rules():
         "geomean": gmean(P),
         "geomean_normal": 1 - gmean(1 - P),
         "max": 0.95,
+        "mean_logit": gmean(P) / (gmean(P) + gmean(1 - P)),
     }
     assert {name: Arbiter(Stacking(name)).predict(P) for name in expected} == pytest.approx(
         expected
@@ -79,3 +82,62 @@ def test_importance_peaks_at_the_planted_position_and_long_recordings_are_not_cu
     assert arbiter.predict(long) < 0.5
     long[-1] = 0.95
     assert arbiter.in_parts(31) and arbiter.predict(long) > 0.5
+
+
+def planted_features(seed, width):
+    """As `planted`, with each window's value along one direction among noisy features."""
+    recordings, labels, patients = planted(seed, position=5)
+    direction = np.random.default_rng(7).normal(0, 2, width)
+    noise = np.random.default_rng(seed).standard_normal((120, 12, width))
+    return list((np.array(recordings)[..., None] * direction + noise).astype("f")), labels, patients
+
+
+def test_trees_see_wide_features_as_their_principal_components():
+    recordings, labels, patients = planted_features(0, width=500)
+    unseen, truth, _ = planted_features(1, width=500)
+    settings = Stacking("xgboost", "features", trees=50, depths=[2])
+    fitted, file = Arbiter.fit(settings, recordings, labels, patients), io.BytesIO()
+    torch.save(fitted.state(), file)
+    loaded = Arbiter.from_state(torch.load(io.BytesIO(file.getvalue()), weights_only=True))
+    assert loaded.encode(unseen[0]).shape == (1, 12 * 16)
+    predicted = [loaded.predict(r) for r in unseen]
+    assert predicted == [fitted.predict(r) for r in unseen]
+    assert roc_auc_score(truth, predicted) > 0.97 and loaded.importance(recordings).argmax() == 5
+
+
+@pytest.mark.parametrize(
+    ("width", "options"), [(40, {}), (500, {"components": None}), (500, {"meta_model": "ann"})]
+)
+def test_other_features_are_seen_whole_and_load_as_earlier_releases_stored_them(width, options):
+    recordings, labels, patients = planted_features(0, width)
+    options = {"meta_model": "xgboost", "inputs": "features", "trees": 2, "depths": [2]} | options
+    fitted = Arbiter.fit(Stacking(**options), recordings, labels, patients)
+    state = fitted.state()
+    del state["projection"], state["settings"]["components"]
+    loaded = Arbiter.from_state(state)
+    assert (loaded.encode(recordings[0]) == recordings[0].ravel()).all()
+    assert loaded.predict(recordings[0]) == fitted.predict(recordings[0])
+
+
+def test_depths_that_no_tree_reaches_are_not_fitted_and_the_choice_is_the_same(monkeypatch):
+    x = np.random.default_rng(0).random((300, 3)).astype("f")
+    labels, patients = 1.0 * ((x[:, 0] > 0.5) ^ (x[:, 1] > 0.3)), np.arange(300)
+    depths, train, fitted = [25, 1, 2, 20, 15], xgboost.train, []
+    losses = {}
+    for depth in depths:
+        options = {"eta": 0.01, "subsample": 0.85, "colsample_bytree": 0.7, "max_depth": depth}
+        options |= {"objective": "binary:logistic", "nthread": 1}
+        predicted = np.empty(300)
+        for kept, left in StratifiedGroupKFold(3).split(x, labels, patients):
+            trees = train(options, xgboost.DMatrix(x[kept], labels[kept]), 30)
+            predicted[left] = trees.inplace_predict(x[left])
+        losses[depth] = log_loss(labels, predicted)
+
+    def counted(options, *rest):
+        fitted.append(options["max_depth"])
+        return train(options, *rest)
+
+    monkeypatch.setattr(xgboost, "train", counted)
+    arbiter = Arbiter.fit(Stacking("xgboost", trees=30, depths=depths), list(x), labels, patients)
+    assert arbiter.learner.state["depth"] == min(losses, key=losses.get) == 25
+    assert fitted == [1, 2, 15] * 3 + [25]
