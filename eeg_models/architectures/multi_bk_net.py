@@ -35,6 +35,8 @@ class MultiBKNet(EEGModel):
         later_pool: Pooling in the later blocks.
         drop_prob: Dropout before each later block.
         conv_method: How the first block is computed. The result is the same.
+        narrow_factor: The maps of a fourth block that is not wide, as a multiple of `n_filters`.
+            The authors' code has 2.
     """
 
     def __init__(
@@ -55,13 +57,17 @@ class MultiBKNet(EEGModel):
         later_pool: Pooling = "mean",
         drop_prob: float = 0.502959339666169,
         conv_method: Method = "auto",
+        narrow_factor: int = 4,
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         check_at_least_one(
             kernel_lengths=min(kernel_lengths, default=0),
             n_filters=n_filters,
             block_kernel_length=block_kernel_length,
+            narrow_factor=narrow_factor,
         )
+        if narrow_factor % 2:
+            raise ModelError(f"narrow_factor is {narrow_factor}, but must be even.")
         per_branch, rest = divmod(n_filters, len(kernel_lengths))
         if rest:
             raise ModelError(
@@ -69,7 +75,7 @@ class MultiBKNet(EEGModel):
             )
         widths = [n_filters, 2 * n_filters, 4 * n_filters]
         if fourth_block:
-            widths.append((8 if wide_fourth_block else 4) * n_filters)
+            widths.append((8 if wide_fourth_block else narrow_factor) * n_filters)
 
         def length_after(length: int) -> int:
             length = (length - 50) // 15 + 1

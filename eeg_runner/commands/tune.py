@@ -31,6 +31,9 @@ def main(command: str, args: Sequence[str]) -> None:
     )
     parser.add_argument("--trials", type=int, help="how many in all; raise it to extend a study")
     parser.add_argument("--folds", type=int, help="validation folds for each trial")
+    parser.add_argument("--prune_below", type=float, help="the least that a first fold must score")
+    parser.add_argument("--finalists", type=int, help="the best trials to train again (0)")
+    parser.add_argument("--final_seeds", type=int, help="new seeds for each finalist (10)")
     parser.add_argument("--workers", type=int, default=4, help="jobs to submit with --slurm (4)")
     options, rest = parse_study(parser, args)
     import_extra("optuna", "tune")
@@ -40,7 +43,8 @@ def main(command: str, args: Sequence[str]) -> None:
     )
     if file is None:
         raise UsageError("Say what to vary with --search, as in --search tuning/quickstart.")
-    search = Search.read(file, trials=options.trials, folds=options.folds)
+    keys = ("trials", "folds", "prune_below", "finalists", "final_seeds")
+    search = Search.read(file, **{key: getattr(options, key) for key in keys})
 
     cli = Cli(command, __doc__, rest)
     if cli.settings["seeds"] != 1:
@@ -57,6 +61,8 @@ def main(command: str, args: Sequence[str]) -> None:
         worker = [command, "--run_dir", str(run.path.absolute())]
         jobs = [Job(f"worker {number}", worker) for number in range(options.workers)]
         run_array(options.slurm, run.path, jobs)
+        if search.finalists:  # Only the worker that ended the last trial would know them.
+            run_array(options.slurm, run.path, jobs)
     else:
         tuner.work()
     _conclude(cli, run, tuner)
@@ -69,7 +75,10 @@ def _signs(cli: Cli, search: Search) -> dict[str, int]:
         if objective not in known:
             hint = suggestion(objective, known) or f" These are: {listing(known, 30)}."
             raise UsageError(f"The objective {objective} is no score.{hint}")
-    return {name: scorer.sign(name.removeprefix("val/")) for name in search.objectives}
+    signs = {name: scorer.sign(name.removeprefix("val/")) for name in search.objectives}
+    if search.prune_below is not None and min(signs.values()) < 0:
+        raise UsageError("prune_below needs objectives in which higher is better.")
+    return signs
 
 
 def _begin(cli: Cli, run: RunFolder, search: Search) -> None:
@@ -83,7 +92,13 @@ def _begin(cli: Cli, run: RunFolder, search: Search) -> None:
         if (run.path / "study.log").exists():
             refuse_other_study(run, cli, corpus)
             earlier = Search.read(run.path / SEARCH_FILE)
-            if replace(earlier, trials=search.trials) != search:
+            extended = replace(
+                earlier,
+                trials=search.trials,
+                finalists=search.finalists,
+                final_seeds=search.final_seeds,
+            )
+            if extended != search:
                 raise UsageError(f"{run.path} holds another search. Choose another --run_dir.")
         about = describe_run(cli, "tune") | {"corpus": corpus}
         begin_run(cli, run, about, data.catalogue, grouped=True)
@@ -95,8 +110,10 @@ def _conclude(cli: Cli, run: RunFolder, tuner: Tuner) -> None:
         table = tuner.table()
         write_csv(run.path / "trials.csv", table)
         if (winner := tuner.winner()) is None:
-            if (table["state"] == "running").any():
-                return print("No trial has finished yet; other workers are still running.")
+            if (table["state"] == "running").any() or tuner.final_scores() is None:
+                return print("There is no winner yet; other workers are still running.")
+            if (table["state"] == "pruned").all():
+                raise UsageError("Every trial was pruned. Lower prune_below, or add trials.")
             raise UsageError(
                 f"No trial succeeded. The reasons are above, and in {run.path}/trials."
             )

@@ -38,6 +38,9 @@ class Search:
         trials: How many to make in all. Null means 20, or the whole grid.
         folds: Validate each trial on this many folds of all but the test set, not on one split.
         pruning: Stop a trial that is behind the median of the finished ones in every objective.
+        prune_below: Stop a trial whose first fold ends below this in any objective.
+        finalists: Train so many of the best trials again, and choose the winner by that alone.
+        final_seeds: The new seeds that each finalist is trained with, on every fold.
     """
 
     space: dict[str, Any]
@@ -46,6 +49,9 @@ class Search:
     trials: int | None = None
     folds: int | None = None
     pruning: bool = False
+    prune_below: float | None = None
+    finalists: int = 0
+    final_seeds: int = 10
 
     @classmethod
     def read(cls, path: Path, **overrides: Any) -> "Search":
@@ -65,6 +71,17 @@ class Search:
         for name, value, least in (("trials", self.trials, 1), ("folds", self.folds, 2)):
             if value is not None and (not isinstance(value, int) or value < least):
                 raise UsageError(f"{name} is {value!r}, but must be a whole number from {least}.")
+        for name, value, least in (
+            ("finalists", self.finalists, 0),
+            ("final_seeds", self.final_seeds, 1),
+        ):
+            if not isinstance(value, int) or value < least:
+                raise UsageError(f"{name} is {value!r}, but must be a whole number from {least}.")
+        floor = self.prune_below
+        if floor is not None and not (isinstance(floor, int | float) and 0 <= floor <= 1):
+            raise UsageError(f"prune_below is {floor!r}, but must be a score from 0 to 1.")
+        if floor is not None and not self.folds:
+            raise UsageError("prune_below saves the folds after the first, and so needs folds.")
         if not (
             isinstance(self.objectives, list)
             and len(self.objectives) in (1, 2)

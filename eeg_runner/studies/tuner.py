@@ -2,13 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from filelock import BaseFileLock, FileLock, Timeout
 
+from eeg_data.files import write_text
 from eeg_metrics.extras import import_extra
 from eeg_runner.cli import Cli
 from eeg_runner.errors import UsageError, user_mistake
@@ -51,9 +54,9 @@ class Tuner:
     def _folder(self, number: int) -> RunFolder:
         return RunFolder(self.run.path / "trials" / f"{number:04d}")
 
-    def _try_lock(self, number: int) -> BaseFileLock | None:
+    def _try_lock(self, number: int, part: str = "") -> BaseFileLock | None:
         (self.run.path / "trials").mkdir(exist_ok=True)
-        lock = FileLock(self.run.path / "trials" / f".{number:04d}.lock", blocking=False)
+        lock = FileLock(self.run.path / "trials" / f".{number:04d}{part}.lock", blocking=False)
         try:
             lock.acquire()
         except Timeout:
@@ -87,10 +90,16 @@ class Tuner:
             assert lock is not None
             return trial, lock
 
-    def _members(self, trial: Any) -> list[Member]:
+    def _members(self, trial: Any, seed: int | None = None) -> list[Member]:
+        """A trial's run on each fold: its first, or that with a finalist's new seed."""
         folder, about = self._folder(trial.number), self.run.about()
         changes = self.search.settings(trial.params) | {"score_test": False}
-        changes |= member_tracking(self.cli, about, "trial", f"trial-{trial.number}")
+        name = f"trial-{trial.number}"
+        if seed is not None:
+            folder = RunFolder(self.run.path / "finals" / folder.path.name / f"seed-{seed}")
+            changes["seed_everything"] = seed
+            name += f"_seed-{seed}"
+        changes |= member_tracking(self.cli, about, "trial", name)
         if not self.search.folds:
             return [Member(folder, self.run.config, changes)]
         return [
@@ -127,10 +136,18 @@ class Tuner:
                 )
             if medians and member is members[0] and self._was_stopped(member, medians):
                 return None
+            if member is members[0] and self._is_below_floor(member):
+                return None
         scores = pd.DataFrame([member.run.metrics() for member in members])[list(self.signs)]
         if scores.isna().any(axis=None):
             raise UsageError("an objective is undefined on the validation set")
         return [float(mean) for mean in scores.mean()]
+
+    def _is_below_floor(self, member: Member) -> bool:
+        if self.search.prune_below is None:
+            return False
+        scores = pd.Series(member.run.metrics())[list(self.signs)].astype(float)
+        return bool((scores < self.search.prune_below).any())
 
     def _was_stopped(self, member: Member, medians: list[list[float]]) -> bool:
         history = pd.read_csv(member.run.history)
@@ -142,7 +159,7 @@ class Tuner:
         return worth_it and is_behind(history, self.signs, medians)
 
     def work(self) -> None:
-        """Run trials until the budget is spent."""
+        """Run trials until the budget is spent, and then the finalists."""
         while claimed := self._claim():
             trial, lock = claimed
             try:
@@ -150,6 +167,60 @@ class Tuner:
                 self._finish(trial)
             finally:
                 lock.release()
+        for trial, seed in product(self.finalists(), self._final_seeds):
+            if lock := self._try_lock(trial.number, f"-{seed}"):
+                try:
+                    self._train_again(trial, seed)
+                finally:
+                    lock.release()
+
+    @property
+    def _final_seeds(self) -> range:
+        first = self.cli.settings["seed_everything"] + 1
+        return range(first, first + self.search.final_seeds)
+
+    def _merit(self, values: Sequence[float]) -> float:
+        """The sum of the objectives, turned so that higher is better."""
+        return float(np.dot(values, list(self.signs.values())))
+
+    def finalists(self) -> list[Any]:
+        """The best trials, which are trained again. There are none until all trials have ended."""
+        if self.study.get_trials(states=[self.states.RUNNING]):
+            return []
+        complete = self.study.get_trials(states=[self.states.COMPLETE])
+        return sorted(complete, key=lambda trial: -self._merit(trial.values))[
+            : self.search.finalists
+        ]
+
+    def _failure_file(self, trial: Any) -> Path:
+        return self.run.path / "finals" / f"{trial.number:04d}" / "failed.txt"
+
+    def _train_again(self, trial: Any, seed: int) -> None:
+        if self._failure_file(trial).exists():
+            return
+        try:
+            for member in self._members(trial, seed):
+                member.train(self.cli.settings["trainer"])
+        except ValueError as error:
+            # Settings that diverge with another seed must not win, nor end the search.
+            if not user_mistake(error):
+                raise
+            print(f"Trial {trial.number} failed with seed {seed}: {error}")
+            write_text(self._failure_file(trial), f"{error}\n")
+
+    def final_scores(self) -> dict[int, list[float]] | None:
+        """Each finalist's objectives over its new seeds and folds; None while some are to do."""
+        found = {}
+        for trial in self.finalists():
+            if self._failure_file(trial).exists():
+                continue
+            runs = [each.run for seed in self._final_seeds for each in self._members(trial, seed)]
+            if not all(run.finished for run in runs):
+                return None
+            scores = pd.DataFrame([run.metrics() for run in runs])[list(self.signs)].astype(float)
+            if scores.notna().all(axis=None):
+                found[trial.number] = scores.mean().tolist()
+        return found
 
     def _finish(self, trial: Any) -> None:
         try:
@@ -167,7 +238,7 @@ class Tuner:
     def table(self) -> pd.DataFrame:
         """All trials, with those that no other beats in every objective marked as `pareto`."""
         front = {trial.number for trial in self.study.best_trials}
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "trial": trial.number,
                 "state": "failed" if trial.state == self.states.FAIL else trial.state.name.lower(),
@@ -178,13 +249,23 @@ class Tuner:
             for trial in self.study.trials
             if set(trial.params) == set(self.search.space)
         )
+        if finals := self.final_scores():
+            columns = [f"final/{name}" for name in self.signs]
+            table = table.join(pd.DataFrame(finals, index=columns).T, on="trial")
+        return table
 
     def winner(self) -> Any | None:
-        """The trial with the best sum of objectives, and of equals the first."""
-        signs = list(self.signs.values())
-        return max(
-            self.study.best_trials, key=lambda t: (np.dot(t.values, signs), -t.number), default=None
-        )
+        """The trial with the best sum of objectives, and of equals the first.
+
+        With finalists it is one of them, and its `values` are those of its new seeds.
+        """
+        candidates = self.study.best_trials
+        if self.search.finalists:
+            finals = self.final_scores() or {}
+            candidates = [trial for trial in self.finalists() if trial.number in finals]
+            for trial in candidates:  # These are copies: the study keeps the first values.
+                trial.values = finals[trial.number]
+        return max(candidates, key=lambda t: (self._merit(t.values), -t.number), default=None)
 
 
 def study_lock(run: RunFolder) -> BaseFileLock:

@@ -1,3 +1,4 @@
+import json
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -69,6 +70,39 @@ def test_a_trial_that_falls_behind_is_pruned(eeg, tune):
     assert len(pd.read_csv("study/trials/0005/history.csv")) < 4
 
 
+@pytest.mark.slow
+def test_a_first_fold_below_the_floor_in_one_objective_ends_the_trial(eeg, tune):
+    space = {"task.class_weights": [[1, 0.001], [1, 1000]]}
+    options = ("--prune_below=0.75", "--folds=2", "--data.batch_size=8", "--optimizer.lr=0.03")
+    command = tune(sampler="grid", space=space)
+    assert "higher is better" in eeg(*command, *options, code=2).err
+    objectives = ["val/window_sensitivity", "val/window_specificity"]
+    command = tune(sampler="grid", space=space, objectives=objectives)
+    assert "Every trial was pruned" in eeg(*command, *options, "--run_dir=both", code=2).err
+    eeg(*tune(sampler="grid", space=space, objectives=objectives[:1]), *options)
+    assert pd.read_csv("study/trials.csv")["state"].tolist() == ["pruned", "complete"]
+    assert not Path("study/trials/0000/fold-1").exists()
+
+
+@pytest.mark.slow
+def test_the_finalists_new_seeds_choose_the_winner(eeg, tune):
+    rates = [1e-9, 0.003, 0.01]
+    command = tune(sampler="grid", space={"optimizer.lr": rates}, finalists=2, final_seeds=2)
+    eeg(*command)
+    trials = pd.read_csv("study/trials.csv")
+    best, second, worst = trials["val/loss"].sort_values().index
+    losses = [metrics_of(f"study/finals/{best:04d}/seed-{seed}")["val/loss"] for seed in (1, 2)]
+    assert len({*losses, trials["val/loss"][best]}) == 3
+    assert trials["final/val/loss"][best] == pytest.approx(sum(losses) / 2)
+    assert pd.isna(trials["final/val/loss"][worst])
+    for loss, winner in ((9.0, second), (-9.0, best)):
+        file = Path(f"study/finals/{best:04d}/seed-1/metrics.json")
+        file.write_text(json.dumps(metrics_of(file.parent) | {"val/loss": loss}))
+        assert f"Trial {winner} wins" in eeg(*command).out
+        chosen = yaml.safe_load(Path("study/best.yaml").read_text())
+        assert chosen["optimizer"]["init_args"]["lr"] == rates[winner]
+
+
 def test_with_two_objectives_a_trial_must_be_behind_in_both():
     signs = {"val/loss": -1, "val/f2": 1}
 
@@ -115,6 +149,9 @@ def test_workers_as_submitit_jobs(eeg, tune):
         ({"space": {"data.init_args.split.seed": [1, 2]}}, "cannot be tuned"),
         ({"space": {"model.drop_porb": [0.1]}}, "Did you mean 'drop_prob'"),
         ({"space": {"model.depth": {"low": 3, "high": 1}}}, "`low` below `high`"),
+        ({"prune_below": 75, "folds": 2}, "from 0 to 1"),
+        ({"prune_below": 0.75}, "needs folds"),
+        ({"finalists": -1}, "whole number from 0"),
         ({"trails": 3}, "Did you mean 'trials'"),
     ],
 )
