@@ -168,11 +168,11 @@ class Tuner:
             finally:
                 lock.release()
         for trial, seed in product(self.finalists(), self._final_seeds):
-            if lock := self._try_lock(trial.number, f"-{seed}"):
+            if seed_lock := self._try_lock(trial.number, f"-{seed}"):
                 try:
                     self._train_again(trial, seed)
                 finally:
-                    lock.release()
+                    seed_lock.release()
 
     @property
     def _final_seeds(self) -> range:
