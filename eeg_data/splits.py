@@ -44,6 +44,7 @@ class Split:
         val_folds: Instead of `val`, divide all but the test set into this many folds.
         val_fold: The one of `val_folds` to validate on, from 0.
         train_size: Train on this many recordings only. Smaller subsets lie within larger ones.
+        repeats: For `crossval`: divide into folds this often, with `seed` and the seeds after it.
     """
 
     protocol: Protocol = "holdout"
@@ -56,6 +57,7 @@ class Split:
     val_folds: int | None = None
     val_fold: int = 0
     train_size: int | None = None
+    repeats: int = 1
 
     def __post_init__(self) -> None:
         check_choice("split.protocol", self.protocol, get_args(Protocol))
@@ -65,6 +67,7 @@ class Split:
                 "both must be below 1, and only split.val may be 0."
             )
         check_positive("split.train_size", self.train_size)
+        check_positive("split.repeats", self.repeats)
         least = 3 if self.protocol == "rotation" else 2
         if self.folds < least:
             raise DataError(f"split.folds is {self.folds}, but {self.protocol} needs {least}.")

@@ -1,17 +1,17 @@
-"""Whether runs differ by more than chance."""
+"""Whether two runs differ by more than the choice of their test patients explains."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import combinations
-from types import ModuleType
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from eeg_metrics.base import Scorer
-from eeg_metrics.binary import Array
-from eeg_metrics.bootstrap import interval
+from eeg_metrics.binary import THRESHOLD, Array
+
+# What the first run's score is tested to be, against the second's.
+Alternative = Literal["two-sided", "greater", "less"]
 
 
 class Finding(NamedTuple):
@@ -26,73 +26,95 @@ class Finding(NamedTuple):
     low: float = np.nan
     high: float = np.nan
     n: int | None = None
+    alternative: Alternative = "two-sided"
+
+
+def p_value(greater: float, less: float, alternative: Alternative) -> float:
+    """The p value for this alternative, from those of the two one-sided tests."""
+    if alternative == "two-sided":
+        return float(min(2 * min(greater, less), 1.0))
+    return float(greater if alternative == "greater" else less)
 
 
 class Resampled(NamedTuple):
-    """A run's scores on some rows, and on each bootstrap draw of their patients."""
+    """A run's scores on some rows, and on each bootstrap draw of their patients.
+
+    Attributes:
+        patients: How many patients each score rests on.
+        losses: The scores that have no upper bound.
+    """
 
     name: str
     scores: dict[str, float]
     draws: dict[str, Array]
     rows: int
+    patients: dict[str, int]
+    losses: tuple[str, ...]
 
     @classmethod
     def of(cls, name: str, scorer: Scorer, table: pd.DataFrame) -> "Resampled":
         """Score a table."""
-        return cls(name, scorer.score(table), scorer.draws(table), len(table))
+        scores = scorer.score(table)
+        patients = _patients_behind(scorer, table)
+        return cls(name, scores, scorer.draws(table), len(table), patients, tuple(scorer.losses))
 
 
-def paired_bootstrap(names: Iterable[str], a: Resampled, b: Resampled) -> Iterator[Finding]:
-    """The first run minus the second in each of these scores. Both must be of the same rows."""
-    for name in names:
-        differences = a.draws[name] - b.draws[name]
-        # Rounded, so that a tie is not taken for a difference in the last digit.
-        defined = differences[~np.isnan(differences)].round(12)
-        beyond = min((defined <= 0).sum(), (defined >= 0).sum())
-        p = min(2 * (beyond + 1) / (len(defined) + 1), 1.0) if len(defined) else np.nan
-        value = a.scores[name] - b.scores[name]
-        yield Finding(
-            "paired bootstrap", name, a.name, b.name, value, p, *interval(differences), a.rows
-        )
+def _patients_behind(scorer: Scorer, table: pd.DataFrame) -> dict[str, int]:
+    """For each score, the patients of the class that it is about, or of the rarer of two."""
+    patients = table["patient"].str.casefold()
+    counts = dict.fromkeys(scorer.names, patients.nunique())
+    if len(scorer.classes) > 2:
+        return counts
+    is_abnormal = table["label"] >= THRESHOLD
+    abnormal = patients[is_abnormal].nunique()
+    # Where single seconds are labelled, abnormal recordings hold normal cases too.
+    normal = (patients[~is_abnormal] if scorer.case == scorer.unit else patients).nunique()
+    for score in counts:
+        if score.endswith("specificity"):
+            counts[score] = normal
+        elif score.endswith(("auroc", "balanced_accuracy")):
+            counts[score] = min(normal, abnormal)
+        elif score.endswith(("sensitivity", "precision", "f1", "f2")):
+            counts[score] = abnormal
+    return counts
 
 
-def rank_tests(
-    score: str, samples: Mapping[str, Array], paired: bool, posthocs: ModuleType | None
+def paired_bootstrap(
+    names: Iterable[str], a: Resampled, b: Resampled, alternative: Alternative = "two-sided"
 ) -> Iterator[Finding]:
-    """The rank tests on each run's scores over its folds or seeds.
+    """The first run minus the second in each of these scores. Both must be of the same rows.
 
-    Args:
-        score: The score's name.
-        samples: Each run's values. Undefined ones are left out.
-        paired: Whether the values at one position come from the same fold in all runs.
-        posthocs: scikit-posthocs, without which there are no tests of pairs after the omnibus ones.
+    The test and the 95% interval are Student's, with a standard error from the draws. Their
+    percentiles would be too narrow for few patients.
     """
-    known = {name: values[~np.isnan(values)] for name, values in samples.items()}
-    known = {name: values for name, values in known.items() if len(values) >= 2}
-    if len(known) < 2:
-        return
-    names, groups = list(known), list(known.values())
-    pairs = list(combinations(range(len(names)), 2))
-
-    def of_pairs(test: str, table: pd.DataFrame) -> Iterator[Finding]:
-        for i, j in pairs:
-            yield Finding(test, score, names[i], names[j], np.nan, float(table.iloc[i, j]))
-
-    for i, j in pairs:
-        u, p = stats.mannwhitneyu(groups[i], groups[j], alternative="two-sided")
+    for name in names:
+        value, error = a.scores[name] - b.scores[name], _standard_error(name, a, b)
+        p = low = high = np.nan
+        if error > 0 and not np.isnan(value):
+            freedom = a.patients[name] - 1
+            p = p_value(*stats.t.sf([value / error, -value / error], freedom), alternative)
+            margin = stats.t.ppf(0.975, freedom) * error
+            widest = np.inf if name in a.losses else 1.0
+            low, high = max(value - margin, -widest), min(value + margin, widest)
         yield Finding(
-            "Mann-Whitney U, Bonferroni", score, names[i], names[j], u, min(p * len(pairs), 1)
+            "paired bootstrap", name, a.name, b.name, value, p, low, high, a.rows, alternative
         )
-    if np.ptp(np.concatenate(groups)) == 0:
-        return  # Equal values have no ranks to test.
-    yield Finding("Kruskal-Wallis", score, None, None, *stats.kruskal(*groups))
-    if posthocs and len(names) > 2:
-        yield from of_pairs(
-            "Conover-Iman, FDR", posthocs.posthoc_conover(groups, p_adjust="fdr_bh")
-        )
-    if paired and len(names) > 2:
-        blocks = pd.DataFrame({name: samples[name] for name in names}).dropna().to_numpy()
-        if len(blocks) >= 2 and np.ptp(blocks, axis=1).any():
-            yield Finding("Friedman", score, None, None, *stats.friedmanchisquare(*blocks.T))
-            if posthocs:
-                yield from of_pairs("Nemenyi", posthocs.posthoc_nemenyi_friedman(blocks))
+
+
+def _standard_error(name: str, a: Resampled, b: Resampled) -> float:
+    """The standard error of the difference in one score; NaN if the patients cannot tell it."""
+    differences = a.draws[name] - b.draws[name]
+    differences = differences[~np.isnan(differences)]
+    patients = a.patients[name]
+    if patients < 2 or not len(differences):
+        return np.nan
+    variance = differences.var() * patients / (patients - 1)
+    # Draws only show the disagreements that occurred. So two patients are added, one favouring
+    # each run. They count fully if the runs tie in every draw, which gives the rule of three
+    # (about ±3/n), and fade as ties get rare.
+    scale = max(a.scores[name], b.scores[name]) if name in a.losses else 1.0
+    ties = np.mean(np.abs(differences) < 1e-12)
+    if np.ptp(differences) < 1e-12:
+        ties = 1.0  # Any other constant difference hides as much.
+    unseen = 2 * (scale / patients) ** 2 * np.sqrt(ties)
+    return float(np.sqrt(variance + unseen))

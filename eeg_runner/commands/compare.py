@@ -11,7 +11,7 @@ from eeg_runner.reports import comparison as report
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
 from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
-from eeg_runner.studies.comparison import Comparison
+from eeg_runner.studies.comparison import ALTERNATIVES, Comparison
 from eeg_runner.terminal import Parser, print_table
 from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
 
@@ -24,13 +24,23 @@ def main(command: str, args: Sequence[str]) -> None:
     add("--out", type=Path, help="folder for the results (runs/comparison/<time>)")
     add("--names", nargs="+", help="what to call the runs")
     add("--metric", help="the score to plot and to show tests for (the task's main one)")
+    add("--source", help="compare on the test recordings of this one of several sources")
+    add("--reference", metavar="RUN", help="test the others against this run only: folder or name")
+    add(
+        "--alternative",
+        choices=ALTERNATIVES,
+        default="different",
+        help="what the reference is tested to be; better and worse are one-sided (different)",
+    )
     add_tracking_options(parser)
     options = parser.parse_args(args)
 
     out = options.out or default_run_dir("comparison")
     if RunFolder(out).started:
         raise UsageError(f"{out} holds a run. Choose another --out.")
-    comparison = Comparison(options.runs, options.names)
+    comparison = Comparison(
+        options.runs, options.names, options.source, options.reference, options.alternative
+    )
     score = (options.metric or next(iter(comparison.scorer.titles))).removeprefix("test/")
     check_choice("--metric", score, comparison.scorer.titles)
     simulated = any(entry.about["simulated"] for entry in comparison.entries)
@@ -39,7 +49,8 @@ def main(command: str, args: Sequence[str]) -> None:
     names = [entry.name for entry in comparison.entries]
 
     write_csv(out / "comparison.csv", comparison.scores())
-    write_csv(out / "tests.csv", comparison.findings.astype({"n": "Int64"}))
+    tests = comparison.findings.astype({"n": "Int64"}).assign(source=options.source)
+    write_csv(out / "tests.csv", tests)
     write_text(out / "comparison.md", report.markdown(tables, notes))
     pictures = {name: render(axes) for name, (axes, _) in figures.items()}
     for name, (axes, _) in figures.items():
@@ -65,11 +76,17 @@ def main(command: str, args: Sequence[str]) -> None:
         "name": "comparison",
         "simulated": simulated,
         "task": comparison.scorer.name,
+        "warnings": comparison.warnings,
     }
     compared = {entry.name: entry.about["id"] for entry in comparison.entries}
-    with Tracker(tracking_from(options), out, about).running(
-        {"runs": compared, "metric": score}
-    ) as tracker:
+    settings = {
+        "runs": compared,
+        "metric": score,
+        "source": options.source,
+        "reference": comparison.reference,
+        "alternative": options.alternative,
+    }
+    with Tracker(tracking_from(options), out, about).running(settings) as tracker:
         tracker.log_results(
             {}, pictures, {"scores": comparison.scores(), "tests": comparison.findings}
         )

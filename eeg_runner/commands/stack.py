@@ -32,7 +32,8 @@ from eeg_runner.tracking import add_tracking_options, tracking_from
 _KEYS = list(asdict(Stacking()))
 
 
-def _settings(config: str | None, overrides: dict[str, str]) -> Stacking:
+def read_stacking(config: str | None, overrides: dict[str, str]) -> Stacking:
+    """A stack's settings, from a YAML and the command line."""
     content = read_yaml(find_config(config)) if config else {}
     if unknown := [str(key) for key in content if key not in _KEYS]:
         raise UsageError(
@@ -58,7 +59,8 @@ def main(command: str, args: Sequence[str]) -> None:
     options = parser.parse_args(args)
     parts = [RunFolder(path) for path in options.runs]
     config = options.config or ("mil/meta" if len(parts) > 1 else None)
-    settings = _settings(config, {k: v for k in _KEYS if (v := getattr(options, k)) is not None})
+    given = {key: value for key in _KEYS if (value := getattr(options, key)) is not None}
+    settings = read_stacking(config, given)
     base = check_parts(parts)[0]
     if base["task"] != BinaryScorer.name:
         raise UsageError("The first stage must be trained on recording labels.")

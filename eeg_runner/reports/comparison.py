@@ -1,15 +1,14 @@
 """A comparison as tables and plots, which terminal, Markdown and page all show."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from eeg_data.splits import LEAKING
-from eeg_metrics.bootstrap import DRAWS
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin
 from eeg_runner.studies.comparison import Comparison, Entry
@@ -48,26 +47,44 @@ def _design(entry: Entry) -> str:
             return "one split (leaks)"
         return _PROTOCOLS["other_corpus" if protocol == "other_corpus" else "holdout"]
     text = _PROTOCOLS[entry.about["protocol"]].format(folds=entry.members["fold"].nunique())
-    return text + (f", {entry.about['seeds']} seeds" if entry.about["seeds"] > 1 else "")
+    if entry.repeats > 1:
+        text += f", {entry.repeats} repeats"
+    if entry.seeds > 1:
+        text += f", {entry.seeds} seeds"
+    return text
+
+
+def _pooled_name(entry: Entry) -> str:
+    """What to call the run beside the scores of its pooled predictions."""
+    return f"{entry.name}, ensemble of {entry.seeds}" if entry.seeds > 1 else entry.name
+
+
+def _standard_error(entry: Entry, key: str) -> str:
+    return number(entry.metrics.get(f"{key}_sem"))
 
 
 def tables(comparison: Comparison, score: str) -> list[Table]:
     """The comparison's tables, with tests for one score."""
     entries, titles = comparison.entries, comparison.scorer.titles
     studies = [entry for entry in entries if entry.members is not None]
-    seeded = any(entry.about["seeds"] > 1 for entry in studies)
 
     def by_score(
-        chosen: Sequence[Entry], cell: Callable[[Mapping[str, Any], str], str]
+        chosen: dict[str, Entry], cell: Callable[[Entry, str], str]
     ) -> tuple[list[str], list[list[str]]]:
         """Runs as columns while they are few, and as rows after that."""
-        grid = [
-            ["", *titles.values()],
-            *([e.name, *(cell(e.metrics, f"test/{name}") for name in titles)] for e in chosen),
-        ]
+        grid = [["", *titles.values()]]
+        for name, entry in chosen.items():
+            grid.append([name, *(cell(entry, f"test/{each}") for each in titles)])
         header, *rows = map(list, zip(*grid, strict=True)) if len(chosen) <= 4 else grid
         return header, rows
 
+    pooled = "With 95% intervals over patients."
+    if any(entry.members is not None and len(entry.blocks) > 1 for entry in entries):
+        pooled += " Folds are pooled."
+    if any(entry.repeats > 1 for entry in entries):
+        pooled += " Of repeated folds, these are the first repeat's."
+    if any(entry.seeds > 1 for entry in entries):
+        pooled += " An ensemble averages its seeds' predictions, and tends to beat a single one."
     found = [
         Table(
             "Runs",
@@ -86,63 +103,102 @@ def tables(comparison: Comparison, score: str) -> list[Table]:
         ),
         Table(
             "Test scores",
-            f"With 95% intervals from {DRAWS:,} bootstrap draws of patients."
-            + " Folds are pooled." * bool(studies)
-            + " Predictions are averaged over seeds." * seeded,
-            *by_score(entries, with_interval),
+            pooled,
+            *by_score(
+                {_pooled_name(entry): entry for entry in entries},
+                lambda entry, key: with_interval(entry.metrics, key),
+            ),
         ),
     ]
     if studies:
-        found.append(
+        named = {entry.name: entry for entry in studies}
+        found += [
             Table(
                 "Scores of single trainings",
                 "Mean ± standard deviation over folds and seeds.",
-                *by_score(studies, with_spread),
-            )
-        )
-    return found + _test_tables(
-        comparison.findings[comparison.findings["score"] == score], titles[score]
-    )
-
-
-def _test_tables(findings: pd.DataFrame, title: str) -> list[Table]:
-    paired = findings[findings["test"] == "paired bootstrap"]
-    ranks = findings[findings["test"] != "paired bootstrap"]
-    found = []
-    if len(paired):
-        caption = (
-            "Both runs are scored on the same draws of patients. The p values are two-sided and "
-            "uncorrected, and do not cover the chance in training."
-        )
-        rows = [
-            [
-                f"{row.first} – {row.second}",
-                number(row.value),
-                f"[{number(row.low)}, {number(row.high)}]",
-                _p(row.p),
-            ]
-            for row in paired.itertuples()
+                *by_score(named, lambda entry, key: with_spread(entry.metrics, key)),
+            ),
+            Table(
+                "Standard errors",
+                "Of those means: over the folds, or on one split over the seeds.",
+                *by_score(named, _standard_error),
+            ),
         ]
-        found.append(
-            Table(f"Differences in {title}", caption, ["", "Difference", "95% interval", "p"], rows)
-        )
-    if len(ranks):
-        overall = "".join(
-            f"{row.test}: {'χ²' if row.test == 'Friedman' else 'H'} = {number(row.value, 2)}, "
-            f"p {'' if row.p < 0.001 else '= '}{_p(row.p)}. "
-            for row in ranks[ranks["first"].isna()].itertuples()
-        )
-        caption = (
-            f"p values on the scores of single trainings. {overall}Folds share training data and "
-            "seeds share the test set, so these values are a guide only."
-        )
-        pairs = ranks.dropna(subset="first")
-        rows = [
-            [f"{first} – {second}", *map(_p, group["p"])]
-            for (first, second), group in pairs.groupby(["first", "second"], sort=False)
-        ]
-        found.append(Table(f"Rank tests on {title}", caption, ["", *pairs["test"].unique()], rows))
+    if any(len(entry.sources) > 1 for entry in entries):
+        found.append(_source_table(entries, score, titles[score]))
+    findings = comparison.findings[comparison.findings["score"] == score]
+    is_bootstrap = findings["test"] == "paired bootstrap"
+    if is_bootstrap.any():
+        found.append(_difference_table(comparison, findings[is_bootstrap], titles[score]))
+    if not is_bootstrap.all():
+        found.append(_rank_table(comparison, findings[~is_bootstrap], titles[score]))
     return found
+
+
+def _source_table(entries: Sequence[Entry], score: str, title: str) -> Table:
+    sources = sorted({source for entry in entries for source in entry.sources})
+
+    def row(name: str, entry: Entry, cell: Callable[..., str]) -> list[str]:
+        cells = {s: cell(entry.on_source(s).metrics, f"test/{score}") for s in entry.sources}
+        return [name, *(cells.get(source, "–") for source in sources)]
+
+    rows = []
+    for entry in entries:
+        if entry.members is not None:
+            rows.append(row(f"{entry.name}, mean ± SD", entry, with_spread))
+        rows.append(row(_pooled_name(entry), entry, with_interval))
+    caption = "Each source's test recordings apart. For tests on one of them, give --source."
+    return Table(f"{title} by source", caption, ["", *sources], rows)
+
+
+def _sides(comparison: Comparison) -> str:
+    if comparison.alternative == "different":
+        return "two-sided"
+    return f"one-sided, for {comparison.reference} being {comparison.alternative}"
+
+
+def _difference_table(comparison: Comparison, findings: pd.DataFrame, title: str) -> Table:
+    caption = (
+        "Both runs are scored on the same draws of patients. The p values are "
+        f"{_sides(comparison)}. They are uncorrected, and do not cover the chance in training."
+    )
+    names = {entry.name: _pooled_name(entry) for entry in comparison.entries}
+    rows = [
+        [
+            f"{names[row.first]} – {names[row.second]}",
+            number(row.value),
+            "undefined" if np.isnan(row.low) else f"[{number(row.low)}, {number(row.high)}]",
+            _p(row.p),
+        ]
+        for row in findings.itertuples()
+    ]
+    return Table(f"Differences in {title}", caption, ["", "Difference", "95% interval", "p"], rows)
+
+
+def _rank_table(comparison: Comparison, findings: pd.DataFrame, title: str) -> Table:
+    studies = [entry for entry in comparison.entries if entry.members is not None]
+    family = f"the comparisons with {comparison.reference}" if comparison.reference else "all pairs"
+    sentences = [f"The p values of pairs are {_sides(comparison)}, and corrected for {family}."]
+    for row in findings[findings["first"].isna()].itertuples():
+        statistic = "χ²" if row.test == "Friedman" else "H"
+        p = _p(row.p) if row.p < 0.001 else f"= {_p(row.p)}"
+        sentences.append(f"{row.test}: {statistic} = {number(row.value, 2)}, p {p}.")
+    if any(len(entry.blocks) > 1 for entry in studies):
+        sentences.append("Each fold counts once, with the mean of its seeds.")
+    if any(len(entry.blocks) == 1 for entry in studies):
+        sentences.append(
+            "Seeds on one split tell whether the models differ on these test patients, not on "
+            "others."
+        )
+    if all(entry.repeats > 1 for entry in studies):
+        sentences.append("Each repeat is tested alone, and these are the medians.")
+    pairs = findings.dropna(subset="first")
+    tests = list(pairs["test"].unique())
+    rows = []
+    for (first, second), group in pairs.groupby(["first", "second"], sort=False):
+        values = group.set_index("test")["p"].reindex(tests)
+        rows.append([f"{first} – {second}", *map(_p, values)])
+    return Table(f"Rank tests on {title}", " ".join(sentences), ["", *tests], rows)
 
 
 def markdown(found: Sequence[Table], notes: Sequence[str]) -> str:
@@ -170,11 +226,11 @@ def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
         colour = plots.COLOURS[row % len(plots.COLOURS)]
         axes.plot([low, high], [row, row], color=colour, linewidth=2)
         axes.plot([value], [row], "o", color=colour)
-        if entry.members is not None:
+        if entry.members is not None and key in entry.members:
             # Fanned out, so that equal scores do not hide each other.
             heights = row + np.linspace(0.12, 0.3, len(entry.members))
             axes.plot(entry.members[key], heights, ".", color=colour, alpha=0.5)
-    axes.set_yticks(range(len(entries)), [plots.literal(entry.name) for entry in entries])
+    axes.set_yticks(range(len(entries)), [plots.literal(_pooled_name(entry)) for entry in entries])
     axes.set(xlabel=title, ylim=(len(entries) - 0.4, -0.6))
     axes.grid(axis="x", color="#e6e6e6")
     dots = " Small dots are single trainings." * any(e.members is not None for e in entries)
@@ -189,7 +245,7 @@ def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
                 axes,
                 cases,
                 1,
-                label=plots.literal(entry.name),
+                label=plots.literal(_pooled_name(entry)),
                 color=plots.COLOURS[row % len(plots.COLOURS)],
                 linestyle=style,
             )

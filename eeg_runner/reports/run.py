@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -50,17 +49,23 @@ class Scores:
         scorer = SCORERS[about["task"]]
         titles = scorer.titles
         main = next(iter(titles))
-        columns: dict[str, Callable[[str], str]] = {
-            f"Per {scorer.case}": lambda name: with_interval(metrics, f"{side}/{name}"),
-            "Per window": lambda name: with_interval(metrics, f"{side}/window_{name}"),
+        # Each column turns the prefix of a metric's key and a score's name into a cell.
+        per = "Ensemble, per" if about.get("seeds", 1) > 1 else "Per"
+        columns: dict[str, Callable[[str, str], str]] = {
+            f"{per} {scorer.case}": lambda of, name: with_interval(metrics, f"{of}/{name}")
         }
-        if f"{side}/window_{main}" not in metrics:
-            del columns["Per window"]
+        if f"{side}/window_{main}" in metrics:
+            columns[f"{per} window"] = lambda of, name: with_interval(
+                metrics, f"{of}/window_{name}"
+            )
         if f"{side}/{main}_mean" in metrics:
-            columns["Mean ± SD of the runs"] = lambda name: with_spread(metrics, f"{side}/{name}")
+            columns["Mean ± SD of the runs"] = lambda of, name: with_spread(metrics, f"{of}/{name}")
+        if f"{side}/{main}_sem" in metrics:
+            columns["Standard error"] = lambda of, name: number(metrics.get(f"{of}/{name}_sem"))
+        parts = {"": side}
         for key in metrics:
             if source := re.fullmatch(rf"{side}/source/(.+)/n_patients", key):
-                columns[source[1]] = partial(_of_source, metrics, f"{side}/source/{source[1]}")
+                parts[f"{source[1]}: "] = f"{side}/source/{source[1]}"
         patients = metrics[f"{side}/n_patients"]
         caption = (
             f"{_SIDES[side]} scores on {data_origin(about)}: {metrics[f'{side}/n_recordings']} "
@@ -75,16 +80,14 @@ class Scores:
             remarks.append(f"A limit of the trainer left {left_out} windows out of these scores.")
         remarks += about.get("warnings", [])
         remarks += about.get("remarks", [])
-        if about["kind"] == "crossval":
-            averaged = f", each averaged over {about['seeds']} seeds" * (about["seeds"] > 1)
-            remarks.append(
-                f"Pooled from the test predictions of {len(about['members'])} runs{averaged}."
-            )
+        remarks += _design_remarks(about)
         if patients < FEW_PATIENTS:
             remedy = "" if "members" in about else " Cross-validation tests on all patients."
             remarks.append(f"With {patients} patients even the intervals are too narrow.{remedy}")
         rows = [
-            [title, *(cell(name) for cell in columns.values())] for name, title in titles.items()
+            [label + title, *(cell(prefix, name) for cell in columns.values())]
+            for label, prefix in parts.items()
+            for name, title in titles.items()
         ]
         by_class = [
             [
@@ -108,8 +111,22 @@ class Scores:
         )
 
 
-def _of_source(metrics: Mapping[str, float], prefix: str, name: str) -> str:
-    return with_interval(metrics, f"{prefix}/{name}")
+def _design_remarks(about: Mapping[str, Any]) -> list[str]:
+    """How a study's trainings became its scores."""
+    remarks = []
+    if (repeats := about.get("repeats", 1)) > 1:
+        remarks.append(
+            f"The folds were drawn {repeats} times. Scores with intervals are pooled from the "
+            "first time; the means are of all runs."
+        )
+    elif about["kind"] == "crossval":
+        remarks.append(f"Pooled from the test predictions of {len(about['members'])} runs.")
+    if (seeds := about.get("seeds", 1)) > 1:
+        remarks.append(
+            f"The ensemble averages the predictions of {seeds} seeds, and tends to beat a single "
+            "training. All figures but those of the single runs are the ensemble's."
+        )
+    return remarks
 
 
 def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
@@ -188,6 +205,7 @@ def write_run_report(
         curves=curves,
         more=more,
         groups=_group_rows(groups, SCORERS[about["task"]]),
+        ensemble=about.get("seeds", 1) > 1,
         members=_member_rows(run, about),
         splits=_split_rows(catalogue),
         skipped=catalogue.dropna(subset="reason")[["recording", "reason"]].to_numpy().tolist(),

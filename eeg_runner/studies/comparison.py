@@ -1,26 +1,29 @@
 """Finished runs side by side, from their predictions alone."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from eeg_data.errors import listing
+from eeg_data.errors import check_choice, listing
 from eeg_data.splits import LEAK_NOTICE, LEAKING
-from eeg_metrics.comparison import Finding, Resampled, paired_bootstrap, rank_tests
-from eeg_metrics.extras import MissingExtraError, import_extra
+from eeg_metrics.comparison import Alternative, Finding, Resampled, paired_bootstrap
+from eeg_metrics.rank_tests import pairs_of, rank_tests
+from eeg_metrics.replicates import score_grid
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.errors import UsageError
 from eeg_runner.predictions import read_predictions
+from eeg_runner.results import summarise
 from eeg_runner.run_folder import RunFolder
+from eeg_runner.studies.pooling import spread, stored_members
 
 # Two corpora may share a file name, but hardly its patient and label too.
 _SAME = ["recording", "patient", "label"]
+ALTERNATIVES = ("different", "better", "worse")
 
 
 @dataclass
@@ -43,23 +46,63 @@ class Entry:
         ):
             raise UsageError(f"{path} has no test scores to compare.")
         table = read_predictions(run.predictions)
-        pooled = run.members.exists() and not about.get("per_window")
-        members = pd.read_csv(run.members) if pooled else None
+        table = table[table["split"] == "test"]
+        if any(f"test/{name}" not in metrics for name in SCORERS[about["task"]].titles):
+            # An earlier release knew fewer scores.
+            metrics = summarise(table, about["task"]) | metrics
+        members = None
+        if run.members.exists() and not about.get("per_window"):
+            members = stored_members(run)
+            metrics = spread(members) | metrics
         return cls(
             about["name"],
             about | {"warnings": run.warnings()},
             metrics,
-            table[table["split"] == "test"].set_index(_SAME, drop=False),
+            table.set_index(_SAME, drop=False),
             members,
         )
 
     @property
+    def sources(self) -> list[str]:
+        """The sources of its test recordings."""
+        return sorted(self.table["source"].unique())
+
+    @property
+    def seeds(self) -> int:
+        """How many seeds' predictions are averaged in `table`."""
+        return int(self.about.get("seeds", 1))
+
+    @property
+    def repeats(self) -> int:
+        """How often it was divided into folds."""
+        return int(self.about.get("repeats", 1))
+
+    @property
     def blocks(self) -> list[frozenset[Any]]:
-        """The recordings that each member was tested on."""
+        """The recordings that each fold of the first repeat was tested on."""
         assert self.members is not None
-        return [
-            frozenset(self.table.index[self.table["fold"] == fold]) for fold in self.members["fold"]
-        ]
+        folds = sorted(self.members["fold"].unique())
+        return [frozenset(self.table.index[self.table["fold"] == fold]) for fold in folds]
+
+    def on_source(self, source: str) -> "Entry":
+        """The run as if it had been tested on this one of its sources alone."""
+        check_choice(f"--source, for {self.name},", source, self.sources)
+        if self.sources == [source]:
+            return self
+        prefix = f"test/source/{source}/"
+
+        def renamed(keys: Iterable[str]) -> dict[str, str]:
+            return {k: "test/" + k.removeprefix(prefix) for k in keys if k.startswith(prefix)}
+
+        metrics = {new: self.metrics[old] for old, new in renamed(self.metrics).items()}
+        members = self.members
+        if members is not None:
+            design = [key for key in members if not key.startswith("test/")]
+            names = renamed(members)
+            members = members[[*design, *names]].rename(columns=names)
+        table = self.table[self.table["source"] == source]
+        about = self.about | {"sources": [source]}
+        return replace(self, about=about, metrics=metrics, table=table, members=members)
 
 
 class Comparison:
@@ -68,25 +111,50 @@ class Comparison:
     Args:
         paths: Their folders.
         names: What to call them. By default their models, experiments or folders, if these differ.
+        source: Compare them on the test recordings of this source only.
+        reference: The folder or name of the run to compare the others with. None takes all pairs.
+        alternative: What the reference is tested to be, of `ALTERNATIVES`.
+
+    Attributes:
+        warnings: Those of the runs, each under its run's name.
+        notes: All that a reader must know, with the warnings.
     """
 
-    def __init__(self, paths: Sequence[Path], names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        names: Sequence[str] | None = None,
+        source: str | None = None,
+        reference: str | None = None,
+        alternative: str = "different",
+    ) -> None:
+        if alternative != "different" and reference is None:
+            raise UsageError(
+                f"--alternative {alternative} needs a --reference to be {alternative}."
+            )
         self.entries = [Entry.read(path) for path in paths]
         if len(tasks := {entry.about["task"] for entry in self.entries}) > 1:
             raise UsageError(f"These runs have different tasks: {listing(sorted(tasks))}.")
         self.scorer = SCORERS[tasks.pop()]
         for entry, name in zip(self.entries, self._names(paths, names), strict=True):
             entry.name = name
+        self.source, self.alternative = source, alternative
+        self.reference = None if reference is None else self._find(reference, paths)
+        if source is not None:
+            self.entries = [entry.on_source(source) for entry in self.entries]
+        self.warnings = [
+            f"{entry.name}: {warning}"
+            for entry in self.entries
+            for warning in entry.about["warnings"]
+        ]
         self.notes = [
             f"{entry.name}: {LEAK_NOTICE}"
             for entry in self.entries
             if entry.about["protocol"] in LEAKING
         ]
-        self.notes += [
-            f"{entry.name}: {warning}"
-            for entry in self.entries
-            for warning in entry.about["warnings"]
-        ]
+        self.notes += self.warnings
+        if source is not None:
+            self.notes.append(f"All scores and tests are on the test recordings of {source} only.")
         self.findings = pd.DataFrame([*self._bootstrap(), *self._ranks()], columns=Finding._fields)
 
     def _names(self, paths: Sequence[Path], given: Sequence[str] | None) -> Sequence[str]:
@@ -102,17 +170,38 @@ class Comparison:
         )
         return next(names for names in candidates if len(set(names)) == len(paths))
 
+    def _find(self, reference: str, paths: Sequence[Path]) -> str:
+        """The name of the run that is given by its folder or its name."""
+        for entry, path in zip(self.entries, paths, strict=True):
+            if path.resolve() == Path(reference).resolve():
+                return entry.name
+        names = [entry.name for entry in self.entries]
+        if reference not in names:
+            raise UsageError(
+                f"--reference {reference} is none of the compared runs. Give one of their folders, "
+                f"or of their names: {listing(names, 20)}."
+            )
+        return reference
+
+    def _direction(self, score: str) -> Alternative:
+        """The alternative in terms of a score's value, since a better loss is a lower one."""
+        if self.alternative == "different":
+            return "two-sided"
+        higher_is_better = self.scorer.sign(score) > 0
+        return "greater" if higher_is_better == (self.alternative == "better") else "less"
+
     def _bootstrap(self) -> list[Finding]:
-        tables = {entry.name: entry.table for entry in self.entries}
+        entries = {entry.name: entry for entry in self.entries}
 
         @cache  # Most runs share their rows with all others.
         def resampled(name: str, rows: tuple[Any, ...]) -> Resampled:
             return Resampled.of(
-                name, self.scorer, tables[name].loc[list(rows)].reset_index(drop=True)
+                name, self.scorer, entries[name].table.loc[list(rows)].reset_index(drop=True)
             )
 
         findings: list[Finding] = []
-        for a, b in combinations(self.entries, 2):
+        for names in pairs_of(entries, self.reference):
+            a, b = (entries[name] for name in names)
             shared = a.table.index.intersection(b.table.index)
             if len(shared) < max(len(a.table), len(b.table)):
                 self.notes.append(
@@ -125,14 +214,15 @@ class Comparison:
                     )
                 )
             if len(shared) and not any(entry.about.get("per_window") for entry in (a, b)):
-                pair = (resampled(entry.name, tuple(sorted(shared))) for entry in (a, b))
-                findings += paired_bootstrap(self.scorer.titles, *pair)
+                first, second = (resampled(name, tuple(sorted(shared))) for name in names)
+                for score in self.scorer.titles:
+                    findings += paired_bootstrap([score], first, second, self._direction(score))
         self.notes += [
             f"{entry.name} is scored by window, and is left out of the tests."
             for entry in self.entries
             if entry.about.get("per_window")
         ]
-        if len({entry.about.get("seeds", 1) for entry in self.entries}) > 1:
+        if len({entry.seeds for entry in self.entries}) > 1:
             self.notes.append(
                 "The runs average different numbers of seeds, which favours those with more."
             )
@@ -146,25 +236,28 @@ class Comparison:
             self.notes.append(
                 "The studies have different folds, which rules out tests that pair them."
             )
-        posthocs = None
-        if len(studies) > 2:
-            try:
-                posthocs = import_extra("scikit_posthocs", "stats")
-            except MissingExtraError as error:
-                self.notes.append(f"Conover-Iman's and Nemenyi's tests are left out. {error}")
-        return [
-            finding
-            for score in self.scorer.titles
-            for finding in rank_tests(
-                score,
-                {
-                    name: members[f"test/{score}"].to_numpy(float)
-                    for name, members in studies.items()
-                },
-                paired,
-                posthocs,
+        repeats = {entry.repeats for entry in self.entries if entry.members is not None}
+        if len(repeats) > 1:
+            self.notes.append(
+                "The studies repeat their folds unequally often. The rank tests use the first "
+                f"{min(repeats)} of each one's repeats."
             )
-        ]
+        if len(studies) > 1 and self.reference not in (None, *studies):
+            self.notes.append(
+                f"{self.reference} has no folds or seeds, so no rank test compares it with others."
+            )
+        keys = {score: f"test/{score}" for score in self.scorer.titles}
+        for name, members in studies.items():
+            if lacking := [score for score, key in keys.items() if key not in members]:
+                self.notes.append(
+                    f"{name} keeps no {listing(lacking)} of its single trainings for these "
+                    "recordings, and is left out of the rank tests on them. Make it anew for these."
+                )
+        findings = []
+        for score, key in keys.items():
+            grids = {name: score_grid(each, key) for name, each in studies.items() if key in each}
+            findings += rank_tests(score, grids, paired, self.reference, self._direction(score))
+        return findings
 
     def scores(self) -> pd.DataFrame:
         """One row a run, with all its test figures."""
@@ -176,6 +269,8 @@ class Comparison:
                     for key in ("model", "n_parameters", "protocol", "simulated")
                 },
                 **{key: value for key, value in entry.metrics.items() if key.startswith("test/")},
+                "ensemble_of_seeds": entry.seeds,
+                "source": self.source,
             }
             for entry in self.entries
         )

@@ -47,6 +47,12 @@ class HeldOut:
     """
 
     def __init__(self, parts: Sequence[RunFolder], columns: Sequence[str] = ()) -> None:
+        for part in parts:
+            if part.about().get("repeats", 1) > 1:
+                raise UsageError(
+                    f"{part.path} repeats its folds, and several runs are only combined on one "
+                    "set of folds. Cross-validate without --repeats."
+                )
         self.scorer = SCORERS[parts[0].about()["task"]]
         self._tables = [
             {
@@ -99,6 +105,7 @@ class Derived:
             "leaks": abouts[0]["leaks"],
             "quality": abouts[0]["quality"],
             "seeds": min(each.get("seeds", 1) for each in abouts),
+            "repeats": abouts[0].get("repeats", 1),
             "warnings": [
                 f"Of {each['name']}: {warning}" for each in abouts for warning in each["warnings"]
             ],
@@ -119,8 +126,9 @@ class Derived:
         table: pd.DataFrame,
         metrics: Mapping[str, float],
         plots: Mapping[str, bytes] | None = None,
+        quiet: bool = False,
     ) -> None:
         """Store, report and log the results."""
         self.run.write_splits(catalogue := as_catalogue(table))
         with Tracker(tracking, self.run.path, self.about).running(logged) as tracker:
-            conclude(self.run, tracker, catalogue, table, metrics, plots=plots)
+            conclude(self.run, tracker, catalogue, table, metrics, quiet=quiet, plots=plots)

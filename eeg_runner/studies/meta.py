@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from eeg_metrics.binary import THRESHOLD
+from eeg_metrics.scorers import BinaryScorer
 from eeg_models.stacking.arbiter import Stacking
 from eeg_runner.checkpoints import copy_checkpoint
 from eeg_runner.ensembles import with_probability
@@ -19,10 +20,16 @@ from eeg_runner.tracking import Tracking
 
 
 def stack_runs(
-    run: RunFolder, parts: Sequence[RunFolder], settings: Stacking, tracking: Tracking
+    run: RunFolder,
+    parts: Sequence[RunFolder],
+    settings: Stacking,
+    tracking: Tracking,
+    quiet: bool = False,
 ) -> None:
     """Fit each fold's regression on that fold's validation set, and apply it to its test set."""
     abouts = check_parts(parts)
+    if abouts[0]["task"] != BinaryScorer.name:
+        raise UsageError("The first stage must be trained on recording labels.")
     name = f"META of {', '.join(about['name'] for about in abouts)}"
     meta = Derived(run, abouts, kind="stack", name=name, model="META")
     held_out, tables, fitted = HeldOut(parts), {}, {}
@@ -54,10 +61,11 @@ def stack_runs(
         listed = ", ".join(f"{a['name']} {c:.2f}" for a, c in zip(abouts, means, strict=True))
         remark = f"Fitted on each fold's validation set. The mean coefficients are: {listed}."
         run.note(members=members, remarks=[remark, *held_out.remarks], runs=logged["runs"])
+        run.note(run_ids=[about["id"] for about in abouts])
         if len(tables) > 1:
             plan = {name: {"fold": fold} for name, fold in zip(tables, fitted, strict=True)}
             table, metrics = pool(run, plan, tables, held_out.scorer.name)
         else:
             (table,) = tables.values()
             metrics = summarise(table, held_out.scorer.name)
-        meta.conclude(tracking, logged, table, metrics)
+        meta.conclude(tracking, logged, table, metrics, quiet=quiet)

@@ -1,4 +1,4 @@
-"""One table from the test predictions of a study's folds and seeds."""
+"""One table from the test predictions of a study's folds and seeds, and their single scores."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,10 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.reading.tables import write_csv
+from eeg_metrics.base import Scorer
+from eeg_metrics.replicates import score_grid, standard_error
 from eeg_metrics.scorers import SCORERS
+from eeg_runner.predictions import read_predictions
 from eeg_runner.results import summarise
 from eeg_runner.run_folder import RunFolder
 
@@ -19,28 +22,83 @@ def pool(
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """Out-of-fold predictions, averaged over seeds; their scores; and the spread over members.
 
+    Of repeated folds, the first repeat gives the predictions, and all give the spread.
+
     Args:
         run: The study's folder, which gets each member's scores.
-        plan: Each member's fold and seed.
+        plan: Each member's fold and seed, and its repeat if there are several.
         tables: Each member's predictions.
         task: The name of their scorer.
     """
     scorer = SCORERS[task]
+    tested = {name: _test_rows(tables[name]) for name in plan}
     by_fold: dict[int, list[pd.DataFrame]] = {}
-    rows = []
     for name, which in plan.items():
-        table = tables[name][tables[name]["split"] == "test"].assign(fold=which["fold"])
-        by_fold.setdefault(which["fold"], []).append(table)
-        scores = {f"test/{key}": value for key, value in scorer.score(table).items()}
-        rows.append(
-            {"run": name, **which, "test/n_recordings": table["recording"].nunique(), **scores}
-        )
-    members = pd.DataFrame(rows)
-    write_csv(run.members, members)
+        if which.get("repeat", 0) == 0:
+            by_fold.setdefault(which["fold"], []).append(tested[name].assign(fold=which["fold"]))
     pooled = pd.concat(map(scorer.average, by_fold.values())).sort_values(
         "recording", ignore_index=True
     )
-    spread = {
-        f"{key}_{part}": float(members[key].agg(part)) for key in scores for part in ("mean", "std")
-    }
-    return pooled, summarise(pooled, task) | spread
+    sources = _sources_apart(pooled)
+    members = pd.DataFrame(
+        {"run": name, **which, **_scores(scorer, tested[name], sources)}
+        for name, which in plan.items()
+    )
+    write_csv(run.members, members)
+    return pooled, summarise(pooled, task) | spread(members)
+
+
+def _test_rows(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["split"] == "test"]
+
+
+def _sources_apart(table: pd.DataFrame) -> list[str]:
+    """The sources that get scores of their own: none, if there is only one."""
+    sources = sorted(table["source"].unique())
+    return sources if len(sources) > 1 else []
+
+
+def _scores(scorer: Scorer, table: pd.DataFrame, sources: list[str]) -> dict[str, float]:
+    """One member's columns of folds.csv. A fold may hold nothing of a source."""
+    parts = {"test": table}
+    parts |= {f"test/source/{name}": table[table["source"] == name] for name in sources}
+    scores: dict[str, float] = {}
+    for prefix, rows in parts.items():
+        scores[f"{prefix}/n_recordings"] = rows["recording"].nunique()
+        if len(rows):
+            scores |= {f"{prefix}/{name}": value for name, value in scorer.score(rows).items()}
+    return scores
+
+
+def spread(members: pd.DataFrame) -> dict[str, float]:
+    """Each score's `_mean` and `_std` over the members, and the mean's standard error, `_sem`."""
+    figures = {}
+    for key in members:
+        if key.startswith("test/") and not key.endswith("/n_recordings"):
+            figures[f"{key}_mean"] = float(members[key].mean())
+            figures[f"{key}_std"] = float(members[key].std())
+            figures[f"{key}_sem"] = standard_error(score_grid(members, key))
+    return figures
+
+
+def stored_members(run: RunFolder) -> pd.DataFrame:
+    """A finished study's folds.csv, with the scores that an earlier release did not write there.
+
+    These stay out if the members' own predictions are not kept, as in a stack on several seeds.
+    """
+    members, about = pd.read_csv(run.members), run.about()
+    scorer, pooled = SCORERS[about["task"]], _test_rows(read_predictions(run.predictions))
+    sources = _sources_apart(pooled)
+    wanted = {f"test/{name}" for name in scorer.titles}
+    wanted |= {f"test/source/{name}/n_recordings" for name in sources}
+    if wanted <= set(members):
+        return members
+    files = [RunFolder(run.path / name).predictions for name in members["run"]]
+    if members["fold"].is_unique:
+        tables = [pooled[pooled["fold"] == fold] for fold in members["fold"]]
+    elif all(file.exists() for file in files):
+        tables = [_test_rows(read_predictions(file)) for file in files]
+    else:
+        return members
+    scores = pd.DataFrame(_scores(scorer, table, sources) for table in tables)
+    return members.join(scores.drop(columns=members.columns, errors="ignore"))

@@ -191,4 +191,4 @@ def test_joined_sources_are_also_scored_apart(eeg, corpus):
     assert {
         name: metrics[f"test/source/{name}/accuracy"] for name in ("tuab", "more")
     } == pytest.approx(right.to_dict())
-    assert "more" in printed.split("Per window")[1].splitlines()[0]
+    assert "more: Accuracy" in printed

@@ -1,0 +1,165 @@
+"""Rank tests on the scores of studies' folds or seeds."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+
+from eeg_metrics.binary import Array
+from eeg_metrics.comparison import Alternative, Finding, p_value
+from eeg_metrics.replicates import replicates
+
+LEVEL = 0.05
+MOST_EXACT = 60
+
+
+def pairs_of(names: Iterable[str], reference: str | None) -> list[tuple[str, str]]:
+    """All pairs of runs, or those with the reference, which then comes first."""
+    names = list(names)
+    if reference is None:
+        return list(combinations(names, 2))
+    if reference not in names:
+        return []
+    return [(reference, name) for name in names if name != reference]
+
+
+def rank_tests(
+    score: str,
+    studies: Mapping[str, Array],
+    paired: bool,
+    reference: str | None = None,
+    alternative: Alternative = "two-sided",
+) -> list[Finding]:
+    """All rank tests on one score. Repeats are tested one by one, and give their median.
+
+    Args:
+        score: The score's name.
+        studies: Each study's `(repeat, fold, seed)` scores. Undefined ones are left out.
+        paired: Whether the studies have the same folds.
+        reference: The study to compare the others with. None compares all pairs.
+        alternative: For the tests of pairs.
+    """
+    has_blocks = paired and all(scores.shape[1] > 1 for scores in studies.values())
+    # Rounded, so that the order in which seeds were summed breaks no tie.
+    observed = [replicates(scores).round(9) for scores in studies.values()]
+    repeats = list(zip(*observed, strict=False))
+    by_test: dict[tuple[str, str | None, str | None], list[Finding]] = {}
+    for values in repeats:
+        tests = _Tests(score, dict(zip(studies, values, strict=True)), reference, alternative)
+        for finding in tests.all(has_blocks):
+            by_test.setdefault((finding.test, finding.first, finding.second), []).append(finding)
+    return [_median(findings, len(repeats)) for findings in by_test.values()]
+
+
+def _median(findings: list[Finding], repeats: int) -> Finding:
+    # A repeat that had no ranks to test shows no difference.
+    p = np.ones(repeats)
+    p[: len(findings)] = [finding.p for finding in findings]
+    value = np.median([finding.value for finding in findings])
+    return findings[0]._replace(value=float(value), p=float(np.median(p)))
+
+
+def mann_whitney(first: Array, second: Array, alternative: Alternative) -> tuple[float, float]:
+    """U and its p value, which is exact up to `MOST_EXACT` values in all.
+
+    SciPy's exact test ignores ties, and its approximation cannot go below 0.00018 with ten seeds.
+    """
+    size = len(first)
+    if size + len(second) > MOST_EXACT:
+        u, p = stats.mannwhitneyu(first, second, alternative=alternative)
+        return float(u), 1.0 if np.isnan(p) else float(p)
+    # Doubled, since tied ranks may end in a half.
+    ranks = np.rint(2 * stats.rankdata(np.r_[first, second])).astype(int)
+    # ways[k, s] counts the subsets of k ranks that sum to s.
+    ways = np.zeros((size + 1, ranks.sum() + 1))
+    ways[0, 0] = 1
+    for rank in ranks:
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    chance, observed = ways[size] / ways[size].sum(), ranks[:size].sum()
+    p = p_value(chance[observed:].sum(), chance[: observed + 1].sum(), alternative)
+    return float(observed - size * (size + 1)) / 2, min(p, 1.0)
+
+
+class _Tests:
+    """The tests on one repeat, whose `samples` hold each study's separate observations."""
+
+    def __init__(
+        self,
+        score: str,
+        samples: Mapping[str, Array],
+        reference: str | None,
+        alternative: Alternative,
+    ) -> None:
+        self.score, self.reference, self.alternative = score, reference, alternative
+        self.samples = {name: each for name, each in samples.items() if sum(~np.isnan(each)) >= 2}
+        self.groups = {name: each[~np.isnan(each)] for name, each in self.samples.items()}
+        self.pairs = pairs_of(self.groups, reference)
+
+    def all(self, has_blocks: bool) -> Iterator[Finding]:
+        if len(self.groups) < 2:
+            return
+        for pair in self.pairs:
+            u, p = mann_whitney(self.groups[pair[0]], self.groups[pair[1]], self.alternative)
+            yield self._of_pair("Mann-Whitney U, Bonferroni", pair, p * len(self.pairs), u)
+        if np.ptp(np.concatenate(list(self.groups.values()))) == 0:
+            return  # Equal values have no ranks to test.
+        overall = self._kruskal_wallis()
+        yield overall
+        if len(self.groups) > 2:
+            yield from self._conover_iman(overall.p)
+            if has_blocks:
+                yield from self._friedman()
+
+    def _of_pair(
+        self, test: str, pair: tuple[str, str], p: float, value: float = np.nan
+    ) -> Finding:
+        return Finding(test, self.score, *pair, value, min(p, 1.0), alternative=self.alternative)
+
+    def _kruskal_wallis(self) -> Finding:
+        groups = list(self.groups.values())
+        h, p = stats.kruskal(*groups)
+        if len(groups) == 2:
+            # The same test, but exact: χ² rejects one in ten pairs of equal runs with three seeds.
+            _, p = mann_whitney(groups[0], groups[1], "two-sided")
+        return Finding("Kruskal-Wallis", self.score, None, None, h, p)
+
+    def _conover_iman(self, overall_p: float) -> Iterator[Finding]:
+        """Student's tests on the joint ranks, with the variance pooled over all studies."""
+        sizes = {name: len(each) for name, each in self.groups.items()}
+        joint = stats.rankdata(np.concatenate(list(self.groups.values())))
+        ranks = dict(zip(sizes, np.split(joint, np.cumsum(list(sizes.values()))[:-1]), strict=True))
+        freedom = len(joint) - len(sizes)
+        variance = sum(each.var() * len(each) for each in ranks.values()) / freedom
+        raw = []
+        for a, b in self.pairs:
+            # The variance is 0 if each study's scores are all tied.
+            error = max(math.sqrt(variance * (1 / sizes[a] + 1 / sizes[b])), 1e-12)
+            t = (ranks[a].mean() - ranks[b].mean()) / error
+            raw.append(p_value(*stats.t.sf([t, -t], freedom), self.alternative))
+        for (a, b), p in zip(self.pairs, stats.false_discovery_control(raw), strict=True):
+            # The t test is too bold for small samples, and beside a run that is far off. So a pair
+            # is only significant if Kruskal-Wallis is, and its own uncorrected Mann-Whitney test.
+            _, own_p = mann_whitney(self.groups[a], self.groups[b], self.alternative)
+            unmet = [each for each in (overall_p, own_p) if each > LEVEL]
+            yield self._of_pair("Conover-Iman, FDR", (a, b), max([p, *unmet]))
+
+    def _friedman(self) -> Iterator[Finding]:
+        """Friedman's test with folds as blocks, then Nemenyi's, or with a reference Dunn's."""
+        blocks = np.column_stack(list(self.samples.values()))
+        blocks = blocks[~np.isnan(blocks).any(axis=1)]
+        if len(blocks) < 2 or not np.ptp(blocks, axis=1).any():
+            return
+        yield Finding("Friedman", self.score, None, None, *stats.friedmanchisquare(*blocks.T))
+        folds, runs = blocks.shape
+        mean_ranks = dict(zip(self.samples, stats.rankdata(blocks, axis=1).mean(0), strict=True))
+        error = math.sqrt(runs * (runs + 1) / (6 * folds))
+        for a, b in self.pairs:
+            z = (mean_ranks[a] - mean_ranks[b]) / error
+            if self.reference is None:
+                p = stats.studentized_range.sf(abs(z) * math.sqrt(2), runs, np.inf)
+                yield Finding("Nemenyi", self.score, a, b, np.nan, float(p))
+            else:
+                p = p_value(*stats.norm.sf([z, -z]), self.alternative)
+                yield self._of_pair("Bonferroni-Dunn", (a, b), p * len(self.pairs))

@@ -1,0 +1,62 @@
+"""Nested cross-validation: each fold's settings are searched within its own training data."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from eeg_data.files import write_text
+from eeg_runner.configs import find_config, read_yaml, to_yaml
+from eeg_runner.errors import UsageError
+from eeg_runner.run_folder import RunFolder
+from eeg_runner.studies.search import Search
+
+
+def search_file(study: RunFolder) -> Path:
+    """Where a study keeps its search."""
+    return study.path / "search.yaml"
+
+
+def stored_search(study: RunFolder) -> Search | None:
+    """The search that a study was begun with, if any."""
+    return Search.read(search_file(study)) if search_file(study).exists() else None
+
+
+def choose_search(study: RunFolder, name: str | None, trials: int | None) -> Search | None:
+    """The search of `--search` and `--trials`, or else the one that the study resumes."""
+    if name:
+        return Search.read(find_config(name), trials=trials)
+    search = stored_search(study) if study.started else None
+    if trials is None:
+        return search
+    if search is None:
+        raise UsageError("--trials needs a --search.")
+    return replace(search, trials=trials)
+
+
+def store_search(study: RunFolder, search: Search) -> None:
+    """Keep the search, for the folds and for resuming."""
+    write_text(search_file(study), to_yaml(asdict(search)))
+
+
+def winning_settings(tuning: RunFolder, search: Search) -> dict[str, Any]:
+    """The values that a finished search chose for the options that it varied."""
+    best = read_yaml(tuning.path / "best.yaml")
+    return {key: _setting(best, key) for key in search.space}
+
+
+def _setting(settings: Mapping[str, Any], key: str) -> Any:
+    """The value of an option, whose name may leave out `init_args`."""
+    value: Any = settings
+    for part in key.split("."):
+        value = value[part] if part in value else value["init_args"][part]
+    return value
+
+
+def refuse_tuned_on(tuning: RunFolder, training: RunFolder) -> None:
+    """Raise if a training was tested on recordings that chose its settings."""
+    if training.listed("recording", "test") & tuning.listed("recording", "train", "val"):
+        raise UsageError(
+            f"The settings that {tuning.path} chose change the folds, so that {training.path} "
+            "was tested on recordings that chose them. Leave the recipe out of the search."
+        )
