@@ -15,7 +15,10 @@ Alternative = Literal["two-sided", "greater", "less"]
 
 
 class Finding(NamedTuple):
-    """One test's result. A test over all runs has no `first` and `second`."""
+    """One test's result. A test over all runs has no `first` and `second`.
+
+    `p_if_independent` is a rank test's p as papers compute it, as if folds shared no training data.
+    """
 
     test: str
     score: str
@@ -27,6 +30,7 @@ class Finding(NamedTuple):
     high: float = np.nan
     n: int | None = None
     alternative: Alternative = "two-sided"
+    p_if_independent: float = np.nan
 
 
 def p_value(greater: float, less: float, alternative: Alternative) -> float:

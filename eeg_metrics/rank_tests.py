@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from eeg_metrics.binary import Array
 from eeg_metrics.comparison import Alternative, Finding, p_value
@@ -13,6 +13,9 @@ from eeg_metrics.replicates import replicates
 
 LEVEL = 0.05
 MOST_EXACT = 60
+# Each fold's test patients train the other folds' models, so a model's luck carries from fold to
+# fold. In simulation that multiplies the variance of a mean by 1 (strong models) to 2 (at chance).
+FOLD_INFLATION = 1.5
 
 
 def pairs_of(names: Iterable[str], reference: str | None) -> list[tuple[str, str]]:
@@ -31,6 +34,7 @@ def rank_tests(
     paired: bool,
     reference: str | None = None,
     alternative: Alternative = "two-sided",
+    inflation: float = FOLD_INFLATION,
 ) -> list[Finding]:
     """All rank tests on one score. Repeats are tested one by one, and give their median.
 
@@ -40,14 +44,18 @@ def rank_tests(
         paired: Whether the studies have the same folds.
         reference: The study to compare the others with. None compares all pairs.
         alternative: For the tests of pairs.
+        inflation: What the statistics' variance is multiplied by, where there are folds.
     """
+    if all(scores.shape[1] == 1 for scores in studies.values()):
+        inflation = 1.0
     has_blocks = paired and all(scores.shape[1] > 1 for scores in studies.values())
     # Rounded, so that the order in which seeds were summed breaks no tie.
     observed = [replicates(scores).round(9) for scores in studies.values()]
     repeats = list(zip(*observed, strict=False))
     by_test: dict[tuple[str, str | None, str | None], list[Finding]] = {}
     for values in repeats:
-        tests = _Tests(score, dict(zip(studies, values, strict=True)), reference, alternative)
+        samples = dict(zip(studies, values, strict=True))
+        tests = _Tests(score, samples, reference, alternative, inflation)
         for finding in tests.all(has_blocks):
             by_test.setdefault((finding.test, finding.first, finding.second), []).append(finding)
     return [_median(findings, len(repeats)) for findings in by_test.values()]
@@ -91,7 +99,9 @@ class _Tests:
         samples: Mapping[str, Array],
         reference: str | None,
         alternative: Alternative,
+        inflation: float,
     ) -> None:
+        self.inflation = inflation
         self.score, self.reference, self.alternative = score, reference, alternative
         self.samples = {name: each for name, each in samples.items() if sum(~np.isnan(each)) >= 2}
         self.groups = {name: each[~np.isnan(each)] for name, each in self.samples.items()}
@@ -100,15 +110,15 @@ class _Tests:
     def all(self, has_blocks: bool) -> Iterator[Finding]:
         if len(self.groups) < 2:
             return
-        for pair in self.pairs:
-            u, p = mann_whitney(self.groups[pair[0]], self.groups[pair[1]], self.alternative)
+        own = {pair: self._mann_whitney(*pair, self.alternative) for pair in self.pairs}
+        for pair, (u, p) in own.items():
             yield self._of_pair("Mann-Whitney U, Bonferroni", pair, p * len(self.pairs), u)
         if np.ptp(np.concatenate(list(self.groups.values()))) == 0:
             return  # Equal values have no ranks to test.
         overall = self._kruskal_wallis()
         yield overall
         if len(self.groups) > 2:
-            yield from self._conover_iman(overall.p)
+            yield from self._conover_iman(overall.p, [p for _, p in own.values()])
             if has_blocks:
                 yield from self._friedman()
 
@@ -117,33 +127,42 @@ class _Tests:
     ) -> Finding:
         return Finding(test, self.score, *pair, value, min(p, 1.0), alternative=self.alternative)
 
+    def _mann_whitney(self, a: str, b: str, alternative: Alternative) -> tuple[float, float]:
+        u, p = mann_whitney(self.groups[a], self.groups[b], alternative)
+        # An exact test has no variance to inflate, so its p is taken as that of a normal score.
+        sides = 2 if alternative == "two-sided" else 1
+        z = -special.ndtri(p / sides) / math.sqrt(self.inflation)
+        return u, max(p, sides * special.ndtr(-z))
+
     def _kruskal_wallis(self) -> Finding:
-        groups = list(self.groups.values())
-        h, p = stats.kruskal(*groups)
-        if len(groups) == 2:
+        h = stats.kruskal(*self.groups.values()).statistic
+        p = stats.chi2.sf(h / self.inflation, len(self.groups) - 1)
+        if len(self.groups) == 2:
             # The same test, but exact: χ² rejects one in ten pairs of equal runs with three seeds.
-            _, p = mann_whitney(groups[0], groups[1], "two-sided")
+            a, b = self.groups
+            _, p = self._mann_whitney(a, b, "two-sided")
         return Finding("Kruskal-Wallis", self.score, None, None, h, p)
 
-    def _conover_iman(self, overall_p: float) -> Iterator[Finding]:
+    def _conover_iman(self, overall_p: float, own_ps: list[float]) -> Iterator[Finding]:
         """Student's tests on the joint ranks, with the variance pooled over all studies."""
         sizes = {name: len(each) for name, each in self.groups.items()}
         joint = stats.rankdata(np.concatenate(list(self.groups.values())))
         ranks = dict(zip(sizes, np.split(joint, np.cumsum(list(sizes.values()))[:-1]), strict=True))
         freedom = len(joint) - len(sizes)
         variance = sum(each.var() * len(each) for each in ranks.values()) / freedom
+        variance *= self.inflation
         raw = []
         for a, b in self.pairs:
             # The variance is 0 if each study's scores are all tied.
             error = max(math.sqrt(variance * (1 / sizes[a] + 1 / sizes[b])), 1e-12)
             t = (ranks[a].mean() - ranks[b].mean()) / error
             raw.append(p_value(*stats.t.sf([t, -t], freedom), self.alternative))
-        for (a, b), p in zip(self.pairs, stats.false_discovery_control(raw), strict=True):
+        adjusted = stats.false_discovery_control(raw)
+        for pair, p, own_p in zip(self.pairs, adjusted, own_ps, strict=True):
             # The t test is too bold for small samples, and beside a run that is far off. So a pair
             # is only significant if Kruskal-Wallis is, and its own uncorrected Mann-Whitney test.
-            _, own_p = mann_whitney(self.groups[a], self.groups[b], self.alternative)
             unmet = [each for each in (overall_p, own_p) if each > LEVEL]
-            yield self._of_pair("Conover-Iman, FDR", (a, b), max([p, *unmet]))
+            yield self._of_pair("Conover-Iman, FDR", pair, max([p, *unmet]))
 
     def _friedman(self) -> Iterator[Finding]:
         """Friedman's test with folds as blocks, then Nemenyi's, or with a reference Dunn's."""
@@ -151,10 +170,12 @@ class _Tests:
         blocks = blocks[~np.isnan(blocks).any(axis=1)]
         if len(blocks) < 2 or not np.ptp(blocks, axis=1).any():
             return
-        yield Finding("Friedman", self.score, None, None, *stats.friedmanchisquare(*blocks.T))
         folds, runs = blocks.shape
+        chi2 = stats.friedmanchisquare(*blocks.T).statistic
+        p = stats.chi2.sf(chi2 / self.inflation, runs - 1)
+        yield Finding("Friedman", self.score, None, None, chi2, p)
         mean_ranks = dict(zip(self.samples, stats.rankdata(blocks, axis=1).mean(0), strict=True))
-        error = math.sqrt(runs * (runs + 1) / (6 * folds))
+        error = math.sqrt(self.inflation * runs * (runs + 1) / (6 * folds))
         for a, b in self.pairs:
             z = (mean_ranks[a] - mean_ranks[b]) / error
             if self.reference is None:

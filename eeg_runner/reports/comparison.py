@@ -184,7 +184,10 @@ def _rank_table(comparison: Comparison, findings: pd.DataFrame, title: str) -> T
         p = _p(row.p) if row.p < 0.001 else f"= {_p(row.p)}"
         sentences.append(f"{row.test}: {statistic} = {number(row.value, 2)}, p {p}.")
     if any(len(entry.blocks) > 1 for entry in studies):
-        sentences.append("Each fold counts once, with the mean of its seeds.")
+        sentences.append(
+            "Each fold counts once, with the mean of its seeds. The p values allow for the folds' "
+            "shared training data; tests.csv also has them without, as papers give them."
+        )
     if any(len(entry.blocks) == 1 for entry in studies):
         sentences.append(
             "Seeds on one split tell whether the models differ on these test patients, not on "

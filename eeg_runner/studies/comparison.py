@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -256,7 +256,9 @@ class Comparison:
         findings = []
         for score, key in keys.items():
             grids = {name: score_grid(each, key) for name, each in studies.items() if key in each}
-            findings += rank_tests(score, grids, paired, self.reference, self._direction(score))
+            test = partial(rank_tests, score, grids, paired, self.reference, self._direction(score))
+            for finding, plain in zip(test(), test(inflation=1.0), strict=True):
+                findings.append(finding._replace(p_if_independent=plain.p))
         return findings
 
     def scores(self) -> pd.DataFrame:

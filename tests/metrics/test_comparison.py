@@ -58,9 +58,9 @@ def test_one_abnormal_patient_tells_no_difference_in_sensitivity():
     assert finding.value == 1 and np.isnan([finding.p, finding.low, finding.high]).all()
 
 
-def p_values(samples, paired=True, shape=(1, -1, 1), **options):
+def p_values(samples, paired=True, shape=(1, -1, 1), inflation=1, **options):
     grids = {name: np.reshape(values, shape) for name, values in samples.items()}
-    findings = rank_tests("x", grids, paired, **options)
+    findings = rank_tests("x", grids, paired, inflation=inflation, **options)
     return {(f.test.split(",")[0], f.first, f.second): f.p for f in findings}
 
 
@@ -87,6 +87,14 @@ def test_rank_tests_on_runs_that_never_overlap():
     assert p["Bonferroni-Dunn", "c", "a"] == pytest.approx(2 * stats.norm.sf(2 / 0.4**0.5))
     p = p_values(samples, reference="c", alternative="less")
     assert min(value for (_, first, _), value in p.items() if first) > 0.99
+
+
+def test_folds_count_for_less_than_seeds_on_one_split():
+    samples = {name: np.arange(8.0) + 8 * shift for shift, name in enumerate("abc")}
+    plain, inflated = p_values(samples), p_values(samples, inflation=2)
+    assert inflated["Friedman", None, None] == pytest.approx(np.exp(-16 / 2 / 2))
+    assert all(inflated[test] > plain[test] for test in plain)
+    assert p_values(samples, shape=(1, 1, 8), inflation=2) == p_values(samples, shape=(1, 1, 8))
 
 
 def test_the_tests_of_pairs_are_those_of_scikit_posthocs():

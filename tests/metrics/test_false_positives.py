@@ -78,7 +78,7 @@ ONE_SIDED = {"reference": "0", "alternative": "greater"}
         (4, (100, 1, 5, 3), TWO_SIDED),
         (3, (12, 1, 3, 3), ALL_PAIRS),
         (3, (20, 1, 10, 1), ONE_SIDED),
-        (3, (60, 5, 5, 1), ALL_PAIRS),
+        (3, (60, 5, 5, 1), TWO_SIDED),
         (3, (60, 3, 5, 3), ONE_SIDED),
     ],
     ids=str,
@@ -88,6 +88,15 @@ def test_rank_tests_rarely_tell_equal_models_apart(runs, design, options):
     assert len(rates) >= 2 and max(rates.values()) <= MOST
 
 
+@pytest.mark.parametrize(
+    ("runs", "design", "options"),
+    [(2, (100, 1, 5, 5), ONE_SIDED), (3, (100, 1, 5, 5), ALL_PAIRS), (3, (60, 3, 5, 3), TWO_SIDED)],
+    ids=str,
+)
+def test_nor_weak_models_whose_luck_carries_furthest_from_fold_to_fold(runs, design, options):
+    assert max(rejections(TRIALS, [0.2] * runs, design, **options).values()) <= MOST
+
+
 @pytest.mark.parametrize("seeds", [3, 5])
 def test_a_far_better_run_does_not_set_two_equal_ones_apart(seeds):
     rates = rejections(TRIALS, [0.4, 0.4, 1.5], (400, 1, 1, seeds), pair=("0", "1"))
@@ -95,7 +104,7 @@ def test_a_far_better_run_does_not_set_two_equal_ones_apart(seeds):
 
 
 @pytest.mark.parametrize("options", [ALL_PAIRS, TWO_SIDED, ONE_SIDED], ids=str)
-@pytest.mark.parametrize("design", [(200, 1, 1, 5), (200, 1, 8, 3), (200, 3, 8, 1)], ids=str)
+@pytest.mark.parametrize("design", [(200, 1, 1, 5), (300, 1, 10, 3), (300, 3, 10, 1)], ids=str)
 def test_rank_tests_find_a_better_model(design, options):
     rates = rejections(20, [0.8, 0.3, 0.3], design, **options)
     assert len(rates) == (3 if design[2] == 1 else 5) and min(rates.values()) >= 0.8

@@ -36,6 +36,8 @@ def test_all_outputs_agree_and_names_stay_text(eeg, studies, corpus):
         [metrics_of(run)["test/auroc"] for run in studies]
     )
     assert tests["test"].nunique() == 6
+    ranks = tests.dropna(subset="p_if_independent")
+    assert ranks["test"].nunique() == 5 and ranks["p"].sum() > ranks["p_if_independent"].sum()
     assert tests["value"][0] == pytest.approx(scores["test/auroc"][0] - scores["test/auroc"][1])
     page, markdown = Path("out/comparison.html").read_text(), Path("out/comparison.md").read_text()
     for text in (printed, page, markdown):
