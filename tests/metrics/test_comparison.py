@@ -98,7 +98,7 @@ def test_folds_count_for_less_than_seeds_on_one_split():
 
 
 def test_the_tests_of_pairs_are_those_of_scikit_posthocs():
-    scores = np.random.default_rng(0).normal([0, 0.5, 1, 3], size=(8, 4)).round()
+    scores = np.random.default_rng(0).normal([0, 2, 4, 6], size=(8, 4)).round()
     p = p_values(dict(zip("abcd", scores.T, strict=True)))
     expected = {
         "Conover-Iman": scikit_posthocs.posthoc_conover(list(scores.T), p_adjust="fdr_bh"),
