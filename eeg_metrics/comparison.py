@@ -40,6 +40,12 @@ def p_value(greater: float, less: float, alternative: Alternative) -> float:
     return float(greater if alternative == "greater" else less)
 
 
+def student_p(t: float, freedom: float, alternative: Alternative) -> float:
+    """The p value of a t statistic. With infinite degrees of freedom it is a normal score."""
+    greater, less = stats.t.sf([t, -t], freedom)
+    return p_value(greater, less, alternative)
+
+
 class Resampled(NamedTuple):
     """A run's scores on some rows, and on each bootstrap draw of their patients.
 
@@ -96,7 +102,7 @@ def paired_bootstrap(
         p = low = high = np.nan
         if error > 0 and not np.isnan(value):
             freedom = a.patients[name] - 1
-            p = p_value(*stats.t.sf([value / error, -value / error], freedom), alternative)
+            p = student_p(value / error, freedom, alternative)
             margin = stats.t.ppf(0.975, freedom) * error
             widest = np.inf if name in a.losses else 1.0
             low, high = max(value - margin, -widest), min(value + margin, widest)
@@ -117,7 +123,7 @@ def _standard_error(name: str, a: Resampled, b: Resampled) -> float:
     # each run. They count fully if the runs tie in every draw, which gives the rule of three
     # (about ±3/n), and fade as ties get rare.
     scale = max(a.scores[name], b.scores[name]) if name in a.losses else 1.0
-    ties = np.mean(np.abs(differences) < 1e-12)
+    ties = float(np.mean(np.abs(differences) < 1e-12))
     if np.ptp(differences) < 1e-12:
         ties = 1.0  # Any other constant difference hides as much.
     unseen = 2 * (scale / patients) ** 2 * np.sqrt(ties)

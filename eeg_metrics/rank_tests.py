@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from eeg_metrics.binary import Array
-from eeg_metrics.comparison import Alternative, Finding, p_value
+from eeg_metrics.comparison import Alternative, Finding, p_value, student_p
 from eeg_metrics.replicates import replicates
 
 LEVEL = 0.05
@@ -156,7 +156,7 @@ class _Tests:
             # The variance is 0 if each study's scores are all tied.
             error = max(math.sqrt(variance * (1 / sizes[a] + 1 / sizes[b])), 1e-12)
             t = (ranks[a].mean() - ranks[b].mean()) / error
-            raw.append(p_value(*stats.t.sf([t, -t], freedom), self.alternative))
+            raw.append(student_p(t, freedom, self.alternative))
         adjusted = stats.false_discovery_control(raw)
         for pair, p, own_p in zip(self.pairs, adjusted, own_ps, strict=True):
             # The t test is too bold for small samples, and beside a run that is far off. So a pair
@@ -182,5 +182,5 @@ class _Tests:
                 p = stats.studentized_range.sf(abs(z) * math.sqrt(2), runs, np.inf)
                 yield Finding("Nemenyi", self.score, a, b, np.nan, float(p))
             else:
-                p = p_value(*stats.norm.sf([z, -z]), self.alternative)
+                p = student_p(z, np.inf, self.alternative)
                 yield self._of_pair("Bonferroni-Dunn", (a, b), p * len(self.pairs))
