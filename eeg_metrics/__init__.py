@@ -1,5 +1,5 @@
 """From predictions to figures. Undefined figures are NaN here, and null in JSON."""
 
-from eeg_metrics.binary import BinaryScores
+from eeg_metrics.modules import BinaryScores, ElectrodeScores, EventScores, KLDivergence, VoteScores
 
-__all__ = ["BinaryScores"]
+__all__ = ["BinaryScores", "ElectrodeScores", "EventScores", "KLDivergence", "VoteScores"]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from eeg_metrics.binary import THRESHOLD, Array
-from eeg_metrics.bootstrap import bootstrap, interval
+from eeg_metrics.bootstrap import DRAWS, bootstrap
 from eeg_metrics.calibration import Cases, calibration_scores
+from eeg_metrics.intervals import Ends, PatientDraws, class_ends
 
 
 def thresholds(table: pd.DataFrame) -> Array:
@@ -31,6 +32,7 @@ class Scorer(ABC):
         main: The few of them for tables with little room.
         names: All that `score` returns.
         losses: Those of them in which lower is better.
+        objectives: Those of them to which a blend's weights can be fitted.
     """
 
     name: ClassVar[str]
@@ -41,6 +43,7 @@ class Scorer(ABC):
     main: ClassVar[Sequence[str]]
     names: ClassVar[Sequence[str]]
     losses: ClassVar[Sequence[str]] = ()
+    objectives: ClassVar[Sequence[str]] = ()
 
     def sign(self, name: str) -> int:
         """1 if a higher value of this score is better, and -1 if a lower one is."""
@@ -76,6 +79,10 @@ class Scorer(ABC):
         """What curves are drawn from, and decisions fitted to."""
         return Cases(self.probabilities(table), self.targets(table), np.ones(len(table)))
 
+    def row_weights(self, table: pd.DataFrame, score: str) -> Array | None:
+        """How much each row counts in this score, or None if all cases count alike."""
+        return None
+
     def decide(self, table: pd.DataFrame) -> np.ndarray:
         """The number of each row's class."""
         if len(self.classes) > 2:
@@ -105,15 +112,28 @@ class Scorer(ABC):
         size = int(table["window_onsets"].map(len).sum())
         return bootstrap(self.weighted(table), table["patient"], size)
 
-    def summary(self, table: pd.DataFrame) -> dict[str, float]:
-        """The scores, their 95% intervals as `_low` and `_high`, and what they rest on."""
-        summary: dict[str, float] = {}
-        draws = self.draws(table)
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+        """What the intervals are taken from. By default, for the scores of several classes."""
+        names = [name.lower() for name in self.classes]
+        return class_ends(draws, self.targets(table).argmax(1), self.probabilities(table), names)
+
+    def with_intervals(self, table: pd.DataFrame, draws: int = DRAWS) -> dict[str, float]:
+        """The scores, and their 95% intervals as `_low` and `_high`. One patient gives none."""
+        patients = PatientDraws(table["patient"], draws)
+        ends = self.ends(table, patients)
+        found: dict[str, float] = {}
         for name, value in self.score(table).items():
-            low, high = interval(draws[name])
-            summary |= {name: value, f"{name}_low": low, f"{name}_high": high}
+            low = high = np.nan
+            if patients.count > 1 and not np.isnan(value):
+                low, high = ends[name].interval()
+                low, high = max(min(low, value), 0.0), max(high, value)
+            found |= {name: value, f"{name}_low": low, f"{name}_high": high}
+        return found
+
+    def summary(self, table: pd.DataFrame) -> dict[str, float]:
+        """The scores with their intervals, the calibration, and what they rest on."""
         return (
-            summary
+            self.with_intervals(table)
             | calibration_scores(self.cases(table))
             | {
                 "n_recordings": table["recording"].nunique(),

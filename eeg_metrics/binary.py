@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import ArrayLike, NDArray
-from torchmetrics import Metric
 from torchmetrics.functional.classification import (
     binary_auroc,
     binary_average_precision,
     binary_stat_scores,
 )
-from torchmetrics.utilities import dim_zero_cat
 
 Array = NDArray[np.float64]
 
@@ -49,6 +47,11 @@ def scores_from_counts(tp: Any, fp: Any, tn: Any, fn: Any) -> dict[str, Array]:
     }
 
 
+def confusion_cells(truth: np.ndarray, called: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Whether each case is a tp, fp, tn and fn."""
+    return truth & called, ~truth & called, ~truth & ~called, truth & ~called
+
+
 def binary_scores(
     probability: torch.Tensor, label: torch.Tensor, threshold: torch.Tensor | float = THRESHOLD
 ) -> dict[str, float]:
@@ -62,30 +65,6 @@ def binary_scores(
     for name, score in (("auroc", binary_auroc), ("average_precision", binary_average_precision)):
         scores[name] = float(score(probability, truth)) if both else math.nan
     return {name: scores[name] for name in TITLES}
-
-
-class BinaryScores(Metric):
-    """Accuracy, balanced accuracy, sensitivity, specificity, F1, F2, AUROC and average precision.
-
-    Unlike in torchmetrics' own classes, a score that is undefined is NaN and not 0.
-    """
-
-    full_state_update = False
-    probability: list[torch.Tensor]
-    label: list[torch.Tensor]
-
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.add_state("probability", [], dist_reduce_fx="cat")
-        self.add_state("label", [], dist_reduce_fx="cat")
-
-    def update(self, probability: torch.Tensor, label: torch.Tensor) -> None:
-        self.probability.append(probability.flatten())
-        self.label.append(label.flatten())
-
-    def compute(self) -> dict[str, torch.Tensor]:
-        scores = binary_scores(dim_zero_cat(self.probability), dim_zero_cat(self.label))
-        return {name: torch.tensor(value) for name, value in scores.items()}
 
 
 def ranking_scores(positive: Array, negative: Array) -> dict[str, Array]:
@@ -105,7 +84,7 @@ def weighted_scores(
     A bootstrap then sorts once, in place of once for each of its thousands of draws.
     """
     truth, called = label >= THRESHOLD, probability >= threshold
-    cells = np.c_[truth & called, ~truth & called, ~truth & ~called, truth & ~called]
+    cells = np.column_stack(confusion_cells(truth, called))
     counts = (weights @ cells).T
     order = np.argsort(-probability, kind="stable")
     steps = np.flatnonzero(np.diff(probability[order], prepend=np.inf))

@@ -1,4 +1,4 @@
-"""Uncertainty, by drawing patients with replacement."""
+"""Drawing patients with replacement, for differences between runs. For one run see `intervals`."""
 
 from collections.abc import Callable
 

@@ -12,13 +12,21 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from eeg_metrics.base import Scorer, thresholds
-from eeg_metrics.binary import TITLES, Array, ranking_scores, ratio, scores_from_counts
+from eeg_metrics.binary import (
+    TITLES,
+    Array,
+    confusion_cells,
+    ranking_scores,
+    ratio,
+    scores_from_counts,
+)
 from eeg_metrics.bootstrap import bootstrap
 from eeg_metrics.calibration import Cases
 from eeg_metrics.events import TOLERANCES, event_counts
+from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
 
-_LEVELS = 2**16
-_VALUES = np.arange(_LEVELS, dtype=np.uint16).view(np.float16)
+LEVELS = 2**16
+_VALUES = np.arange(LEVELS, dtype=np.uint16).view(np.float16)
 _FALLING = np.argsort(-_VALUES, kind="stable")
 # A bootstrap keeps each recording's counts, and so in fewer levels: 0.01 apart near a logit of 0.
 _COARSE = 1024
@@ -27,12 +35,17 @@ _COARSE_OF = (
     .clip(0, _COARSE - 1)
     .astype(int)
 )
-_OF_SEGMENTS = ("auroc", "average_precision", "f1", "f2", "sensitivity", "specificity")
+OF_SEGMENTS = ("auroc", "average_precision", "f1", "f2", "sensitivity", "specificity")
 PER_ELECTRODE = ("auroc", "f1", "sensitivity", "specificity")
 _OF_EVENTS = {
     "sensitivity": "sensitivity",
     "precision": "precision",
     "false_alarms": "false alarms an hour",
+}
+EVENT_TITLES = {
+    f"{kind}_{name}": f"As {kind}s: {title}"
+    for kind in TOLERANCES
+    for name, title in _OF_EVENTS.items()
 }
 
 
@@ -66,16 +79,15 @@ def _recordings(table: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray, np.ndarr
 
 def _cells(truth: np.ndarray, called: np.ndarray) -> Array:
     """tp, fp, tn and fn of each channel."""
-    cells = (truth & called, ~truth & called, ~truth & ~called, truth & ~called)
-    return np.array([cell.sum(0) for cell in cells], float)
+    return np.array([cell.sum(0) for cell in confusion_cells(truth, called)], float)
 
 
 def _histograms(table: pd.DataFrame) -> tuple[Array, Array, Array]:
     """`(channel, label, level)` counts; each channel's `_cells`; the levels' falling logits."""
     size = grid(next(table.itertuples())).shape[1]
-    counts, cells = np.zeros((size, 2, _LEVELS)), np.zeros((4, size))
+    counts, cells = np.zeros((size, 2, LEVELS)), np.zeros((4, size))
     for _, levels, truth, called in _recordings(table):
-        np.add.at(counts.reshape(-1), (2 * np.arange(size) + truth) * _LEVELS + levels, 1)
+        np.add.at(counts.reshape(-1), (2 * np.arange(size) + truth) * LEVELS + levels, 1)
         cells += _cells(truth, called)
     used = _FALLING[counts.sum((0, 1))[_FALLING] > 0]
     return counts[..., used], cells, _VALUES[used].astype(float)
@@ -92,15 +104,73 @@ def _events(table: pd.DataFrame) -> Array:
     return counts
 
 
-def _scores(levels: Array, cells: Array, events: Array) -> dict[str, Array]:
-    """From `(..., label, level)` counts, `(4, ...)` cells and `(..., tolerance, 4)` events."""
+def _segment_scores(levels: Array, cells: Array) -> dict[str, Array]:
+    """From `(..., label, level)` counts and `(4, ...)` cells."""
     found = ranking_scores(levels[..., 1, :], levels[..., 0, :]) | scores_from_counts(*cells)
-    scores = {name: found[name] for name in _OF_SEGMENTS}
+    return {name: found[name] for name in OF_SEGMENTS}
+
+
+def _channel_scores(levels: Array, cells: Array, channels: Sequence[str]) -> dict[str, float]:
+    """Each channel's scores, as `electrode/<name>/<score>`."""
+    each = _segment_scores(levels, cells)
+    return {
+        f"electrode/{channel}/{name}": float(each[name][number])
+        for number, channel in enumerate(channels)
+        for name in PER_ELECTRODE
+    }
+
+
+def scores_from_levels(
+    counts: np.ndarray, threshold: float, channels: Sequence[str]
+) -> dict[str, Any]:
+    """The scores over all channels and of the named ones, from `(channel, label, level)` counts."""
+    used = _FALLING[counts.sum((0, 1))[_FALLING] > 0]
+    logits, levels = _VALUES[used].astype(float), counts[..., used].astype(float)
+    if np.isnan(logits).any():
+        return {}
+    called = logits >= logit(threshold)
+    (fp, tp), (tn, fn) = levels[..., called].sum(2).T, levels[..., ~called].sum(2).T
+    cells = np.array([tp, fp, tn, fn])
+    return _segment_scores(levels.sum(0), cells.sum(1)) | _channel_scores(levels, cells, channels)
+
+
+def event_scores(events: Array) -> dict[str, Array]:
+    """From `(..., tolerance, 4)` counts of true events, found ones, false alarms and hours."""
+    scores: dict[str, Array] = {}
     for index, kind in enumerate(TOLERANCES):
         true, hits, false, hours = np.moveaxis(events[..., index, :], -1, 0)
         values = ratio(hits, true), ratio(hits, hits + false), false / hours
         scores |= {f"{kind}_{name}": value for name, value in zip(_OF_EVENTS, values, strict=True)}
     return scores
+
+
+def _scores(levels: Array, cells: Array, events: Array) -> dict[str, Array]:
+    return _segment_scores(levels, cells) | event_scores(events)
+
+
+def _by_row(table: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Each row's `(label, coarse level)` counts, its cells, and its `_events`."""
+    levels, cells = np.zeros((len(table), 2, _COARSE)), np.zeros((len(table), 4))
+    for number, (_, fine, truth, called) in enumerate(_recordings(table)):
+        places = truth * _COARSE + _COARSE_OF[fine]
+        levels[number] = np.bincount(places.ravel(), minlength=2 * _COARSE).reshape(2, -1)
+        cells[number] = _cells(truth, called).sum(1)
+    return levels, cells, _events(table)
+
+
+def electrode_ends(
+    draws: PatientDraws, levels: Array, cells: Array, events: Array
+) -> dict[str, Ends]:
+    """The ends of all scores, from `(row, label, falling level)` counts, cells and events."""
+    row, label, level = np.nonzero(levels)
+    ranking = draws.ranking(row, -level.astype(float), label == 1, levels[row, label, level])
+    ends = binary_ends(draws, list(cells.T), ranking)
+    for index, kind in enumerate(TOLERANCES):
+        true, hits, false, hours = events[:, index].T
+        ends[f"{kind}_sensitivity"] = draws.ends(draws.share(hits, true))
+        ends[f"{kind}_precision"] = draws.ends(draws.share(hits, hits + false))
+        ends[f"{kind}_false_alarms"] = draws.ends(draws.rate(false, hours))
+    return ends
 
 
 class ElectrodeScorer(Scorer):
@@ -110,12 +180,8 @@ class ElectrodeScorer(Scorer):
     case = "electrode-segment"
     classes = ("normal", "abnormal")
     titles: ClassVar[Mapping[str, str]] = {
-        **{name: TITLES[name] for name in _OF_SEGMENTS},
-        **{
-            f"{kind}_{name}": f"As {kind}s: {title}"
-            for kind in TOLERANCES
-            for name, title in _OF_EVENTS.items()
-        },
+        **{name: TITLES[name] for name in OF_SEGMENTS},
+        **EVENT_TITLES,
     }
     main = ("auroc", "f1", "discharge_false_alarms")
     names = tuple(titles)
@@ -127,17 +193,15 @@ class ElectrodeScorer(Scorer):
         return {name: float(value) for name, value in scores.items()}
 
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
-        levels, cells = np.zeros((len(table), 2 * _COARSE)), np.zeros((len(table), 4))
-        for number, (_, fine, truth, called) in enumerate(_recordings(table)):
-            places = truth * _COARSE + _COARSE_OF[fine]
-            levels[number] = np.bincount(places.ravel(), minlength=2 * _COARSE)
-            cells[number] = _cells(truth, called).sum(1)
-        events = _events(table)
+        levels, cells, events = _by_row(table)
         return lambda weights: _scores(
-            (weights @ levels).reshape(len(weights), 2, -1),
+            np.tensordot(weights, levels, 1),
             (weights @ cells).T,
             np.tensordot(weights, events, 1),
         )
+
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+        return electrode_ends(draws, *_by_row(table))
 
     def draws(self, table: pd.DataFrame) -> dict[str, Array]:
         return bootstrap(self.weighted(table), table["patient"], len(table) + 8 * _COARSE)
@@ -145,12 +209,7 @@ class ElectrodeScorer(Scorer):
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
         """Also each channel's scores, as `electrode/<name>/<score>`."""
         counts, cells, _ = _histograms(table)
-        each = ranking_scores(counts[:, 1], counts[:, 0]) | scores_from_counts(*cells)
-        return super().summary(table) | {
-            f"electrode/{channel}/{name}": float(each[name][number])
-            for number, channel in enumerate(table["channels"].iloc[0])
-            for name in PER_ELECTRODE
-        }
+        return super().summary(table) | _channel_scores(counts, cells, table["channels"].iloc[0])
 
     def cases(self, table: pd.DataFrame) -> Cases:
         counts, _, logits = _histograms(table)

@@ -1,7 +1,6 @@
 """The scorers of recording labels and of votes, and the list of all."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,9 +9,17 @@ import torch
 
 from eeg_metrics import votes
 from eeg_metrics.base import Scorer, thresholds
-from eeg_metrics.binary import THRESHOLD, TITLES, Array, binary_scores, weighted_scores
+from eeg_metrics.binary import (
+    THRESHOLD,
+    TITLES,
+    Array,
+    binary_scores,
+    confusion_cells,
+    weighted_scores,
+)
 from eeg_metrics.calibration import tempered
 from eeg_metrics.electrodes import ElectrodeScorer
+from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
 
 
 class BinaryScorer(Scorer):
@@ -49,6 +56,15 @@ class BinaryScorer(Scorer):
             for prefix, (p, rows, least) in levels.items()
             for name, values in weighted_scores(p, label[rows], weights[:, rows], least).items()
         }
+
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+        abnormal, found = table["label"].to_numpy() >= THRESHOLD, {}
+        for prefix, (p, rows, least) in self._levels(table).items():
+            truth = abnormal[rows]
+            cells = [np.bincount(rows, c, len(table)) for c in confusion_cells(truth, p >= least)]
+            for name, ends in binary_ends(draws, cells, draws.ranking(rows, p, truth)).items():
+                found[prefix + name] = ends
+        return found
 
     def average(
         self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
@@ -90,6 +106,8 @@ class VoteScorer(Scorer):
     titles: ClassVar = {
         "kl": "KL",
         "kl_many_votes": "KL, 10+ votes",
+        "kl_by_eeg": "KL by EEG",
+        "kl_by_eeg_many_votes": "KL by EEG, 10+ votes",
         "prior_kl": "Prior's KL",
         "prior_kl_many_votes": "Prior's KL, 10+ votes",
         "auroc": "Mean AUROC",
@@ -97,16 +115,47 @@ class VoteScorer(Scorer):
         "accuracy": "Accuracy",
     }
     main = ("kl", "kl_many_votes", "accuracy")
-    names = (*titles, *(f"{kind}_{name}" for kind in ("auroc", "f2") for name in votes.CLASSES))
-    losses = ("kl", "kl_many_votes", "prior_kl", "prior_kl_many_votes")
+    _of_prior = ("kl", "kl_many_votes")
+    losses = (*votes.KL_NAMES, *(f"prior_{name}" for name in _of_prior))
+    names = (*losses, *votes.class_names(list(votes.CLASSES)))
+    objectives = votes.KL_NAMES
+
+    @staticmethod
+    def _eegs(table: pd.DataFrame) -> np.ndarray:
+        """Each row's EEG. Until the catalogue's columns are joined, a task's table numbers them."""
+        for column in ("session", "eeg_number"):
+            if column in table:
+                return table[column].to_numpy()
+        return np.full(len(table), np.nan)
+
+    def row_weights(self, table: pd.DataFrame, score: str) -> Array | None:
+        if score == "kl" or score not in votes.KL_NAMES:
+            return None
+        return votes.kl_weights(votes.matrix(table["votes"]), self._eegs(table))[score]
 
     def score(self, table: pd.DataFrame) -> dict[str, float]:
         scores = self.weighted(table)(np.ones((1, len(table))))
         return {name: float(scores[name][0]) for name in self.names}
 
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
-        columns = ("votes", "class_probabilities", "class_prior")
-        return partial(votes.vote_scores, *(votes.matrix(table[name]) for name in columns))
+        counts, prior = votes.matrix(table["votes"]), votes.matrix(table["class_prior"])
+        predicted, eegs = self.probabilities(table), self._eegs(table)
+
+        def scores(weights: Array) -> dict[str, Array]:
+            of_model = votes.vote_scores(counts, predicted, eegs, weights, list(votes.CLASSES))
+            of_prior = votes.kl_scores(counts, prior, eegs, weights)
+            return of_model | {f"prior_{name}": of_prior[name] for name in self._of_prior}
+
+        return scores
+
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+        counts, eegs = votes.matrix(table["votes"]), self._eegs(table)
+        of_prior = votes.kl_ends(counts, votes.matrix(table["class_prior"]), eegs, draws)
+        return (
+            super().ends(table, draws)
+            | votes.kl_ends(counts, self.probabilities(table), eegs, draws)
+            | {f"prior_{name}": of_prior[name] for name in self._of_prior}
+        )
 
     def average(
         self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
-from eeg_metrics.binary import Array, ratio, scores_from_counts, weighted_scores
+from eeg_metrics.binary import Array, confusion_cells, ratio, scores_from_counts, weighted_scores
+from eeg_metrics.intervals import Ends, PatientDraws
 
 CLASSES = {
     "seizure": "Seizure",
@@ -17,12 +18,14 @@ CLASSES = {
     "other": "Other",
 }
 MANY_VOTES = 10
+LEAST_PROBABILITY = 1e-15
+KL_NAMES = ("kl", "kl_many_votes", "kl_by_eeg", "kl_by_eeg_many_votes")
 
 
 def kl_divergence(votes: Array, probabilities: Array) -> Array:
     """Each row's KL as the competition defines it: a class with no vote adds nothing."""
     shares = votes / votes.sum(1, keepdims=True)
-    return rel_entr(shares, probabilities.clip(1e-15, 1 - 1e-15)).sum(1)
+    return rel_entr(shares, probabilities.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)).sum(1)
 
 
 def matrix(column: pd.Series | Sequence[Array]) -> Array:
@@ -30,32 +33,69 @@ def matrix(column: pd.Series | Sequence[Array]) -> Array:
     return np.stack(list(column)).astype(float)
 
 
+def _once_each(eeg: np.ndarray, chosen: np.ndarray) -> Array:
+    """Weights under which each EEG's chosen rows count as one; all 0 if an EEG is unknown."""
+    codes, _ = pd.factorize(eeg)
+    if (codes < 0).any():
+        return np.zeros(len(chosen))
+    return chosen / np.bincount(codes, chosen).clip(1)[codes]
+
+
+def kl_weights(votes: Array, eeg: np.ndarray) -> dict[str, Array]:
+    """How much each row counts in each of `KL_NAMES`."""
+    every, many = np.ones(len(votes)), (votes.sum(1) >= MANY_VOTES).astype(float)
+    weights = every, many, _once_each(eeg, every), _once_each(eeg, many)
+    return dict(zip(KL_NAMES, weights, strict=True))
+
+
+def kl_scores(
+    votes: Array, probabilities: Array, eeg: np.ndarray, weights: Array
+) -> dict[str, Array]:
+    """Each of `KL_NAMES` under each row of `weights`."""
+    kl = kl_divergence(votes, probabilities)
+    return {
+        name: ratio(weights @ (kl * counted), weights @ counted)
+        for name, counted in kl_weights(votes, eeg).items()
+    }
+
+
+def kl_ends(
+    votes: Array, probabilities: Array, eeg: np.ndarray, draws: PatientDraws
+) -> dict[str, Ends]:
+    """The ends of each of `KL_NAMES`.
+
+    KL has no upper limit. A bad patient's is what these outputs cost if all raters choose a class
+    at random, which grows with the model's confidence.
+    """
+    kl = kl_divergence(votes, probabilities)
+    bad = -np.log(probabilities.clip(LEAST_PROBABILITY)).mean()
+    return {
+        name: draws.ends(draws.loss(kl, counted, bad))
+        for name, counted in kl_weights(votes, eeg).items()
+    }
+
+
+def class_names(classes: Sequence[str]) -> list[str]:
+    """The scores against the class with the most votes."""
+    each = [f"{kind}_{name}" for kind in ("auroc", "f2") for name in classes]
+    return ["auroc", "f2", "accuracy", *each]
+
+
 def vote_scores(
-    votes: Array, probabilities: Array, prior: Array, weights: Array
+    votes: Array, probabilities: Array, eeg: np.ndarray, weights: Array, classes: Sequence[str]
 ) -> dict[str, Array]:
     """The scores under each row of `weights`. The true class is the first with the most votes."""
-    many = votes.sum(1) >= MANY_VOTES
-    scores = {}
-    for name, predicted in (("kl", probabilities), ("prior_kl", prior)):
-        kl = kl_divergence(votes, predicted)
-        scores[name] = weights @ kl / weights.sum(1)
-        scores[f"{name}_many_votes"] = ratio(weights @ (kl * many), weights @ many)
+    scores = kl_scores(votes, probabilities, eeg, weights)
     truth, called = votes.argmax(1), probabilities.argmax(1)
     scores["accuracy"] = weights @ (truth == called) / weights.sum(1)
-    for index, name in enumerate(CLASSES):
-        is_true, is_called = truth == index, called == index
-        cells = (
-            is_true & is_called,
-            ~is_true & is_called,
-            ~is_true & ~is_called,
-            is_true & ~is_called,
-        )
+    for index, name in enumerate(classes):
+        is_true = truth == index
+        cells = confusion_cells(is_true, called == index)
         scores[f"f2_{name}"] = scores_from_counts(*(weights @ cell for cell in cells))["f2"]
-        scores[f"auroc_{name}"] = weighted_scores(probabilities[:, index], is_true * 1.0, weights)[
-            "auroc"
-        ]
+        ranked = weighted_scores(probabilities[:, index], is_true.astype(float), weights)
+        scores[f"auroc_{name}"] = ranked["auroc"]
     for kind in ("auroc", "f2"):
-        scores[kind] = np.mean([scores[f"{kind}_{name}"] for name in CLASSES], axis=0)
+        scores[kind] = np.mean([scores[f"{kind}_{name}"] for name in classes], axis=0)
     return scores
 
 

@@ -185,6 +185,12 @@ class VoteDistribution(Task):
         # The weights average 1 over the epoch, not the batch, so ranks need not agree on a sum.
         return (self._divergences(logits, batch["target"]) * self.weights(batch)).mean()
 
+    def keep(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+        kept = super().keep(logits, batch)
+        if "eeg_number" in batch:
+            kept["eeg_number"] = batch["eeg_number"]
+        return kept
+
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
         probabilities = outputs.logits.double().softmax(1).numpy()
         onset, counts = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
@@ -194,4 +200,8 @@ class VoteDistribution(Task):
             | votes.from_windows(probabilities[i])
             for i in windows.values()
         )
-        return pd.DataFrame(rows, index=list(windows))
+        table = pd.DataFrame(rows, index=list(windows))
+        if "eeg_number" in outputs.extra:
+            firsts = [i[0] for i in windows.values()]
+            table["eeg_number"] = outputs.extra["eeg_number"].numpy()[firsts]
+        return table

@@ -10,12 +10,31 @@ from eeg_models import Task
 from eeg_runner.errors import UsageError
 
 
+def _calibrate(task: Task, table: pd.DataFrame | None, monitor: str) -> str:
+    """Fit the temperature to the rows that chose the epoch, and say what was done."""
+    scorer, rows = task.scorer, "the validation set"
+    if table is None:
+        return f"Not calibrated: {rows} has too few patients."
+    weights = scorer.row_weights(table, monitor.removeprefix("val/"))
+    if weights is not None:
+        table, weights = table[weights > 0], weights[weights > 0]
+        rows += f" as {monitor} counts it"
+    if not scorer.enough_to_calibrate(table):
+        return f"Not calibrated: {rows} has too few patients."
+    cases = scorer.cases(table)
+    if weights is not None:
+        cases = cases._replace(weights=weights)
+    task.temperature = fit_temperature(cases)
+    return f"Calibrated on {rows}, at a temperature of {task.temperature:.2f}."
+
+
 @dataclass(frozen=True)
 class Decision:
     """How the best epoch's outputs become probabilities and decisions.
 
     Args:
         calibrate: Fit a temperature, if the validation set has five patients of each class.
+            With votes, it is fitted on the rows that `checkpoint.monitor` scores.
         threshold: A probability; or `f2` for the best F2 on the validation set; or `sensitivity`
             for the highest threshold that reaches the target there.
         sensitivity: That target.
@@ -45,17 +64,18 @@ class Decision:
                 "decision.threshold is fitted on validation data, which needs abnormal cases."
             )
 
-    def fit(self, task: Task, table: pd.DataFrame | None) -> list[str]:
-        """Give the task both, from its validation predictions. Return remarks for the report."""
+    def fit(self, task: Task, table: pd.DataFrame | None, monitor: str | None = None) -> list[str]:
+        """Give the task both, from its validation predictions. Return remarks for the report.
+
+        Args:
+            task: What gets the temperature and the threshold.
+            table: Its predictions for the validation set, if there is one.
+            monitor: The score that chose the epoch.
+        """
         scorer, remarks = task.scorer, []
         enough = table is not None and scorer.enough_to_calibrate(table)
-        if self.calibrate and enough:
-            task.temperature = fit_temperature(scorer.cases(table))
-            remarks.append(
-                f"Calibrated on the validation set, at a temperature of {task.temperature:.2f}."
-            )
-        elif self.calibrate:
-            remarks.append("Not calibrated: the validation set has too few patients.")
+        if self.calibrate:
+            remarks.append(_calibrate(task, table, monitor or "val/loss"))
         if not isinstance(self.threshold, str):
             task.threshold = self.threshold
             return remarks

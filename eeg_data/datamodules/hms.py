@@ -82,7 +82,7 @@ def _mostly_missing(prepared: Prepared, onset: float) -> bool:
 
 
 class Excerpts(Dataset[Sample]):
-    """One sample for each row, which gives the onsets, votes and weight.
+    """One sample for each row, which gives the onsets, votes, EEG and weight.
 
     Attributes:
         targets: The votes of all training rows, whichever of them this epoch has.
@@ -103,6 +103,7 @@ class Excerpts(Dataset[Sample]):
         self.onsets = rows[["onset", "spectrogram_onset"]].to_numpy()
         self.votes = rows[VOTES].to_numpy(np.float32, copy=True)
         self.weights = np.asarray(rows.get("weight", np.ones(len(rows))), np.float32)
+        self.eeg_numbers, _ = pd.factorize(rows["session"])
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -114,6 +115,7 @@ class Excerpts(Dataset[Sample]):
             "weight": self.weights[index],
             "index": index,
             "recording": self.rows[index],
+            "eeg_number": self.eeg_numbers[index],
             "onset_ms": round(1000 * (onset + _MARGIN)),
         }
         if self.eegs:
@@ -272,6 +274,7 @@ class HmsDataModule(RecordingDataModule):
             {"onset": onsets, "spectrogram_onset": onsets - before}, index=[0] * len(onsets)
         )
         rows[VOTES] = np.nan
+        rows["session"] = ""
         kinds = {loss.kind for loss in prepared.losses}
         prepared.notes += [text for kind, text in _NOTES.items() if kind in kinds]
         spectrograms = None

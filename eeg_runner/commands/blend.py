@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eeg_data.errors import check_choice
 from eeg_metrics.base import Scorer
 from eeg_metrics.blending import blend_weights
 from eeg_runner.checkpoints import copy_checkpoint
@@ -26,6 +27,9 @@ def main(command: str, args: Sequence[str]) -> None:
         "runs", type=Path, nargs="+", help="runs or cross-validations on the same split"
     )
     parser.add_argument("--run_dir", type=Path, help="the blend's folder (runs/blend/<time>)")
+    parser.add_argument(
+        "--metric", help="for votes, the KL that the weights minimise, such as kl_by_eeg (kl)"
+    )
     add_tracking_options(parser)
     options = parser.parse_args(args)
     parts = [RunFolder(path) for path in options.runs]
@@ -34,7 +38,9 @@ def main(command: str, args: Sequence[str]) -> None:
         raise UsageError("A blend takes two or more runs of `fit` or `crossval`.")
     run = RunFolder(options.run_dir or default_run_dir(command))
     blend = Derived(run, abouts, kind=command, name=command, model="Blend")
-    table, weights = _blend(held_out := HeldOut(parts, ["window_onsets"]))
+    held_out = HeldOut(parts, ["window_onsets"])
+    metric = _checked_metric(options.metric, held_out.scorer)
+    table, weights = _blend(held_out, metric)
 
     shares = ", ".join(
         f"{about['name']} ({part.path.name}) {weight:.3f}"
@@ -44,7 +50,10 @@ def main(command: str, args: Sequence[str]) -> None:
         "Each fold was scored with weights fitted on its own validation set. For new data they "
         f"are: {shares}."
     )
-    settings = {"runs": [str(part.path.absolute()) for part in parts]}
+    settings: dict[str, Any] = {"runs": [str(part.path.absolute()) for part in parts]}
+    if metric:
+        settings["metric"] = metric
+        remark += f" They minimise {metric}."
     with blend.writing(settings):
         members = _copy_checkpoints(run, parts, weights)
         run.note(
@@ -55,18 +64,33 @@ def main(command: str, args: Sequence[str]) -> None:
         blend.conclude(tracking_from(options), settings, table, summarise(table, abouts[0]["task"]))
 
 
-def _fit(scorer: Scorer, tables: Sequence[pd.DataFrame]) -> list[float]:
+def _checked_metric(given: str | None, scorer: Scorer) -> str | None:
+    if given is None:
+        return None
+    if not scorer.objectives:
+        raise UsageError("--metric is for runs on votes. Other blends minimise the cross-entropy.")
+    metric = given.removeprefix("val/").removeprefix("test/")
+    check_choice("--metric", metric, scorer.objectives)
+    return metric
+
+
+def _fit(scorer: Scorer, tables: Sequence[pd.DataFrame], metric: str | None) -> list[float]:
+    counts = scorer.row_weights(tables[0], metric) if metric else None
+    if counts is not None and not counts.any():
+        raise UsageError(
+            f"A held-out set has no row that {metric} counts. Choose another --metric."
+        )
     predictions = np.stack([scorer.probabilities(table) for table in tables])
-    return blend_weights(scorer.targets(tables[0]), predictions).tolist()
+    return blend_weights(scorer.targets(tables[0]), predictions, counts).tolist()
 
 
-def _blend(held_out: HeldOut) -> tuple[pd.DataFrame, list[float]]:
+def _blend(held_out: HeldOut, metric: str | None) -> tuple[pd.DataFrame, list[float]]:
     """The blend's test predictions, and its weights for new data.
 
     Weights from the other folds' test sets would rest on models that trained on this fold's.
     """
     scorer, side = held_out.scorer, held_out.side
-    fitted = {fold: _fit(scorer, side(fold, "val")) for fold in held_out.folds}
+    fitted = {fold: _fit(scorer, side(fold, "val"), metric) for fold in held_out.folds}
     blended = pd.concat(
         [scorer.average(side(fold, "test"), w) for fold, w in fitted.items()], ignore_index=True
     )
@@ -74,7 +98,7 @@ def _blend(held_out: HeldOut) -> tuple[pd.DataFrame, list[float]]:
         return blended, next(iter(fitted.values()))
     out_of_fold = zip(*(side(fold, "test") for fold in fitted), strict=True)
     return blended.sort_values("recording"), _fit(
-        scorer, [pd.concat(tables) for tables in out_of_fold]
+        scorer, [pd.concat(tables) for tables in out_of_fold], metric
     )
 
 

@@ -9,6 +9,7 @@ from sklearn import metrics
 
 from eeg_metrics import BinaryScores
 from eeg_metrics.binary import binary_scores, weighted_scores
+from eeg_metrics.bootstrap import interval
 from eeg_metrics.outputs import OutputCollector
 from eeg_metrics.scorers import BinaryScorer
 
@@ -69,7 +70,7 @@ def test_with_one_class_the_rest_is_undefined(label, defined):
         assert {name for name, value in scores.items() if not np.isnan(value)} == defined
 
 
-def test_intervals_agree_with_scipy_and_draw_whole_patients():
+def test_the_bootstrap_agrees_with_scipy_and_intervals_count_patients():
     rng = np.random.default_rng(0)
     label = rng.integers(2, size=150)
     probability = (0.3 * label + 0.7 * rng.random(150)).tolist()
@@ -82,9 +83,8 @@ def test_intervals_agree_with_scipy_and_draw_whole_patients():
         method="percentile",
         rng=rng,
     )
-    assert (summary["auroc_low"], summary["auroc_high"]) == pytest.approx(
-        tuple(expected.confidence_interval), abs=0.015
-    )
+    drawn = interval(BinaryScorer().draws(table_of(probability, label))["auroc"])
+    assert drawn == pytest.approx(tuple(expected.confidence_interval), abs=0.015)
     # Repeating each patient's recording adds no knowledge.
     repeated = BinaryScorer().summary(
         table_of(probability * 4, np.tile(label, 4), [str(i) for i in range(150)] * 4)

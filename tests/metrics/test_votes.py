@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from scipy.stats import entropy
@@ -16,7 +17,9 @@ def test_scores_equal_scipys_and_sklearns():
     logits = torch.tensor(np.log(votes + 1) + rng.normal(size=votes.shape))
     task, rows = VoteDistribution(), torch.arange(200)
     task.prepare(torch.tensor(votes[:50]))
-    table = task.tabulate(Outputs(rows, rows, logits, torch.tensor(votes)))
+    eeg = rng.geometric(0.1, 200)
+    extra = {"eeg_number": torch.tensor(eeg)}
+    table = task.tabulate(Outputs(rows, rows, logits, torch.tensor(votes), extra))
     scores, predicted = task.scorer.score(table), logits.softmax(1).numpy()
     kl, many = entropy(votes, predicted, axis=1), votes.sum(1) >= 10
     prior = entropy(
@@ -29,6 +32,8 @@ def test_scores_equal_scipys_and_sklearns():
         {
             "kl": kl.mean(),
             "kl_many_votes": kl[many].mean(),
+            "kl_by_eeg": pd.Series(kl).groupby(eeg).mean().mean(),
+            "kl_by_eeg_many_votes": pd.Series(kl[many]).groupby(eeg[many]).mean().mean(),
             "prior_kl": prior.mean(),
             "prior_kl_many_votes": prior[many].mean(),
         }
@@ -45,6 +50,7 @@ def test_scores_equal_scipys_and_sklearns():
         (kl * weight.numpy()).mean(), rel=1e-5
     )
     assert np.isnan(task.scorer.score(table[~many])["kl_many_votes"])
+    assert np.isnan(task.scorer.score(table.drop(columns="eeg_number"))["kl_by_eeg"])
 
 
 def test_a_certain_mistake_costs_what_the_competition_charges():

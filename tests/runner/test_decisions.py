@@ -3,9 +3,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from scipy.special import expit, logit
 from sklearn.metrics import brier_score_loss, recall_score
 
+from eeg_metrics.outputs import Outputs
+from eeg_models import VoteDistribution
+from eeg_runner.decisions import Decision
 from eeg_runner.run_folder import RunFolder
 from tests.helpers import TINY, label_table, metrics_of, predictions_of
 
@@ -51,6 +55,29 @@ def test_temperature_and_threshold_come_from_validation_and_go_with_the_model(ee
     assert predictions_of("turned")[["probability", "threshold"]].equals(
         test[["probability", "threshold"]]
     )
+
+
+def test_votes_are_calibrated_on_the_rows_that_choose_the_epoch():
+    """One long EEG needs a temperature of 4, other few-vote rows 2, and many-vote rows none."""
+    rng = np.random.default_rng(0)
+    needed = torch.tensor([4.0] * 3000 + [2.0] * 300 + [1.0] * 300)
+    logits = torch.tensor(rng.normal(0, 2, (3600, 6)))
+    votes = (logits / needed[:, None]).softmax(1) * torch.where(needed == 1, 15, 3)[:, None]
+    rows, task = torch.arange(3600), VoteDistribution()
+    eeg = rows.clamp(min=2999).numpy().astype(str)
+    table = task.tabulate(Outputs(rows, rows, logits, votes)).assign(session=eeg, patient=eeg)
+
+    def temperature(monitor, table=table):
+        task.forget_decisions()
+        Decision().fit(task, table, monitor)
+        return task.temperature
+
+    assert temperature("val/kl_many_votes") == pytest.approx(1, abs=0.06)
+    assert temperature("val/kl_by_eeg_many_votes") == pytest.approx(1, abs=0.06)
+    assert 1.2 < temperature("val/kl_by_eeg") < 1.7
+    assert temperature("val/loss") == temperature("val/kl") == temperature(None) > 2.5
+    assert temperature("val/kl_many_votes", table[:3309]) == 1  # Nine patients have many votes.
+    assert temperature("val/kl_many_votes", table[:3300]) == 1
 
 
 def test_too_few_patients_are_not_calibrated_on(eeg, trained, corpus):

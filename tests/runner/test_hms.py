@@ -107,6 +107,53 @@ def test_submissions_of_folds_and_blends(eeg, studies, own_hms_corpus):
     np.testing.assert_allclose(submission(eeg, studies[0] / "fold-0", corpus).iloc[1], prior)
 
 
+def kl_by_eeg(table, probabilities):
+    kl = entropy(np.stack(table["votes"]), probabilities, axis=1)
+    return pd.Series(kl).groupby(table["session"].to_numpy()).mean().mean()
+
+
+def test_the_epoch_can_be_chosen_with_each_eeg_counted_once(eeg, hms_corpus):
+    options = ("--checkpoint.monitor=val/kl_by_eeg", "--decision.calibrate=false")
+    eeg("fit", *MLP, *options, "--data.source", hms_corpus, "--run_dir=run")
+    table, metrics = predictions_of("run", "val"), metrics_of("run")
+    expected = kl_by_eeg(table, np.stack(table["class_probabilities"]))
+    assert expected != pytest.approx(metrics["val/kl"])
+    assert metrics["val/kl_by_eeg"] == pytest.approx(expected)
+    assert metrics["val/kl_by_eeg_low"] < expected < metrics["val/kl_by_eeg_high"]
+    assert pd.read_csv("run/history.csv")["val/kl_by_eeg"].min() == pytest.approx(expected, 1e-4)
+
+
+def test_a_released_run_is_compared_by_a_score_that_it_did_not_store(eeg, studies):
+    old = Path(__file__).parents[1] / "released/run-1-checkpoint-1/votes"
+    assert "test/kl_by_eeg" not in metrics_of(old)
+    table = predictions_of(old)
+    expected = kl_by_eeg(table, np.stack(table["class_probabilities"]))
+    assert f"{expected:.3f} [" in eeg("compare", old, studies[0], "--metric=kl_by_eeg").out
+
+
+def test_a_blend_can_count_each_eeg_once(eeg, studies):
+    # Two equally poor models, so that the best weights lie well inside their range.
+    studies = [Path(shutil.copytree(study, study.name)) for study in studies]
+    rng, pooled = np.random.default_rng(0), []
+    for study in studies:
+        for file in sorted(study.glob("fold-*/predictions.parquet")):
+            table = pd.read_parquet(file)
+            table["class_probabilities"] = list(rng.dirichlet(np.ones(6), len(table)))
+            table["window_class_probabilities"] = [[p] for p in table["class_probabilities"]]
+            table.to_parquet(file)
+        table = pd.concat(predictions_of(study / f"fold-{n}") for n in (0, 1))
+        pooled.append(np.stack(table["class_probabilities"]))
+    losses = {}
+    for metric in ("kl", "kl_by_eeg"):
+        eeg("blend", *studies, "--metric", metric, "--run_dir", metric)
+        members = json.loads(Path(metric, "run.json").read_text())["members"]
+        weights = [2 * member["weight"] for member in members.values()][::2]
+        losses[metric] = kl_by_eeg(table, np.tensordot(weights, pooled, 1))
+    grid = [kl_by_eeg(table, np.tensordot([w, 1 - w], pooled, 1)) for w in np.linspace(0, 1, 101)]
+    assert losses["kl_by_eeg"] <= min(grid) + 1e-6 < losses["kl"]
+    assert "kl_by_eeg" in eeg("blend", *studies, "--metric=auroc", code=2).err
+
+
 def test_a_blends_score_owes_nothing_to_the_test_votes(eeg, studies):
     eeg("blend", *studies, "--run_dir=blend")
     copies = [Path(shutil.copytree(study, study.name)) for study in studies]
