@@ -223,7 +223,10 @@ def markdown(found: Sequence[Table], notes: Sequence[str]) -> str:
 def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
     """The comparison's plots, each with its caption."""
     entries, title, key = comparison.entries, comparison.scorer.titles[score], f"test/{score}"
-    axes = plots.new_axes(height=max(3.4, 0.35 * len(entries) + 0.8))
+    labels = [plots.literal(_pooled_name(entry)) for entry in entries]
+    # Wider for long names, which would otherwise squeeze the axes.
+    width = max(4.6, 3 + 0.08 * max(map(len, labels)))
+    axes = plots.new_axes(width, max(3.4, 0.35 * len(entries) + 0.8))
     for row, entry in enumerate(entries):
         value, low, high = (entry.metrics[key + end] for end in ("", "_low", "_high"))
         colour = plots.COLOURS[row % len(plots.COLOURS)]
@@ -233,7 +236,7 @@ def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
             # Fanned out, so that equal scores do not hide each other.
             heights = row + np.linspace(0.12, 0.3, len(entry.members))
             axes.plot(entry.members[key], heights, ".", color=colour, alpha=0.5)
-    axes.set_yticks(range(len(entries)), [plots.literal(_pooled_name(entry)) for entry in entries])
+    axes.set_yticks(range(len(entries)), labels)
     axes.set(xlabel=title, ylim=(len(entries) - 0.4, -0.6))
     axes.grid(axis="x", color="#e6e6e6")
     dots = " Small dots are single trainings." * any(e.members is not None for e in entries)

@@ -61,7 +61,9 @@ class Scores:
         if f"{side}/{main}_mean" in metrics:
             columns["Mean ± SD of the runs"] = lambda of, name: with_spread(metrics, f"{of}/{name}")
         if f"{side}/{main}_sem" in metrics:
-            columns["Standard error"] = lambda of, name: number(metrics.get(f"{of}/{name}_sem"))
+            columns["Standard error of the mean"] = lambda of, name: number(
+                metrics.get(f"{of}/{name}_sem")
+            )
         parts = {"": side}
         for key in metrics:
             if source := re.fullmatch(rf"{side}/source/(.+)/n_patients", key):

@@ -116,7 +116,7 @@ class Comparison:
         alternative: What the reference is tested to be, of `ALTERNATIVES`.
 
     Attributes:
-        warnings: Those of the runs, each under its run's name.
+        warnings: Those of the runs, each once, under the names of its runs.
         notes: All that a reader must know, with the warnings.
     """
 
@@ -142,11 +142,7 @@ class Comparison:
         self.reference = None if reference is None else self._find(reference, paths)
         if source is not None:
             self.entries = [entry.on_source(source) for entry in self.entries]
-        self.warnings = [
-            f"{entry.name}: {warning}"
-            for entry in self.entries
-            for warning in entry.about["warnings"]
-        ]
+        self.warnings = self._warnings()
         self.notes = [
             f"{entry.name}: {LEAK_NOTICE}"
             for entry in self.entries
@@ -169,6 +165,13 @@ class Comparison:
             [f"{path.resolve().name} ({number})" for number, path in enumerate(paths, 1)],
         )
         return next(names for names in candidates if len(set(names)) == len(paths))
+
+    def _warnings(self) -> list[str]:
+        runs: dict[str, list[str]] = {}
+        for entry in self.entries:
+            for warning in entry.about["warnings"]:
+                runs.setdefault(warning, []).append(entry.name)
+        return [f"{', '.join(names)}: {warning}" for warning, names in runs.items()]
 
     def _find(self, reference: str, paths: Sequence[Path]) -> str:
         """The name of the run that is given by its folder or its name."""

@@ -146,7 +146,8 @@ def test_scores_that_an_earlier_release_did_not_store_are_made_up_for(eeg, seede
 
 
 def test_the_runs_warnings_reach_wandb(eeg, trained, monkeypatch):
-    RunFolder(Path(shutil.copytree(trained, "run"))).note(warnings=["Beware."])
+    for name in ("a", "b"):
+        RunFolder(Path(shutil.copytree(trained, name))).note(warnings=["Beware."])
     sent = []
 
     def tracker(tracking, folder, about):
@@ -154,8 +155,8 @@ def test_the_runs_warnings_reach_wandb(eeg, trained, monkeypatch):
         return Tracker(tracking, folder, about)
 
     monkeypatch.setattr("eeg_runner.commands.compare.Tracker", tracker)
-    assert "mine: Beware." in eeg("compare", "run", "--names=mine").out
-    assert sent == [["mine: Beware."]]
+    assert "a, b: Beware." in eeg("compare", "a", "b").out
+    assert sent == [["a, b: Beware."]]
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
