@@ -85,7 +85,7 @@ class Scores:
         remarks += _design_remarks(about)
         if patients < FEW_PATIENTS:
             remedy = "" if "members" in about else " Cross-validation tests on all patients."
-            remarks.append(f"With {patients} patients even the intervals are too narrow.{remedy}")
+            remarks.append(f"With {patients} patients the scores say little.{remedy}")
         rows = [
             [label + title, *(cell(prefix, name) for cell in columns.values())]
             for label, prefix in parts.items()
