@@ -123,7 +123,7 @@ def _decide_and_score(
     raw = None
     if "val" in sides:
         raw, losses = predict_side(cli, cli.trainer, "val", checkpoint)
-    remarks = cli.config_init.decision.fit(task, raw)
+    remarks = cli.config_init.decision.fit(task, raw, cli.config_init.checkpoint.monitor)
     if raw is not None:
         tables.append(task.decided(raw))
     if "test" in sides:

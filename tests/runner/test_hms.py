@@ -123,6 +123,12 @@ def test_the_epoch_can_be_chosen_with_each_eeg_counted_once(eeg, hms_corpus):
     assert pd.read_csv("run/history.csv")["val/kl_by_eeg"].min() == pytest.approx(expected, 1e-4)
 
 
+def test_calibration_follows_the_score_that_chooses_the_epoch(eeg, hms_corpus):
+    options = ("--checkpoint.monitor=val/kl_many_votes", "--trainer.max_epochs=1")
+    printed = eeg("fit", *MLP, *options, "--data.source", hms_corpus, "--run_dir=run").out
+    assert "the validation set as val/kl_many_votes counts it" in printed
+
+
 def test_a_released_run_is_compared_by_a_score_that_it_did_not_store(eeg, studies):
     old = Path(__file__).parents[1] / "released/run-1-checkpoint-1/votes"
     assert "test/kl_by_eeg" not in metrics_of(old)
