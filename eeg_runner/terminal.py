@@ -65,8 +65,14 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def with_interval(metrics: Mapping[str, float | None], key: str) -> str:
     """A score with its interval, if it has one."""
-    value, low, high = (number(metrics.get(key + end)) for end in ("", "_low", "_high"))
-    return value if "undefined" in (value, low) else f"{value} [{low}, {high}]"
+    value, low, high = (metrics.get(key + end) for end in ("", "_low", "_high"))
+    # Runs of release 0.1.0 may hold an interval that has collapsed to a point.
+    if value is None or low is None or high is None or not low < high:
+        return number(value)
+    # Outwards, so that rounding never closes it. The inner rounding drops float noise.
+    low = math.floor(round(1000 * low, 6)) / 1000
+    high = math.ceil(round(1000 * high, 6)) / 1000
+    return f"{number(value)} [{number(low)}, {number(high)}]"
 
 
 def with_spread(metrics: Mapping[str, float | None], key: str) -> str:

@@ -23,6 +23,7 @@ from eeg_data.profile import departures
 from eeg_data.reading.base import SignalFile
 from eeg_metrics.binary import THRESHOLD
 from eeg_models import EEGModel, Task
+from eeg_models.precision import full_float32
 from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.checkpoints import (
     KEY,
@@ -108,6 +109,7 @@ class Member:
         return with_layout(table, self.data)
 
     @torch.inference_mode()
+    @full_float32()
     def features(self, batches: Iterable[Any]) -> np.ndarray:
         """What the model's last layer sees of each sample."""
         on_device = (move_data_to_device(batch, self.model.device) for batch in batches)

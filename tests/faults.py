@@ -7,6 +7,7 @@ import signal
 import time
 from pathlib import Path
 
+import torch
 from lightning.pytorch import Callback
 
 
@@ -85,3 +86,10 @@ class SwapWeights(Callback):
 
     def on_test_end(self, trainer, pl_module):
         next(pl_module.parameters()).data -= 1e-3
+
+
+class KeepFirstWeights(Callback):
+    """Writes the weights that a training starts from."""
+
+    def on_train_start(self, trainer, pl_module):
+        torch.save(pl_module.state_dict(), "first-weights.pt")

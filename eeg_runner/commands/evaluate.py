@@ -89,6 +89,7 @@ def main(command: str, args: Sequence[str]) -> None:
     about = describe_run(cli, command) | {"trained_on": stored["about"], "protocol": protocol}
     about["leaks"] = protocol in LEAKING
     about["world_size"] = trainer.world_size
+    about["models"] = len(members)
     inherited = ensemble.warnings + doubts
     if protocol != "other_corpus":
         inherited = [each for each in inherited if each not in about["warnings"]]

@@ -50,7 +50,7 @@ class Scores:
         titles = scorer.titles
         main = next(iter(titles))
         # Each column turns the prefix of a metric's key and a score's name into a cell.
-        per = "Ensemble, per" if about.get("seeds", 1) > 1 else "Per"
+        per = "Ensemble, per" if about.get("seeds", 1) > 1 or about.get("models", 1) > 1 else "Per"
         columns: dict[str, Callable[[str, str], str]] = {
             f"{per} {scorer.case}": lambda of, name: with_interval(metrics, f"{of}/{name}")
         }
@@ -71,7 +71,7 @@ class Scores:
         patients = metrics[f"{side}/n_patients"]
         caption = (
             f"{_SIDES[side]} scores on {data_origin(about)}: {metrics[f'{side}/n_recordings']} "
-            f"{scorer.unit}s of {patients} patients, with 95% intervals by bootstrap over patients."
+            f"{scorer.unit}s of {patients} patients, with 95% intervals over patients."
         )
         remarks = [LEAK_NOTICE] * (about["protocol"] in LEAKING)
         if side == "val":

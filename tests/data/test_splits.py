@@ -98,6 +98,21 @@ def test_a_leaking_official_split_is_an_error(columns, message):
         assign(table, Split())
 
 
+def test_a_leak_is_refused_whatever_made_it(monkeypatch):
+    table = catalogue([*range(10)] * 2, [0, 1] * 10)
+    monkeypatch.setattr("eeg_data.splits.groups", lambda rows: rows["recording"])
+    with pytest.raises(LeakError, match="patient p"):
+        assign(table, Split("kfold", folds=3))
+
+
+def test_an_official_leak_is_refused_even_where_a_subset_would_hide_it():
+    official = ["train"] * 12 + ["test"] * 2
+    table = catalogue([*range(13), 0], [0, 1] * 6 + [1, 0], official_split=official)
+    for seed in range(4):
+        with pytest.raises(LeakError, match="patient p0"):
+            assign(table, Split(seed=seed, val=0, train_size=2))
+
+
 def test_leaving_out_sites_and_patients():
     table = catalogue([*range(8), 0], [0, 1] * 4 + [0], site=list("aaaabbbbb"))
     sides = assign(table, Split("leave_one_site_out", fold=1, val=0))

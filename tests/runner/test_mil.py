@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from lightning.pytorch import Trainer
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
@@ -36,15 +37,13 @@ def sites(isolated, tmp_path_factory):
     return folder
 
 
-def test_pretraining_keeps_to_the_folds_patients_and_hands_on_its_encoder(eeg, sites, monkeypatch):
+def test_pretraining_keeps_to_the_folds_patients(eeg, sites, monkeypatch):
     options = (*PRETRAINED, f"--data.source={sites}", "--run_dir=run")
     monkeypatch.setenv("WANDB_RUN_ID", "fromagent")
     eeg("fit", *options, "--optimizer.lr=1e-12")
     assert RunFolder(Path("run")).about()["id"] == "fromagent"
     assert Path("run/splits.csv").read_text() == Path("run/pretraining/splits.csv").read_text()
     assert predictions_of("run/pretraining").empty
-    name = "encoder.first.temporal.weight"
-    assert weights_of("run")[name].allclose(weights_of("run/pretraining", "best")[name])
     for row in predictions_of("run").itertuples():
         assert len(row.window_attention) == 4 and row.window_attention.sum() == pytest.approx(1)
 
@@ -54,6 +53,22 @@ def test_pretraining_keeps_to_the_folds_patients_and_hands_on_its_encoder(eeg, s
     assert "data.split.fold was 0" in eeg("fit", *options, "--data.split.fold=1", code=2).err
     assert "SiNet" not in eeg("fit", *options).out
     assert metrics_of("again") == metrics_of("run")
+
+
+def test_training_starts_from_the_best_pretrained_encoder(eeg, sites):
+    # The main training's callbacks are not the pretraining's, so only the former is recorded.
+    options = (*PRETRAINED, f"--data.source={sites}", "--pretrain.epochs=3")
+    options += ("--trainer.callbacks+=tests.faults.KeepFirstWeights",)
+    chosen_early = []
+    for mode in ("min", "max"):
+        eeg("fit", *options, f"--checkpoint.mode={mode}", f"--run_dir={mode}")
+        first = torch.load("first-weights.pt")
+        best, last = (weights_of(f"{mode}/pretraining", name) for name in ("best", "last"))
+        encoder = [name for name in best if name.startswith("encoder.")]
+        assert encoder and all(first[name].equal(best[name]) for name in encoder)
+        assert not first["head.weight"].equal(best["head.weight"])
+        chosen_early.append(not best["head.weight"].equal(last["head.weight"]))
+    assert any(chosen_early)
 
 
 def test_two_ranks_pretrain_and_score_each_bag_once(eeg, sites):
