@@ -58,7 +58,10 @@ def test_pretraining_keeps_to_the_folds_patients(eeg, sites, monkeypatch):
 def test_training_starts_from_the_best_pretrained_encoder(eeg, sites):
     # The main training's callbacks are not the pretraining's, so only the former is recorded.
     options = (*PRETRAINED, f"--data.source={sites}", "--pretrain.epochs=3")
-    options += ("--trainer.callbacks+=tests.faults.KeepFirstWeights",)
+    options += (
+        "--trainer.callbacks+=tests.faults.KeepFirstWeights",
+        "--checkpoint.monitor=val/loss",
+    )
     chosen_early = []
     for mode in ("min", "max"):
         eeg("fit", *options, f"--checkpoint.mode={mode}", f"--run_dir={mode}")
