@@ -19,7 +19,7 @@ import eeg_models
 from benchmarks.files import LABELS, NoiseFiles
 from benchmarks.timing import in_turns, process, replace_table
 from eeg_data import Recipe, Transforms
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.signal.batched import StridedCWT, scales_for
 from eeg_data.signal.features import power_and_coherence
 from tests.oracles import LayeredMultiBKNet

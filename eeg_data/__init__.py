@@ -4,37 +4,37 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eeg_data.augment import Augment
     from eeg_data.corpora.catalogue import load_catalogue
+    from eeg_data.datamodules.augment import Augment
     from eeg_data.datamodules.bags import BagDataModule
     from eeg_data.datamodules.features import FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.hms_inputs import Transforms
     from eeg_data.datamodules.segments import SegmentDataModule
+    from eeg_data.datamodules.stages import Stage
     from eeg_data.datamodules.windows import WindowDataModule
     from eeg_data.errors import DataError, DataWarning, LeakError, RecordingError
+    from eeg_data.preprocessing.recipe import Recipe
     from eeg_data.reading.read import read_recording
-    from eeg_data.recipe import Recipe
-    from eeg_data.recording import Recording
+    from eeg_data.reading.recording import Recording
     from eeg_data.simulate.corpus import Simulation
     from eeg_data.splits import Split
-    from eeg_data.stages import Stage
 
 _MODULES = {
-    "Augment": "augment",
+    "Augment": "datamodules.augment",
     "BagDataModule": "datamodules.bags",
     "FeatureDataModule": "datamodules.features",
     "DataError": "errors",
     "DataWarning": "errors",
     "HmsDataModule": "datamodules.hms",
     "LeakError": "errors",
-    "Recipe": "recipe",
-    "Recording": "recording",
+    "Recipe": "preprocessing.recipe",
+    "Recording": "reading.recording",
     "RecordingError": "errors",
     "SegmentDataModule": "datamodules.segments",
     "Simulation": "simulate.corpus",
     "Split": "splits",
-    "Stage": "stages",
+    "Stage": "datamodules.stages",
     "Transforms": "datamodules.hms_inputs",
     "WindowDataModule": "datamodules.windows",
     "load_catalogue": "corpora.catalogue",

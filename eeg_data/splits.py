@@ -7,10 +7,10 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from eeg_data.cache import digest
+from eeg_data.audit.leaks import groups, refuse_leaks
 from eeg_data.corpora.catalogue import classes
 from eeg_data.errors import DataError, check_choice, check_positive
-from eeg_data.leaks import groups, refuse_leaks
+from eeg_data.preprocessing.cache import digest
 
 Protocol = Literal[
     "holdout",

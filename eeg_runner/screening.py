@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from eeg_data.audit.quality import FAULTS, Quality, assess
 from eeg_data.errors import RecordingError, listing
-from eeg_data.quality import FAULTS, Quality, assess
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.read import Reader

@@ -15,11 +15,11 @@ import torch
 from jsonargparse import ArgumentParser
 from lightning.pytorch.utilities import move_data_to_device
 
-from eeg_data.cache import digest
+from eeg_data.audit.profile import departures
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import RecordingError, listing
-from eeg_data.preprocess import preprocess
-from eeg_data.profile import departures
+from eeg_data.preprocessing.cache import digest
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.base import SignalFile
 from eeg_metrics.binary import THRESHOLD
 from eeg_models import EEGModel, Task

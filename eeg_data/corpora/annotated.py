@@ -7,9 +7,9 @@ import pandas as pd
 from eeg_data.corpora import folder, label_table
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, RecordingError
-from eeg_data.events import Event
 from eeg_data.parallel import map_files
 from eeg_data.reading.event_files import read_annotations
+from eeg_data.reading.events import Event
 from eeg_data.reading.tables import read_table
 
 

@@ -24,7 +24,7 @@ from eeg_data.corpora import (
 )
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
-from eeg_data.events import fits, wanted
+from eeg_data.reading.events import fits, wanted
 
 Source = str | os.PathLike[str]
 

@@ -13,8 +13,8 @@ from torch.utils.data import DataLoader, Dataset
 from eeg_data.datamodules.base import Sample, evenly
 from eeg_data.datamodules.windows import CuttingDataModule, Windows
 from eeg_data.errors import RecordingError, check_positive
-from eeg_data.prepared import Prepared
-from eeg_data.recipe import Recipe
+from eeg_data.preprocessing.prepared import Prepared
+from eeg_data.preprocessing.recipe import Recipe
 
 # Poziomska et al. A low-pass of order 10 at 44.6 Hz, run both ways, loses under 1 dB up to 40 Hz
 # and over 20 dB from 50 Hz.

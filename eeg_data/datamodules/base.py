@@ -12,7 +12,7 @@ from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from eeg_data.datamodules.corpus import CorpusDataModule
 from eeg_data.errors import DataError, check_positive, listing
-from eeg_data.prepared import Prepared
+from eeg_data.preprocessing.prepared import Prepared
 
 Sample = dict[str, Any]
 

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 from lightning.pytorch import LightningDataModule
 
-from eeg_data import leaks, splits
-from eeg_data.cache import Cache, cache_root, digest
-from eeg_data.cache_upkeep import bytes_to_add
-from eeg_data.confounds import find_confounds
+from eeg_data import splits
+from eeg_data.audit import leaks
+from eeg_data.audit.confounds import find_confounds
+from eeg_data.audit.profile import training_range
 from eeg_data.corpora.catalogue import has_votes, label_counts, load_catalogue
 from eeg_data.errors import (
     DataError,
@@ -25,9 +25,10 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
-from eeg_data.prepared import Loss, Prepared
-from eeg_data.profile import training_range
-from eeg_data.recipe import Recipe
+from eeg_data.preprocessing.cache import Cache, cache_root, digest
+from eeg_data.preprocessing.cache_upkeep import bytes_to_add
+from eeg_data.preprocessing.prepared import Loss, Prepared
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.simulate.corpus import Simulation, cached_corpus
 from eeg_data.splits import Split
 

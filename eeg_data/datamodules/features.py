@@ -9,11 +9,11 @@ import pandas as pd
 import torch
 from torch.utils.data import Dataset
 
-from eeg_data.cache import Cache
 from eeg_data.datamodules.bags import FrameDataModule, FrameStream
 from eeg_data.datamodules.base import Sample
 from eeg_data.errors import DataError, RecordingError
-from eeg_data.prepared import Prepared
+from eeg_data.preprocessing.cache import Cache
+from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.signal import features
 
 

@@ -10,20 +10,20 @@ import torch
 from numpy.typing import NDArray
 from torch.utils.data import Dataset
 
-from eeg_data.augment import Augment
-from eeg_data.cache import Cache
 from eeg_data.corpora.hms import CLASSES, VOTES
+from eeg_data.datamodules.augment import Augment
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.hms_inputs import N_TIMES, SECONDS, HmsInputs, Transforms
+from eeg_data.datamodules.stages import Position, Stage, locate
 from eeg_data.errors import DataError, RecordingError, UnreadableError, check_positive
-from eeg_data.prepared import SAMPLE, Loss, Prepared
+from eeg_data.preprocessing.cache import Cache
+from eeg_data.preprocessing.prepared import SAMPLE, Loss, Prepared
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.hms_parquet import read_columns
-from eeg_data.recipe import Recipe
-from eeg_data.recording import Segment
+from eeg_data.reading.recording import Segment
 from eeg_data.signal import missing, spectrogram
 from eeg_data.signal.montages import CHAINS
 from eeg_data.signal.spectrogram import SFREQ, STEP
-from eeg_data.stages import Position, Stage, locate
 
 VOTED_SECONDS = 10
 SPECTROGRAM_SECONDS = 600

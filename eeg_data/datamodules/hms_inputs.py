@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from eeg_data import augment
+from eeg_data.datamodules import augment
 from eeg_data.errors import DataError, check_positive
-from eeg_data.recipe import Recipe
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.signal.batched import Butterworth, StridedCWT, scales_for
 from eeg_data.signal.montages import CHAIN_PAIRS, CHAINS, mirrored
 from eeg_data.signal.spectrogram import SFREQ

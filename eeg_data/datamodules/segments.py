@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import torch
 
-from eeg_data.cache import digest
 from eeg_data.corpora.catalogue import load_catalogue
 from eeg_data.datamodules.base import Sample, evenly
 from eeg_data.datamodules.windows import CuttingDataModule, Windows, require_window, to_samples
 from eeg_data.errors import DataError, RecordingError, listing
-from eeg_data.events import Event, covered, event_problems, fits, segment_labels, shows_in
-from eeg_data.prepared import Prepared
+from eeg_data.preprocessing.cache import digest
+from eeg_data.preprocessing.prepared import Prepared
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.events import Event, covered, event_problems, fits, segment_labels, shows_in
 from eeg_data.reading.formats import open_file
-from eeg_data.recipe import Recipe
 
 # Shoji et al.: the 16 electrodes off the midline at 500 Hz. The filters are this project's.
 RECIPE = Recipe(

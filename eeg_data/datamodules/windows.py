@@ -12,8 +12,8 @@ from torch.utils.data import DataLoader, Dataset
 
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.errors import DataError, RecordingError, check_positive
-from eeg_data.prepared import SAMPLE, Prepared
-from eeg_data.recipe import Recipe
+from eeg_data.preprocessing.prepared import SAMPLE, Prepared
+from eeg_data.preprocessing.recipe import Recipe
 
 _STORED = "stored "
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.reading.channels import ChannelMap
-from eeg_data.recording import Annotation
+from eeg_data.reading.recording import Annotation
 
 
 class SignalInfo(NamedTuple):

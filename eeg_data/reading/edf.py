@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import UnreadableError
-from eeg_data.limits import MOST_HZ, MOST_SIGNALS
 from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
-from eeg_data.recording import Annotation
+from eeg_data.reading.limits import MOST_HZ, MOST_SIGNALS
+from eeg_data.reading.recording import Annotation
 
 _FIELDS = {
     "label": 16,

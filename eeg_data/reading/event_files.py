@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from eeg_data.errors import DataError, suggestion
-from eeg_data.events import BACKGROUND, NEGATIVE, Event, wanted
 from eeg_data.reading.channels import ELECTRODES_21, normalise
+from eeg_data.reading.events import BACKGROUND, NEGATIVE, Event, wanted
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
 from eeg_data.reading.text import mentions, read_text

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from eeg_data.errors import UnreadableError
-from eeg_data.limits import MOST_DAYS, MOST_HZ, MOST_SIGNALS
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.edf import EdfFile
 from eeg_data.reading.hms_parquet import HmsEegFile
+from eeg_data.reading.limits import MOST_DAYS, MOST_HZ, MOST_SIGNALS
 from eeg_data.reading.other_formats import MneFile
 
 _EDF = (".edf", ".bdf", ".rec", ".edf+")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from eeg_data.errors import UnreadableError, listing
 from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
 from eeg_data.reading.channels import ELECTRODES_19
-from eeg_data.recording import Annotation
+from eeg_data.reading.recording import Annotation
 
 SFREQ = 200.0
 

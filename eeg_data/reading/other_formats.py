@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from eeg_data.errors import DataError, UnreadableError
 from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
-from eeg_data.recording import Annotation
+from eeg_data.reading.recording import Annotation
 
 # MNE's log level is global, so threads take turns.
 _MNE = threading.Lock()

@@ -17,12 +17,12 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
-from eeg_data.limits import LEAST_HZ
 from eeg_data.reading import units
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_19, channel_set
 from eeg_data.reading.formats import open_file
-from eeg_data.recording import Recording, Segment
+from eeg_data.reading.limits import LEAST_HZ
+from eeg_data.reading.recording import Recording, Segment
 
 _MOST_VALUES = 30_000_000
 _MOST_MICROVOLTS = 1e15

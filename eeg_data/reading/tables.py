@@ -13,7 +13,7 @@ import pandas as pd
 
 from eeg_data.errors import DataError, listing
 from eeg_data.files import write_text
-from eeg_data.limits import MOST_TABLE_COLUMNS, MOST_TABLE_ROWS
+from eeg_data.reading.limits import MOST_TABLE_COLUMNS, MOST_TABLE_ROWS
 from eeg_data.reading.text import check_size, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from eeg_data.errors import DataError
-from eeg_data.limits import MOST_TABLE_BYTES
+from eeg_data.reading.limits import MOST_TABLE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from rich.filesize import decimal
 
-from eeg_data.cache import cache_root
-from eeg_data.cache_upkeep import holdings, prune
+from eeg_data.preprocessing.cache import cache_root
+from eeg_data.preprocessing.cache_upkeep import holdings, prune
 from eeg_runner.errors import UsageError
 from eeg_runner.terminal import Parser, print_table
 

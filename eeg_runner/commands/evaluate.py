@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from lightning.pytorch import Trainer
 
-from eeg_data import leaks
+from eeg_data.audit import leaks
 from eeg_data.corpora.catalogue import has_votes
 from eeg_data.errors import DataWarning, listing
 from eeg_data.splits import LEAKING

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from eeg_data import leaks
-from eeg_data.cache import digest
+from eeg_data.audit import leaks
 from eeg_data.errors import DataWarning, listing
+from eeg_data.preprocessing.cache import digest
 from eeg_runner.checkpoints import (
     KEY,
     SaveCheckpoints,

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
+from eeg_data.audit.inspection import inspect_source
 from eeg_data.corpora.catalogue import LAYOUTS
-from eeg_data.inspection import inspect_source
 from eeg_runner.terminal import Parser, print_table
 
 _MOST_SHOWN = 40

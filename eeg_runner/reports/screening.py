@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eeg_data.display import FILTERS, Display
 from eeg_data.errors import RecordingError, printable
+from eeg_data.reading.display import FILTERS, Display
 from eeg_data.reading.formats import open_file
 from eeg_metrics.votes import CLASSES, worst_window
 from eeg_runner.reports import timelines, traces

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeg_data.display import SFREQ, Display
+from eeg_data.reading.display import SFREQ, Display
 from eeg_data.signal.missing import runs
 from eeg_data.signal.montages import CHAINS
 

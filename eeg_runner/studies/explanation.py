@@ -9,9 +9,9 @@ import pandas as pd
 import torch
 from lightning.pytorch.utilities import move_data_to_device
 
+from eeg_data.audit.profile import BANDS
 from eeg_data.corpora.catalogue import classes
 from eeg_data.datamodules.base import evenly
-from eeg_data.profile import BANDS
 from eeg_metrics.votes import CLASSES
 from eeg_models.bags import BagModel
 from eeg_models.classical.base import ClassicalModel

@@ -7,7 +7,7 @@ import torch
 
 from eeg_data import BagDataModule, DataError, DataWarning
 from eeg_data.datamodules.bags import RECIPE
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.signal import filters
 from tests.helpers import noise, write_edf
 

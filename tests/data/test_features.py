@@ -5,7 +5,7 @@ from pyriemann.geometry.mean import mean_riemann
 
 from eeg_data import FeatureDataModule
 from eeg_data.datamodules.bags import RECIPE
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.signal import features
 from eeg_models import BoostedEnsemble
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import eeg_data.reading.tables
 import eeg_data.reading.text
 from eeg_data import DataError, Recipe, load_catalogue, read_recording
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading import event_files
 from tests.helpers import noise, patch, patch_signals, write_edf, write_with_gap
 

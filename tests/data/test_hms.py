@@ -9,18 +9,18 @@ from hypothesis import strategies as st
 from torch.utils.data import default_collate
 
 from eeg_data import DataError, DataWarning, HmsDataModule, load_catalogue
-from eeg_data.augment import Augment, mask_strips, mixup
 from eeg_data.corpora.hms import VOTES
+from eeg_data.datamodules.augment import Augment, mask_strips, mixup
 from eeg_data.datamodules.hms import RECIPE
 from eeg_data.datamodules.hms_inputs import Transforms
-from eeg_data.preprocess import preprocess
+from eeg_data.datamodules.stages import Stage, locate
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.signal import spectrogram
 from eeg_data.signal.montages import MONTAGES
 from eeg_data.simulate.hms import write_files
 from eeg_data.simulate.patterns import pattern
 from eeg_data.simulate.waves import PLACES, Waves, field
-from eeg_data.stages import Stage, locate
 from tests.helpers import write_edf
 
 HEADER = (

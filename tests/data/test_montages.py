@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from eeg_data import DataError, Recipe, RecordingError, read_recording
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.signal.montages import MONTAGES, mirrored
 from tests.data.test_preprocess import NOTHING, result

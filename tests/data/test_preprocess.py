@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
-import eeg_data.cache
-import eeg_data.preprocess
+import eeg_data.preprocessing.cache
+import eeg_data.preprocessing.pipeline
 from eeg_data import DataError, Recipe, RecordingError
-from eeg_data.cache import Cache
 from eeg_data.datamodules import bags, hms, segments
-from eeg_data.prepared import Spool, as_samples
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.cache import Cache
+from eeg_data.preprocessing.pipeline import preprocess
+from eeg_data.preprocessing.prepared import Spool, as_samples
 from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
 from eeg_data.signal import filters
 from eeg_data.simulate.waves import Waves
@@ -110,7 +110,9 @@ def test_impossible_recipes(wrong):
 @pytest.fixture
 def builds(monkeypatch):
     built = []
-    monkeypatch.setattr(eeg_data.cache, "preprocess", lambda *a: built.append(a) or preprocess(*a))
+    monkeypatch.setattr(
+        eeg_data.preprocessing.cache, "preprocess", lambda *a: built.append(a) or preprocess(*a)
+    )
     return built
 
 
@@ -144,7 +146,7 @@ def test_a_cut_off_entry_is_rebuilt(tmp_path, builds, suffix):
 def test_processes_share_one_cache(tmp_path, builds):
     paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(12)]
     code = (
-        "import sys; from pathlib import Path; from eeg_data.cache import *;"
+        "import sys; from pathlib import Path; from eeg_data.preprocessing.cache import *;"
         f"Cache.of_recipe(Path(sys.argv[1]), {NOTHING!r}).fill([Path(p) for p in sys.argv[2:]])"
     )
     jobs = [
@@ -215,9 +217,9 @@ def test_pieces_give_what_one_piece_gives(tmp_path, monkeypatch, recipe):
     x = noise(seconds=200, sfreq=256) + np.linspace(0, 60, 200 * 256)
     x[3, 11_000:13_000], x[5, 30_000:30_100] = 0, 1500
     path = write_edf(tmp_path / "a.edf", x, sfreq=256)
-    monkeypatch.setattr(eeg_data.preprocess, "OFFSET_SECONDS", 20)
+    monkeypatch.setattr(eeg_data.preprocessing.pipeline, "OFFSET_SECONDS", 20)
     whole = preprocess(path, recipe)
-    monkeypatch.setattr(eeg_data.preprocess, "PIECE_SECONDS", 31)
+    monkeypatch.setattr(eeg_data.preprocessing.pipeline, "PIECE_SECONDS", 31)
     monkeypatch.setattr(Spool, "MOST_BYTES", 200_000)
     pieces = preprocess(path, recipe)
     for name in ("shape", "segments", "fingerprint", "notes", "losses"):

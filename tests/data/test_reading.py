@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eeg_data import DataError, DataWarning, Recipe, RecordingError, read_recording
-from eeg_data.cache import Cache
+from eeg_data.preprocessing.cache import Cache
 from eeg_data.reading.channels import ELECTRODES_19, normalise
 from eeg_data.reading.formats import files_of
 from tests.helpers import noise, patch, patch_signals, write_edf, write_with_gap

@@ -9,9 +9,9 @@ from lightning.pytorch import LightningModule, Trainer
 
 from eeg_data import DataError, DataWarning, Recipe, WindowDataModule
 from eeg_data.datamodules.windows import Windows
-from eeg_data.prepared import Prepared
-from eeg_data.preprocess import preprocess
-from eeg_data.recording import Segment
+from eeg_data.preprocessing.pipeline import preprocess
+from eeg_data.preprocessing.prepared import Prepared
+from eeg_data.reading.recording import Segment
 from tests.helpers import label_table, noise, patch, write_edf, write_with_gap
 
 RECIPE = Recipe(channels=19, start=0, reference=None)

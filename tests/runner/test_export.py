@@ -8,7 +8,7 @@ import torch
 from scipy.special import softmax
 
 from eeg_data import Recipe
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_models import EEGModel, ModelError, TransNet
 from eeg_models.onnx import to_onnx
 from tests.helpers import predictions_of

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eeg_data.confounds import find_confounds
+from eeg_data.audit.confounds import find_confounds
 
 
 def test_a_sound_corpus(eeg, corpus):

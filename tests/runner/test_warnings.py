@@ -9,7 +9,7 @@ import pytest
 import torch
 from scipy.stats import entropy
 
-from eeg_data.confounds import find_confounds
+from eeg_data.audit.confounds import find_confounds
 from eeg_models import ElectrodeLabels, RecordingLabel, VoteDistribution
 from eeg_runner.training.chance import chance_loss
 from tests.helpers import TINY, about_of, patch, read_wandb, write_edf

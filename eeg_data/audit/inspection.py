@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeg_data.confounds import find_confounds
+from eeg_data.audit.confounds import find_confounds
+from eeg_data.audit.leaks import copies, find_leaks, patient_keys
 from eeg_data.corpora.catalogue import Source, is_abnormal, label_counts, load_catalogue
 from eeg_data.errors import DataWarning, RecordingError, UnreadableError, listing
-from eeg_data.events import event_problems
-from eeg_data.leaks import copies, find_leaks, patient_keys
 from eeg_data.parallel import map_files
 from eeg_data.reading.base import SetUp
 from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.events import event_problems
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.read import read_span
 

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import RecordingError, listing
-from eeg_data.prepared import SAMPLE, Loss, Prepared, Spool, as_samples
+from eeg_data.preprocessing.prepared import SAMPLE, Loss, Prepared, Spool, as_samples
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading import units
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.read import Reader
-from eeg_data.recipe import Recipe
-from eeg_data.recording import Fingerprint, Segment
+from eeg_data.reading.recording import Fingerprint, Segment
 from eeg_data.signal import filters, missing
 from eeg_data.signal.filters import Signals
 from eeg_data.signal.interpolation import spline_weights

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from eeg_data.cache import CACHE_FORMAT, DESCRIPTION, Cache
 from eeg_data.errors import RecordingError
-from eeg_data.prepared import SAMPLE
+from eeg_data.preprocessing.cache import CACHE_FORMAT, DESCRIPTION, Cache
+from eeg_data.preprocessing.prepared import SAMPLE
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.formats import files_of, open_file
-from eeg_data.recipe import Recipe
 
 _DAY = 86_400
 _SAMPLED = 300

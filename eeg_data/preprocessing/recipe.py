@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from eeg_data.errors import DataError, check_choice, check_positive
-from eeg_data.limits import MOST_HZ
 from eeg_data.reading.channels import channel_set
+from eeg_data.reading.limits import MOST_HZ
 from eeg_data.reading.units import MICROVOLTS
 from eeg_data.signal.montages import MONTAGES
 

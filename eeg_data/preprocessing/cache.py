@@ -16,12 +16,12 @@ from filelock import FileLock
 from eeg_data.errors import RecordingError, UnreadableError
 from eeg_data.files import atomic, write_json, write_text
 from eeg_data.parallel import map_files
-from eeg_data.prepared import Loss, Prepared
-from eeg_data.preprocess import preprocess
+from eeg_data.preprocessing.pipeline import preprocess
+from eeg_data.preprocessing.prepared import Loss, Prepared
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SetUp
 from eeg_data.reading.formats import files_of
-from eeg_data.recipe import Recipe
-from eeg_data.recording import Segment
+from eeg_data.reading.recording import Segment
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
 CACHE_FORMAT = 3

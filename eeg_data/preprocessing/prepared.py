@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from eeg_data.errors import DataError
 from eeg_data.files import naming
 from eeg_data.reading.base import SetUp
-from eeg_data.recording import Segment
+from eeg_data.reading.recording import Segment
 
 SAMPLE = np.dtype("<f2")
 # Samples that are converted at once: few, so that torch starts no threads of its own for them.

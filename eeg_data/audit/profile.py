@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import signal
 
-from eeg_data.prepared import Prepared
+from eeg_data.preprocessing.prepared import Prepared
 
 BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 # A recording is far outside once it lies this many decibels beyond the training range.

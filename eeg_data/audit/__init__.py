@@ -1,0 +1,1 @@
+"""What is wrong with data: inspection, confounds, leaks and signal quality."""
