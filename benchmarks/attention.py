@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.runs import eeg
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
 
 TRAINING = [
     "--config=mil/attention_p",

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.runs import eeg
 from eeg_data import load_catalogue
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.terminal import with_interval, with_spread
+from eeg_runner.reports.text import with_interval, with_spread
+from eeg_runner.runs.folder import RunFolder
 
 ALL_OF_IT = ["--data.recipe.channels=19", "--data.recipe.start=0", "--data.batch_size=16"]
 LONG = [*ALL_OF_IT, "--data.stride=10", "--trainer.max_epochs=10"]

@@ -8,8 +8,8 @@ import pandas as pd
 
 from benchmarks.runs import eeg
 from eeg_metrics.electrodes import grid
-from eeg_runner.predictions import read_predictions
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import read_predictions
 
 
 def configs(*names):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from eeg_runner.main import main as eeg
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
 from eeg_runner.studies.launch import run_command
 
 LONG = ["--trainer.max_epochs=20"]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.runs import eeg
 from eeg_data import load_catalogue
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
 
 FIRST_STAGE = [
     "--config=quickstart",

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eeg_runner.screening import Result, Screener, load_run
+    from eeg_runner.inference.screener import Result, Screener, load_run
 
 __all__ = ["Result", "Screener", "load_run"]
 
@@ -14,4 +14,4 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from importlib import import_module
 
-    return getattr(import_module("eeg_runner.screening"), name)
+    return getattr(import_module("eeg_runner.inference.screener"), name)

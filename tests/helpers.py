@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eeg_data.reading.channels import ELECTRODES_19
-from eeg_runner.configs import read_yaml, shipped
 from eeg_runner.main import main
+from eeg_runner.settings.yaml_files import read_yaml, shipped
 
 ROOT = Path(__file__).parent.parent
 TINY = ("--config", "quickstart", "--trainer.max_epochs", "2", "--trainer.accelerator", "cpu")

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from eeg_runner.cli import Cli
 from eeg_runner.commands import crossval
-from eeg_runner.configs import find_config, option_values
 from eeg_runner.main import COMMANDS
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.yaml_files import find_config, option_values
 from tests.helpers import ROOT, label_table, shrunk
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -10,14 +10,14 @@ import pandas as pd
 from eeg_data.errors import check_choice
 from eeg_metrics.base import Scorer
 from eeg_metrics.blending import blend_weights
-from eeg_runner.checkpoints import copy_checkpoint
-from eeg_runner.ensembles import Ensemble
 from eeg_runner.errors import UsageError
-from eeg_runner.results import summarise
-from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.reports.text import Parser
+from eeg_runner.runs.checkpoints import copy_checkpoint
+from eeg_runner.runs.ensembles import Ensemble
+from eeg_runner.runs.folder import RunFolder, default_run_dir
+from eeg_runner.runs.tracking import add_tracking_options, tracking_from
 from eeg_runner.studies.derived import Derived, HeldOut, check_parts
-from eeg_runner.terminal import Parser
-from eeg_runner.tracking import add_tracking_options, tracking_from
+from eeg_runner.training.results import summarise
 
 
 def main(command: str, args: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from rich.filesize import decimal
 from eeg_data.preprocessing.cache import cache_root
 from eeg_data.preprocessing.cache_upkeep import holdings, prune
 from eeg_runner.errors import UsageError
-from eeg_runner.terminal import Parser, print_table
+from eeg_runner.reports.text import Parser, print_table
 
 
 def main(command: str, args: Sequence[str]) -> None:

@@ -7,13 +7,13 @@ from eeg_data.errors import check_choice
 from eeg_data.files import write_text
 from eeg_data.reading.tables import write_csv
 from eeg_runner.errors import UsageError
-from eeg_runner.reports import comparison as report
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
+from eeg_runner.reports.text import Parser, print_table
+from eeg_runner.runs.folder import RunFolder, default_run_dir, new_run_id
+from eeg_runner.runs.tracking import Tracker, add_tracking_options, tracking_from
+from eeg_runner.studies import comparison_tables as report
 from eeg_runner.studies.comparison import ALTERNATIVES, Comparison
-from eeg_runner.terminal import Parser, print_table
-from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
 
 
 def main(command: str, args: Sequence[str]) -> None:

@@ -9,14 +9,13 @@ from typing import Any, get_args
 import pandas as pd
 
 from eeg_data.splits import Protocol, Split, fold_numbers
-from eeg_runner.cli import Cli
 from eeg_runner.commands import tune
-from eeg_runner.configs import find_config, flatten, is_given, option_values, read_yaml
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import read_predictions
-from eeg_runner.results import conclude, show
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.running import begin_run, describe_run
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import read_predictions
+from eeg_runner.runs.tracking import Tracker
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.yaml_files import find_config, flatten, is_given, option_values, read_yaml
 from eeg_runner.studies import nested
 from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.launch import Member, as_options
@@ -29,7 +28,8 @@ from eeg_runner.studies.study import (
     study_folder,
     study_parser,
 )
-from eeg_runner.tracking import Tracker
+from eeg_runner.training.results import conclude, show
+from eeg_runner.training.steps import begin_run, describe_run
 
 _RANDOM_FOLDS = ("kfold", "rotation", "random_segments")
 

@@ -15,7 +15,10 @@ from eeg_data.errors import DataWarning, listing
 from eeg_data.splits import LEAKING
 from eeg_metrics.base import Scorer
 from eeg_models.stacking.arbiter import Arbiter
-from eeg_runner.checkpoints import (
+from eeg_runner.errors import UsageError
+from eeg_runner.inference.second_stage import arbitrate, by_session, window_scores
+from eeg_runner.inference.trained import Member
+from eeg_runner.runs.checkpoints import (
     KEY,
     foreign_classes,
     inference_settings,
@@ -23,16 +26,20 @@ from eeg_runner.checkpoints import (
     read_checkpoint,
     weight_warnings,
 )
-from eeg_runner.cli import Cli
-from eeg_runner.configs import differences, find_config, flatten, is_given, option_values, read_yaml
-from eeg_runner.ensembles import Ensemble
-from eeg_runner.errors import UsageError
-from eeg_runner.predictions import write_submission
-from eeg_runner.results import conclude, summarise
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.running import choose_folder, describe_run, open_run, predict_side
-from eeg_runner.second_stage import arbitrate, by_session, window_scores
-from eeg_runner.trained import Member
+from eeg_runner.runs.ensembles import Ensemble
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import write_submission
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.yaml_files import (
+    differences,
+    find_config,
+    flatten,
+    is_given,
+    option_values,
+    read_yaml,
+)
+from eeg_runner.training.results import conclude, summarise
+from eeg_runner.training.steps import choose_folder, describe_run, open_run, predict_side
 
 _SIDES = {"validate": "val", "test": "test", "predict": "predict"}
 # What the weights are tied to. Mains frequency and missing units belong to the corpus.

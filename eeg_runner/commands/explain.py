@@ -13,14 +13,14 @@ from eeg_data.reading.tables import write_csv
 from eeg_metrics.extras import MissingExtraError
 from eeg_metrics.votes import CLASSES
 from eeg_runner.errors import UsageError
-from eeg_runner.reports import explanation as figures
+from eeg_runner.inference import explanation_figures as figures
+from eeg_runner.inference.explanation import Explanation
+from eeg_runner.inference.trained import Member, Trained
 from eeg_runner.reports.page import data_origin, write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.run_folder import RunFolder, new_run_id
-from eeg_runner.studies.explanation import Explanation
-from eeg_runner.terminal import Parser, add_run_options
-from eeg_runner.tracking import Tracker, add_tracking_options, tracking_from
-from eeg_runner.trained import Member, Trained
+from eeg_runner.reports.text import Parser, add_run_options
+from eeg_runner.runs.folder import RunFolder, new_run_id
+from eeg_runner.runs.tracking import Tracker, add_tracking_options, tracking_from
 
 
 def _pictures(found: Explanation, out: Path, prefix: str) -> Iterator[figures.Picture]:

@@ -12,8 +12,8 @@ from eeg_data.signal.spectrogram import FREQUENCIES
 from eeg_models.bags import BagModel
 from eeg_models.onnx import to_onnx
 from eeg_runner.errors import UsageError
-from eeg_runner.terminal import Parser, add_run_options
-from eeg_runner.trained import Member, Trained
+from eeg_runner.inference.trained import Member, Trained
+from eeg_runner.reports.text import Parser, add_run_options
 
 EXPORT_FORMAT = 1
 _RESULTS = {

@@ -10,7 +10,8 @@ import pandas as pd
 from eeg_data.audit import leaks
 from eeg_data.errors import DataWarning, listing
 from eeg_data.preprocessing.cache import digest
-from eeg_runner.checkpoints import (
+from eeg_runner.errors import UsageError
+from eeg_runner.runs.checkpoints import (
     KEY,
     SaveCheckpoints,
     amend_checkpoint,
@@ -19,22 +20,21 @@ from eeg_runner.checkpoints import (
     read_checkpoint,
     weight_warnings,
 )
-from eeg_runner.cli import Cli, trainer_errors
-from eeg_runner.configs import FIXED, FREE, differences, read_yaml
-from eeg_runner.errors import UsageError
-from eeg_runner.progress import History, SeedEachEpoch
-from eeg_runner.results import conclude, show, summarise
-from eeg_runner.run_folder import RunFolder, with_own_config
-from eeg_runner.running import (
+from eeg_runner.runs.folder import RunFolder, with_own_config
+from eeg_runner.runs.tracking import outside_sweep
+from eeg_runner.settings import slurm
+from eeg_runner.settings.parser import Cli, trainer_errors
+from eeg_runner.settings.yaml_files import FIXED, FREE, differences, read_yaml
+from eeg_runner.training.callbacks import History, SeedEachEpoch
+from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
+from eeg_runner.training.results import conclude, show, summarise
+from eeg_runner.training.steps import (
     choose_folder,
     describe_run,
     keep_freed_memory,
     open_run,
     predict_side,
 )
-from eeg_runner.tracking import outside_sweep
-from eeg_runner.training import slurm
-from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
 
 _OTHER_DATA = "the recordings, their labels or their split differ"
 

@@ -8,7 +8,7 @@ import yaml
 
 from eeg_data.audit.inspection import inspect_source
 from eeg_data.corpora.catalogue import LAYOUTS
-from eeg_runner.terminal import Parser, print_table
+from eeg_runner.reports.text import Parser, print_table
 
 _MOST_SHOWN = 40
 

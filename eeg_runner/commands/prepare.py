@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from rich.filesize import decimal
 
-from eeg_runner.cli import Cli
 from eeg_runner.errors import UsageError
-from eeg_runner.running import keep_freed_memory
+from eeg_runner.settings.parser import Cli
+from eeg_runner.training.steps import keep_freed_memory
 
 
 def main(command: str, args: Sequence[str]) -> None:

@@ -4,12 +4,12 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from eeg_runner.checkpoints import KEY, amend_checkpoint, read_checkpoint
 from eeg_runner.commands import crossval, fit
 from eeg_runner.errors import UsageError
-from eeg_runner.run_folder import REQUEUE_CHECKPOINTS, RunFolder
+from eeg_runner.reports.text import Parser
+from eeg_runner.runs.checkpoints import KEY, amend_checkpoint, read_checkpoint
+from eeg_runner.runs.folder import REQUEUE_CHECKPOINTS, RunFolder
 from eeg_runner.studies.launch import as_options
-from eeg_runner.terminal import Parser
 
 _COMMANDS = {"fit": fit.main, "crossval": crossval.main}
 _ONE_PROCESS = {

@@ -18,16 +18,16 @@ from eeg_metrics.scaling import LEAST_SIZES, fit_power_law
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.commands import crossval
 from eeg_runner.commands.stack import read_stacking
-from eeg_runner.configs import option_values, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.scaling import verdict, write_scaling_report
-from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
-from eeg_runner.running import describe_run
+from eeg_runner.reports.text import Parser, number, print_table
+from eeg_runner.runs.folder import RunFolder, default_run_dir, new_run_id
+from eeg_runner.runs.tracking import Tracker, Tracking, add_tracking_options, tracking_from
+from eeg_runner.settings.yaml_files import option_values, read_yaml
 from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.pooling import stored_members
 from eeg_runner.studies.study import study_folder
-from eeg_runner.terminal import Parser, number, print_table
-from eeg_runner.tracking import Tracker, Tracking, add_tracking_options, tracking_from
+from eeg_runner.training.steps import describe_run
 
 
 def _sizes(given: Sequence[int] | None, most: int) -> list[int]:

@@ -15,10 +15,10 @@ from eeg_data.reading.tables import write_csv
 from eeg_data.reading.units import MICROVOLTS
 from eeg_metrics.votes import CLASSES, worst_window
 from eeg_runner.errors import UsageError
-from eeg_runner.event_files import write_annotations, write_events
-from eeg_runner.reports.screening import write_index, write_screening_report
-from eeg_runner.screening import Result, Screener, load_run
-from eeg_runner.terminal import Parser, add_run_options, number
+from eeg_runner.inference.screener import Result, Screener, load_run
+from eeg_runner.inference.screening_pages import write_index, write_screening_report
+from eeg_runner.reports.text import Parser, add_run_options, number
+from eeg_runner.tasks.event_files import write_annotations, write_events
 
 COLUMNS = ["path", "status", "probability", "decision", "windows", "notes", "report"]
 

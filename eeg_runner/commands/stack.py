@@ -15,19 +15,19 @@ from eeg_metrics.binary import THRESHOLD
 from eeg_metrics.scorers import BinaryScorer
 from eeg_models.stacking.arbiter import Stacking
 from eeg_models.stacking.rules import RULES
-from eeg_runner.checkpoints import copy_checkpoint
-from eeg_runner.cli import settings_errors
-from eeg_runner.configs import find_config, read_yaml
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.plots import by_position
-from eeg_runner.results import summarise
-from eeg_runner.run_folder import RunFolder, default_run_dir
+from eeg_runner.reports.text import Parser, add_allow_option, number
+from eeg_runner.runs.checkpoints import copy_checkpoint
+from eeg_runner.runs.folder import RunFolder, default_run_dir
+from eeg_runner.runs.tracking import add_tracking_options, tracking_from
+from eeg_runner.settings.parser import settings_errors
+from eeg_runner.settings.yaml_files import find_config, read_yaml
 from eeg_runner.studies.derived import Derived, check_parts
 from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.pooling import pool
 from eeg_runner.studies.stacker import Stacked, stack_run
-from eeg_runner.terminal import Parser, add_allow_option, number
-from eeg_runner.tracking import add_tracking_options, tracking_from
+from eeg_runner.training.results import summarise
 
 _KEYS = list(asdict(Stacking()))
 

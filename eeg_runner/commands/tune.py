@@ -8,17 +8,17 @@ from eeg_data.errors import listing, suggestion
 from eeg_data.files import write_text
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.extras import import_extra
-from eeg_runner.cli import Cli
-from eeg_runner.configs import find_config, option_values, to_yaml
 from eeg_runner.errors import UsageError
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.running import begin_run, describe_run
+from eeg_runner.reports.text import number, print_table
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.yaml_files import find_config, option_values, to_yaml
 from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.launch import as_options
 from eeg_runner.studies.search import Search
 from eeg_runner.studies.study import parse_study, refuse_other_study, study_folder, study_parser
 from eeg_runner.studies.tuner import Tuner, study_lock
-from eeg_runner.terminal import number, print_table
+from eeg_runner.training.steps import begin_run, describe_run
 
 SEARCH_FILE = "search.yaml"
 

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from eeg_data.files import write_text
-from eeg_runner.terminal import clock, number
+from eeg_runner.reports.text import clock, number
 
 
 def chance(probability: float) -> str:

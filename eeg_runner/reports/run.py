@@ -14,8 +14,8 @@ from eeg_metrics.electrodes import PER_ELECTRODE
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin, write_page
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.terminal import number, with_interval, with_spread
+from eeg_runner.reports.text import number, with_interval, with_spread
+from eeg_runner.runs.folder import RunFolder
 
 FEW_PATIENTS = 20
 _SIDES = {

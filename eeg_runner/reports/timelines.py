@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from eeg_metrics.binary import THRESHOLD
 from eeg_runner.reports.plots import COLOURS, render
-from eeg_runner.terminal import clock
+from eeg_runner.reports.text import clock
 
 # As shares of the picture's width.
 LEFT, WIDTH = 0.075, 0.83

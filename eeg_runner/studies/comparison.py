@@ -16,10 +16,10 @@ from eeg_metrics.rank_tests import pairs_of, rank_tests
 from eeg_metrics.replicates import score_grid
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import read_predictions
-from eeg_runner.results import summarise
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import read_predictions
 from eeg_runner.studies.pooling import spread, stored_members
+from eeg_runner.training.results import summarise
 
 # Two corpora may share a file name, but hardly its patient and label too.
 _SAME = ["recording", "patient", "label"]

@@ -9,10 +9,10 @@ import pandas as pd
 from eeg_data.errors import listing
 from eeg_metrics.scorers import SCORERS
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import as_catalogue, read_predictions
-from eeg_runner.results import conclude
-from eeg_runner.run_folder import RunFolder, new_run_id
-from eeg_runner.tracking import Tracker, Tracking
+from eeg_runner.runs.folder import RunFolder, new_run_id
+from eeg_runner.runs.predictions import as_catalogue, read_predictions
+from eeg_runner.runs.tracking import Tracker, Tracking
+from eeg_runner.training.results import conclude
 
 
 def check_parts(parts: Sequence[RunFolder]) -> list[dict[str, Any]]:

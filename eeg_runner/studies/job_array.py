@@ -14,10 +14,10 @@ from typing import Any
 from eeg_data.errors import listing
 from eeg_data.files import write_text
 from eeg_metrics.extras import import_extra
-from eeg_runner.configs import find_config, read_yaml
 from eeg_runner.errors import UsageError
+from eeg_runner.settings import slurm
+from eeg_runner.settings.yaml_files import find_config, read_yaml
 from eeg_runner.studies.launch import run_command
-from eeg_runner.training import slurm
 
 _ENDED = (
     "BOOT_FAIL",

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from eeg_runner.errors import UsageError
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
 
 
 def as_options(settings: Mapping[str, Any]) -> list[str]:

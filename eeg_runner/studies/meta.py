@@ -9,14 +9,14 @@ from sklearn.linear_model import LogisticRegression
 from eeg_metrics.binary import THRESHOLD
 from eeg_metrics.scorers import BinaryScorer
 from eeg_models.stacking.arbiter import Stacking
-from eeg_runner.checkpoints import copy_checkpoint
-from eeg_runner.ensembles import with_probability
 from eeg_runner.errors import UsageError
-from eeg_runner.results import summarise
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.checkpoints import copy_checkpoint
+from eeg_runner.runs.ensembles import with_probability
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.tracking import Tracking
 from eeg_runner.studies.derived import Derived, HeldOut, check_parts, trainings
 from eeg_runner.studies.pooling import pool
-from eeg_runner.tracking import Tracking
+from eeg_runner.training.results import summarise
 
 
 def stack_runs(

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from eeg_data.files import write_text
-from eeg_runner.configs import find_config, read_yaml, to_yaml
 from eeg_runner.errors import UsageError
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.settings.yaml_files import find_config, read_yaml, to_yaml
 from eeg_runner.studies.search import Search
 
 

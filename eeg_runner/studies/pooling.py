@@ -9,9 +9,9 @@ from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import Scorer
 from eeg_metrics.replicates import score_grid, standard_error
 from eeg_metrics.scorers import SCORERS
-from eeg_runner.predictions import read_predictions
-from eeg_runner.results import summarise
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import read_predictions
+from eeg_runner.training.results import summarise
 
 
 def pool(

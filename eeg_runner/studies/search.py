@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from eeg_data.errors import check_choice, suggestion
-from eeg_runner.configs import read_yaml
 from eeg_runner.errors import UsageError
+from eeg_runner.settings.yaml_files import read_yaml
 
 # With these, trials would be judged on different recordings, or would reach the test set.
 _NOT_TUNABLE = (

@@ -11,11 +11,11 @@ import pandas as pd
 from eeg_data.errors import DataWarning
 from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.arbiter import Arbiter, Stacking
-from eeg_runner import trained
-from eeg_runner.configs import read_yaml
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import read_predictions
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.inference import trained
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import read_predictions
+from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.launch import Member
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from eeg_data.errors import listing
-from eeg_runner.cli import Cli
-from eeg_runner.configs import FIXED, FREE, differences, read_yaml
 from eeg_runner.errors import UsageError
-from eeg_runner.run_folder import RunFolder, default_run_dir, with_own_config
-from eeg_runner.terminal import Parser
+from eeg_runner.reports.text import Parser
+from eeg_runner.runs.folder import RunFolder, default_run_dir, with_own_config
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.yaml_files import FIXED, FREE, differences, read_yaml
 
 # Where and how loudly the members train may change half-way; what they learn may not.
 _ANYWHERE = (

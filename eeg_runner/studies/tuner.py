@@ -13,9 +13,9 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from eeg_data.files import write_text
 from eeg_metrics.extras import import_extra
-from eeg_runner.cli import Cli
 from eeg_runner.errors import UsageError, user_mistake
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.settings.parser import Cli
 from eeg_runner.studies.launch import Member
 from eeg_runner.studies.pruning import StopIfBehind, is_behind, median_curves
 from eeg_runner.studies.search import Search

@@ -1,1 +1,1 @@
-"""One run: its trainer, and its life as a job on a cluster."""
+"""One run: training it, scoring it, and its life as a job on a cluster."""

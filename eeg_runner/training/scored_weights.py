@@ -10,8 +10,8 @@ import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import WeightAveraging
 
-from eeg_runner.checkpoints import read_checkpoint
 from eeg_runner.errors import UsageError
+from eeg_runner.runs.checkpoints import read_checkpoint
 
 
 def _digest(model: LightningModule) -> bytes:

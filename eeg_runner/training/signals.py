@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from eeg_runner.training import slurm
+from eeg_runner.settings import slurm
 
 # Below the 30 s after which SLURM kills by default.
 _SECONDS_TO_CLEAN_UP = 20

@@ -16,7 +16,7 @@ from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnect
 
 from eeg_models.layers.sync_batch_norm import SyncBatchNorms
 from eeg_runner.errors import UsageError
-from eeg_runner.training import slurm
+from eeg_runner.settings import slurm
 from eeg_runner.training.signals import Terminated
 
 

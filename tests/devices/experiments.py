@@ -1,6 +1,6 @@
 """The shipped experiments that name a model, made small."""
 
-from eeg_runner.configs import read_yaml, shipped
+from eeg_runner.settings.yaml_files import read_yaml, shipped
 from tests.helpers import shrunk
 
 EXPERIMENTS = [

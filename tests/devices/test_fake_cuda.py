@@ -8,7 +8,7 @@ from lightning.pytorch.utilities import move_data_to_device
 
 from eeg_data.datamodules.windows import Windows
 from eeg_models.classical.base import ClassicalModel
-from eeg_runner.cli import Cli
+from eeg_runner.settings.parser import Cli
 from tests.devices.experiments import EXPERIMENTS, small_experiment
 from tests.devices.fake_cuda import backward, fake_cuda, move_model
 

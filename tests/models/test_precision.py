@@ -8,7 +8,7 @@ from lightning.pytorch import LightningDataModule, Trainer
 
 from eeg_models import EEGNet
 from eeg_models.precision import full_float32
-from eeg_runner.trained import Trained
+from eeg_runner.inference.trained import Trained
 
 BACKENDS = torch.backends
 OPERATIONS = (BACKENDS.cuda.matmul, BACKENDS.cudnn.conv, BACKENDS.cudnn.rnn, BACKENDS.mkldnn.matmul)

@@ -22,13 +22,13 @@ from eeg_data.corpora.catalogue import LAYOUTS
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_metrics.scorers import SCORERS
 from eeg_models.stacking.arbiter import Stacking
-from eeg_runner.checkpoints import CHECKPOINT_FORMAT
-from eeg_runner.cli import Cli
-from eeg_runner.configs import flatten, shipped
 from eeg_runner.main import COMMANDS, main
-from eeg_runner.predictions import SCHEMA
-from eeg_runner.pretraining import Pretraining
-from eeg_runner.run_folder import RUN_FORMAT
+from eeg_runner.runs.checkpoints import CHECKPOINT_FORMAT
+from eeg_runner.runs.folder import RUN_FORMAT
+from eeg_runner.runs.predictions import SCHEMA
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.pretraining import Pretraining
+from eeg_runner.settings.yaml_files import flatten, shipped
 from eeg_runner.studies.search import Search
 from tests.helpers import run_eeg, write_edf
 

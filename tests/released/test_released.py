@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from eeg_metrics.scorers import SCORERS
-from eeg_runner.checkpoints import CHECKPOINT_FORMAT
-from eeg_runner.predictions import read_predictions
-from eeg_runner.run_folder import RUN_FORMAT, RunFolder
+from eeg_runner.runs.checkpoints import CHECKPOINT_FORMAT
+from eeg_runner.runs.folder import RUN_FORMAT, RunFolder
+from eeg_runner.runs.predictions import read_predictions
 from tests.released.record import HERE, interface, outputs, write_probe
 
 RUNS = sorted(file.parent for file in HERE.glob("run-*/*/run.json"))

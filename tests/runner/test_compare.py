@@ -11,10 +11,10 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from eeg_metrics.electrodes import ElectrodeScorer
-from eeg_runner.reports.comparison import Table
 from eeg_runner.reports.page import write_page
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.tracking import Tracker
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.tracking import Tracker
+from eeg_runner.studies.comparison_tables import Table
 from tests.helpers import ROOT, TINY, metrics_of, predictions_of, read_wandb, run_eeg
 
 

@@ -9,8 +9,8 @@ from sklearn.metrics import brier_score_loss, recall_score
 
 from eeg_metrics.outputs import Outputs
 from eeg_models import VoteDistribution
-from eeg_runner.decisions import Decision
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.training.decisions import Decision
 from tests.helpers import TINY, label_table, metrics_of, predictions_of
 
 

@@ -10,7 +10,7 @@ import pytest
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.simulate.waves import Waves
 from eeg_runner import load_run
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
 from tests.helpers import (
     metrics_of,
     predictions_of,

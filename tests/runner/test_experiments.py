@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import torch
 
-from eeg_runner.cli import Cli
-from eeg_runner.configs import flatten, read_yaml, shipped
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.yaml_files import flatten, read_yaml, shipped
 from tests.helpers import ROOT, metrics_of, predictions_of, read_wandb, shrunk
 
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from eeg_runner.checkpoints import read_checkpoint
+from eeg_runner.runs.checkpoints import read_checkpoint
 from tests.faults import die_before_publishing
 from tests.helpers import ROOT, TINY, metrics_of, predictions_of, write_edf
 from tests.processes import run_process

@@ -9,8 +9,8 @@ import torch
 import yaml
 from sklearn.metrics import roc_auc_score
 
-from eeg_runner.cli import Cli
-from eeg_runner.configs import flatten, shipped
+from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.yaml_files import flatten, shipped
 from tests.helpers import TINY, label_table, metrics_of, predictions_of, read_wandb
 
 

@@ -9,9 +9,9 @@ import torch
 
 from eeg_data import DataWarning
 from eeg_runner import load_run
-from eeg_runner.checkpoints import KEY, amend_checkpoint, read_checkpoint
-from eeg_runner.cli import Cli
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.checkpoints import KEY, amend_checkpoint, read_checkpoint
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.settings.parser import Cli
 from tests.helpers import ROOT, TINY, about_of, metrics_of, predictions_of, shrunk
 from tests.processes import run_process, run_ranks
 

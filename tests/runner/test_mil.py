@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 
 from eeg_data import BagDataModule
 from eeg_models import MiNet, SiNet
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
 from tests.helpers import (
     label_table,
     metrics_of,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eeg_runner.configs import read_yaml
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.settings.yaml_files import read_yaml
 from tests.helpers import TINY, metrics_of, predictions_of
 
 BRIEF = (*TINY, "--trainer.max_epochs=1", "--folds=2")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from torch.testing import assert_close
 
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.folder import RunFolder
 from tests.helpers import TINY, metrics_of, read_wandb, weights_of
 from tests.processes import run_process, run_ranks
 

@@ -13,8 +13,8 @@ from playwright.sync_api import sync_playwright
 from eeg_data import DataError, read_recording
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_runner import load_run
-from eeg_runner.reports.screening import write_index
-from eeg_runner.trained import Trained
+from eeg_runner.inference.screening_pages import write_index
+from eeg_runner.inference.trained import Trained
 from tests.helpers import TINY, noise, patch, predictions_of, write_edf
 
 OWN_MODEL = """

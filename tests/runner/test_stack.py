@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import gmean
 
-from eeg_runner.trained import Trained
+from eeg_runner.inference.trained import Trained
 from tests.helpers import TINY, label_table, metrics_of, predictions_of
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import eeg_runner.trained
+import eeg_runner.inference.trained
 from eeg_models.stacking import arbiter
 from tests.helpers import TINY, predictions_of
 
@@ -16,9 +16,9 @@ def test_wide_features_come_from_the_cache_and_screen_as_they_score(eeg, corpus,
     eeg("fit", *TINY, "--data.source=tuab", "--run_dir=first")
     with monkeypatch.context() as patch:
         patch.setattr(arbiter, "_MOST_TREE_COLUMNS", 10)
-        patch.delattr(eeg_runner.trained, "preprocess")
+        patch.delattr(eeg_runner.inference.trained, "preprocess")
         eeg("stack", "first", *FEATURES, "--components=3", "--run_dir=stack")
-    stored = eeg_runner.trained.Trained(Path("stack")).members[0].arbiter
+    stored = eeg_runner.inference.trained.Trained(Path("stack")).members[0].arbiter
     assert len(stored.projection.state["axes"]) == 3
     expected = predictions_of("stack")
     eeg("screen", "stack", *expected["path"])

@@ -1,6 +1,6 @@
 import pytest
 
-from eeg_runner.terminal import with_interval
+from eeg_runner.reports.text import with_interval
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import wandb
 
 from eeg_data import DataWarning
-from eeg_runner.tracking import Tracker, Tracking
+from eeg_runner.runs.tracking import Tracker, Tracking
 from tests.helpers import read_wandb
 from tests.processes import FORKS
 from tests.wandb_server import EVENTS, SUMMARY, wandb_server

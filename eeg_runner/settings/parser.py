@@ -28,8 +28,12 @@ from eeg_data.errors import suggestion
 from eeg_models import EEGModel, Task
 from eeg_models.bags import BagModel
 from eeg_models.base import OptimizerFactory, SchedulerFactory
-from eeg_runner.checkpoints import Selection
-from eeg_runner.configs import (
+from eeg_runner.errors import UsageError, user_mistake
+from eeg_runner.runs.checkpoints import Selection
+from eeg_runner.runs.tracking import Tracking
+from eeg_runner.settings.nulls import refuse_nulls, with_nested_nulls
+from eeg_runner.settings.pretraining import Pretraining
+from eeg_runner.settings.yaml_files import (
     experiment_name,
     find_config,
     flatten,
@@ -37,11 +41,7 @@ from eeg_runner.configs import (
     split_options,
     to_yaml,
 )
-from eeg_runner.decisions import Decision
-from eeg_runner.errors import UsageError, user_mistake
-from eeg_runner.nulls import refuse_nulls, with_nested_nulls
-from eeg_runner.pretraining import Pretraining
-from eeg_runner.tracking import Tracking
+from eeg_runner.training.decisions import Decision
 from eeg_runner.training.trainer import check_trainer, take_charge, with_own_plugins
 
 SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq", "channels")

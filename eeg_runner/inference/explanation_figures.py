@@ -15,8 +15,8 @@ from eeg_data.signal.montages import CHAINS
 from eeg_data.signal.spectrogram import FREQUENCIES
 from eeg_metrics.extras import import_extra
 from eeg_metrics.votes import CLASSES
+from eeg_runner.inference.explanation import Example, Explanation
 from eeg_runner.reports.plots import COLOURS, literal, new_axes
-from eeg_runner.studies.explanation import Example, Explanation
 
 LEAST_POINTS = 10
 

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from eeg_data.splits import LEAKING
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import data_origin
+from eeg_runner.reports.text import number, with_interval, with_spread
 from eeg_runner.studies.comparison import Comparison, Entry
-from eeg_runner.terminal import number, with_interval, with_spread
 
 _PROTOCOLS = {
     "holdout": "one split",

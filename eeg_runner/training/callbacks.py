@@ -10,7 +10,7 @@ import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from eeg_data.reading.tables import write_csv
-from eeg_runner.terminal import number
+from eeg_runner.reports.text import number
 from eeg_runner.training.chance import chance_loss
 
 

@@ -12,12 +12,12 @@ import pandas as pd
 from lightning.pytorch import Trainer
 
 from eeg_data.splits import LEAKING
-from eeg_runner.cli import Cli, trainer_errors
 from eeg_runner.errors import UsageError
-from eeg_runner.predictions import describe, with_layout
-from eeg_runner.run_folder import RunFolder, default_run_dir, new_run_id
-from eeg_runner.tracking import Tracker
-from eeg_runner.training import slurm
+from eeg_runner.runs.folder import RunFolder, default_run_dir, new_run_id
+from eeg_runner.runs.predictions import describe, with_layout
+from eeg_runner.runs.tracking import Tracker
+from eeg_runner.settings import slurm
+from eeg_runner.settings.parser import Cli, trainer_errors
 from eeg_runner.training.scored_weights import stored_weights
 
 _INHERITED = "EEG_PARENT_RUN_DIR"

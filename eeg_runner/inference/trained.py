@@ -25,7 +25,9 @@ from eeg_metrics.binary import THRESHOLD
 from eeg_models import EEGModel, Task
 from eeg_models.precision import full_float32
 from eeg_models.stacking.arbiter import Arbiter
-from eeg_runner.checkpoints import (
+from eeg_runner.errors import UsageError
+from eeg_runner.reports.text import with_interval
+from eeg_runner.runs.checkpoints import (
     KEY,
     foreign_classes,
     inference_settings,
@@ -33,12 +35,10 @@ from eeg_runner.checkpoints import (
     read_checkpoint,
     weight_warnings,
 )
-from eeg_runner.cli import SHAPES, settings_errors
-from eeg_runner.ensembles import Ensemble
-from eeg_runner.errors import UsageError
-from eeg_runner.predictions import with_layout
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.terminal import with_interval
+from eeg_runner.runs.ensembles import Ensemble
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import with_layout
+from eeg_runner.settings.parser import SHAPES, settings_errors
 
 
 def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:

@@ -19,9 +19,9 @@ from filelock import FileLock, Timeout
 from eeg_data.errors import DataWarning
 from eeg_data.files import write_json, write_text
 from eeg_data.reading.tables import write_csv
-from eeg_runner.configs import find_config, is_overlay, option_values, to_yaml
 from eeg_runner.errors import UsageError
-from eeg_runner.training import slurm
+from eeg_runner.settings import slurm
+from eeg_runner.settings.yaml_files import find_config, is_overlay, option_values, to_yaml
 
 RUN_FORMAT = 1
 # Release 0.1.0 let Lightning write these on a requeue, and load them over the best weights.
@@ -226,7 +226,7 @@ def with_own_config(args: Sequence[str]) -> list[str]:
 
 def _git_commit() -> str | None:
     """The commit of this package's code, if it runs from a checkout."""
-    root = Path(__file__).parent.parent
+    root = Path(__file__).parents[2]
     if not (root / ".git").exists():
         return None
     command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]

@@ -20,7 +20,7 @@ from eeg_data.signal.montages import derivation
 from eeg_metrics.electrodes import grid
 from eeg_metrics.events import TOLERANCES, runs
 from eeg_metrics.votes import matrix
-from eeg_runner.trained import Trained
+from eeg_runner.inference.trained import Trained
 
 LEAST_USABLE = 0.5
 

@@ -12,11 +12,11 @@ from eeg_data.errors import RecordingError, printable
 from eeg_data.reading.display import FILTERS, Display
 from eeg_data.reading.formats import open_file
 from eeg_metrics.votes import CLASSES, worst_window
+from eeg_runner.inference.screener import Result
+from eeg_runner.inference.trained import Trained
 from eeg_runner.reports import timelines, traces
 from eeg_runner.reports.page import data_origin, write_page
-from eeg_runner.screening import Result
-from eeg_runner.terminal import clock
-from eeg_runner.trained import Trained
+from eeg_runner.reports.text import clock
 
 _SHOWN = 3
 _IN_WORDS = {

@@ -12,8 +12,8 @@ from eeg_data.errors import RecordingError
 from eeg_metrics.base import Scorer
 from eeg_metrics.binary import THRESHOLD
 from eeg_metrics.scorers import BinaryScorer
-from eeg_runner.checkpoints import find_checkpoint
-from eeg_runner.run_folder import RunFolder
+from eeg_runner.runs.checkpoints import find_checkpoint
+from eeg_runner.runs.folder import RunFolder
 
 
 class Ensemble:

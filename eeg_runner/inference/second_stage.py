@@ -7,7 +7,7 @@ from pandas.api.typing import DataFrameGroupBy
 
 from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.rules import RULES
-from eeg_runner.trained import Member
+from eeg_runner.inference.trained import Member
 
 
 def arbitrate(member: Member, table: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from eeg_data.errors import listing, suggestion
 from eeg_data.reading.text import read_text
 from eeg_runner.errors import UsageError
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 # Inside the package when installed from a wheel, and beside it in a checkout.
 EXPERIMENTS = (
     _PACKAGE / "experiments"

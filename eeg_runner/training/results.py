@@ -8,11 +8,11 @@ import pandas as pd
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.breakdown import breakdown
 from eeg_metrics.scorers import SCORERS
-from eeg_runner.predictions import write_predictions
 from eeg_runner.reports.run import Scores, write_run_report
-from eeg_runner.run_folder import RunFolder
-from eeg_runner.terminal import print_table
-from eeg_runner.tracking import Tracker
+from eeg_runner.reports.text import print_table
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.predictions import write_predictions
+from eeg_runner.runs.tracking import Tracker
 
 
 def summarise(table: pd.DataFrame, task: str) -> dict[str, float]:

@@ -20,7 +20,7 @@ from eeg_data.files import naming, publish, write_bytes
 from eeg_models.errors import DIVERGED, ModelError
 from eeg_models.layers.sync_batch_norm import altered_by_plain_sync
 from eeg_runner.errors import UsageError
-from eeg_runner.run_folder import RunFolder, check_format
+from eeg_runner.runs.folder import RunFolder, check_format
 
 CHECKPOINT_FORMAT = 1
 # Lightning's checkpoint holds what this package adds under one key.

@@ -20,7 +20,7 @@ from wandb.sdk.mailbox import HandleAbandonedError, MailboxClosedError
 from eeg_data.errors import DataWarning
 from eeg_data.preprocessing.cache import digest
 from eeg_data.splits import LEAKING
-from eeg_runner.wandb_parts import Part, mend_parts
+from eeg_runner.runs.wandb_parts import Part, mend_parts
 
 Mode = Literal["auto", "online", "offline", "disabled"]
 _PATH_KEYS = ("source", "path", "dirpath", "storage", "_dir", "_path", "_file")

@@ -1,0 +1,1 @@
+"""From a trained run to results for new recordings, explanations and exports."""

@@ -1,0 +1,1 @@
+"""What is stored: the run folder, checkpoints and predictions; and what goes to W&B."""
