@@ -9,8 +9,8 @@ import pandas as pd
 
 from eeg_data.audit.leaks import groups, refuse_leaks
 from eeg_data.corpora.catalogue import classes
+from eeg_data.digests import digest
 from eeg_data.errors import DataError, check_choice, check_positive
-from eeg_data.preprocessing.cache import digest
 
 Protocol = Literal[
     "holdout",

@@ -184,3 +184,8 @@ class VoteScorer(Scorer):
 
 
 SCORERS = {each.name: each for each in (BinaryScorer(), VoteScorer(), ElectrodeScorer())}
+
+
+def scorer_for(task: str, classes: Sequence[str] | None = None) -> Scorer:
+    """The scorer of a stored run, from its task's name and the user's names for its classes."""
+    return SCORERS[task]

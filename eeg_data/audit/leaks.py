@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from eeg_data.digests import digest
 from eeg_data.errors import LeakError, listing
-from eeg_data.preprocessing.cache import digest
 
 SIDES = ("train", "val", "test")
 

@@ -16,6 +16,7 @@ from eeg_data.audit import leaks
 from eeg_data.audit.confounds import find_confounds
 from eeg_data.audit.profile import training_range
 from eeg_data.corpora.catalogue import has_votes, label_counts, load_catalogue
+from eeg_data.digests import digest
 from eeg_data.errors import (
     DataError,
     DataWarning,
@@ -25,7 +26,7 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
-from eeg_data.preprocessing.cache import Cache, cache_root, digest
+from eeg_data.preprocessing.cache import Cache, cache_root
 from eeg_data.preprocessing.cache_upkeep import bytes_to_add
 from eeg_data.preprocessing.prepared import Loss, Prepared
 from eeg_data.preprocessing.recipe import Recipe

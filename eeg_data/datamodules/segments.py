@@ -13,8 +13,8 @@ import torch
 from eeg_data.corpora.catalogue import load_catalogue
 from eeg_data.datamodules.base import Sample, evenly
 from eeg_data.datamodules.windows import CuttingDataModule, Windows, require_window, to_samples
+from eeg_data.digests import digest
 from eeg_data.errors import DataError, RecordingError, listing
-from eeg_data.preprocessing.cache import digest
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.channels import ELECTRODES_19

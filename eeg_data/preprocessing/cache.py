@@ -1,6 +1,5 @@
 """Preprocessed recordings on disk, shared between runs and processes."""
 
-import hashlib
 import json
 import os
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock
 
+from eeg_data.digests import digest
 from eeg_data.errors import RecordingError, UnreadableError
 from eeg_data.files import atomic, write_json, write_text
 from eeg_data.parallel import map_files
@@ -35,11 +35,6 @@ def cache_root(chosen: str | os.PathLike[str] | None = None) -> Path:
         chosen or os.environ.get("EEG_CACHE_DIR") or platformdirs.user_cache_dir("clinical-eeg")
     )
     return Path(folder).expanduser().absolute()
-
-
-def digest(value: object) -> str:
-    """A short, stable name for a plain value."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def _checksum(path: Path) -> int:

@@ -9,10 +9,10 @@ import numpy as np
 from filelock import FileLock
 
 from eeg_data.corpora.catalogue import SIMULATION_MARKER
+from eeg_data.digests import digest
 from eeg_data.errors import DataError, check_positive
 from eeg_data.files import write_json
 from eeg_data.parallel import map_files
-from eeg_data.preprocessing.cache import digest
 from eeg_data.simulate import events, hms, pathology
 
 # Raise this whenever the same settings give other signals, so that cached corpora are made anew.

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from eeg_data import DataWarning, HmsDataModule
+from eeg_data.digests import digest
 from eeg_data.errors import check_positive
-from eeg_data.preprocessing.cache import digest
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.extras import MissingExtraError
 from eeg_metrics.votes import CLASSES

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.audit import leaks
+from eeg_data.digests import digest
 from eeg_data.errors import DataWarning, listing
-from eeg_data.preprocessing.cache import digest
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import (
     KEY,

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from eeg_data.digests import digest
 from eeg_data.errors import RecordingError, printable
-from eeg_data.preprocessing.cache import digest
 from eeg_data.reading.formats import find_recordings, is_recording
 from eeg_data.reading.tables import write_csv
 from eeg_data.reading.units import MICROVOLTS

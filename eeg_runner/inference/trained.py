@@ -17,8 +17,8 @@ from lightning.pytorch.utilities import move_data_to_device
 
 from eeg_data.audit.profile import departures
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.digests import digest
 from eeg_data.errors import RecordingError, listing
-from eeg_data.preprocessing.cache import digest
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.base import SignalFile
 from eeg_metrics.binary import THRESHOLD

@@ -17,8 +17,8 @@ from lightning.pytorch.loggers import WandbLogger
 from PIL import Image
 from wandb.sdk.mailbox import HandleAbandonedError, MailboxClosedError
 
+from eeg_data.digests import digest
 from eeg_data.errors import DataWarning
-from eeg_data.preprocessing.cache import digest
 from eeg_data.splits import LEAKING
 from eeg_runner.runs.wandb_parts import Part, mend_parts
 

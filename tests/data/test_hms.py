@@ -15,12 +15,12 @@ from eeg_data.datamodules.hms import RECIPE
 from eeg_data.datamodules.hms_inputs import Transforms
 from eeg_data.datamodules.stages import Stage, locate
 from eeg_data.preprocessing.pipeline import preprocess
-from eeg_data.reading.channels import ELECTRODES_21
+from eeg_data.reading.channels import ELECTRODES_21, PLACES
 from eeg_data.signal import spectrogram
 from eeg_data.signal.montages import MONTAGES
 from eeg_data.simulate.hms import write_files
 from eeg_data.simulate.patterns import pattern
-from eeg_data.simulate.waves import PLACES, Waves, field
+from eeg_data.simulate.waves import Waves, field
 from tests.helpers import write_edf
 
 HEADER = (
