@@ -4,24 +4,21 @@ Logits are stored in 16 bits, so counting how often each of their values occurs 
 in memory that does not grow with the hours.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from eeg_metrics.base import Scorer, thresholds
+from eeg_metrics.base import thresholds
 from eeg_metrics.binary import (
-    TITLES,
     Array,
     confusion_cells,
     ranking_scores,
     ratio,
     scores_from_counts,
 )
-from eeg_metrics.bootstrap import bootstrap
-from eeg_metrics.calibration import Cases
 from eeg_metrics.events import TOLERANCES, event_counts
 from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
 
@@ -29,10 +26,10 @@ LEVELS = 2**16
 _VALUES = np.arange(LEVELS, dtype=np.uint16).view(np.float16)
 _FALLING = np.argsort(-_VALUES, kind="stable")
 # A bootstrap keeps each recording's counts, and so in fewer levels: 0.01 apart near a logit of 0.
-_COARSE = 1024
+COARSE_LEVELS = 1024
 _COARSE_OF = (
-    ((4.5 - np.arcsinh(np.nan_to_num(_VALUES).astype(float))) / 9 * _COARSE)
-    .clip(0, _COARSE - 1)
+    ((4.5 - np.arcsinh(np.nan_to_num(_VALUES).astype(float))) / 9 * COARSE_LEVELS)
+    .clip(0, COARSE_LEVELS - 1)
     .astype(int)
 )
 OF_SEGMENTS = ("auroc", "average_precision", "f1", "f2", "sensitivity", "specificity")
@@ -82,7 +79,7 @@ def _cells(truth: np.ndarray, called: np.ndarray) -> Array:
     return np.array([cell.sum(0) for cell in confusion_cells(truth, called)], float)
 
 
-def _histograms(table: pd.DataFrame) -> tuple[Array, Array, Array]:
+def histograms(table: pd.DataFrame) -> tuple[Array, Array, Array]:
     """`(channel, label, level)` counts; each channel's `_cells`; the levels' falling logits."""
     size = grid(next(table.itertuples())).shape[1]
     counts, cells = np.zeros((size, 2, LEVELS)), np.zeros((4, size))
@@ -93,7 +90,7 @@ def _histograms(table: pd.DataFrame) -> tuple[Array, Array, Array]:
     return counts[..., used], cells, _VALUES[used].astype(float)
 
 
-def _events(table: pd.DataFrame) -> Array:
+def events_by_row(table: pd.DataFrame) -> Array:
     """For each row and tolerance: true events, found ones, false alarms, and hours."""
     counts = np.full((len(table), len(TOLERANCES), 4), np.nan)
     for out, (row, _, _, called) in zip(counts, _recordings(table), strict=True):
@@ -110,7 +107,7 @@ def _segment_scores(levels: Array, cells: Array) -> dict[str, Array]:
     return {name: found[name] for name in OF_SEGMENTS}
 
 
-def _channel_scores(levels: Array, cells: Array, channels: Sequence[str]) -> dict[str, float]:
+def channel_scores(levels: Array, cells: Array, channels: Sequence[str]) -> dict[str, float]:
     """Each channel's scores, as `electrode/<name>/<score>`."""
     each = _segment_scores(levels, cells)
     return {
@@ -131,7 +128,7 @@ def scores_from_levels(
     called = logits >= logit(threshold)
     (fp, tp), (tn, fn) = levels[..., called].sum(2).T, levels[..., ~called].sum(2).T
     cells = np.array([tp, fp, tn, fn])
-    return _segment_scores(levels.sum(0), cells.sum(1)) | _channel_scores(levels, cells, channels)
+    return _segment_scores(levels.sum(0), cells.sum(1)) | channel_scores(levels, cells, channels)
 
 
 def event_scores(events: Array) -> dict[str, Array]:
@@ -144,18 +141,18 @@ def event_scores(events: Array) -> dict[str, Array]:
     return scores
 
 
-def _scores(levels: Array, cells: Array, events: Array) -> dict[str, Array]:
+def all_scores(levels: Array, cells: Array, events: Array) -> dict[str, Array]:
     return _segment_scores(levels, cells) | event_scores(events)
 
 
-def _by_row(table: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """Each row's `(label, coarse level)` counts, its cells, and its `_events`."""
-    levels, cells = np.zeros((len(table), 2, _COARSE)), np.zeros((len(table), 4))
+def counts_by_row(table: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Each row's `(label, coarse level)` counts, its cells, and its `events_by_row`."""
+    levels, cells = np.zeros((len(table), 2, COARSE_LEVELS)), np.zeros((len(table), 4))
     for number, (_, fine, truth, called) in enumerate(_recordings(table)):
-        places = truth * _COARSE + _COARSE_OF[fine]
-        levels[number] = np.bincount(places.ravel(), minlength=2 * _COARSE).reshape(2, -1)
+        places = truth * COARSE_LEVELS + _COARSE_OF[fine]
+        levels[number] = np.bincount(places.ravel(), minlength=2 * COARSE_LEVELS).reshape(2, -1)
         cells[number] = _cells(truth, called).sum(1)
-    return levels, cells, _events(table)
+    return levels, cells, events_by_row(table)
 
 
 def electrode_ends(
@@ -171,87 +168,3 @@ def electrode_ends(
         ends[f"{kind}_precision"] = draws.ends(draws.share(hits, hits + false))
         ends[f"{kind}_false_alarms"] = draws.ends(draws.rate(false, hours))
     return ends
-
-
-class ElectrodeScorer(Scorer):
-    """A decision for each channel in each segment, and the events that these make."""
-
-    name = "electrode_labels"
-    case = "electrode-segment"
-    classes = ("normal", "abnormal")
-    titles: ClassVar[Mapping[str, str]] = {
-        **{name: TITLES[name] for name in OF_SEGMENTS},
-        **EVENT_TITLES,
-    }
-    main = ("auroc", "f1", "discharge_false_alarms")
-    names = tuple(titles)
-    losses = tuple(f"{kind}_false_alarms" for kind in TOLERANCES)
-
-    def score(self, table: pd.DataFrame) -> dict[str, float]:
-        counts, cells, _ = _histograms(table)
-        scores = _scores(counts.sum(0), cells.sum(1), _events(table).sum(0))
-        return {name: float(value) for name, value in scores.items()}
-
-    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
-        levels, cells, events = _by_row(table)
-        return lambda weights: _scores(
-            np.tensordot(weights, levels, 1),
-            (weights @ cells).T,
-            np.tensordot(weights, events, 1),
-        )
-
-    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
-        return electrode_ends(draws, *_by_row(table))
-
-    def draws(self, table: pd.DataFrame) -> dict[str, Array]:
-        return bootstrap(self.weighted(table), table["patient"], len(table) + 8 * _COARSE)
-
-    def summary(self, table: pd.DataFrame) -> dict[str, float]:
-        """Also each channel's scores, as `electrode/<name>/<score>`."""
-        counts, cells, _ = _histograms(table)
-        return super().summary(table) | _channel_scores(counts, cells, table["channels"].iloc[0])
-
-    def cases(self, table: pd.DataFrame) -> Cases:
-        counts, _, logits = _histograms(table)
-        predicted = np.tile(expit(np.c_[-logits, logits]), (2, 1))
-        targets, weights = np.eye(2).repeat(len(logits), 0), counts.sum(0).ravel()
-        return Cases(predicted[weights > 0], targets[weights > 0], weights[weights > 0])
-
-    def confusion(self, table: pd.DataFrame) -> Array:
-        tp, fp, tn, fn = _histograms(table)[1].sum(1)
-        return np.array([[tn, fp], [fn, tp]], int)
-
-    def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
-        return bool(table["patient"][table["electrode_labels"].map(np.any)].nunique() >= 5)
-
-    @staticmethod
-    def _with_logits(table: pd.DataFrame, logits: Iterator[np.ndarray]) -> pd.DataFrame:
-        columns = pd.DataFrame(map(from_logits, logits), table.index)
-        return table.assign(**{name: columns[name] for name in columns})
-
-    def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
-        scaled = (grid(row).astype(float) / temperature for row in table.itertuples())
-        return self._with_logits(table, scaled)
-
-    def average(
-        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
-    ) -> pd.DataFrame:
-        if len(tables) == 1:
-            return tables[0]
-
-        def mean(rows: Sequence[Any]) -> np.ndarray:
-            logits = np.array([grid(row) for row in rows], float).clip(-700, 700)
-            # Of both classes, since 1 - p has no digits left where the models are sure.
-            odds = [np.average(expit(sign * logits), 0, weights) for sign in (1, -1)]
-            return np.log(odds[0]) - np.log(odds[1])
-
-        rows = zip(*(table.itertuples() for table in tables), strict=True)
-        threshold = np.average(list(map(thresholds, tables)), 0, weights).round(12)
-        return self._with_logits(tables[0], map(mean, rows)).assign(threshold=threshold)
-
-    def probabilities(self, table: pd.DataFrame) -> Array:
-        logits = np.concatenate(list(table["electrode_logits"])).astype(float)
-        return expit(np.c_[-logits, logits])
-
-    def targets(self, table: pd.DataFrame) -> Array:
-        return np.eye(2)[np.concatenate(list(table["electrode_labels"])).astype(int)]

@@ -26,10 +26,9 @@ from eeg_models.classical.catboost import CatBoost
 from eeg_models.classical.electrode_svm import ElectrodeSVM
 from eeg_models.classical.random_forest import RandomForest
 from eeg_models.classical.riemannian_svc import RiemannianSVC
-from eeg_models.electrode_task import ElectrodeLabels
 from eeg_models.errors import ModelError
 from eeg_models.schedules import CosineSchedule
-from eeg_models.tasks import RecordingLabel, Task, VoteDistribution
+from eeg_models.tasks import ElectrodeLabels, RecordingLabel, Task, VoteDistribution
 
 __all__ = [
     "TCN",

@@ -13,12 +13,11 @@ from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, OneCycleLR, ReduceLROnPlateau
 
 from eeg_metrics.outputs import OutputCollector
-from eeg_models.electrode_task import ElectrodeLabels
 from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.precision import FullFloat32Evaluation, full_float32
 from eeg_models.schedules import CosineSchedule
-from eeg_models.tasks import RecordingLabel, Task, VoteDistribution
+from eeg_models.tasks import ElectrodeLabels, RecordingLabel, Task, VoteDistribution
 
 Batch = dict[str, torch.Tensor]
 OptimizerFactory = Callable[[Iterable], Optimizer]

@@ -6,7 +6,8 @@ import pytest
 from scipy.special import expit
 from sklearn import metrics
 
-from eeg_metrics.electrodes import ElectrodeScorer, from_logits
+from eeg_metrics.electrodes import from_logits
+from eeg_metrics.scorers import ElectrodeScorer
 
 SCORER = ElectrodeScorer()
 

@@ -7,9 +7,8 @@ from scipy import stats
 from sklearn import metrics
 
 from eeg_metrics.breakdown import breakdown
-from eeg_metrics.electrodes import ElectrodeScorer
 from eeg_metrics.intervals import PatientDraws
-from eeg_metrics.scorers import BinaryScorer, VoteScorer
+from eeg_metrics.scorers import BinaryScorer, ElectrodeScorer, VoteScorer
 from eeg_metrics.votes import kl_divergence
 from tests.metrics.populations import Electrodes, Recordings, Votes, VotesOfEveryClass, simulate
 from tests.metrics.test_binary import table_of

@@ -14,8 +14,8 @@ from torch.utils.data import DataLoader
 from torchmetrics import MetricCollection
 
 from eeg_metrics import BinaryScores, ElectrodeScores, EventScores, KLDivergence, VoteScores
-from eeg_metrics.electrodes import ElectrodeScorer, grid
-from eeg_metrics.scorers import BinaryScorer, VoteScorer
+from eeg_metrics.electrodes import grid
+from eeg_metrics.scorers import BinaryScorer, ElectrodeScorer, VoteScorer
 from tests.metrics.populations import Recordings, Votes
 from tests.metrics.test_electrodes import random_table
 from tests.processes import FORKS

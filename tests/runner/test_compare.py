@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from eeg_metrics.electrodes import ElectrodeScorer
+from eeg_metrics.scorers import ElectrodeScorer
 from eeg_runner.reports.page import write_page
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.tracking import Tracker

@@ -6,12 +6,13 @@ import pandas as pd
 import torch
 import torch.nn.functional as F
 
-from eeg_metrics.electrodes import ElectrodeScorer, from_logits
+from eeg_metrics.electrodes import from_logits
 from eeg_metrics.extras import import_extra
 from eeg_metrics.outputs import Outputs
+from eeg_metrics.scorers import ElectrodeScorer
 from eeg_models.errors import ModelError
-from eeg_models.losses import class_balanced_weights, focal_loss
-from eeg_models.tasks import Task
+from eeg_models.tasks.base import Task
+from eeg_models.tasks.losses import class_balanced_weights, focal_loss
 
 _AT_ONCE = 65_536
 

@@ -1,0 +1,17 @@
+"""One scorer for each task, and the way from a task's name to its scorer."""
+
+from collections.abc import Sequence
+
+from eeg_metrics.base import Scorer
+from eeg_metrics.scorers.binary import BinaryScorer
+from eeg_metrics.scorers.electrodes import ElectrodeScorer
+from eeg_metrics.scorers.votes import VoteScorer
+
+__all__ = ["SCORERS", "BinaryScorer", "ElectrodeScorer", "VoteScorer", "scorer_for"]
+
+SCORERS = {each.name: each for each in (BinaryScorer(), VoteScorer(), ElectrodeScorer())}
+
+
+def scorer_for(task: str, classes: Sequence[str] | None = None) -> Scorer:
+    """The scorer of a stored run, from its task's name and the user's names for its classes."""
+    return SCORERS[task]

@@ -1,0 +1,115 @@
+"""The scorer of electrode-segments and their events."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from eeg_metrics.base import Scorer, thresholds
+from eeg_metrics.binary import (
+    TITLES,
+    Array,
+)
+from eeg_metrics.bootstrap import bootstrap
+from eeg_metrics.calibration import Cases
+from eeg_metrics.electrodes import (
+    COARSE_LEVELS,
+    EVENT_TITLES,
+    OF_SEGMENTS,
+    all_scores,
+    channel_scores,
+    counts_by_row,
+    electrode_ends,
+    events_by_row,
+    from_logits,
+    grid,
+    histograms,
+)
+from eeg_metrics.events import TOLERANCES
+from eeg_metrics.intervals import Ends, PatientDraws
+
+
+class ElectrodeScorer(Scorer):
+    """A decision for each channel in each segment, and the events that these make."""
+
+    name = "electrode_labels"
+    case = "electrode-segment"
+    classes = ("normal", "abnormal")
+    titles: ClassVar[Mapping[str, str]] = {
+        **{name: TITLES[name] for name in OF_SEGMENTS},
+        **EVENT_TITLES,
+    }
+    main = ("auroc", "f1", "discharge_false_alarms")
+    names = tuple(titles)
+    losses = tuple(f"{kind}_false_alarms" for kind in TOLERANCES)
+
+    def score(self, table: pd.DataFrame) -> dict[str, float]:
+        counts, cells, _ = histograms(table)
+        scores = all_scores(counts.sum(0), cells.sum(1), events_by_row(table).sum(0))
+        return {name: float(value) for name, value in scores.items()}
+
+    def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
+        levels, cells, events = counts_by_row(table)
+        return lambda weights: all_scores(
+            np.tensordot(weights, levels, 1),
+            (weights @ cells).T,
+            np.tensordot(weights, events, 1),
+        )
+
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+        return electrode_ends(draws, *counts_by_row(table))
+
+    def draws(self, table: pd.DataFrame) -> dict[str, Array]:
+        return bootstrap(self.weighted(table), table["patient"], len(table) + 8 * COARSE_LEVELS)
+
+    def summary(self, table: pd.DataFrame) -> dict[str, float]:
+        """Also each channel's scores, as `electrode/<name>/<score>`."""
+        counts, cells, _ = histograms(table)
+        return super().summary(table) | channel_scores(counts, cells, table["channels"].iloc[0])
+
+    def cases(self, table: pd.DataFrame) -> Cases:
+        counts, _, logits = histograms(table)
+        predicted = np.tile(expit(np.c_[-logits, logits]), (2, 1))
+        targets, weights = np.eye(2).repeat(len(logits), 0), counts.sum(0).ravel()
+        return Cases(predicted[weights > 0], targets[weights > 0], weights[weights > 0])
+
+    def confusion(self, table: pd.DataFrame) -> Array:
+        tp, fp, tn, fn = histograms(table)[1].sum(1)
+        return np.array([[tn, fp], [fn, tp]], int)
+
+    def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
+        return bool(table["patient"][table["electrode_labels"].map(np.any)].nunique() >= 5)
+
+    @staticmethod
+    def _with_logits(table: pd.DataFrame, logits: Iterator[np.ndarray]) -> pd.DataFrame:
+        columns = pd.DataFrame(map(from_logits, logits), table.index)
+        return table.assign(**{name: columns[name] for name in columns})
+
+    def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
+        scaled = (grid(row).astype(float) / temperature for row in table.itertuples())
+        return self._with_logits(table, scaled)
+
+    def average(
+        self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        if len(tables) == 1:
+            return tables[0]
+
+        def mean(rows: Sequence[Any]) -> np.ndarray:
+            logits = np.array([grid(row) for row in rows], float).clip(-700, 700)
+            # Of both classes, since 1 - p has no digits left where the models are sure.
+            odds = [np.average(expit(sign * logits), 0, weights) for sign in (1, -1)]
+            return np.log(odds[0]) - np.log(odds[1])
+
+        rows = zip(*(table.itertuples() for table in tables), strict=True)
+        threshold = np.average(list(map(thresholds, tables)), 0, weights).round(12)
+        return self._with_logits(tables[0], map(mean, rows)).assign(threshold=threshold)
+
+    def probabilities(self, table: pd.DataFrame) -> Array:
+        logits = np.concatenate(list(table["electrode_logits"])).astype(float)
+        return expit(np.c_[-logits, logits])
+
+    def targets(self, table: pd.DataFrame) -> Array:
+        return np.eye(2)[np.concatenate(list(table["electrode_labels"])).astype(int)]
