@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from eeg_metrics.binary import THRESHOLD, Array
 from eeg_metrics.bootstrap import DRAWS, bootstrap
 from eeg_metrics.calibration import Cases, calibration_scores
-from eeg_metrics.intervals import Ends, PatientDraws, class_ends
+from eeg_metrics.intervals import Ends, PatientDraws
 
 
 def thresholds(table: pd.DataFrame) -> Array:
@@ -18,6 +17,16 @@ def thresholds(table: pd.DataFrame) -> Array:
     if "threshold" not in table:
         return np.full(len(table), THRESHOLD)
     return table["threshold"].fillna(THRESHOLD).to_numpy(float)
+
+
+def count_patients(table: pd.DataFrame) -> int:
+    """How many patients these rows are from. Letter case does not tell patients apart."""
+    return int(table["patient"].str.casefold().nunique())
+
+
+def count_windows(table: pd.DataFrame) -> int:
+    """How many windows these rows have in all."""
+    return int(table["window_onsets"].map(len).sum())
 
 
 class Scorer(ABC):
@@ -35,15 +44,15 @@ class Scorer(ABC):
         objectives: Those of them to which a blend's weights can be fitted.
     """
 
-    name: ClassVar[str]
-    unit: ClassVar[str] = "recording"
-    case: ClassVar[str] = "recording"
-    classes: ClassVar[Sequence[str]]
-    titles: ClassVar[Mapping[str, str]]
-    main: ClassVar[Sequence[str]]
-    names: ClassVar[Sequence[str]]
-    losses: ClassVar[Sequence[str]] = ()
-    objectives: ClassVar[Sequence[str]] = ()
+    name: str
+    unit = "recording"
+    case = "recording"
+    classes: Sequence[str]
+    titles: Mapping[str, str]
+    main: Sequence[str]
+    names: Sequence[str]
+    losses: Sequence[str] = ()
+    objectives: Sequence[str] = ()
 
     def sign(self, name: str) -> int:
         """1 if a higher value of this score is better, and -1 if a lower one is."""
@@ -84,24 +93,23 @@ class Scorer(ABC):
         return None
 
     def decide(self, table: pd.DataFrame) -> np.ndarray:
-        """The number of each row's class."""
-        if len(self.classes) > 2:
-            return self.probabilities(table).argmax(1)
-        return (table["probability"] >= thresholds(table)).to_numpy(int)
+        """The index of the class that each row is taken for: by default the likeliest."""
+        return self.probabilities(table).argmax(1)
 
     def confusion(self, table: pd.DataFrame) -> Array:
         """How many cases of each class, as rows, got each decision."""
-        cases, decided = self.cases(table), self.decide(table)
+        cases = self.cases(table)
+        decided = self.decide(table)
         size = len(self.classes)
         return np.array([np.bincount(decided[cases.truth(n)], minlength=size) for n in range(size)])
 
+    @abstractmethod
     def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
-        """Whether these validation rows hold five patients of each class, or ten with votes."""
-        patients = table["patient"].str.casefold()
-        if len(self.classes) > 2:
-            return bool(patients.nunique() >= 10)
-        abnormal = table["label"] >= THRESHOLD
-        return bool(min(patients[abnormal].nunique(), patients[~abnormal].nunique()) >= 5)
+        """Whether these validation rows hold enough patients to fit a temperature."""
+
+    def patients_behind(self, table: pd.DataFrame) -> dict[str, int]:
+        """How many patients each score rests on: by default all."""
+        return dict.fromkeys(self.names, count_patients(table))
 
     def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table without what only the scores of single windows need."""
@@ -109,13 +117,11 @@ class Scorer(ABC):
 
     def draws(self, table: pd.DataFrame) -> dict[str, Array]:
         """Each score in every draw of a bootstrap over patients."""
-        size = int(table["window_onsets"].map(len).sum())
-        return bootstrap(self.weighted(table), table["patient"], size)
+        return bootstrap(self.weighted(table), table["patient"], count_windows(table))
 
+    @abstractmethod
     def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
-        """What the intervals are taken from. By default, for the scores of several classes."""
-        names = [name.lower() for name in self.classes]
-        return class_ends(draws, self.targets(table).argmax(1), self.probabilities(table), names)
+        """For each score, what its interval is taken from."""
 
     def with_intervals(self, table: pd.DataFrame, draws: int = DRAWS) -> dict[str, float]:
         """The scores, and their 95% intervals as `_low` and `_high`. One patient gives none."""
@@ -126,18 +132,16 @@ class Scorer(ABC):
             low = high = np.nan
             if patients.count > 1 and not np.isnan(value):
                 low, high = ends[name].interval()
-                low, high = max(min(low, value), 0.0), max(high, value)
+                low = max(min(low, value), 0.0)
+                high = max(high, value)
             found |= {name: value, f"{name}_low": low, f"{name}_high": high}
         return found
 
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
         """The scores with their intervals, the calibration, and what they rest on."""
-        return (
-            self.with_intervals(table)
-            | calibration_scores(self.cases(table))
-            | {
-                "n_recordings": table["recording"].nunique(),
-                "n_patients": table["patient"].str.casefold().nunique(),
-                "n_windows": int(table["window_onsets"].map(len).sum()),
-            }
-        )
+        counts = {
+            "n_recordings": table["recording"].nunique(),
+            "n_patients": count_patients(table),
+            "n_windows": count_windows(table),
+        }
+        return self.with_intervals(table) | calibration_scores(self.cases(table)) | counts

@@ -76,18 +76,32 @@ def ranking_scores(positive: Array, negative: Array) -> dict[str, Array]:
     return {"auroc": auroc, "average_precision": average + 0 * auroc}
 
 
-def weighted_scores(
-    probability: Array, label: Array, weights: Array, threshold: Array | float = THRESHOLD
-) -> dict[str, Array]:
-    """The scores under each row of `weights`, which say how often each case counts.
+def weighted_ranking(probability: Array, truth: np.ndarray, weights: Array) -> dict[str, Array]:
+    """AUROC and average precision under each row of `weights`, which say how often a case counts.
 
     A bootstrap then sorts once, in place of once for each of its thousands of draws.
     """
-    truth, called = label >= THRESHOLD, probability >= threshold
-    cells = np.column_stack(confusion_cells(truth, called))
-    counts = (weights @ cells).T
     order = np.argsort(-probability, kind="stable")
-    steps = np.flatnonzero(np.diff(probability[order], prepend=np.inf))
-    truth, weights = truth[order], weights[:, order]
-    levels = (np.add.reduceat(weights * kind, steps, axis=1) for kind in (truth, ~truth))
-    return ranking_scores(*levels) | scores_from_counts(*counts)
+    level_starts = np.flatnonzero(np.diff(probability[order], prepend=np.inf))
+    truth = truth[order]
+    weights = weights[:, order]
+    positive = np.add.reduceat(weights * truth, level_starts, axis=1)
+    negative = np.add.reduceat(weights * ~truth, level_starts, axis=1)
+    return ranking_scores(positive, negative)
+
+
+def weighted_decisions(truth: np.ndarray, called: np.ndarray, weights: Array) -> dict[str, Array]:
+    """The scores of a confusion matrix under each row of `weights`."""
+    cells = np.column_stack(confusion_cells(truth, called))
+    tp, fp, tn, fn = (weights @ cells).T
+    return scores_from_counts(tp, fp, tn, fn)
+
+
+def weighted_scores(
+    probability: Array, label: Array, weights: Array, threshold: Array | float = THRESHOLD
+) -> dict[str, Array]:
+    """All scores of two classes under each row of `weights`."""
+    truth = label >= THRESHOLD
+    called = probability >= threshold
+    ranking = weighted_ranking(probability, truth, weights)
+    return ranking | weighted_decisions(truth, called, weights)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from eeg_metrics.base import Scorer
-from eeg_metrics.binary import THRESHOLD, Array
+from eeg_metrics.binary import Array
 
 # What the first run's score is tested to be, against the second's.
 Alternative = Literal["two-sided", "greater", "less"]
@@ -65,28 +65,8 @@ class Resampled(NamedTuple):
     def of(cls, name: str, scorer: Scorer, table: pd.DataFrame) -> "Resampled":
         """Score a table."""
         scores = scorer.score(table)
-        patients = _patients_behind(scorer, table)
+        patients = scorer.patients_behind(table)
         return cls(name, scores, scorer.draws(table), len(table), patients, tuple(scorer.losses))
-
-
-def _patients_behind(scorer: Scorer, table: pd.DataFrame) -> dict[str, int]:
-    """For each score, the patients of the class that it is about, or of the rarer of two."""
-    patients = table["patient"].str.casefold()
-    counts = dict.fromkeys(scorer.names, patients.nunique())
-    if len(scorer.classes) > 2:
-        return counts
-    is_abnormal = table["label"] >= THRESHOLD
-    abnormal = patients[is_abnormal].nunique()
-    # Where single seconds are labelled, abnormal recordings hold normal cases too.
-    normal = (patients[~is_abnormal] if scorer.case == scorer.unit else patients).nunique()
-    for score in counts:
-        if score.endswith("specificity"):
-            counts[score] = normal
-        elif score.endswith(("auroc", "balanced_accuracy")):
-            counts[score] = min(normal, abnormal)
-        elif score.endswith(("sensitivity", "precision", "f1", "f2")):
-            counts[score] = abnormal
-    return counts
 
 
 def paired_bootstrap(

@@ -216,23 +216,3 @@ def binary_ends(
         "f1": draws.ends(draws.f_score(tp, fp, fn, 1)),
         "f2": draws.ends(draws.f_score(tp, fp, fn, 2)),
     }
-
-
-def class_ends(
-    draws: PatientDraws, truth: np.ndarray, probabilities: Array, classes: Sequence[str]
-) -> dict[str, Ends]:
-    """The ends of the accuracy, and of AUROC and F2 for each named class and on average."""
-    rows, called = np.arange(len(truth)), probabilities.argmax(1)
-    aurocs, f2s = [], []
-    for index in range(len(classes)):
-        is_true, is_called = truth == index, called == index
-        aurocs.append(draws.ranking(rows, probabilities[:, index], is_true).auroc)
-        f2s.append(
-            draws.f_score(is_true & is_called, ~is_true & is_called, is_true & ~is_called, 2)
-        )
-    ends = {"accuracy": draws.ends(draws.share(truth == called, np.ones(len(rows))))}
-    for kind, scores in (("auroc", aurocs), ("f2", f2s)):
-        ends[kind] = draws.ends(*scores)
-        for name, score in zip(classes, scores, strict=True):
-            ends[f"{kind}_{name}"] = draws.ends(score)
-    return ends

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
-from eeg_metrics.binary import Array, confusion_cells, ratio, scores_from_counts, weighted_scores
+from eeg_metrics.binary import Array, ratio
 from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.multiclass import ClassScores, Value, class_scores
 
 CLASSES = {
     "seizure": "Seizure",
@@ -76,27 +77,27 @@ def kl_ends(
 
 
 def class_names(classes: Sequence[str]) -> list[str]:
-    """The scores against the class with the most votes."""
-    each = [f"{kind}_{name}" for kind in ("auroc", "f2") for name in classes]
-    return ["auroc", "f2", "accuracy", *each]
+    """The names of the scores against the class with the most votes."""
+    aurocs = [f"auroc_{name}" for name in classes]
+    f2s = [f"f2_{name}" for name in classes]
+    return ["auroc", "f2", "accuracy", *aurocs, *f2s]
+
+
+def by_name(scores: ClassScores[Value], classes: Sequence[str]) -> dict[str, Value]:
+    """The scores that `class_names` lists, under those names."""
+    named = {"auroc": scores.means["auroc"], "f2": scores.means["f2"], "accuracy": scores.accuracy}
+    for name, of_class in zip(classes, scores.by_class, strict=True):
+        named[f"auroc_{name}"] = of_class["auroc"]
+        named[f"f2_{name}"] = of_class["f2"]
+    return named
 
 
 def vote_scores(
     votes: Array, probabilities: Array, eeg: np.ndarray, weights: Array, classes: Sequence[str]
 ) -> dict[str, Array]:
     """The scores under each row of `weights`. The true class is the first with the most votes."""
-    scores = kl_scores(votes, probabilities, eeg, weights)
-    truth, called = votes.argmax(1), probabilities.argmax(1)
-    scores["accuracy"] = weights @ (truth == called) / weights.sum(1)
-    for index, name in enumerate(classes):
-        is_true = truth == index
-        cells = confusion_cells(is_true, called == index)
-        scores[f"f2_{name}"] = scores_from_counts(*(weights @ cell for cell in cells))["f2"]
-        ranked = weighted_scores(probabilities[:, index], is_true.astype(float), weights)
-        scores[f"auroc_{name}"] = ranked["auroc"]
-    for kind in ("auroc", "f2"):
-        scores[kind] = np.mean([scores[f"{kind}_{name}"] for name in classes], axis=0)
-    return scores
+    against_majority = class_scores(votes.argmax(1), probabilities, weights)
+    return kl_scores(votes, probabilities, eeg, weights) | by_name(against_majority, classes)
 
 
 def worst_window(windows: Array) -> int:

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import nn
 
 from eeg_models.base import Batch, EEGModel
-from eeg_models.errors import ModelError, checked_length
+from eeg_models.errors import checked_length
 from eeg_models.layers.eegnet_encoder import EEGNetEncoder
 from eeg_models.layers.initialise import xavier
 from eeg_models.precision import full_float32
@@ -17,16 +17,23 @@ FRAMES_AT_ONCE = 256
 
 
 class Pooled(NamedTuple):
-    """For each bag: its logit of abnormal, its features, and its frames' logits and weights."""
+    """What pooling gives. Two classes have a single logit, that of the positive one.
 
-    logit: torch.Tensor
+    Attributes:
+        logits: `(bag, logit)`.
+        features: `(bag, feature)`.
+        frame_logits: `(bag, frame, logit)`.
+        attention: The frames' `(bag, frame)` weights, in the models that have them.
+    """
+
+    logits: torch.Tensor
     features: torch.Tensor
     frame_logits: torch.Tensor
     attention: torch.Tensor | None = None
 
 
 class BagModel(EEGModel):
-    """EEGNet's encoder on each frame, a way to `pool` the frames, and one logit.
+    """EEGNet's encoder on each frame, a way to `pool` the frames, and a linear head.
 
     `forward` takes `(bag, frame, channel, time)` with a mask that is True for real frames, or
     `(batch, channel, time)` as bags of one. With two outputs, that of normal is 0.
@@ -49,13 +56,11 @@ class BagModel(EEGModel):
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         name = type(self).__name__
-        if n_outputs > 2:
-            raise ModelError(f"{name} tells abnormal from normal, and has no {n_outputs} outputs.")
         self.encoder = EEGNetEncoder(
             n_chans, drop_prob=drop_prob, batch_norm_momentum=batch_norm_momentum
         )
         self.width = 16 * checked_length(name, self.encoder.length_after, n_times, sfreq)
-        self.head = nn.Linear(self.width, 1)
+        self.head = nn.Linear(self.width, n_outputs if n_outputs > 2 else 1)
         xavier(self)
 
     def pool(self, frames: torch.Tensor, mask: torch.Tensor) -> Pooled:
@@ -63,19 +68,25 @@ class BagModel(EEGModel):
         raise NotImplementedError
 
     def _pooled(self, x: torch.Tensor, mask: torch.Tensor | None) -> Pooled:
-        x = x[:, None] if x.ndim == 3 else x
+        if x.ndim == 3:
+            x = x[:, None]
         if mask is None:
             frames = self.encoder(x.flatten(0, 1)).flatten(1).unflatten(0, x.shape[:2])
             return self.pool(frames, x.new_ones(x.shape[:2], dtype=torch.bool))
         # Padding never enters the encoder, so its BatchNorms do not count it.
         real = self.encoder(x[mask]).flatten(1)
-        return self.pool(real.new_zeros(*mask.shape, self.width).index_put((mask,), real), mask)
+        frames = real.new_zeros(*mask.shape, self.width).index_put((mask,), real)
+        return self.pool(frames, mask)
+
+    def _as_outputs(self, logits: torch.Tensor) -> torch.Tensor:
+        """The head's logits as `n_outputs`: a single one gets the 0 of normal before it."""
+        return F.pad(logits, (self.n_outputs - logits.shape[1], 0))
 
     def features(self, x: torch.Tensor, mask: torch.Tensor | None = None) -> torch.Tensor:
         return self._pooled(x, mask).features
 
     def forward(self, x: torch.Tensor, mask: torch.Tensor | None = None) -> torch.Tensor:
-        return F.pad(self._pooled(x, mask).logit[:, None], (self.n_outputs - 1, 0))
+        return self._as_outputs(self._pooled(x, mask).logits)
 
     def whole(self, frames: Any) -> Pooled:
         """One recording, from anything that splits into `(frame, channel, time)` tensors."""
@@ -87,12 +98,18 @@ class BagModel(EEGModel):
     def embed_batch(self, batch: Batch) -> torch.Tensor:
         return self.whole(batch[self.inputs[0]]).features
 
+    def log_odds(self, x: torch.Tensor, index: int | None = None) -> torch.Tensor:
+        """The bag's log-odds times its frames, so that a frame's part is as large as a window's."""
+        return self.task.log_odds(self.whole(x).logits, index) * len(x)
+
     def evaluate(self, batch: Batch) -> Batch:
-        """The batch is all the frames of one recording."""
+        """What is kept of a batch that holds all the frames of one recording."""
         pooled = self.whole(batch[self.inputs[0]])
-        kept = self.task.keep(pooled.frame_logits.T, batch)
-        kept["pooled"] = pooled.logit.float().expand(len(batch["target"]))
-        return kept if pooled.attention is None else kept | {"attention": pooled.attention[0]}
+        kept = self.task.keep(pooled.frame_logits[0], batch)
+        kept["pooled"] = pooled.logits.float().expand(len(batch["target"]), -1)
+        if pooled.attention is not None:
+            kept["attention"] = pooled.attention[0]
+        return kept
 
     def predict_step(self, batch: Batch, batch_idx: int) -> torch.Tensor:
-        return F.pad(self.whole(batch[self.inputs[0]]).logit[:, None], (self.n_outputs - 1, 0))
+        return self._as_outputs(self.whole(batch[self.inputs[0]]).logits)

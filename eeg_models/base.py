@@ -1,7 +1,7 @@
 """The training code that all architectures share."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.precision import FullFloat32Evaluation, full_float32
 from eeg_models.schedules import CosineSchedule
-from eeg_models.tasks import ElectrodeLabels, RecordingLabel, Task, VoteDistribution
+from eeg_models.tasks import ClassLabel, ElectrodeLabels, RecordingLabel, Task, VoteDistribution
 
 Batch = dict[str, torch.Tensor]
 OptimizerFactory = Callable[[Iterable], Optimizer]
@@ -61,13 +61,51 @@ class EEGModel(LightningModule):
         """Give the model its task and its way of learning, and return it.
 
         The defaults are `VoteDistribution` for six outputs, `RecordingLabel` for one or two and
-        otherwise `ElectrodeLabels`; and AdamW at a constant rate of 0.001.
+        otherwise `ElectrodeLabels`; and AdamW at a constant rate of 0.001. Named classes, of a
+        trainer's DataModule or of a checkpoint, are taken over later.
         """
         by_outputs = {1: RecordingLabel, 2: RecordingLabel, 6: VoteDistribution}
         self.task: Task = task or by_outputs.get(self.n_outputs, ElectrodeLabels)()
+        self._task_is_default = task is None
         self._optimizer = optimizer or partial(torch.optim.AdamW, lr=1e-3)
         self._lr_scheduler = lr_scheduler
         return self
+
+    def _take_classes(self, classes: Sequence[str] | None) -> None:
+        """Make the task that of these named classes. A task of other names is refused."""
+        if not classes:
+            self.task = self.task.with_classes(None)
+            return
+        names = ", ".join(classes)
+        if own := self.task.named_classes:
+            if [name.casefold() for name in own] != [name.casefold() for name in classes]:
+                raise ModelError(
+                    f"The model's classes are {', '.join(own)}, in this order, and not {names}."
+                )
+            return
+        task = self.task
+        if self._task_is_default and not isinstance(task, RecordingLabel):
+            task = RecordingLabel()
+        task = task.with_classes(classes)
+        if task.named_classes is None:
+            raise ModelError(f"{type(task).__name__} takes no named classes: use RecordingLabel.")
+        if max(self.n_outputs, 2) != len(classes):
+            raise ModelError(
+                f"The model has {self.n_outputs} outputs for the classes {names}. "
+                f"Give it n_outputs={len(classes)}."
+            )
+        self.task = task
+
+    def _match_data(self, stage: str) -> None:
+        """Take over the named classes of the trainer's DataModule, if it is one of eeg_data's."""
+        data = getattr(self._trainer, "datamodule", None)
+        if data is None or not hasattr(data, "task"):
+            return
+        classes = getattr(data, "classes", None)
+        self._take_classes(classes)
+        if isinstance(self.task, ClassLabel) and not classes and stage != "predict":
+            names = ", ".join(self.task.scorer.classes)
+            raise ModelError(f"The model's classes are {names}: give the data these `classes`.")
 
     def features(self, *inputs: Any, **named: Any) -> torch.Tensor:
         """What the last layer sees, as `(batch, feature)`."""
@@ -82,6 +120,10 @@ class EEGModel(LightningModule):
         """`features` on the model's inputs in a batch of a validation or test loader."""
         return self.features(*(batch[name] for name in self.inputs))
 
+    def log_odds(self, x: torch.Tensor, index: int | None = None) -> torch.Tensor:
+        """What explanations differentiate: the task's log-odds for one recording's windows."""
+        return self.task.log_odds(self(x), index)
+
     def evaluate(self, batch: Batch) -> Batch:
         """What is kept of a batch for the predictions table."""
         return self.task.keep(self.logits(batch), batch)
@@ -95,6 +137,7 @@ class EEGModel(LightningModule):
         self._pretrained_loaded = True
 
     def setup(self, stage: str) -> None:
+        self._match_data(stage)
         if stage == "fit":
             self.load_pretrained()
 
@@ -103,8 +146,10 @@ class EEGModel(LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self._pretrained_loaded = True
-        if checkpoint.get("task"):
-            self.task.load_state_dict(checkpoint["task"])
+        if state := checkpoint.get("task"):
+            if "classes" in state:
+                self._take_classes(state["classes"])
+            self.task.load_state_dict(state)
 
     def configure_callbacks(self) -> list[Callback]:
         return [FullFloat32Evaluation()]

@@ -1,12 +1,13 @@
 """Whether something other than the EEG gives the label away."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eeg_data.corpora.catalogue import is_abnormal
+from eeg_data.corpora.catalogue import is_abnormal, named_classes
 
 _PROPERTIES = {
     "duration": "duration",
@@ -22,39 +23,69 @@ MOST_P = 0.01
 _PERIODS = 6
 
 
+class _Evidence(NamedTuple):
+    """How well a property tells one class from the rest, and the test's p value."""
+
+    auroc: float
+    p: float
+
+
 def find_confounds(table: pd.DataFrame) -> Iterator[str]:
     """A sentence for each header-only property that predicts the label."""
     # A patient's recordings are not independent evidence.
     table = table.dropna(subset="label").drop_duplicates("patient")
     for column, name in _PROPERTIES.items():
         known = table.dropna(subset=column)
-        values, abnormal = known[column], is_abnormal(known["label"])
-        if values.nunique() < 2 or abnormal.nunique() < 2:
-            continue
-        # Periods in place of days, since the classes may have been recorded in turns.
-        categories = values.rank() * _PERIODS // (len(values) + 1) if column == "day" else values
-        findings = [_by_category(categories, abnormal)]
-        if column in ("duration", "day"):
-            findings.append(_by_rank(values.astype(float), abnormal))
-        if strong := [auroc for auroc, p in findings if auroc >= LEAST_AUROC and p < MOST_P]:
+        contrasts = _contrasts(known)
+        strong = []
+        for predicted, is_member in contrasts.items():
+            for evidence in _tests(column, known[column], is_member):
+                # Bonferroni's correction, or more classes would bring more false alarms.
+                if evidence.auroc >= LEAST_AUROC and evidence.p < MOST_P / len(contrasts):
+                    strong.append((evidence.auroc, predicted))
+        if strong:
+            auroc, predicted = max(strong)
             yield (
-                f"the {name} alone predicts the label (AUROC {max(strong):.2f}): the classes were "
+                f"the {name} alone predicts {predicted} (AUROC {auroc:.2f}): the classes were "
                 "recorded differently, and a model may learn the set-up in place of the EEG"
             )
 
 
-def _by_rank(values: pd.Series, abnormal: pd.Series) -> tuple[float, float]:
-    test = stats.mannwhitneyu(values[abnormal], values[~abnormal])
-    auroc = test.statistic / (abnormal.sum() * (~abnormal).sum())
-    return max(auroc, 1 - auroc), test.pvalue
+def _contrasts(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """Each class to test against the rest: what a sentence calls it, and who belongs to it."""
+    names = named_classes(table)
+    if len(names) <= 2:
+        return {"the label": is_abnormal(table["label"])}
+    return {f"the label {name}": table["class_name"] == name for name in names}
 
 
-def _by_category(values: pd.Series, abnormal: pd.Series) -> tuple[float, float]:
+def _tests(column: str, values: pd.Series, is_member: pd.Series) -> list[_Evidence]:
+    """The results of the tests that suit this property."""
+    if values.nunique() < 2 or is_member.nunique() < 2:
+        return []
+    categories = values
+    if column == "day":
+        # Periods in place of days, since the classes may have been recorded in turns.
+        categories = values.rank() * _PERIODS // (len(values) + 1)
+    results = [_by_category(categories, is_member)]
+    if column in ("duration", "day"):
+        results.append(_by_rank(values.astype(float), is_member))
+    return results
+
+
+def _by_rank(values: pd.Series, is_member: pd.Series) -> _Evidence:
+    test = stats.mannwhitneyu(values[is_member], values[~is_member])
+    auroc = test.statistic / (is_member.sum() * (~is_member).sum())
+    return _Evidence(max(auroc, 1 - auroc), test.pvalue)
+
+
+def _by_category(values: pd.Series, is_member: pd.Series) -> _Evidence:
     # Rare values are pooled, or each would predict its own label.
-    categories = np.where(values.map(values.value_counts()) >= 4, pd.factorize(values)[0], -1)
-    counts = pd.crosstab(categories, abnormal.to_numpy())
+    is_common = values.map(values.value_counts()) >= 4
+    categories = np.where(is_common, pd.factorize(values)[0], -1)
+    counts = pd.crosstab(categories, is_member.to_numpy())
     if len(counts) < 2:
-        return 0.5, 1.0
-    auroc, _ = _by_rank(abnormal.groupby(categories).transform("mean"), abnormal)
+        return _Evidence(auroc=0.5, p=1.0)
+    share_of_members = is_member.groupby(categories).transform("mean")
     test = stats.fisher_exact if len(counts) == 2 else stats.chi2_contingency
-    return auroc, test(counts).pvalue
+    return _Evidence(_by_rank(share_of_members, is_member).auroc, test(counts).pvalue)

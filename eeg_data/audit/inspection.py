@@ -11,7 +11,14 @@ import pandas as pd
 
 from eeg_data.audit.confounds import find_confounds
 from eeg_data.audit.leaks import copies, find_leaks, patient_keys
-from eeg_data.corpora.catalogue import Source, is_abnormal, label_counts, load_catalogue
+from eeg_data.corpora.catalogue import (
+    Source,
+    is_abnormal,
+    label_counts,
+    load_catalogue,
+    named_classes,
+)
+from eeg_data.corpora.named_classes import ClassName
 from eeg_data.errors import DataWarning, RecordingError, UnreadableError, listing
 from eeg_data.parallel import map_files
 from eeg_data.reading.base import SetUp
@@ -29,11 +36,12 @@ def inspect_source(
     layout: str | None = None,
     label_map: Mapping[str, float] | None = None,
     label_column: str | None = None,
+    classes: Sequence[ClassName] | None = None,
 ) -> dict[str, Any]:
     """Counts, rates, durations, channels and a list of `problems`, as plain values."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        catalogue = load_catalogue(source, layout, label_map, label_column)
+        catalogue = load_catalogue(source, layout, label_map, label_column, classes=classes)
     files = catalogue["path"].drop_duplicates()
     facts = pd.DataFrame(map_files(_examine, list(files), "Reading"), index=files)
     columns = [
@@ -114,12 +122,16 @@ def _examine(path: str) -> dict[str, Any]:
 
 
 def _corpus_problems(table: pd.DataFrame) -> Iterator[str]:
-    abnormal = is_abnormal(table["label"]).set_axis(table["recording"])
+    labels = table["label"] if named_classes(table) else is_abnormal(table["label"])
+    labels = labels.set_axis(table["recording"])
     for names in copies(table):
-        conflict = ", under different labels" if abnormal[names].nunique() > 1 else ""
+        conflict = ", under different labels" if labels[names].nunique() > 1 else ""
         yield f"duplicate signal in {listing(names)}{conflict}"
     for leak in find_leaks(table, "official_split"):
         yield f"overlap between splits: {leak}"
-    if len(counts := label_counts(table.dropna(subset="label"))) == 1:
+    counts = label_counts(table.dropna(subset="label"))
+    if len(counts) == 1:
         yield f"every label is {next(iter(counts))}"
+    if absent := [name for name in named_classes(table) if name not in counts]:
+        yield f"no recording is of the class {listing(absent)}"
     yield from find_confounds(table)

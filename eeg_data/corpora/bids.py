@@ -58,14 +58,15 @@ def recordings(source: Path, column: str | None) -> pd.DataFrame:
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each raw EEG whose participant has a label."""
-    file, column = source / "participants.tsv", labels.column or "label"
+    column = labels.column or "label"
     rows = recordings(source, column)
-    # A word such as `none` may name a group, which the label map then says.
-    mapped = rows["label"].str.casefold().isin([str(word).casefold() for word in labels.words])
-    if (blank := rows["label"].map(is_missing).astype(bool) & ~mapped).any():
-        warnings.warn(
-            f"Left out for want of a {column}: {listing(rows['patient'][blank].unique())}",
-            DataWarning,
-            2,
-        )
-    return parse_rows(file, rows[~blank], labels) if (~blank).any() else pd.DataFrame()
+    # A word such as `none` may name a group, which the label map or the classes then say.
+    group_names = [str(word).casefold() for word in labels.classes or labels.words]
+    names_a_group = rows["label"].str.casefold().isin(group_names)
+    blank = rows["label"].map(is_missing).astype(bool) & ~names_a_group
+    if blank.any():
+        patients = listing(rows["patient"][blank].unique())
+        warnings.warn(f"Left out for want of a {column}: {patients}", DataWarning, 2)
+    if blank.all():
+        return pd.DataFrame()
+    return parse_rows(source / "participants.tsv", rows[~blank], labels)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from eeg_data.corpora import (
     tuabexb,
     tuh_events,
 )
+from eeg_data.corpora.named_classes import UNLABELLED, ClassName, class_names
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
 from eeg_data.reading.events import fits, wanted
@@ -58,6 +60,8 @@ LAYOUTS = {
 }
 # Layouts are tried in the order above, or in this one where events are needed.
 _OF_EVENTS = ("events", "chbmit", "bids_events", "tusz", "annotations")
+# A plain folder has no labels to misread, so a model of named classes can predict on it.
+_OF_NAMED_CLASSES = ("table", "bids", "folder")
 SIMULATION_MARKER = "simulation.json"
 
 
@@ -69,6 +73,7 @@ def load_catalogue(
     *,
     events: bool = False,
     event_labels: Sequence[str] | None = None,
+    classes: Sequence[ClassName] | None = None,
 ) -> pd.DataFrame:
     """List the recordings of one or several corpora.
 
@@ -79,28 +84,22 @@ def load_catalogue(
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
         events: Look for a layout with events, even where the source also has recording labels.
         event_labels: The events that count, as in `sz*`. None means all but background.
+        classes: The labels of a table or of participants.tsv, if they are classes of your own.
 
     Returns:
         One row a recording. `label` is the share of raters who found it abnormal. In the HMS
         layout a recording is one row's 50 s, its EEG is its session, and it has the votes too.
         Layouts with events have the column `events`, and `label` says whether there are any.
+        With `classes`, `label` is the class's index, and `class_name` its name as a Categorical.
     """
     check_choice("layout", layout, [None, *LAYOUTS])
-    sources = [source] if isinstance(source, str | os.PathLike) else list(source)
-    if not sources:
-        raise DataError("The list of sources is empty.")
-    paths = [Path(each).expanduser() for each in sources]
-    # A table's own link is not followed: its rows are relative to where the user sees it.
-    paths = [
-        path.resolve() if path.is_dir() else path.parent.resolve() / path.name for path in paths
-    ]
-    if absent := [path for path in paths if not path.exists()]:
-        raise DataError(f"{absent[0]}: no such file or folder.")
-    labels = Labels(label_map or {}, label_column, event_labels)
-    parts = [_read_source(path, layout or _recognise(path, events), labels) for path in paths]
-    names = [(path if path.is_dir() else path.parent).name for path in paths]
-    for index, (name, part) in enumerate(zip(names, parts, strict=True), 1):
-        part["source"] = name if names.count(name) == 1 else f"{name}-{index}"
+    labels = Labels(label_map or {}, label_column, event_labels, class_names(classes, label_map))
+    paths = _existing_paths(source)
+    parts = []
+    for path, name in zip(paths, _source_names(paths), strict=True):
+        part = _read_source(path, layout or _recognise(path, events), labels)
+        part["source"] = name
+        parts.append(part)
     if len({has_votes(part) for part in parts}) > 1:
         raise DataError("Sources in the HMS layout cannot be joined with others.")
     catalogue = pd.concat(parts, ignore_index=True)
@@ -112,63 +111,123 @@ def load_catalogue(
         )
     if len(parts) > 1:
         catalogue["recording"] = catalogue["source"] + "/" + catalogue["recording"]
-    files = catalogue.drop_duplicates(["path", "source"])["path"]
-    if (twice := files.duplicated()).any():
-        raise DataError(f"{files[twice].iloc[0]} is in more than one source.")
+    _refuse_shared_files(catalogue)
     _refuse_mixed_tuh_versions(catalogue)
     catalogue["patient"] = catalogue["patient"].fillna(catalogue["recording"])
+    if labels.classes:
+        indices = catalogue["label"].fillna(-1).astype(int)
+        catalogue["class_name"] = pd.Categorical.from_codes(indices, labels.classes)
     return catalogue
 
 
+def _existing_paths(source: Source | Sequence[Source]) -> list[Path]:
+    """The absolute path of each source."""
+    sources = [source] if isinstance(source, str | os.PathLike) else list(source)
+    if not sources:
+        raise DataError("The list of sources is empty.")
+    paths = []
+    for each in sources:
+        path = Path(each).expanduser()
+        # A table's own link is not followed: its rows are relative to where the user sees it.
+        path = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+        if not path.exists():
+            raise DataError(f"{path}: no such file or folder.")
+        paths.append(path)
+    return paths
+
+
+def _source_names(paths: Sequence[Path]) -> list[str]:
+    """The name of each source's folder, numbered where several share it."""
+    folders = [path.name if path.is_dir() else path.parent.name for path in paths]
+    names = []
+    for number, name in enumerate(folders, 1):
+        names.append(name if folders.count(name) == 1 else f"{name}-{number}")
+    return names
+
+
 def _recognise(source: Path, events: bool) -> str:
-    # Tables of events and of recordings may have the same columns, so there the name decides.
-    named = source.is_file() and "events" in source.stem.lower()
-    names = _OF_EVENTS if events else ["events"] * named + list(LAYOUTS)
-    if layout := next((name for name in names if LAYOUTS[name].recognises(source)), None):
-        return layout
+    """The name of the first layout that fits the source."""
+    if events:
+        candidates = list(_OF_EVENTS)
+    elif source.is_file() and "events" in source.stem.lower():
+        # Tables of events and of recordings may have the same columns, so the name decides.
+        candidates = ["events", *LAYOUTS]
+    else:
+        candidates = list(LAYOUTS)
+    for name in candidates:
+        if LAYOUTS[name].recognises(source):
+            return name
     raise DataError(f"{source}: neither a corpus folder nor a label table (CSV, TSV or xlsx).")
 
 
 def _keep_events(catalogue: pd.DataFrame, patterns: Sequence[str] | None) -> None:
+    """Drop the events that do not count, and label each recording by whether any are left."""
     for pattern in patterns or ():
-        if not any(fits(event, pattern) for events in catalogue["events"] for event in events):
+        every_event = chain.from_iterable(catalogue["events"])
+        if not any(fits(event, pattern) for event in every_event):
             warnings.warn(f"No event has the label {pattern!r} of event_labels.", DataWarning, 3)
     catalogue["events"] = [wanted(events, patterns) for events in catalogue["events"]]
     catalogue["label"] = catalogue["events"].map(bool).astype(float)
 
 
 def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
+    """One source's rows, with the catalogue's columns and types."""
+    if labels.classes and layout not in _OF_NAMED_CLASSES:
+        raise DataError(
+            f"--data.classes names the labels of a label table or of BIDS, but {source} has the "
+            f"layout {layout}. List its recordings in a table, or to predict on them without "
+            "labels, add --data.layout folder."
+        )
     try:
         part = LAYOUTS[layout].read(source, labels)
     except UnicodeEncodeError as error:
         raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
     if part.empty:
         raise DataError(f"{source}: holds no recordings.")
-    unnamed = "patient" not in part or part["patient"].isna().any()
-    if ("label" in part or "events" in part) and unnamed:
-        lack = (
-            "does not name every patient, so each such"
-            if "patient" in part
-            else "has no patient column, so each"
-        )
-        warnings.warn(
-            f"{source} {lack} file is taken as its own patient. "
-            "If anyone was recorded twice, the scores will be too high.",
-            DataWarning,
-            stacklevel=3,
-        )
+    if "label" in part or "events" in part:
+        _warn_of_unnamed_patients(source, part)
     part["simulated"] = _is_simulated(Path(part["path"].iloc[0]))
-    own = hms.OWN_COLUMNS if layout == "hms" else ["events"] * ("events" in part)
-    return part.reindex(columns=[*COLUMNS, *own]).astype(COLUMNS)
+    columns = list(COLUMNS)
+    if layout == "hms":
+        columns += hms.OWN_COLUMNS
+    elif "events" in part:
+        columns.append("events")
+    return part.reindex(columns=columns).astype(COLUMNS)
+
+
+def _warn_of_unnamed_patients(source: Path, part: pd.DataFrame) -> None:
+    if "patient" not in part:
+        lack = "has no patient column, so each file"
+    elif part["patient"].isna().any():
+        lack = "does not name every patient, so each such file"
+    else:
+        return
+    warnings.warn(
+        f"{source} {lack} is taken as its own patient. "
+        "If anyone was recorded twice, the scores will be too high.",
+        DataWarning,
+        stacklevel=4,
+    )
+
+
+def _refuse_shared_files(catalogue: pd.DataFrame) -> None:
+    files = catalogue.drop_duplicates(["path", "source"])["path"]
+    repeated = files[files.duplicated()]
+    if len(repeated):
+        raise DataError(f"{repeated.iloc[0]} is in more than one source.")
+
+
+def _first_tuh_file(paths: pd.Series, patient_pattern: str) -> str | None:
+    """The first existing file that is named as in the TUH corpus, with such a patient id."""
+    matching = paths[paths.str.contains(rf"[/\\]{patient_pattern}_s\d+_t\d+\.edf$")]
+    return next(filter(os.path.exists, matching), None)
 
 
 def _refuse_mixed_tuh_versions(catalogue: pd.DataFrame) -> None:
     """TUH renamed its patients from digits to letters, so one person can hide under two ids."""
     real = catalogue["path"][~catalogue["simulated"]]
-    old, new = (
-        next(filter(os.path.exists, real[real.str.contains(rf"[/\\]{ids}_s\d+_t\d+\.edf$")]), None)
-        for ids in (r"\d{8}", "[a-z]{8}")
-    )
+    old = _first_tuh_file(real, r"\d{8}")
+    new = _first_tuh_file(real, "[a-z]{8}")
     if old and new:
         raise DataError(
             f"{Path(old).name} and {Path(new).name} come from releases of the TUH corpus that name "
@@ -191,17 +250,28 @@ def has_votes(catalogue: pd.DataFrame) -> bool:
     return hms.VOTES[0] in catalogue
 
 
+def named_classes(catalogue: pd.DataFrame) -> list[str]:
+    """The user's names for the classes, in their order. It is empty if there are none."""
+    if "class_name" not in catalogue:
+        return []
+    return list(catalogue["class_name"].cat.categories)
+
+
 def classes(catalogue: pd.DataFrame) -> pd.Series:
-    """The name of each recording's class, which is the one with the most votes."""
-    if has_votes(catalogue):
-        names = np.array(hms.CLASSES)[catalogue[hms.VOTES].fillna(0).to_numpy().argmax(1)]
+    """The name of each recording's class: the user's, or else the one with the most votes."""
+    if "class_name" in catalogue:
+        names = catalogue["class_name"].to_numpy(object)
+    elif has_votes(catalogue):
+        most_voted = catalogue[hms.VOTES].fillna(0).to_numpy().argmax(1)
+        names = np.array(hms.CLASSES)[most_voted]
     else:
         names = np.where(is_abnormal(catalogue["label"]), "abnormal", "normal")
-    return pd.Series(names, catalogue.index).where(catalogue["label"].notna(), "unlabelled")
+    by_recording = pd.Series(names, catalogue.index, dtype="str")
+    return by_recording.where(catalogue["label"].notna(), UNLABELLED)
 
 
 def label_counts(catalogue: pd.DataFrame) -> dict[str, int]:
     """How many recordings each class has. Classes with none are left out."""
     counts = classes(catalogue).value_counts()
-    order = ("normal", "abnormal", *hms.CLASSES, "unlabelled")
-    return {name: int(counts[name]) for name in order if name in counts}
+    order = named_classes(catalogue) or ["normal", "abnormal", *hms.CLASSES]
+    return {name: int(counts[name]) for name in [*order, UNLABELLED] if name in counts}

@@ -3,12 +3,13 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from eeg_data.corpora.named_classes import label_key
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing, suggestion
 from eeg_data.reading.tables import MISSING, TABLE_SUFFIXES, is_missing, parse_number, read_table
@@ -66,18 +67,14 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
 
 def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The catalogue's columns from a table's text, with errors that name the file's row."""
-    label_map = labels.words if "label" in table else {}
-    words = {_word(str(word)): float(value) for word, value in label_map.items()}
-    if words and not any(_word(text) in words for text in table["label"]):
-        raise DataError(f"{file}: no label is among those of the label map ({listing(label_map)}).")
     parsers: dict[str, Callable[[str], object]] = {
         "path": partial(resolve_path, folder=file.parent),
-        "label": lambda text: _label(text, words),
+        "label": _label_parser(file, table, labels),
         "patient": _patient,
-        "session": lambda text: None if text.lower() in _UNKNOWN else text,
+        "session": _session,
         "split": _split,
-        "site": lambda text: None if is_missing(text) else text,
-        "sex": lambda text: None if text.lower() in _UNKNOWN else _SEXES.get(text.lower(), text),
+        "site": _site,
+        "sex": _sex,
         "age": _age,
     }
     if "split" in table and table["split"].map(is_missing).all():
@@ -124,30 +121,69 @@ def resolve_path(text: str, folder: Path) -> str:
     return next(filter(os.path.lexists, paths), paths[0]) if len(paths) > 1 else paths[0]
 
 
-def _word(text: str) -> str:
-    """A label as a map knows it: 1.0 is 1, and yes is true, which is what YAML makes of it."""
-    number, word = parse_number(text), text.casefold()
-    return {"yes": "true", "no": "false"}.get(word, word) if number is None else f"{number:g}"
+def _label_parser(file: Path, table: pd.DataFrame, labels: Labels) -> Callable[[str], float]:
+    """The function from a cell of this table's label column to the catalogue's `label`."""
+    if labels.classes:
+        indices = {label_key(name): index for index, name in enumerate(labels.classes)}
+        return partial(_class_index, indices=indices, names=labels.classes)
+    label_map = {label_key(str(word)): float(value) for word, value in labels.words.items()}
+    if label_map and "label" in table:
+        is_used = any(label_key(text) in label_map for text in table["label"])
+        if not is_used:
+            raise DataError(
+                f"{file}: no label is among those of the label map ({listing(labels.words)})."
+            )
+    return partial(_share_abnormal, label_map=label_map)
 
 
-def _label(text: str, label_map: Mapping[str, float]) -> float:
+def _class_index(text: str, indices: Mapping[str, int], names: Sequence[str]) -> float:
+    key = label_key(text)
+    if key in indices:
+        return float(indices[key])
+    message = f"the label is {text!r}, but must be one of --data.classes: {listing(names, 30)}."
+    if key in ("on", "off"):
+        message += " Put the names on and off in quotes, or YAML reads them as yes and no."
+    raise DataError(message + suggestion(text, names))
+
+
+def _written_share(word: str) -> float | None:
+    """The value of a known word, a number, votes such as 2/3, or a percentage."""
+    joined = re.sub(r"[\s_-]", "", word)
+    if joined in _WORDS:
+        return _WORDS[joined]
+    if votes := re.fullmatch(r"(\d+)\s*/\s*([1-9]\d*)", word):
+        return int(votes[1]) / int(votes[2])
+    if word.endswith("%"):
+        percent = parse_number(word[:-1].strip())
+        return None if percent is None else percent / 100
+    return parse_number(word)
+
+
+def _share_abnormal(text: str, label_map: Mapping[str, float]) -> float:
     word = text.casefold()
-    value = label_map.get(_word(text), _WORDS.get(re.sub(r"[\s_-]", "", word), parse_number(word)))
-    if value is None and (votes := re.fullmatch(r"(\d+)\s*/\s*([1-9]\d*)", word)):
-        value = int(votes[1]) / int(votes[2])
-    if (
-        value is None
-        and word.endswith("%")
-        and (percent := parse_number(word[:-1].strip())) is not None
-    ):
-        value = percent / 100
+    value = label_map.get(label_key(text), _written_share(word))
     if value is None or not 0 <= value <= 1:
         raise DataError(
             f"the label is {text!r}, but must be normal, abnormal, 0, 1 or a fraction of raters."
-            f"{suggestion(word, _WORDS)} Other words need a label map, such as "
-            "--data.label_map '{well: 0, ill: 1}'."
+            f"{suggestion(word, _WORDS)} For classes of your own, name them all, as in "
+            "--data.classes '[a, b, c]'. Other words for normal and abnormal need a label map, "
+            "such as --data.label_map '{well: 0, ill: 1}'."
         )
     return value
+
+
+def _session(text: str) -> str | None:
+    return None if text.lower() in _UNKNOWN else text
+
+
+def _site(text: str) -> str | None:
+    return None if is_missing(text) else text
+
+
+def _sex(text: str) -> str | None:
+    if text.lower() in _UNKNOWN:
+        return None
+    return _SEXES.get(text.lower(), text)
 
 
 def _patient(text: str) -> str:

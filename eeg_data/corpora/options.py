@@ -10,3 +10,4 @@ class Labels(NamedTuple):
     words: Mapping[str, float]
     column: str | None
     events: Sequence[str] | None = None
+    classes: Sequence[str] | None = None

@@ -16,6 +16,7 @@ from eeg_data.audit import leaks
 from eeg_data.audit.confounds import find_confounds
 from eeg_data.audit.profile import training_range
 from eeg_data.corpora.catalogue import has_votes, label_counts, load_catalogue
+from eeg_data.corpora.named_classes import ClassName, class_names
 from eeg_data.digests import digest
 from eeg_data.errors import (
     DataError,
@@ -52,6 +53,8 @@ class CorpusDataModule(LightningDataModule, ABC):
         strict: Stop at an unusable recording, where the default is to skip and list it.
         cache_dir: Null means $EEG_CACHE_DIR, or else the user's cache folder.
         cache_jobs: Recordings to preprocess at once. Null means one a core, up to 16.
+        classes: The labels of a table or of participants.tsv, if they are classes of your own.
+            Of two, the second is the positive one.
     """
 
     # The name of its task's scorer.
@@ -70,9 +73,18 @@ class CorpusDataModule(LightningDataModule, ABC):
         strict: bool = False,
         cache_dir: str | None = None,
         cache_jobs: int | None = None,
+        classes: list[ClassName] | None = None,
     ) -> None:
         super().__init__()
         check_positive("cache_jobs", cache_jobs)
+        if classes is not None and self.task != "recording_label":
+            raise DataError(
+                f"--data.classes is for recordings with one label each, but {type(self).__name__} "
+                "reads votes or events. Remove it, or start from another experiment."
+            )
+        self.classes = class_names(classes, label_map)
+        if self.classes and len(self.classes) > 2:
+            self.task = "class_label"
         self.source = source
         self.layout = layout
         self.label_map = label_map
@@ -109,7 +121,7 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def confounds(self) -> list[str]:
         """A sentence for each property of the headers that predicts a recording's label."""
-        if self.task != "recording_label":
+        if self.task not in ("recording_label", "class_label"):
             return []
         set_ups = pd.DataFrame([each.set_up for each in self._prepared.values()], self._prepared)
         # By name, so that which of a patient's recordings counts does not depend on the listing.
@@ -120,7 +132,9 @@ class CorpusDataModule(LightningDataModule, ABC):
         return self._prepared[row].losses
 
     def _list(self, labelled: bool) -> pd.DataFrame:
-        return load_catalogue(self._source(), self.layout, self.label_map, self.label_column)
+        return load_catalogue(
+            self._source(), self.layout, self.label_map, self.label_column, classes=self.classes
+        )
 
     def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:
         """List the recordings and fill the cache, once. Predicting needs no labels."""
@@ -227,7 +241,13 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def check_training_set(self) -> None:
         """Refuse a training set from which nothing can be learnt."""
-        if len(counts := label_counts(self.side("train"))) < 2:
+        counts = label_counts(self.side("train"))
+        if absent := [name for name in self.classes or () if name not in counts]:
+            raise DataError(
+                f"No training recording is of the class {listing(absent)}. Add patients, change "
+                "--data.split, or take it out of --data.classes."
+            )
+        if len(counts) < 2:
             raise DataError(f"Training needs two classes, but all are {next(iter(counts))}.")
 
     def test_on_all(self) -> None:
@@ -253,8 +273,8 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def identity(self, *columns: str) -> str:
         """A digest of the corpus that does not depend on its place or the order of its rows."""
-        names = ["recording", "patient", "label", *self.catalogue.filter(regex="_vote$|^events$")]
-        names += columns
+        other_labels = self.catalogue.filter(regex="_vote$|^events$|^class_name$").columns
+        names = ["recording", "patient", "label", *other_labels, *columns]
         return digest(self.catalogue.sort_values("recording")[names].to_csv(index=False))
 
 

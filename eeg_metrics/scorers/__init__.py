@@ -4,14 +4,22 @@ from collections.abc import Sequence
 
 from eeg_metrics.base import Scorer
 from eeg_metrics.scorers.binary import BinaryScorer
+from eeg_metrics.scorers.classes import ClassScorer
 from eeg_metrics.scorers.electrodes import ElectrodeScorer
 from eeg_metrics.scorers.votes import VoteScorer
 
-__all__ = ["SCORERS", "BinaryScorer", "ElectrodeScorer", "VoteScorer", "scorer_for"]
+__all__ = ["SCORERS", "BinaryScorer", "ClassScorer", "ElectrodeScorer", "VoteScorer", "scorer_for"]
 
-SCORERS = {each.name: each for each in (BinaryScorer(), VoteScorer(), ElectrodeScorer())}
+# The scorers that need no names of classes.
+SCORERS: dict[str, Scorer] = {
+    each.name: each for each in (BinaryScorer(), VoteScorer(), ElectrodeScorer())
+}
 
 
 def scorer_for(task: str, classes: Sequence[str] | None = None) -> Scorer:
     """The scorer of a stored run, from its task's name and the user's names for its classes."""
+    if task == ClassScorer.name:
+        return ClassScorer(classes or ())
+    if task == BinaryScorer.name and classes:
+        return BinaryScorer(classes)
     return SCORERS[task]

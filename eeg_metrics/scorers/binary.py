@@ -1,12 +1,13 @@
 """The scorer of recordings in two classes."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import torch
 
-from eeg_metrics.base import Scorer, thresholds
+from eeg_metrics.base import count_patients, thresholds
 from eeg_metrics.binary import (
     THRESHOLD,
     TITLES,
@@ -15,69 +16,113 @@ from eeg_metrics.binary import (
     confusion_cells,
     weighted_scores,
 )
-from eeg_metrics.calibration import tempered
+from eeg_metrics.calibration import LEAST_PATIENTS, tempered
 from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
+from eeg_metrics.scorers.averaging import mean_threshold, mean_window_values
+from eeg_metrics.scorers.two_classes import TwoClassScorer
 
 
-class BinaryScorer(Scorer):
-    """Normal or abnormal, for each recording and, prefixed with `window_`, for each window."""
+@dataclass(frozen=True)
+class _Level:
+    """A table's recordings, or its windows, as cases to score.
+
+    Attributes:
+        prefix: What the names of their scores start with.
+        rows: The table's row of each case.
+    """
+
+    prefix: str
+    rows: np.ndarray
+    probability: Array
+    label: Array
+    threshold: Array
+
+
+def _levels(table: pd.DataFrame) -> tuple[_Level, _Level]:
+    rows = np.arange(len(table))
+    label = table["label"].to_numpy()
+    recordings = _Level("", rows, table["probability"].to_numpy(float), label, thresholds(table))
+    by_row = table["window_probabilities"]
+    window_rows = rows.repeat(by_row.map(len))
+    probability = np.concatenate(list(by_row))
+    windows = _Level("window_", window_rows, probability, label[window_rows], np.array(THRESHOLD))
+    return recordings, windows
+
+
+class BinaryScorer(TwoClassScorer):
+    """One of two classes, for each recording and, prefixed with `window_`, for each window.
+
+    Args:
+        classes: The names of the negative and the positive class, if not normal and abnormal.
+    """
 
     name = "recording_label"
-    classes = ("normal", "abnormal")
     titles = TITLES
     main = ("auroc", "sensitivity", "specificity")
     names = (*TITLES, *(f"window_{name}" for name in TITLES))
 
-    @staticmethod
-    def _levels(table: pd.DataFrame) -> dict[str, tuple[Array, np.ndarray, Array]]:
-        """For each level: its probabilities, the row that each belongs to, and its threshold."""
-        rows, windows = np.arange(len(table)), table["window_probabilities"]
-        every = np.concatenate(list(windows))
-        return {
-            "": (table["probability"].to_numpy(float), rows, thresholds(table)),
-            "window_": (every, rows.repeat(windows.map(len)), np.array(THRESHOLD)),
-        }
+    def __init__(self, classes: Sequence[str] = TwoClassScorer.classes) -> None:
+        if len(classes) != 2:
+            raise ValueError(f"The task {self.name} has two classes, not {len(classes)}.")
+        self.classes = tuple(classes)
 
     def score(self, table: pd.DataFrame) -> dict[str, float]:
-        label = table["label"].to_numpy()
-        return {
-            prefix + name: value
-            for prefix, (p, rows, least) in self._levels(table).items()
-            for name, value in binary_scores(*map(torch.tensor, (p, label[rows], least))).items()
-        }
+        found = {}
+        for level in _levels(table):
+            scores = binary_scores(
+                torch.tensor(level.probability),
+                torch.tensor(level.label),
+                torch.tensor(level.threshold),
+            )
+            for name, value in scores.items():
+                found[level.prefix + name] = value
+        return found
 
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
-        label, levels = table["label"].to_numpy(), self._levels(table)
-        return lambda weights: {
-            prefix + name: values
-            for prefix, (p, rows, least) in levels.items()
-            for name, values in weighted_scores(p, label[rows], weights[:, rows], least).items()
-        }
+        levels = _levels(table)
+
+        def under(weights: Array) -> dict[str, Array]:
+            found = {}
+            for level in levels:
+                of_cases = weights[:, level.rows]
+                scores = weighted_scores(level.probability, level.label, of_cases, level.threshold)
+                for name, values in scores.items():
+                    found[level.prefix + name] = values
+            return found
+
+        return under
 
     def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
-        abnormal, found = table["label"].to_numpy() >= THRESHOLD, {}
-        for prefix, (p, rows, least) in self._levels(table).items():
-            truth = abnormal[rows]
-            cells = [np.bincount(rows, c, len(table)) for c in confusion_cells(truth, p >= least)]
-            for name, ends in binary_ends(draws, cells, draws.ranking(rows, p, truth)).items():
-                found[prefix + name] = ends
+        found = {}
+        for level in _levels(table):
+            truth = level.label >= THRESHOLD
+            cells = confusion_cells(truth, level.probability >= level.threshold)
+            by_row = [np.bincount(level.rows, cell, len(table)) for cell in cells]
+            ranking = draws.ranking(level.rows, level.probability, truth)
+            for name, ends in binary_ends(draws, by_row, ranking).items():
+                found[level.prefix + name] = ends
         return found
+
+    def _with_negatives(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[~(table["label"] >= THRESHOLD)]
+
+    def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
+        positive = count_patients(self._with_positives(table))
+        negative = count_patients(self._with_negatives(table))
+        return min(positive, negative) >= LEAST_PATIENTS
 
     def average(
         self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
     ) -> pd.DataFrame:
-        probability = np.average([table["probability"] for table in tables], 0, weights)
-        threshold = np.average(list(map(thresholds, tables)), 0, weights).round(12)
-        averaged = tables[0].assign(probability=probability, threshold=threshold)
-        shares = np.ones(len(tables)) if weights is None else np.array(weights) + 1e-12
+        probabilities = [table["probability"] for table in tables]
+        averaged = tables[0].assign(
+            probability=np.average(probabilities, axis=0, weights=weights),
+            threshold=mean_threshold(tables, weights),
+        )
         for column in ("window_probabilities", "window_attention"):
-            # Only some models have attention.
-            able = [
-                n for n, each in enumerate(tables) if column in each and each[column].notna().all()
-            ]
-            if able:
-                rows = zip(*(tables[n][column] for n in able), strict=True)
-                averaged[column] = [np.average(members, 0, shares[able]) for members in rows]
+            means = mean_window_values(tables, weights, column)
+            if means is not None:
+                averaged[column] = means
         return averaged
 
     def probabilities(self, table: pd.DataFrame) -> Array:
@@ -87,8 +132,9 @@ class BinaryScorer(Scorer):
         return np.c_[1 - table["label"], table["label"]]
 
     def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
-        alone = list(table[["probability"]].to_numpy())
-        return table.assign(window_onsets=alone, window_probabilities=alone)
+        # Each recording becomes its own single window. Of the onsets only the count is read.
+        one_window = list(table[["probability"]].to_numpy())
+        return table.assign(window_onsets=one_window, window_probabilities=one_window)
 
     def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
         return table.assign(probability=tempered(self.probabilities(table), temperature)[:, 1])

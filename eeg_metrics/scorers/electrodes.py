@@ -1,19 +1,18 @@
 """The scorer of electrode-segments and their events."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from eeg_metrics.base import Scorer, thresholds
 from eeg_metrics.binary import (
     TITLES,
     Array,
 )
 from eeg_metrics.bootstrap import bootstrap
-from eeg_metrics.calibration import Cases
+from eeg_metrics.calibration import LEAST_PATIENTS, Cases
 from eeg_metrics.electrodes import (
     COARSE_LEVELS,
     EVENT_TITLES,
@@ -29,18 +28,18 @@ from eeg_metrics.electrodes import (
 )
 from eeg_metrics.events import TOLERANCES
 from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.scorers.averaging import mean_threshold
+from eeg_metrics.scorers.two_classes import TwoClassScorer
+
+_TITLES = {name: TITLES[name] for name in OF_SEGMENTS} | EVENT_TITLES
 
 
-class ElectrodeScorer(Scorer):
+class ElectrodeScorer(TwoClassScorer):
     """A decision for each channel in each segment, and the events that these make."""
 
     name = "electrode_labels"
     case = "electrode-segment"
-    classes = ("normal", "abnormal")
-    titles: ClassVar[Mapping[str, str]] = {
-        **{name: TITLES[name] for name in OF_SEGMENTS},
-        **EVENT_TITLES,
-    }
+    titles = _TITLES
     main = ("auroc", "f1", "discharge_false_alarms")
     names = tuple(titles)
     losses = tuple(f"{kind}_false_alarms" for kind in TOLERANCES)
@@ -79,8 +78,12 @@ class ElectrodeScorer(Scorer):
         tp, fp, tn, fn = histograms(table)[1].sum(1)
         return np.array([[tn, fp], [fn, tp]], int)
 
+    def _with_negatives(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table  # Abnormal recordings hold normal segments too.
+
     def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
-        return bool(table["patient"][table["electrode_labels"].map(np.any)].nunique() >= 5)
+        has_events = table["electrode_labels"].map(np.any)
+        return bool(table["patient"][has_events].nunique() >= LEAST_PATIENTS)
 
     @staticmethod
     def _with_logits(table: pd.DataFrame, logits: Iterator[np.ndarray]) -> pd.DataFrame:
@@ -104,7 +107,7 @@ class ElectrodeScorer(Scorer):
             return np.log(odds[0]) - np.log(odds[1])
 
         rows = zip(*(table.itertuples() for table in tables), strict=True)
-        threshold = np.average(list(map(thresholds, tables)), 0, weights).round(12)
+        threshold = mean_threshold(tables, weights)
         return self._with_logits(tables[0], map(mean, rows)).assign(threshold=threshold)
 
     def probabilities(self, table: pd.DataFrame) -> Array:

@@ -24,4 +24,4 @@ class AttentionMINet(BagModel):
     def pool(self, frames: torch.Tensor, mask: torch.Tensor) -> Pooled:
         values, weights = self.attention(frames, mask)
         features = (weights[..., None] * values).sum(1)
-        return Pooled(self.head(features)[:, 0], features, self.head(values)[..., 0], weights)
+        return Pooled(self.head(features), features, self.head(values), weights)

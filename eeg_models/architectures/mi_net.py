@@ -5,19 +5,44 @@ import torch.nn.functional as F
 
 from eeg_models.bags import BagModel, Pooled
 
+# Below this, log(softplus(z)) equals z in float32, and computing it would underflow.
+_LINEAR_BELOW = -15
+
+
+def _mean_over_frames(values: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
+    """From `(bag, frame, value)`, each bag's mean over its real frames."""
+    return (values * mask[..., None]).sum(1) / mask.sum(1)[:, None]
+
+
+def _abnormal_logit(frame_logits: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
+    """Each bag's logit, if its P(normal) is the geometric mean of its frames'.
+
+    The surprise s = -log P(normal) is then the mean of the frames' softplus, and the logit is
+    log(exp(s) - 1). For a tiny s that is log(s).
+    """
+    of_frames = F.softplus(frame_logits.clamp(min=_LINEAR_BELOW)).log()
+    of_frames = torch.where(frame_logits < _LINEAR_BELOW, frame_logits, of_frames)
+    log_surprise = of_frames.masked_fill(~mask, -torch.inf).logsumexp(1) - mask.sum(1).log()
+    surprise = log_surprise.clamp(min=_LINEAR_BELOW).exp()
+    logit = surprise + (-torch.expm1(-surprise)).log()
+    return torch.where(log_surprise < _LINEAR_BELOW, log_surprise, logit)
+
 
 class MiNet(BagModel):
-    """The paper's miNet: a bag's P(normal) is the geometric mean of its frames'."""
+    """The paper's miNet: a bag's P(normal) is the geometric mean of its frames'.
+
+    Among three or more classes none stands for normal, so each gets the geometric mean of its
+    probabilities, scaled to a sum of 1. The paper has two classes only.
+    """
 
     def pool(self, frames: torch.Tensor, mask: torch.Tensor) -> Pooled:
-        logits, count = self.head(frames)[..., 0].float(), mask.sum(1)
-        # s = -log P(normal) is a mean of softplus, and the logit log(exp(s) - 1). Where those would
-        # underflow, log(softplus(z)) is z and the logit is log(s).
-        each = torch.where(logits < -15, logits, F.softplus(logits.clamp(min=-15)).log())
-        log_s = each.masked_fill(~mask, -torch.inf).logsumexp(1) - count.log()
-        s = log_s.clamp(min=-15).exp()
-        logit = torch.where(log_s < -15, log_s, s + (-torch.expm1(-s)).log())
-        return Pooled(logit, (frames * mask[..., None]).sum(1) / count[:, None], logits)
+        frame_logits = self.head(frames).float()
+        if self.n_outputs > 2:
+            # The softmax of the mean logits is that scaled geometric mean.
+            logits = _mean_over_frames(frame_logits, mask)
+        else:
+            logits = _abnormal_logit(frame_logits[..., 0], mask)[:, None]
+        return Pooled(logits, _mean_over_frames(frames, mask), frame_logits)
 
 
 class SiNet(MiNet):

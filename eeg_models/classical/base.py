@@ -88,6 +88,7 @@ class ClassicalModel(EEGModel):
         return torch.from_numpy(logits).float().to(inputs[0].device)
 
     def setup(self, stage: str) -> None:
+        super().setup(stage)
         if self.trainer.world_size > 1 or (stage == "fit" and self.trainer.max_epochs != 1):
             raise ModelError(
                 f"{type(self).__name__} is fitted in one pass and one process: "

@@ -3,12 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import logit
 
 from eeg_metrics.extras import import_extra
 from eeg_models.classical.base import Arrays, Samples, seed
 from eeg_models.classical.boosting import dump_trees, fit_trees, load_trees
-from eeg_models.classical.handcrafted import HandcraftedModel, classes_of
+from eeg_models.classical.handcrafted import (
+    HandcraftedModel,
+    binary_logit,
+    class_logits,
+    classes_of,
+    has_every_class,
+    training_classes,
+)
 from eeg_models.errors import check_at_least_one
 
 
@@ -16,6 +22,7 @@ class BoostedEnsemble(HandcraftedModel):
     """The mean of several CatBoost models on all features. It needs the extra `classical`.
 
     Each keeps as many of its trees as give the best validation AUROC, and of equals the most.
+    With three or more classes that is CatBoost's AUC-mu, a mean over the pairs of classes.
 
     Args:
         members: Models, which differ in their seeds.
@@ -49,7 +56,7 @@ class BoostedEnsemble(HandcraftedModel):
         import_extra("catboost", "classical")
         self.members = members
         self._options = {
-            "objective": "Logloss",
+            "objective": "MultiClass" if n_outputs > 2 else "Logloss",
             "boosting_type": "Plain",
             "bootstrap_type": "MVS",
             "eval_metric": "AUC",
@@ -62,21 +69,24 @@ class BoostedEnsemble(HandcraftedModel):
         }
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
+        classes = training_classes(train)
         watched = None
-        if val is not None and len(set(classes_of(val))) == 2:
-            watched = (val.features, classes_of(val).astype(int))
+        if val is not None and has_every_class(val):
+            watched = (val.features, classes_of(val))
+        metric = "AUC:type=Mu" if self.n_outputs > 2 else "AUC"
         fitted = {}
         for member in range(self.members):
             trees = fit_trees(
                 self._options | {"random_seed": seed() + member},
                 train.features,
-                classes_of(train).astype(int),
+                classes,
                 sample_weight=train.weights,
                 eval_set=watched,
             )
             if watched:
-                curve = np.round(trees.evals_result_["validation"]["AUC"], 9)
-                trees.shrink(len(curve) - int(curve[::-1].argmax()))
+                curve = np.round(trees.evals_result_["validation"][metric], 9)
+                after_last_best = int(curve[::-1].argmax())
+                trees.shrink(len(curve) - after_last_best)
             fitted[f"trees_{member}"] = dump_trees(trees)
         return fitted
 
@@ -84,5 +94,8 @@ class BoostedEnsemble(HandcraftedModel):
         self._trees = [load_trees(self.fitted[f"trees_{member}"]) for member in range(self.members)]
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
-        mean = np.mean([each.predict_proba(features, thread_count=1) for each in self._trees], 0)
-        return logit(mean[:, 1:].clip(1e-7, 1 - 1e-7))
+        members = [trees.predict_proba(features, thread_count=1) for trees in self._trees]
+        mean = np.mean(members, axis=0)
+        if self.n_outputs > 2:
+            return class_logits(mean)
+        return binary_logit(mean[:, 1])

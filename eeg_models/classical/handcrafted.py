@@ -1,20 +1,59 @@
 """What the classical models of Poziomska et al. share: their features."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
+from scipy.special import logit
 
 from eeg_metrics.extras import import_extra
 from eeg_models.classical.base import ClassicalModel, Samples
+from eeg_models.errors import ModelError
 
 _BANDS = "0.5–2 1–3 2–4 3–6 4–8 6–10 8–13 10–15 13–18 15–21 18–24 21–27 24–30 27–40"
 
 
+_LEAST_PROBABILITY = 1e-7
+
+
 def classes_of(samples: Samples) -> np.ndarray:
-    """Whether each sample is abnormal. These estimators learn no fractions of raters."""
-    return samples.shares[:, 1] >= 0.5
+    """The index of each sample's class. These estimators learn no fractions of raters."""
+    if samples.shares.shape[1] == 2:
+        return (samples.shares[:, 1] >= 0.5).astype(int)
+    return samples.shares.argmax(1)
+
+
+def has_every_class(samples: Samples) -> bool:
+    """Whether each class has a sample."""
+    return len(np.unique(classes_of(samples))) == samples.shares.shape[1]
+
+
+def training_classes(train: Samples) -> np.ndarray:
+    """`classes_of` the training samples. An estimator would drop a class that they lack."""
+    if not has_every_class(train):
+        raise ModelError("Each class needs a training recording.")
+    return classes_of(train)
+
+
+def binary_logit(probability: np.ndarray) -> np.ndarray:
+    """The finite `(sample, 1)` logit of each probability of the positive class."""
+    return logit(probability.clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))[:, None]
+
+
+def class_logits(probabilities: np.ndarray) -> np.ndarray:
+    """Finite logits whose softmax is these `(sample, class)` probabilities."""
+    return np.log(probabilities.clip(_LEAST_PROBABILITY))
+
+
+class _Feature(NamedTuple):
+    """What a feature measures, in which band, and between the channels of which indices."""
+
+    kind: str
+    band: str
+    first: int | np.integer
+    second: int | np.integer
 
 
 class HandcraftedModel(ClassicalModel):
@@ -32,7 +71,8 @@ class HandcraftedModel(ClassicalModel):
         channels: Sequence[str] | None,
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
-        self.channels = list(channels or map(str, range(1, n_chans + 1)))
+        numbers = [str(number) for number in range(1, n_chans + 1)]
+        self.channels = list(channels or numbers)
         self._tangent = "covariance" in self.inputs
         if self._tangent:
             import_extra("pyriemann", "classical")
@@ -58,25 +98,35 @@ class HandcraftedModel(ClassicalModel):
         vectors = tangent_space(self._covariances(summaries), self.fitted["reference"])
         return np.c_[vectors.astype(np.float32), summaries[:, self.n_chans**2 :]]
 
+    def _describe_features(self) -> list[_Feature]:
+        """The features in the order of their columns."""
+        features = []
+        if self._tangent:
+            for first, second in zip(*np.triu_indices(self.n_chans), strict=True):
+                features.append(_Feature("covariance", "", first, second))
+        if "spectra" in self.inputs:
+            for edges in _BANDS.split():
+                band = f"{edges} Hz"
+                for channel in range(self.n_chans):
+                    features.append(_Feature("power", band, channel, channel))
+                for first, second in zip(*np.tril_indices(self.n_chans, -1), strict=True):
+                    features.append(_Feature("coherence", band, first, second))
+        return features
+
     def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:
-        size = self.n_chans
-        # Each feature's kind, band and two channels.
-        rows: list[tuple[Any, ...]] = [
-            ("covariance", "", *pair) for pair in zip(*np.triu_indices(size), strict=True)
-        ]
-        rows *= self._tangent
-        for band in _BANDS.split() * ("spectra" in self.inputs):
-            pairs = zip(*np.tril_indices(size, -1), strict=True)
-            rows += [("power", f"{band} Hz", channel, channel) for channel in range(size)]
-            rows += [("coherence", f"{band} Hz", *pair) for pair in pairs]
-        kinds, bands, first, second = map(np.array, zip(*rows, strict=True))
-        groups = {
-            "kind": {str(k): np.flatnonzero(kinds == k) for k in dict.fromkeys(kinds)},
-            "band": {str(b): np.flatnonzero(bands == b) for b in dict.fromkeys(bands) if b},
-        }
-        for kind in groups["kind"].copy():
-            groups[f"channel_{kind}"] = {
-                name: np.flatnonzero((kinds == kind) & ((first == row) | (second == row)))
-                for row, name in enumerate(self.channels)
-            }
-        return {name: each for name, each in groups.items() if len(each) > 1}
+        features = pd.DataFrame(self._describe_features())
+        by_kind = {}
+        for kind in features["kind"].unique():
+            by_kind[kind] = np.flatnonzero(features["kind"] == kind)
+        by_band = {}
+        for band in features["band"].unique():
+            if band:
+                by_band[band] = np.flatnonzero(features["band"] == band)
+        groupings = {"kind": by_kind, "band": by_band}
+        for kind in by_kind:
+            by_channel = {}
+            for index, channel in enumerate(self.channels):
+                involved = (features["first"] == index) | (features["second"] == index)
+                by_channel[channel] = np.flatnonzero(involved & (features["kind"] == kind))
+            groupings[f"channel_{kind}"] = by_channel
+        return {name: groups for name, groups in groupings.items() if len(groups) > 1}

@@ -1,6 +1,7 @@
 """What every task defines."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,40 +10,55 @@ import torch
 from eeg_metrics.base import Scorer
 from eeg_metrics.binary import THRESHOLD
 from eeg_metrics.outputs import Outputs
+from eeg_models.errors import ModelError
 
 
 class Task(ABC):
     """The part of a model that does not depend on its architecture.
 
     Attributes:
+        scorer: What scores its predictions.
+        named_classes: The user's names for its classes, if it has been given any.
         temperature: What its predictions' logits are divided by.
         threshold: The probability from which it calls something abnormal.
     """
 
     scorer: Scorer
+    named_classes: tuple[str, ...] | None = None
     temperature = 1.0
     threshold = THRESHOLD
+
+    def with_classes(self, classes: Sequence[str] | None) -> "Task":
+        """The task for data with these named classes. One that takes no names returns itself."""
+        return self
 
     def prepare(self, targets: torch.Tensor) -> None:  # noqa: B027
         """See the training samples' targets before training starts."""
 
     def state_dict(self) -> dict[str, Any]:
         """What was fitted that evaluation needs, as plain values."""
-        return {"temperature": self.temperature, "threshold": self.threshold}
+        state: dict[str, Any] = {"temperature": self.temperature, "threshold": self.threshold}
+        if self.named_classes:
+            state["classes"] = list(self.named_classes)
+        return state
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """The reverse of `state_dict`."""
-        self.temperature, self.threshold = state["temperature"], state["threshold"]
+        """Take over what was fitted from a `state_dict`."""
+        self.temperature = state["temperature"]
+        self.threshold = state["threshold"]
 
     def forget_decisions(self) -> None:
         """Go back to the model's own probabilities, and to deciding at 0.5."""
-        self.temperature, self.threshold = 1.0, THRESHOLD
+        self.temperature = 1.0
+        self.threshold = THRESHOLD
 
     def decided(self, table: pd.DataFrame) -> pd.DataFrame:
         """The result of `tabulate` at the task's temperature, and with its threshold."""
         if self.temperature != 1:
             table = self.scorer.temper(table, self.temperature)
-        return table.assign(threshold=self.threshold) if len(self.scorer.classes) == 2 else table
+        if len(self.scorer.classes) == 2:
+            table = table.assign(threshold=self.threshold)
+        return table
 
     @abstractmethod
     def shares(self, target: torch.Tensor) -> torch.Tensor:
@@ -50,7 +66,17 @@ class Task(ABC):
 
     def weights(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         """Each training sample's weight."""
-        return batch.get("weight", torch.ones(len(batch["target"]), device=batch["target"].device))
+        if "weight" in batch:
+            return batch["weight"]
+        return torch.ones(len(batch["target"]), device=batch["target"].device)
+
+    def log_odds(self, logits: torch.Tensor, index: int | None = None) -> torch.Tensor:
+        """What explanations follow: each sample's log-odds of class `index` against the rest."""
+        count = logits.shape[1]
+        if index is None or not 0 <= index < count:
+            raise ModelError(f"index is {index}, but must be a class from 0 to {count - 1}.")
+        rest = torch.cat([logits[:, :index], logits[:, index + 1 :]], dim=1)
+        return logits[:, index] - rest.logsumexp(1)
 
     @abstractmethod
     def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:

@@ -54,6 +54,10 @@ class ElectrodeLabels(Task):
     def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
         return F.binary_cross_entropy_with_logits(logits.float(), target.float())
 
+    def log_odds(self, logits: torch.Tensor, index: int | None = None) -> torch.Tensor:
+        """A soft maximum of each segment's logits over its channels, whatever `index` is."""
+        return logits.logsumexp(1)
+
     def overall_loss(self, outputs: Outputs) -> float:
         parts = zip(outputs.logits.split(_AT_ONCE), outputs.target.split(_AT_ONCE), strict=True)
         return sum(float(self.loss(*part)) * len(part[0]) for part in parts) / len(outputs.logits)

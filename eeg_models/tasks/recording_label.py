@@ -1,6 +1,7 @@
 """The task of telling two classes of recordings apart."""
 
-from typing import Literal
+import copy
+from collections.abc import Sequence
 
 import pandas as pd
 import torch
@@ -10,79 +11,64 @@ from eeg_metrics.outputs import Outputs
 from eeg_metrics.scorers import BinaryScorer
 from eeg_models.errors import ModelError
 from eeg_models.tasks.base import Task
+from eeg_models.tasks.class_label import ClassLabel
+from eeg_models.tasks.one_label import ClassWeights, OneLabelTask
 
 
-class RecordingLabel(Task):
+class RecordingLabel(OneLabelTask):
     """Every window learns its recording's label; a recording's probability is their mean.
 
     A multiple-instance model learns it from a bag of windows, and pools them in its own way.
+    The classes are normal and abnormal, or those that `data.classes` names.
 
     Args:
-        class_weights: Weights of normal and abnormal in the training loss, or `balanced` for the
-            inverse of their shares of the training windows.
+        class_weights: Each class's weight in the training loss, or `balanced` for the inverse of
+            their shares of the training windows.
         soft_labels: Learn a fraction of raters as it is. Otherwise, round it to a class.
     """
 
     scorer = BinaryScorer()
 
-    def __init__(
-        self,
-        class_weights: Literal["balanced"] | list[float] | None = None,
-        soft_labels: bool = True,
-    ) -> None:
-        self.class_weights = class_weights
+    def __init__(self, class_weights: ClassWeights = None, soft_labels: bool = True) -> None:
+        super().__init__(class_weights)
         self.soft_labels = soft_labels
-        self._weights = torch.ones(2)
-        if class_weights is not None and class_weights != "balanced":
-            if isinstance(class_weights, str) or len(class_weights) != 2 or min(class_weights) <= 0:
-                raise ModelError(
-                    f"class_weights is {class_weights!r}, but must be `balanced` or two positive "
-                    "numbers, for normal and abnormal."
-                )
-            self._weights = torch.tensor(class_weights, dtype=torch.float32)
+
+    def with_classes(self, classes: Sequence[str] | None) -> Task:
+        """With two names this task under those names, and with more a `ClassLabel`."""
+        if classes and len(classes) > 2:
+            return ClassLabel(classes, self.class_weights)
+        task = self
+        if classes and tuple(classes) != self.named_classes:
+            task = copy.copy(self)
+            task.named_classes = tuple(classes)
+            task.scorer = BinaryScorer(classes)
+        task._check_weight_count()
+        return task
 
     def shares(self, target: torch.Tensor) -> torch.Tensor:
         abnormal = (target if self.soft_labels else target >= 0.5).float()
         return torch.stack([1 - abnormal, abnormal], dim=1)
 
-    @staticmethod
-    def _two_logits(logits: torch.Tensor) -> torch.Tensor:
+    def _class_logits(self, logits: torch.Tensor) -> torch.Tensor:
         """A single logit is that of abnormal, against zero for normal."""
         if logits.ndim != 2 or logits.shape[1] > 2:
             raise ModelError(f"Expected one or two logits a window, not {tuple(logits.shape)}.")
         return F.pad(logits.float(), (2 - logits.shape[1], 0))
 
-    def prepare(self, targets: torch.Tensor) -> None:
-        if self.class_weights == "balanced":
-            self._weights = 0.5 / self.shares(targets).mean(0)
-
-    def weights(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
-        return self.shares(batch["target"]) @ self._weights.to(batch["target"].device)
-
-    def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
-        return F.cross_entropy(self._two_logits(logits), self.shares(target))
-
-    def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
-        self._weights = self._weights.to(logits.device)
-        target = self.shares(batch["target"])
-        return F.cross_entropy(self._two_logits(logits), target, weight=self._weights)
-
-    def overall_loss(self, outputs: Outputs) -> float:
-        if "pooled" not in outputs.extra:
-            return super().overall_loss(outputs)
-        firsts = [rows[0] for rows in outputs.by_recording().values()]
-        return float(self.loss(outputs.extra["pooled"][firsts, None], outputs.target[firsts]))
+    def log_odds(self, logits: torch.Tensor, index: int | None = None) -> torch.Tensor:
+        """Each sample's logit of the positive class, whatever `index` is."""
+        negative, positive = self._class_logits(logits).unbind(1)
+        return positive - negative
 
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
-        # In float64, or confident windows would all round to 1 and lose their order.
-        probability = self._two_logits(outputs.logits).double().softmax(1)[:, 1].numpy()
-        onset, label = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
-        windows, extra = outputs.by_recording(), outputs.extra
-        pooled = extra["pooled"].double().sigmoid().numpy() if "pooled" in extra else probability
-        rows = [(label[i[0]], pooled[i].mean(), onset[i], probability[i]) for i in windows.values()]
-        columns = ["label", "probability", "window_onsets", "window_probabilities"]
-        table = pd.DataFrame(rows, index=list(windows), columns=columns)
-        if "attention" in extra:
-            attention = extra["attention"].double().numpy()
-            table["window_attention"] = [attention[i] for i in windows.values()]
-        return table
+        of_windows = self._window_probabilities(outputs)[:, 1]
+        pooled = of_windows
+        if "pooled" in outputs.extra:
+            pooled = outputs.extra["pooled"][:, 0].double().sigmoid().numpy()
+        recordings = outputs.by_recording()
+        return self._table(
+            outputs,
+            recordings,
+            probability=[pooled[windows].mean() for windows in recordings.values()],
+            window_probabilities=[of_windows[windows] for windows in recordings.values()],
+        )

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr, softmax
 
 from eeg_metrics import electrodes
 from eeg_metrics.intervals import PatientDraws
-from eeg_metrics.scorers import BinaryScorer, VoteScorer
+from eeg_metrics.scorers import BinaryScorer, ElectrodeScorer, VoteScorer
 
 DRAWS = 199
 
@@ -129,12 +129,12 @@ class Electrodes(Population):
 
     def truth(self, rng):
         _, *counts = self.sample(rng, 30_000)
-        return electrodes._scores(*(each.sum(0) for each in counts))
+        return electrodes.all_scores(*(each.sum(0) for each in counts))
 
     def intervals(self, sample):
         patients, *counts = sample
         ends = electrodes.electrode_ends(PatientDraws(patients, DRAWS), *counts)
-        return {name: ends[name].interval() for name in electrodes.ElectrodeScorer.names}
+        return {name: ends[name].interval() for name in ElectrodeScorer.names}
 
 
 @cache

@@ -41,8 +41,8 @@ def test_padding_changes_no_output_gradient_or_running_statistic(kind):
 @POOLING
 def test_a_recording_in_parts_gives_what_it_gives_at_once(kind):
     model, x = kind(4, 128).eval(), 20 * torch.randn(300, 4, 128)
-    torch.testing.assert_close(model.whole(x).logit, model(x[None])[:, 1])
-    torch.testing.assert_close(model.whole(x.flip(0)).logit, model(x[None])[:, 1])
+    torch.testing.assert_close(model.whole(x).logits[:, 0], model(x[None])[:, 1])
+    torch.testing.assert_close(model.whole(x.flip(0)).logits[:, 0], model(x[None])[:, 1])
 
 
 def test_the_geometric_mean_survives_certain_frames():
@@ -51,7 +51,7 @@ def test_the_geometric_mean_survives_certain_frames():
 
     def pooled(*logits):
         frames = torch.tensor(logits, requires_grad=True)
-        logit = model.pool(frames[None, :, None], torch.ones(1, len(logits), dtype=bool)).logit
+        logit = model.pool(frames[None, :, None], torch.ones(1, len(logits), dtype=bool)).logits
         assert torch.autograd.grad(logit, frames)[0].isfinite().all()
         return logit.detach()
 

@@ -100,10 +100,6 @@ def test_published_counts_of_the_ablations(name, options, expected):
     ("n_chans", "n_times", "n_outputs", "sfreq"), [(19, 5001, 1, 100), (4, 7680, 6, 256)]
 )
 def test_shapes(kind, n_chans, n_times, n_outputs, sfreq):
-    if issubclass(kind, BagModel) and n_outputs > 2:
-        with pytest.raises(ModelError, match="no 6 outputs"):
-            small(kind, n_chans, n_times, n_outputs, sfreq)
-        n_outputs = 2
     model = small(kind, n_chans, n_times, n_outputs, sfreq)
     inputs = random_inputs(model, 3).values()
     assert model(*inputs).shape == (3, n_outputs)

@@ -19,7 +19,7 @@ def test_balanced_weights_apply_to_training_alone():
     )
     assert task.loss(LOGITS, target) == pytest.approx(log_loss(target, PROBABILITY))
     with pytest.raises(ModelError, match="class_weights"):
-        RecordingLabel([1, 2, 3])
+        RecordingLabel([1, 2, 3]).with_classes(None)
 
 
 def test_soft_labels_are_learnt_as_they_are_or_rounded():

@@ -1,0 +1,58 @@
+"""The user's names for the classes of a corpus, and how labels are matched to them."""
+
+from collections.abc import Mapping, Sequence
+
+from eeg_data.errors import DataError
+from eeg_data.reading.tables import parse_number
+
+# YAML reads names such as 0 and yes as numbers and booleans.
+ClassName = str | bool | int | float
+UNLABELLED = "unlabelled"
+
+
+def label_key(text: str) -> str:
+    """What labels and names are matched by: letter case aside, 1.0 is 1, and yes is true."""
+    number = parse_number(text)
+    if number is not None:
+        return f"{number:g}"
+    word = text.casefold()
+    return {"yes": "true", "no": "false"}.get(word, word)
+
+
+def _as_text(name: ClassName | None) -> str:
+    if isinstance(name, bool):
+        return "yes" if name else "no"
+    return "" if name is None else str(name).strip()
+
+
+def class_names(
+    classes: Sequence[ClassName] | None, label_map: Mapping[str, float] | None = None
+) -> list[str] | None:
+    """The value of `--data.classes` as checked text, or None if no classes are named."""
+    if classes is None:
+        return None
+    if label_map:
+        raise DataError(
+            "--data.classes and --data.label_map both say what the labels mean. Give one of them."
+        )
+    if isinstance(classes, str) or len(classes) < 2:
+        raise DataError(
+            f"--data.classes is {classes!r}, but must list two or more names, as in '[a, b, c]'."
+        )
+    names = [_as_text(name) for name in classes]
+    earlier: dict[str, str] = {}
+    for name in names:
+        if not name:
+            raise DataError("--data.classes has an empty name.")
+        if "/" in name:
+            raise DataError(
+                f"--data.classes has {name!r}, but a name cannot hold a '/', which separates the "
+                "parts of a score's name. Rename the class in the table too."
+            )
+        key = label_key(name)
+        if key == UNLABELLED:
+            raise DataError(f"--data.classes has {name!r}, which is kept for want of a label.")
+        if key in earlier:
+            raise DataError(f"--data.classes names a class twice: {earlier[key]!r} and {name!r}.")
+        earlier[key] = name
+    return names
