@@ -61,6 +61,8 @@ def check_choice(name: str, value: object, allowed: Iterable[object]) -> None:
 
 def check_positive(name: str, value: float | None, *, or_zero: bool = False) -> None:
     """Refuse a number that is not finite and above zero. None passes."""
-    if value is not None and not (0 < value < float("inf") or (or_zero and value == 0)):
+    if value is None or (or_zero and value == 0):
+        return
+    if not 0 < value < float("inf"):
         bound = "0 or more" if or_zero else "above 0"
         raise DataError(f"{name} is {value}, but must be {bound}.")

@@ -15,7 +15,7 @@ from eeg_data.reading.recording import Annotation
 
 
 class SignalInfo(NamedTuple):
-    """One signal as the header describes it."""
+    """One signal as the header describes it. `per_block` is its number of samples in a block."""
 
     label: str
     unit: str
@@ -71,11 +71,11 @@ class SignalFile(ABC):
         return onset + (stop - start) * self.block_seconds
 
     def rate(self, row: int) -> float:
-        """A signal's samples per second."""
+        """The sampling rate in Hz of the signal in this row."""
         return round(self.signals[row].per_block / self.block_seconds, 9)
 
     def largest(self, row: int) -> float:
-        """The size that a signal's values cannot exceed, if the format sets one."""
+        """A bound on the signal's absolute values, in its stated unit. Infinite if none is set."""
         return math.inf
 
     def started(self) -> datetime | None:
@@ -83,11 +83,13 @@ class SignalFile(ABC):
         return None
 
     def set_up(self) -> SetUp:
-        """How it was recorded."""
+        """The file's duration, number of signals, EEG sampling rate and day of recording."""
         names = self.channel_map.electrodes or self.channel_map.pairs
-        rows = [self.channel_map.rows[name][0] for name in names] or range(len(self.signals))
-        day = start.toordinal() if (start := self.started()) else None
-        return SetUp(float(self.duration), len(self.signals), float(max(map(self.rate, rows))), day)
+        eeg_rows = [self.channel_map.rows[name][0] for name in names]
+        sfreq = max(self.rate(row) for row in eeg_rows or range(len(self.signals)))
+        started = self.started()
+        day = started.toordinal() if started else None
+        return SetUp(float(self.duration), len(self.signals), float(sfreq), day)
 
     @abstractmethod
     def read(self, rows: list[int], start: int, stop: int) -> Iterable[NDArray[np.float32]]:

@@ -39,9 +39,13 @@ _REFERENCE = re.compile(
 )
 # The highest number that each letter has on the scalp. Beyond it, the letter names a connector.
 _HIGHEST = {"A": 2, "M": 2, "C": 6, "F": 12, "P": 12, "O": 12, "T": 12}
+# No bipolar montage has an ear, or another electrode, as the second of so many pairs.
+_PAIRS_OF_EAR_REFERENCE = 3
+_PAIRS_OF_SCALP_REFERENCE = 8
 
 
 def _parts(label: str) -> list[str]:
+    """The one or two sites in a label, in upper case and without prefix or reference."""
     text = _PREFIX.sub("", label.upper().strip(" .\0"))
     text = _REFERENCE.sub("", text)
     return [part.strip(" .") for part in re.split(r"[-:]", text)]
@@ -77,43 +81,57 @@ def _is_pair(name: str) -> bool:
     return len(parts) == 2 and all(_SITE.fullmatch(part) for part in parts)
 
 
+def _common_references(names: Sequence[str]) -> set[str]:
+    """The electrodes that end so many pairs that they must be the recording's reference."""
+    uses = Counter(name.split("-")[1] for name in set(names) if _is_pair(name))
+    references = set()
+    for electrode, count in uses.items():
+        is_ear = electrode in ("A1", "A2")
+        if count >= (_PAIRS_OF_EAR_REFERENCE if is_ear else _PAIRS_OF_SCALP_REFERENCE):
+            references.add(electrode)
+    return references
+
+
+def _connector_letters(sites: set[str]) -> set[str]:
+    """The letters that number a cap's connectors, as A1 to A32 do, and so name no scalp sites."""
+    beyond_scalp: Counter[str] = Counter()
+    for site in sites:
+        match = re.fullmatch(r"([A-Z])(\d{1,3})", site)
+        if match and match[1] in _HIGHEST and int(match[2]) > _HIGHEST[match[1]]:
+            beyond_scalp[match[1]] += 1
+    return {letter for letter, count in beyond_scalp.items() if count >= 2}
+
+
 class ChannelMap:
-    """Which of a file's signals carry which electrode or bipolar pair."""
+    """Which of a file's signals carry which electrode or bipolar pair.
+
+    Attributes:
+        labels: Those of the file's signals, as it spells them.
+        rows: For each normalised name, the indices of the signals that carry it.
+    """
 
     def __init__(self, labels: Sequence[str]) -> None:
         self.labels = list(labels)
         self.rows: dict[str, list[int]] = {}
         self._references: dict[int, str] = {}
-        parts = [_parts(label) for label in labels]
-        self._banks = self._find_banks(parts)
         names = [normalise(label) for label in labels]
-        uses = Counter(name.split("-")[1] for name in set(names) if _is_pair(name))
-        sites = {part[0] for part in parts}
-        for row, (name, (first, *_)) in enumerate(zip(names, parts, strict=True)):
-            if first[:1] in self._banks and first[1:].isdigit():
+        sites = [_parts(label)[0] for label in labels]
+        self._connector_letters = _connector_letters(set(sites))
+        common_references = _common_references(names)
+        for row, (name, site) in enumerate(zip(names, sites, strict=True)):
+            if site[:1] in self._connector_letters and site[1:].isdigit():
                 continue
-            if first in ("M1", "M2") and _ALIASES[first] in sites:
+            if site in ("M1", "M2") and _ALIASES[site] in sites:
                 continue  # A mastoid stands in for the ear only where there is no ear.
             self.rows.setdefault(name, []).append(row)
             if suffix := _REFERENCE.search(labels[row].upper().strip(" .\0")):
                 self._references[row] = suffix[1]
             if _is_pair(name):
                 electrode, reference = name.split("-")
-                # No bipolar montage uses an ear three times, or another electrode eight times.
-                if uses[reference] >= (3 if reference in ("A1", "A2") else 8):
+                if reference in common_references:
                     self._references[row] = reference
                     if electrode not in names:
                         self.rows.setdefault(electrode, []).append(row)
-
-    @staticmethod
-    def _find_banks(parts: list[list[str]]) -> set[str]:
-        beyond = Counter(
-            match[1]
-            for first in {part[0] for part in parts}
-            if (match := re.fullmatch(r"([A-Z])(\d{1,3})", first))
-            and int(match[2]) > _HIGHEST.get(match[1], 999)
-        )
-        return {letter for letter, count in beyond.items() if count >= 2}
 
     @property
     def electrodes(self) -> list[str]:
@@ -135,14 +153,15 @@ class ChannelMap:
             raise RecordingError(self.explain(missing))
 
     def explain(self, missing: Sequence[str]) -> str:
-        """Why these channels are not there."""
+        """A phrase for an error: which channels are missing, and the likely cause."""
         if self.electrodes or any(_is_pair(name) for name in missing):
             lack = f"missing channels {listing(missing, 21)}"
         else:
             lack = "missing all 10-20 electrodes"
-        if self._banks:
+        if self._connector_letters:
+            letter = min(self._connector_letters)
             return (
-                f"{lack}: labels such as {min(self._banks)}1 number the connectors of a "
+                f"{lack}: labels such as {letter}1 number the connectors of a "
                 f"{len(self.labels)}-channel cap and are not 10-20 sites"
             )
         if len(self.pairs) > len(self.electrodes) and not any(map(_is_pair, missing)):

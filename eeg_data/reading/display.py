@@ -11,13 +11,18 @@ from eeg_data.signal.montages import MONTAGES, derivation
 
 SFREQ = 128
 FILTERS = "0.5–60 Hz, with notches at 50 and 60 Hz"
-_MARGIN = 4
+# Read to either side of what is shown, so that the filters have settled.
+_MARGIN_SECONDS = 4
+_FEWEST_PAIRS = 4
 
 
 class Display:
     """The pairs of the double banana that a file has, or if it has hardly any, the `fallback`.
 
     Args:
+        file: The opened recording.
+        fallback: The channels to show as they are, if too few pairs can be made.
+        unit: That of channels whose header gives none.
         sources: The only channels to make pairs of. By default, all that the file has.
     """
 
@@ -29,10 +34,13 @@ class Display:
         sources: Sequence[str] | None = None,
     ) -> None:
         stored = sources or list(file.channel_map.rows)
-        pairs = MONTAGES["double_banana"]
-        self.channels = [p for p in pairs if set(derivation([p], stored)[0]) <= set(stored)]
+        self.channels = []
+        for pair in MONTAGES["double_banana"]:
+            needed, _ = derivation([pair], stored)
+            if set(needed) <= set(stored):
+                self.channels.append(pair)
         names, self._matrix = derivation(self.channels, stored)
-        if len(self.channels) < 4:
+        if len(self.channels) < _FEWEST_PAIRS:
             self.channels = names = list(fallback)
             self._matrix = np.eye(len(names), dtype=np.float32)
         self._reader = Reader(file, names, unit=unit, keep_nan=True)
@@ -41,18 +49,27 @@ class Display:
         """`(channel, time)` microvolts at `SFREQ`, with NaN where nothing was recorded."""
         out = np.full((len(self.channels), round(seconds * SFREQ)), np.nan, np.float32)
         rate = self._reader.sfreq
-        for origin, end, onset in self._reader.spans:
-            first = max(origin + round((start - _MARGIN - onset) * rate), origin)
-            last = min(origin + round((start + seconds + _MARGIN - onset) * rate), end)
+        for span in self._reader.spans:
+            first = span.start + round((start - _MARGIN_SECONDS - span.onset) * rate)
+            last = span.start + round((start + seconds + _MARGIN_SECONDS - span.onset) * rate)
+            first = max(first, span.start)
+            last = min(last, span.stop)
             if last - first < 2:
                 continue
-            x = self._reader.read(first, last)
-            missing.bridge(x, np.isnan(x))
-            x = filters.band_pass(self._matrix @ x, rate, 0.5, 60, [1, 4])
-            for mains in (50, 60):
-                x = filters.notch(x, rate, mains, 20)
-            x = filters.resample(x, rate, SFREQ)
-            at = round((onset + (first - origin) / rate - start) * SFREQ)
-            target = out[:, max(at, 0) : max(at + x.shape[1], 0)]
-            target[:] = x[:, max(-at, 0) :][:, : target.shape[1]]
+            signals = self._filtered(first, last)
+            # Where they begin in `out`. The margin lies before its start, and is cut off.
+            offset = round((span.onset + (first - span.start) / rate - start) * SFREQ)
+            target = out[:, max(offset, 0) : max(offset + signals.shape[1], 0)]
+            skipped = max(-offset, 0)
+            target[:] = signals[:, skipped : skipped + target.shape[1]]
         return out
+
+    def _filtered(self, first: int, last: int) -> np.ndarray:
+        """The file's samples `first:last` in the montage, filtered and resampled to `SFREQ`."""
+        rate = self._reader.sfreq
+        signals = self._reader.read(first, last)
+        missing.bridge(signals, np.isnan(signals))
+        signals = filters.band_pass(self._matrix @ signals, rate, low=0.5, high=60, order=[1, 4])
+        for mains in (50, 60):
+            signals = filters.notch(signals, rate, mains, quality=20)
+        return filters.resample(signals, rate, SFREQ)

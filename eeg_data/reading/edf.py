@@ -15,10 +15,23 @@ from numpy.typing import NDArray
 
 from eeg_data.errors import UnreadableError
 from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
-from eeg_data.reading.limits import MOST_HZ, MOST_SIGNALS
+from eeg_data.reading.limits import MOST_HZ, MOST_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.recording import Annotation
 
-_FIELDS = {
+# The header has a fixed part of this many bytes, and as many again for each signal.
+_HEADER_BYTES = 256
+# Where the fields of the fixed part lie.
+_VERSION = slice(0, 8)
+_BDF_MARK = slice(1, 8)
+_PATIENT = slice(8, 88)
+_START_DATE_AND_TIME = slice(168, 184)
+_HEADER_SIZE = slice(184, 192)
+_VARIANT = slice(192, 197)
+_N_RECORDS = slice(236, 244)
+_RECORD_DURATION = slice(244, 252)
+_N_SIGNALS = slice(252, 256)
+# The bytes of each signal's fields. The header gives one field for all signals, then the next.
+_SIGNAL_FIELDS = {
     "label": 16,
     "transducer": 80,
     "unit": 8,
@@ -61,7 +74,8 @@ def _count(raw: bytes, name: str, least: int) -> int:
 def parse_annotations(record: bytes) -> Iterator[Annotation]:
     """The annotations of one data record. The one that keeps its time has no text."""
     for entry in record.rstrip(b"\0").split(b"\0"):
-        time, previous = None, None
+        time = None
+        previous = None
         for token in entry.removesuffix(b"\x14").split(b"\x14"):
             # Nihon Kohden starts a new list after the timekeeping one without ending that.
             if not previous and (match := _TIME.fullmatch(token)):
@@ -75,7 +89,7 @@ def read_sex_and_age(path: Path) -> tuple[str | None, float | None]:
     """Sex and age as TUH writes them into the patient field, where the file has them."""
     try:
         with path.open("rb") as file:
-            patient = file.read(88)[8:]
+            patient = file.read(_PATIENT.stop)[_PATIENT]
     except OSError:
         return None, None
     sex = re.match(rb"\S+ ([MF]) ", patient)
@@ -92,51 +106,70 @@ class EdfFile(SignalFile):
         self.path = path
         self.notes = []
         with path.open("rb") as file:
-            head = file.read(256)
-            if len(head) < 256 or not (head[:8].strip(b" \0") == b"0" or head[1:8] == b"BIOSEMI"):
+            header = file.read(_HEADER_BYTES)
+            is_edf = header[_VERSION].strip(b" \0") == b"0"
+            is_bdf = header[_BDF_MARK] == b"BIOSEMI"
+            if len(header) < _HEADER_BYTES or not (is_edf or is_bdf):
                 raise UnreadableError("not an EDF or BDF file: it does not begin with their header")
-            count = _count(head[252:256], "number of signals", 1)
+            count = _count(header[_N_SIGNALS], "number of signals", least=1)
             if count > MOST_SIGNALS:
                 raise UnreadableError(f"it claims {count} signals, and the limit is {MOST_SIGNALS}")
-            table = file.read(256 * count)
-        if len(table) < 256 * count:
+            signal_header = file.read(_HEADER_BYTES * count)
+        if len(signal_header) < _HEADER_BYTES * count:
             raise UnreadableError("the file ends inside its header")
-        self._stamp = head[168:184]
-        self._width = 3 if head[1:8] == b"BIOSEMI" else 2
-        self._offset = 256 * (count + 1)
-        if _number(head[184:192], "header size") != self._offset:
+        self._start_field = header[_START_DATE_AND_TIME]
+        self._sample_bytes = 3 if is_bdf else 2
+        self._data_offset = _HEADER_BYTES * (count + 1)
+        if _number(header[_HEADER_SIZE], "header size") != self._data_offset:
             raise UnreadableError("damaged header: its size does not fit its number of signals")
-        self._parse_signals(table, count)
-        self.block_seconds = _number(head[244:252], "record duration")
-        if not 1 / MOST_HZ <= self.block_seconds <= 86_400:
+        self._parse_signals(signal_header, count)
+        self.block_seconds = _number(header[_RECORD_DURATION], "record duration")
+        if not 1 / MOST_HZ <= self.block_seconds <= SECONDS_A_DAY:
             raise UnreadableError(f"damaged header: a record lasts {self.block_seconds:g} s")
-        if max(map(self.rate, range(len(self.signals)))) > MOST_HZ:
+        if self._highest_rate() > MOST_HZ:
             raise UnreadableError(f"damaged header: a sampling rate is above {MOST_HZ} Hz")
-        self._records = self._count_records(_count(head[236:244], "number of records", -1))
-        discontinuous = head[192:197] in (b"EDF+D", b"BDF+D")
-        self.stretches = self._find_gaps() if discontinuous else [Stretch(0, self._records, 0.0)]
+        stated_records = _count(header[_N_RECORDS], "number of records", least=-1)
+        self._n_records = self._count_records(stated_records)
+        if header[_VARIANT] in (b"EDF+D", b"BDF+D"):
+            self.stretches = self._find_stretches()
+        else:
+            self.stretches = [Stretch(0, self._n_records, 0.0)]
 
-    def _parse_signals(self, table: bytes, count: int) -> None:
+    def _highest_rate(self) -> float:
+        return max(self.rate(row) for row in range(len(self.signals)))
+
+    def _parse_signals(self, header: bytes, count: int) -> None:
+        """Find the slots of a data record: one for each signal of the header, annotations too."""
         self._fields: dict[str, list[bytes]] = {}
-        at = 0
-        for name, size in _FIELDS.items():
-            self._fields[name] = [table[at + i * size : at + (i + 1) * size] for i in range(count)]
-            at += count * size
+        start = 0
+        for name, size in _SIGNAL_FIELDS.items():
+            stop = start + count * size
+            self._fields[name] = [header[at : at + size] for at in range(start, stop, size)]
+            start = stop
         labels = [_text(raw) for raw in self._fields["label"]]
-        lengths = [_count(n, "samples per record", 0) for n in self._fields["samples per record"]]
-        self._bounds = self._width * np.cumsum([0, *lengths])
-        filled = [i for i in range(count) if lengths[i]]
-        self._annotation_slots = [i for i in filled if labels[i].lower() in _ANNOTATION_LABELS]
-        self._slots = [i for i in filled if i not in self._annotation_slots]
-        if not self._slots:
+        lengths = [
+            _count(raw, "samples per record", least=0) for raw in self._fields["samples per record"]
+        ]
+        # The byte of a record at which each slot begins, and last the record's size.
+        self._bounds = self._sample_bytes * np.cumsum([0, *lengths])
+        self._annotation_slots: list[int] = []
+        self._signal_slots: list[int] = []
+        self.signals = []
+        for slot, (label, length) in enumerate(zip(labels, lengths, strict=True)):
+            if length == 0:
+                continue
+            if label.lower() in _ANNOTATION_LABELS:
+                self._annotation_slots.append(slot)
+            else:
+                self._signal_slots.append(slot)
+                self.signals.append(SignalInfo(label, _text(self._fields["unit"][slot]), length))
+        if not self.signals:
             held = "annotations only, and " if self._annotation_slots else ""
             raise UnreadableError(f"the file holds {held}no signals")
-        self.signals = [
-            SignalInfo(labels[i], _text(self._fields["unit"][i]), lengths[i]) for i in self._slots
-        ]
 
     def _count_records(self, stated: int) -> int:
-        whole, rest = divmod(self.path.stat().st_size - self._offset, int(self._bounds[-1]))
+        """How many data records to read, with a note if the header states another number."""
+        whole, rest = divmod(self.path.stat().st_size - self._data_offset, int(self._bounds[-1]))
         if whole == 0:
             raise UnreadableError("the file ends before its first whole data record")
         if 0 < stated < whole:
@@ -153,53 +186,61 @@ class EdfFile(SignalFile):
             self.notes.append(f"ignored {rest} bytes after the last whole record")
         return whole
 
-    def _map(self) -> NDArray[np.uint8]:
-        shape = (self._records, int(self._bounds[-1]))
-        return np.asarray(np.memmap(self.path, np.uint8, "r", self._offset, shape))
+    def _records(self) -> NDArray[np.uint8]:
+        """The file's data as `(record, byte)`, memory-mapped."""
+        shape = (self._n_records, int(self._bounds[-1]))
+        return np.asarray(np.memmap(self.path, np.uint8, "r", self._data_offset, shape))
 
     def _slot(self, records: NDArray[np.uint8], slot: int) -> NDArray[np.uint8]:
         return records[:, self._bounds[slot] : self._bounds[slot + 1]]
 
-    def _find_gaps(self) -> list[Stretch]:
+    def _find_stretches(self) -> list[Stretch]:
+        """The runs of records without a gap, from the time that each record states."""
         if not self._annotation_slots:
             raise UnreadableError("marked as discontinuous, but has no record of when its gaps are")
         onsets = []
-        for index, record in enumerate(self._slot(self._map(), self._annotation_slots[0])):
+        for index, record in enumerate(self._slot(self._records(), self._annotation_slots[0])):
             if not (time := _TIME.match(record[:64].tobytes())):
                 raise UnreadableError(f"marked as discontinuous, but record {index} has no time")
             onsets.append(float(time[1]))
         # Writers round these times, often to the millisecond.
-        tolerance = max(0.5 / max(map(self.rate, range(len(self.signals)))), 1.5e-3)
-        slack = np.diff(onsets) - self.block_seconds
-        if (slack < -tolerance).any():
-            raise UnreadableError(f"record {slack.argmin() + 1} begins before the last one ends")
-        starts = [0, *(np.flatnonzero(slack > tolerance) + 1).tolist()]
-        stops = [*starts[1:], self._records]
-        return [Stretch(a, b, onsets[a] - onsets[0]) for a, b in zip(starts, stops, strict=True)]
+        tolerance = max(0.5 / self._highest_rate(), 1.5e-3)
+        gaps = np.diff(onsets) - self.block_seconds
+        if (gaps < -tolerance).any():
+            raise UnreadableError(f"record {gaps.argmin() + 1} begins before the last one ends")
+        starts = [0, *(np.flatnonzero(gaps > tolerance) + 1).tolist()]
+        stops = [*starts[1:], self._n_records]
+        return [
+            Stretch(start, stop, onsets[start] - onsets[0])
+            for start, stop in zip(starts, stops, strict=True)
+        ]
 
     def _calibration(self, row: int) -> tuple[float, float]:
         """The gain, and the digital value that stands for zero."""
         label = self.signals[row].label
-        low, high, digital_low, digital_high = (
-            _number(self._fields[f"{kind} {end}"][self._slots[row]], f"{kind} {end} of {label}")
-            for kind in ("physical", "digital")
-            for end in ("minimum", "maximum")
-        )
+
+        def field(name: str) -> float:
+            return _number(self._fields[name][self._signal_slots[row]], f"{name} of {label}")
+
+        low, high = field("physical minimum"), field("physical maximum")
+        digital_low, digital_high = field("digital minimum"), field("digital maximum")
         if low == high or digital_low == digital_high:
             raise UnreadableError(f"damaged header: channel {label} has no range to scale it by")
         gain = (high - low) / (digital_high - digital_low)
-        return gain, digital_low - low / gain if gain else math.nan
+        zero = digital_low - low / gain if gain else math.nan
+        return gain, zero
 
     def largest(self, row: int) -> float:
         gain, zero = self._calibration(row)
-        # A zero too large for float32 gives no numbers at all.
-        return abs(gain) * (256**self._width + abs(zero)) if abs(zero) < 1e30 else math.inf
+        if abs(zero) < 1e30:
+            return abs(gain) * (256**self._sample_bytes + abs(zero))
+        return math.inf  # A zero too large for float32 gives no numbers at all.
 
     def read(self, rows: list[int], start: int, stop: int) -> Iterator[NDArray[np.float32]]:
-        records = self._map()[start:stop]
+        records = self._records()[start:stop]
         for row in rows:
-            raw = self._slot(records, self._slots[row])
-            if self._width == 2:
+            raw = self._slot(records, self._signal_slots[row])
+            if self._sample_bytes == 2:
                 values = raw.view("<i2").astype(np.float32).ravel()
             else:
                 # The three bytes go into the top of an int32, and the shift extends their sign.
@@ -213,14 +254,19 @@ class EdfFile(SignalFile):
             yield values  # One at a time, so that each reuses the memory of the last.
 
     def _delay(self) -> float:
-        """The first sample may lie a fraction of a second after the header's start time."""
-        slots = (self._slot(self._map()[:1], slot) for slot in self._annotation_slots[:1])
-        first = next((each for slot in slots for each in parse_annotations(slot.tobytes())), None)
-        return first.onset if first and not first.description else 0.0
+        """Seconds from the header's start time to the first sample, usually less than one."""
+        if not self._annotation_slots:
+            return 0.0
+        first_record = self._slot(self._records()[:1], self._annotation_slots[0])
+        first = next(parse_annotations(first_record.tobytes()), None)
+        if first is None or first.description:
+            return 0.0
+        return first.onset
 
     def started(self) -> datetime | None:
         try:
-            start = datetime.strptime(_text(self._stamp).replace(":", "."), "%d.%m.%y%H.%M.%S")
+            text = _text(self._start_field).replace(":", ".")
+            start = datetime.strptime(text, "%d.%m.%y%H.%M.%S")
             # EDF's two digits run from 1985 to 2084.
             start = start.replace(year=1985 + (start.year - 1985) % 100)
             return start + timedelta(seconds=self._delay())
@@ -228,12 +274,10 @@ class EdfFile(SignalFile):
             return None
 
     def annotations(self) -> list[Annotation]:
-        records = self._map()
-        found = [
-            annotation
-            for slot in self._annotation_slots
-            for record in self._slot(records, slot)
-            for annotation in parse_annotations(record.tobytes())
-        ]
-        origin = self._delay()
-        return sorted(a._replace(onset=a.onset - origin) for a in found if a.description)
+        records = self._records()
+        found: list[Annotation] = []
+        for slot in self._annotation_slots:
+            for record in self._slot(records, slot):
+                found.extend(parse_annotations(record.tobytes()))
+        delay = self._delay()
+        return sorted(note._replace(onset=note.onset - delay) for note in found if note.description)

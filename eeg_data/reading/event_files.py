@@ -8,52 +8,74 @@ import pandas as pd
 
 from eeg_data.errors import DataError, suggestion
 from eeg_data.reading.channels import ELECTRODES_21, normalise
-from eeg_data.reading.events import BACKGROUND, NEGATIVE, Event, wanted
+from eeg_data.reading.events import BACKGROUND, NEGATIVE, Event, is_background
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
 from eeg_data.reading.text import mentions, read_text
 from eeg_data.signal.montages import MONTAGES
 
-_SECONDS = ("", "s", "sec", "seconds")
+
+def _with_units(*headings: str) -> list[str]:
+    """Each heading as it is, and with each usual way to add that it holds seconds."""
+    return [heading + unit for heading in headings for unit in ("", "s", "sec", "seconds")]
+
+
 COLUMNS = {
-    "onset": [f"{a}{b}" for a in ("onset", "start", "start_time") for b in _SECONDS],
-    "duration": [f"duration{b}" for b in _SECONDS],
-    "end": [f"{a}{b}" for a in ("end", "stop", "end_time", "stop_time") for b in _SECONDS],
+    "onset": _with_units("onset", "start", "start_time"),
+    "duration": _with_units("duration"),
+    "end": _with_units("end", "stop", "end_time", "stop_time"),
     "channels": ["channel", "electrode", "electrodes", "ch_names"],
     "label": ["trial_type", "event_type", "event", "description"],
 }
 _NOTHING = ("", "n/a", "na", "nan", "-")
+_POSITIVE = ("1", "1.0", "1,0", "yes", "true", "positive")
+# Seconds by which a row's end may differ from its onset plus its duration, through rounding.
+_END_TOLERANCE = 0.011
 _TUEV_LABELS = ("spsw", "gped", "pled", "eyem", "artf", "bckg")
 
 
 def _channels(text: str) -> tuple[str, ...]:
+    """The normalised names in a cell that lists channels. None are named if it means all."""
     if text.lower() in (*_NOTHING, "all", "term"):
         return ()
     # Spaces part channels too, except the one after a prefix and those around a pair's dash.
-    text = re.sub(r"(?i)\b(EEG|POL) +", "", re.sub(r" *[-–] *", "-", text))
+    text = re.sub(r" *[-–] *", "-", text)
+    text = re.sub(r"(?i)\b(EEG|POL) +", "", text)
     return tuple(dict.fromkeys(normalise(name) for name in re.findall(r"[^\s,;|/]+", text)))
 
 
+def _seconds(cells: Mapping[str, str], column: str, may_be_negative: bool = False) -> float | None:
+    """The time in one column of a row, or None if it has none."""
+    text = cells.get(column, "")
+    if text.lower() in _NOTHING:
+        return None
+    value = parse_number(text)
+    if value is None or (value < 0 and not may_be_negative):
+        raise DataError(f"the {column} is {text!r}, but must be seconds, of 0 or more.")
+    return value
+
+
 def _event(cells: Mapping[str, str], where: str, early: bool) -> Event | None:
-    times = {}
-    for name in ("onset", "duration", "end"):
-        if (text := cells.get(name, "")).lower() not in _NOTHING:
-            value = parse_number(text)
-            if value is None or (value < 0 and not (early and name == "onset")):
-                raise DataError(f"the {name} is {text!r}, but must be seconds, of 0 or more.")
-            times[name] = value
-    label, channels = cells.get("label", ""), _channels(cells.get("channels", ""))
-    label = "" if label.lower() in _NOTHING else label
-    if "onset" not in times:
-        if times or channels or wanted([Event(0, 0, (), label or "bckg", "")], None):
+    """The event in a row, or None for a row that only says that there is none."""
+    onset = _seconds(cells, "onset", may_be_negative=early)
+    duration = _seconds(cells, "duration")
+    end = _seconds(cells, "end")
+    has_extent = duration is not None or end is not None
+    channels = _channels(cells.get("channels", ""))
+    label = cells.get("label", "")
+    if label.lower() in _NOTHING:
+        label = ""
+    if onset is None:
+        if has_extent or channels or (label and not is_background(label)):
             raise DataError("the event has no onset.")
         return None
-    onset = times["onset"]
     # BIDS writes n/a for a mark without a duration. An empty cell is more likely forgotten.
-    if len(times) == 1 and cells.get("duration", "").lower() != "n/a":
+    if not has_extent and cells.get("duration", "").lower() != "n/a":
         raise DataError("the event has neither duration nor end. For an instant, write 0.")
-    end = times.get("end", onset + times.get("duration", 0))
-    if end < onset or abs(end - onset - times.get("duration", end - onset)) > 0.011:
+    if end is None:
+        end = onset + (0 if duration is None else duration)
+    contradicts_duration = duration is not None and abs(end - onset - duration) > _END_TOLERANCE
+    if end < onset or contradicts_duration:
         raise DataError(
             f"the end ({end:g} s) does not fit the onset ({onset:g} s) or the duration."
         )
@@ -61,28 +83,37 @@ def _event(cells: Mapping[str, str], where: str, early: bool) -> Event | None:
 
 
 def _meaning(heading: str, cells: pd.Series) -> str | None:
-    """The column that one with an unknown heading seems to be."""
+    """`channels` or `label`, if a column with an unknown heading seems to hold those."""
     words = set(cells.str.casefold()) - set(_NOTHING)
-    named = {part for word in words for name in _channels(word) for part in name.split("-")}
-    if suggestion(heading.lower(), ["channels", "electrodes"], cutoff=0.7) or (
-        named and 2 * len(named & set(ELECTRODES_21)) > len(named)
-    ):
+    sites = set()
+    for word in words:
+        for channel in _channels(word):
+            sites.update(channel.split("-"))
+    mostly_electrodes = len(sites & set(ELECTRODES_21)) > len(sites) / 2
+    if mostly_electrodes or suggestion(heading.lower(), ["channels", "electrodes"], cutoff=0.7):
         return "channels"
-    yes_or_no = words <= {*NEGATIVE, "1", "1.0", "1,0", "yes", "true", "positive"}
-    return "label" if words & set(BACKGROUND + NEGATIVE * yes_or_no) else None
+    if words & set(BACKGROUND):
+        return "label"
+    only_yes_or_no = words <= {*NEGATIVE, *_POSITIVE}
+    if only_yes_or_no and words & set(NEGATIVE):
+        return "label"
+    return None
 
 
 def parse_events(
     file: Path, table: pd.DataFrame, others: pd.DataFrame, early: bool = False
 ) -> dict[int, Event]:
-    """The event in each row of a table with `COLUMNS`. A row without times has none.
+    """The events of a table with `COLUMNS`, by row number. A row without times has none.
 
+    `others` holds the file's remaining columns, as `read_table` returns them.
     With `early`, an event may begin before the recording, as BIDS allows.
     """
     # Ignoring these would spread focal events over the head, or count background as events.
-    for heading, column in others.items() if not {"channels", "label"} <= set(table) else ():
-        if (name := _meaning(heading, column)) and name not in table:
-            raise DataError(f"{file}: rename the column {heading!r} to {name!r}, or remove it.")
+    if "channels" not in table or "label" not in table:
+        for heading, column in others.items():
+            name = _meaning(heading, column)
+            if name and name not in table:
+                raise DataError(f"{file}: rename the column {heading!r} to {name!r}, or remove it.")
     check_decimal_marks(file, table.filter(["onset", "duration", "end"]))
     events = {}
     for row, cells in zip(table.index, table.to_dict("records"), strict=True):
@@ -96,8 +127,10 @@ def parse_events(
 
 def read_sidecar(file: Path) -> list[Event]:
     """One recording's BIDS `events.tsv`, or its `.csv` or `.csv_bi` of TUSZ."""
-    # Beside BIDS's own column, a description is only a remark.
-    columns = COLUMNS | ({"label": ["trial_type"]} if mentions(file, "trial_type") else {})
+    columns = dict(COLUMNS)
+    if mentions(file, "trial_type"):
+        # Beside BIDS's own column, a description is only a remark.
+        columns["label"] = ["trial_type"]
     table, others = read_table(file, columns, ["onset"], empty=True)
     return list(parse_events(file, table, others, early=file.suffix == ".tsv").values())
 
@@ -108,47 +141,66 @@ def read_tuev(file: Path) -> list[Event]:
     for row, line in enumerate(read_text(file).split("\n"), 1):
         if not line.strip():
             continue
-        numbers = [parse_number(cell.strip()) for cell in line.split(",")]
-        channel, start, stop, label = numbers if len(numbers) == 4 else [None] * 4
-        known = channel in range(22) and label in range(1, 7)
-        if not known or start is None or stop is None or not 0 <= start <= stop:
+        event = _tuev_event(line, f"{file.name}, row {row}")
+        if event is None:
             raise DataError(
                 f"{file}, row {row}: expected a channel from 0 to 21, start, stop, and a label "
                 "from 1 to 6."
             )
-        pair, name = MONTAGES["tcp"][int(channel or 0)], _TUEV_LABELS[int(label or 0) - 1]
-        events.append(Event(start, stop, (pair,), name, f"{file.name}, row {row}"))
+        events.append(event)
     return events
+
+
+def _tuev_event(line: str, where: str) -> Event | None:
+    """The event in a line of a `.rec`, or None if the line is damaged."""
+    numbers = [parse_number(cell.strip()) for cell in line.split(",")]
+    if len(numbers) != 4:
+        return None
+    channel, start, stop, label = numbers
+    if channel is None or start is None or stop is None or label is None:
+        return None
+    pairs = MONTAGES["tcp"]
+    if channel not in range(len(pairs)) or label not in range(1, len(_TUEV_LABELS) + 1):
+        return None
+    if not 0 <= start <= stop:
+        return None
+    return Event(start, stop, (pairs[int(channel)],), _TUEV_LABELS[int(label) - 1], where)
 
 
 def read_chbmit_summary(file: Path) -> dict[str, list[Event]]:
     """The seizures of each file that a `chbNN-summary.txt` lists."""
+
+    def damaged(row: int) -> DataError:
+        return DataError(f"{file}, row {row}: this line is damaged or out of place.")
+
     found: dict[str, list[Event]] = {}
     stated: dict[str, int] = {}
-    name, start = None, None
+    name = None
+    onset = None  # That of a seizure whose end is still to come.
     for row, line in enumerate(read_text(file).split("\n"), 1):
         key, _, value = (part.strip() for part in line.partition(":"))
-        edge = re.fullmatch(r"Seizure (?:\d+ )?(Start|End) Time", key)
-        if key == "File Name" and value not in found and start is None:
-            found[name := value] = []
-        elif edge or key in ("File Name", "Number of Seizures in File"):
-            digits = re.fullmatch(r"(\d{1,9})(?: +seconds)?", value)
-            ends = bool(edge and edge[1] == "End")
-            if (
-                not (name and digits)
-                or ends != (start is not None)
-                or int(digits[1]) < (start or 0)
-            ):
-                raise DataError(f"{file}, row {row}: this line is damaged or out of place.")
-            if not edge:
-                stated[name] = int(digits[1])
-            elif start is None:
-                start = int(digits[1])
-            else:
-                found[name].append(
-                    Event(start, int(digits[1]), (), "seizure", f"{file.name}, row {row}")
-                )
-                start = None
+        if key == "File Name" and value not in found and onset is None:
+            name = value
+            found[name] = []
+            continue
+        seizure_time = re.fullmatch(r"Seizure (?:\d+ )?(Start|End) Time", key)
+        if not seizure_time and key not in ("File Name", "Number of Seizures in File"):
+            continue
+        digits = re.fullmatch(r"(\d{1,9})(?: +seconds)?", value)
+        if not name or not digits:
+            raise damaged(row)
+        number = int(digits[1])
+        if seizure_time and seizure_time[1] == "End":
+            if onset is None or number < onset:
+                raise damaged(row)
+            found[name].append(Event(onset, number, (), "seizure", f"{file.name}, row {row}"))
+            onset = None
+        elif onset is not None:
+            raise damaged(row)
+        elif seizure_time:
+            onset = number
+        else:
+            stated[name] = number
     for name, seizures in found.items():
         if stated.get(name) != len(seizures):
             raise DataError(f"{file}: the seizures of {name} are not as many as it says.")

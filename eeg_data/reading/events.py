@@ -17,7 +17,15 @@ _ROUNDING = 1.0
 
 
 class Event(NamedTuple):
-    """Seconds from the file's first sample. No channel means all. `where` names its row."""
+    """Something marked in a recording, such as a seizure.
+
+    Attributes:
+        onset: Seconds from the file's first sample.
+        end: Likewise.
+        channels: The electrodes or pairs that show it. Empty means all.
+        label: What its source calls it.
+        where: Its row or annotation in that source, for error messages.
+    """
 
     onset: float
     end: float
@@ -26,10 +34,15 @@ class Event(NamedTuple):
     where: str
 
 
+def is_background(label: str) -> bool:
+    """Whether a label marks time that is no event."""
+    return label.casefold() in BACKGROUND + NEGATIVE
+
+
 def wanted(events: Iterable[Event], patterns: Sequence[str] | None) -> tuple[Event, ...]:
     """The events whose label fits a pattern such as `sz*`, or without any, all but background."""
     if patterns is None:
-        return tuple(e for e in events if e.label.casefold() not in BACKGROUND + NEGATIVE)
+        return tuple(event for event in events if not is_background(event.label))
     return tuple(event for event in events if any(fits(event, each) for each in patterns))
 
 
@@ -39,11 +52,18 @@ def fits(event: Event, pattern: str) -> bool:
 
 
 def shows_in(event: Event, channel: str) -> bool:
-    """An electrode's event shows in all its pairs, and a pair's in both of its electrodes."""
-    own = set(channel.split("-"))
-    return not event.channels or any(
-        (named := set(name.split("-"))) <= own or own <= named for name in event.channels
-    )
+    """Whether an event is seen in this electrode or pair.
+
+    An electrode's event shows in all its pairs, and a pair's in both of its electrodes.
+    """
+    if not event.channels:
+        return True
+    electrodes = set(channel.split("-"))
+    for name in event.channels:
+        marked = set(name.split("-"))
+        if marked <= electrodes or electrodes <= marked:
+            return True
+    return False
 
 
 def event_problems(events: Iterable[Event], stored: Collection[str], end: float) -> list[str]:
@@ -60,9 +80,12 @@ def event_problems(events: Iterable[Event], stored: Collection[str], end: float)
 
 def covered(events: Iterable[Event], onsets: NDArray[np.float64], seconds: float) -> np.ndarray:
     """How many seconds of each segment lie in an event. Events that overlap count once."""
-    edges, total = [-1.0], [0.0]
+    # The seconds of event that have passed by each edge, which is linear between the edges.
+    edges = [-1.0]
+    total = [0.0]
     for event in sorted(events):
-        start, end = max(event.onset, edges[-1]), max(event.end, event.onset + _INSTANT)
+        start = max(event.onset, edges[-1])
+        end = max(event.end, event.onset + _INSTANT)
         if end > start:
             edges += [start, end]
             total += [total[-1], total[-1] + end - start]
@@ -76,7 +99,10 @@ def segment_labels(
     seconds: float,
     share: float,
 ) -> NDArray[np.bool_]:
-    """`(segment, channel)`: whether events cover this share of it, or for 0 any part."""
+    """Boolean `(segment, channel)` labels of the segments that last `seconds` from `onsets`.
+
+    A label is true if events cover at least `share` of the segment, or for 0 any part of it.
+    """
     least = max(share * seconds - 1e-6, 1e-6)
     columns = [
         covered((event for event in events if shows_in(event, name)), onsets, seconds) >= least

@@ -11,7 +11,7 @@ from eeg_data.errors import UnreadableError
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.edf import EdfFile
 from eeg_data.reading.hms_parquet import HmsEegFile
-from eeg_data.reading.limits import MOST_DAYS, MOST_HZ, MOST_SIGNALS
+from eeg_data.reading.limits import MOST_DAYS, MOST_HZ, MOST_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.other_formats import MneFile
 
 _EDF = (".edf", ".bdf", ".rec", ".edf+")
@@ -24,13 +24,13 @@ _COMPANIONS = (".eeg", ".vmrk", ".amrk", ".dat", ".fdt", ".21e", ".21E", ".EEG",
 
 
 def open_file(source: Any) -> SignalFile:
-    """Read the header of a recording, which is a path or an `mne.io.Raw`, unless it is open."""
+    """Open a path or an `mne.io.Raw`, reading only its header. An open file is returned as is."""
     if isinstance(source, SignalFile):
         return source
     file = _open(Path(source)) if isinstance(source, str | os.PathLike) else MneFile(source)
     sizes = (
         (len(file.signals), MOST_SIGNALS, "signals"),
-        (file.end / 86_400, MOST_DAYS, "days"),
+        (file.end / SECONDS_A_DAY, MOST_DAYS, "days"),
         (max(signal.per_block for signal in file.signals) / file.block_seconds, MOST_HZ, "Hz"),
     )
     for size, most, unit in sizes:
@@ -69,19 +69,31 @@ def files_of(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(path.iterdir())
     others = [path.with_suffix(suffix) for suffix in (".vhdr", *_COMPANIONS)]
-    return [path, *filter(os.path.exists, dict.fromkeys(others + _named_otherwise(path)))]
+    others += _named_otherwise(path)
+    return [path, *filter(os.path.exists, dict.fromkeys(others))]
+
+
+def _names_in_header(header: Path) -> list[str]:
+    """The names of the files that a text header points to, in both likely encodings."""
+    with header.open("rb") as file:
+        entries = re.findall(rb"(?im)^(?:Data|Marker)?File *= *([^\r\n\0]+)", file.read(2**16))
+    names = []
+    for entry in entries:
+        for encoding in ("utf-8", "cp1252"):
+            written = entry.strip().decode(encoding, "replace")
+            names.append(written.replace("\\", "/").rpartition("/")[2])
+    return names
 
 
 def _named_otherwise(path: Path) -> list[Path]:
     """The files that may hold a recording's samples without sharing its name."""
     header = path.with_suffix(".vhdr") if _is_brainvision_data(path) else path
-    if (suffix := header.suffix.lower()) in (".vhdr", ".ahdr", ".lay"):
-        with header.open("rb") as file:
-            names = re.findall(rb"(?im)^(?:Data|Marker)?File *= *([^\r\n\0]+)", file.read(2**16))
-        spelt = (n.strip().decode(code, "replace") for n in names for code in ("utf-8", "cp1252"))
-        return [path.parent / name.replace("\\", "/").rpartition("/")[2] for name in spelt]
+    suffix = header.suffix.lower()
+    if suffix in (".vhdr", ".ahdr", ".lay"):
+        return [path.parent / name for name in _names_in_header(header)]
     if suffix == ".set" and not path.with_suffix(".fdt").exists():
-        return [f for f in sorted(path.parent.glob("*.fdt")) if not f.with_suffix(".set").exists()]
+        candidates = sorted(path.parent.glob("*.fdt"))
+        return [each for each in candidates if not each.with_suffix(".set").exists()]
     if suffix == ".fif":
         parts = (path.with_stem(f"{path.stem}-{number}") for number in count(1))
         return list(takewhile(Path.exists, parts))
@@ -107,13 +119,18 @@ def find_recordings(folder: Path) -> list[Path]:
     def fail(error: OSError) -> None:
         raise error  # A folder that cannot be listed would otherwise look empty.
 
-    found, visited = [], set()
+    found = []
+    visited = set()
     for parent, folders, files in os.walk(folder, onerror=fail, followlinks=True):
-        if (real := os.path.realpath(parent)) in visited:
+        real = os.path.realpath(parent)
+        if real in visited:
             folders.clear()
             continue
         visited.add(real)
+        # An EGI recording is a folder.
         bundles = [name for name in folders if name.lower().endswith(".mff")]
-        folders[:] = sorted(n for n in folders if n not in bundles and not n.startswith("."))
-        found += [path for name in files + bundles if is_recording(path := Path(parent, name))]
+        visible = [name for name in folders if not name.startswith(".")]
+        folders[:] = sorted(name for name in visible if name not in bundles)
+        paths = [Path(parent, name) for name in files + bundles]
+        found += [path for path in paths if is_recording(path)]
     return sorted(found)

@@ -27,7 +27,7 @@ def _parquet(path: Path) -> Iterator[pq.ParquetFile]:
 
 
 def read_columns(path: Path, names: list[str]) -> NDArray[np.float32]:
-    """These columns as rows, with NaN for what is null."""
+    """These columns of a Parquet file as float32 `(column, row)`, with NaN for what is null."""
     with _parquet(path) as file:
         present = set(file.schema_arrow.names)
         if absent := [name for name in names if name not in present]:
@@ -42,7 +42,8 @@ class HmsEegFile(SignalFile):
     def __init__(self, path: Path) -> None:
         self.path = path
         with _parquet(path) as file:
-            names, length = file.schema_arrow.names, file.metadata.num_rows
+            names = file.schema_arrow.names
+            length = file.metadata.num_rows
         if sorted(names) != sorted([*ELECTRODES_19, "EKG"]) or not length:
             raise UnreadableError("not an HMS EEG, which has samples of 19 electrodes and EKG")
         self.signals = [SignalInfo(name, "uV", 1) for name in names]
@@ -51,9 +52,8 @@ class HmsEegFile(SignalFile):
         self.notes = []
 
     def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
-        return list(
-            read_columns(self.path, [self.signals[row].label for row in rows])[:, start:stop]
-        )
+        signals = read_columns(self.path, [self.signals[row].label for row in rows])
+        return list(signals[:, start:stop])
 
     def annotations(self) -> list[Annotation]:
         return []

@@ -1,5 +1,7 @@
 """The largest input that is taken. Beyond these, a file is far more likely damaged than real."""
 
+SECONDS_A_DAY = 86_400
+
 MOST_SIGNALS = 2048
 MOST_DAYS = 60
 MOST_HZ = 100_000

@@ -48,28 +48,31 @@ class MneFile(SignalFile):
         self._raw = cast(Any, raw)
         if self._raw.n_times == 0:
             raise UnreadableError("the file holds no samples")
-        self.signals = [
-            SignalInfo(ch["ch_name"], "V" if ch["unit"] == FIFF.FIFF_UNIT_V else "not a voltage", 1)
-            for ch in self._raw.info["chs"]
-        ]
+        self.signals = []
+        for channel in self._raw.info["chs"]:
+            unit = "V" if channel["unit"] == FIFF.FIFF_UNIT_V else "not a voltage"
+            self.signals.append(SignalInfo(channel["ch_name"], unit, per_block=1))
         self.block_seconds = 1 / self._raw.info["sfreq"]
-        self.stretches = self._find_gaps()
+        self.stretches = self._find_stretches()
         self.notes = []
 
-    def _find_gaps(self) -> list[Stretch]:
+    def _find_stretches(self) -> list[Stretch]:
         """Split where MNE marks a join or a skipped stretch, which it fills with zeros."""
-        cuts = [
-            (round(a.onset / self.block_seconds), round(a.duration / self.block_seconds))
-            if a.description == "BAD_ACQ_SKIP"
-            else (round(a.onset / self.block_seconds), 0)
-            for a in self.annotations()
-            if a.description in ("BAD_ACQ_SKIP", "BAD boundary", "boundary", "New Segment/")
-        ]
-        stretches, start = [], 0
-        for at, skipped in [*sorted(cuts), (int(self._raw.n_times), 0)]:
-            if at > start:
-                stretches.append(Stretch(start, at, start * self.block_seconds))
-            start = max(start, at + skipped)
+        cuts = []  # The sample at which each lies, and how many are skipped there.
+        for onset, duration, description in self.annotations():
+            if description == "BAD_ACQ_SKIP":
+                skipped = round(duration / self.block_seconds)
+            elif description in ("BAD boundary", "boundary", "New Segment/"):
+                skipped = 0
+            else:
+                continue
+            cuts.append((round(onset / self.block_seconds), skipped))
+        stretches = []
+        start = 0
+        for cut, skipped in [*sorted(cuts), (int(self._raw.n_times), 0)]:
+            if cut > start:
+                stretches.append(Stretch(start, cut, start * self.block_seconds))
+            start = max(start, cut + skipped)
         if not stretches:
             raise UnreadableError("the file holds no samples")
         return stretches
@@ -83,7 +86,8 @@ class MneFile(SignalFile):
         return date + timedelta(seconds=self._raw.first_time) if date else None
 
     def annotations(self) -> list[Annotation]:
-        notes, origin = self._raw.annotations, self._raw.first_time
+        notes = self._raw.annotations
+        origin = self._raw.first_time
         return [
             Annotation(float(onset - origin), float(duration), str(text))
             for onset, duration, text in zip(

@@ -24,8 +24,12 @@ from eeg_data.reading.formats import open_file
 from eeg_data.reading.limits import LEAST_HZ
 from eeg_data.reading.recording import Recording, Segment
 
+# Of all channels together, in one read.
 _MOST_VALUES = 30_000_000
+# Larger values would overflow in the filters.
 _MOST_MICROVOLTS = 1e15
+# A missing unit is inferred from the amplitude of so many seconds.
+_UNIT_SECONDS = 1200
 
 
 def read_recording(
@@ -60,11 +64,10 @@ def read_recording(
         error.path = Path(path)
         raise
     end = math.inf if duration is None else start + duration
-    recording.annotations = [
-        a
-        for a in file.annotations()
-        if a.onset < end and (a.onset + a.duration >= start or not start)
-    ]
+    annotations = [note for note in file.annotations() if note.onset < end]
+    if start > 0:
+        annotations = [note for note in annotations if note.onset + note.duration >= start]
+    recording.annotations = annotations
     for note in recording.notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
     return recording
@@ -82,9 +85,12 @@ def read_span(
     reader = Reader(file, names, start, duration, unit, keep_nan)
     pieces = [reader.read(first, last) for first, last, _ in reader.spans]
     signals = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
-    segments, at = [], 0
-    for first, last, onset in reader.spans:
-        segments.append(Segment(at, at := at + last - first, onset))
+    segments = []
+    position = 0
+    for span in reader.spans:
+        length = span.stop - span.start
+        segments.append(Segment(position, position + length, span.onset))
+        position += length
     if doubt := units.doubt(units.typical_amplitude(signals)):
         reader.notes.append(doubt)
     return Recording(signals, reader.names, reader.sfreq, segments=segments, notes=reader.notes)
@@ -108,20 +114,22 @@ class Reader:
         unit: str | None = None,
         keep_nan: bool = False,
     ) -> None:
-        self.file, self._keep_nan, self.notes = file, keep_nan, list(file.notes)
+        self.file = file
+        self.notes = list(file.notes)
+        self._keep_nan = keep_nan
         self._map = file.channel_map
         self.names = names or self._map.electrodes
         self._map.require(self.names or ELECTRODES_19)
-        self._rows = rows = [self._map.rows[name][0] for name in self.names]
-        if len(references := self._map.references(rows)) > 1:
+        self._rows = [self._map.rows[name][0] for name in self.names]
+        references = self._map.references(self._rows)
+        if len(references) > 1:
             self.notes.append(f"the channels have different references ({listing(references)})")
-        rates = dict(zip(self.names, map(file.rate, rows), strict=True))
-        if slow := [name for name, rate in rates.items() if rate < LEAST_HZ]:
-            raise RecordingError(f"{slow[0]} has {rates[slow[0]]:g} Hz, and EEG needs {LEAST_HZ}")
-        self.sfreq, self._per_block = (
-            max(rates.values()),
-            max(file.signals[r].per_block for r in rows),
-        )
+        rates = {name: file.rate(row) for name, row in zip(self.names, self._rows, strict=True)}
+        for name, rate in rates.items():
+            if rate < LEAST_HZ:
+                raise RecordingError(f"{name} has {rate:g} Hz, and EEG needs {LEAST_HZ}")
+        self.sfreq = max(rates.values())
+        self._per_block = max(file.signals[row].per_block for row in self._rows)
         if slower := [name for name, rate in rates.items() if rate != self.sfreq]:
             self.notes.append(
                 f"resampled {listing(slower)} to the other channels' {self.sfreq:g} Hz"
@@ -134,42 +142,48 @@ class Reader:
         return max(min(round(seconds * self.sfreq), _MOST_VALUES // len(self.names)), 1)
 
     def _to_microvolts(self, unit: str | None) -> list[float]:
+        """The factor from each channel's stored values to microvolts."""
         infos = [self.file.signals[row] for row in self._rows]
         factors = [units.stated_factor(info.unit, info.label) for info in infos]
         if None in factors and unit is None:
             first, last, _ = max(self.spans, key=lambda span: span.stop - span.start)
-            stored = self._stored(first, min(last, first + self.samples_in(1200)))
-            unit = units.infer_unit(stored[[factor is None for factor in factors]])
+            stored = self._stored(first, min(last, first + self.samples_in(_UNIT_SECONDS)))
+            without_unit = [factor is None for factor in factors]
+            unit = units.infer_unit(stored[without_unit])
             self.notes.append(f"the header gives no usable unit; took {unit} from the amplitude")
         return [factor or units.MICROVOLTS[str(unit)] for factor in factors]
 
     def _stored(self, first: int, last: int) -> NDArray[np.float32]:
-        file, size = self.file, self._per_block
-        blocks = first // size, -(-last // size)
+        """Samples `first:last` as `(channel, time)`, all at `sfreq` but each in its own unit."""
+        first_block, skipped = divmod(first, self._per_block)
+        last_block = math.ceil(last / self._per_block)
+        blocks = (first_block, last_block)
         for name in self.names:
-            _check_duplicates(file, name, self._map.rows[name], blocks)
+            _check_duplicates(self.file, name, self._map.rows[name], blocks)
         signals = np.empty((len(self._rows), last - first), np.float32)
-        for out, row, values in zip(
-            signals, self._rows, _read(file, self._rows, blocks), strict=True
-        ):
-            if file.signals[row].per_block != size:
-                values = _upsample(values, (blocks[1] - blocks[0]) * size)
-            out[:] = values[first - blocks[0] * size :][: len(out)]
+        channels = _read(self.file, self._rows, blocks)
+        for out, row, values in zip(signals, self._rows, channels, strict=True):
+            if self.file.signals[row].per_block != self._per_block:
+                values = _upsample(values, (last_block - first_block) * self._per_block)
+            out[:] = values[skipped : skipped + len(out)]
         return signals
 
     def read(self, first: int, last: int) -> NDArray[np.float32]:
         """These samples of the file as `(channel, time)` microvolts."""
-        signals, broken = self._stored(first, last), []
+        signals = self._stored(first, last)
+        broken = []
         channels = zip(self.names, self._rows, signals, self._factors, strict=True)
-        for name, number, row, factor in channels:
+        for name, row, values, factor in channels:
             with np.errstate(all="ignore"):
                 if factor != 1:
-                    row *= np.float32(factor)
-                bounded = self.file.largest(number) * factor < _MOST_MICROVOLTS
-                doubtful = not (bounded or row @ row < _MOST_MICROVOLTS**2)
-            # Larger values would overflow in the filters.
-            if doubtful and (beyond := ~(np.abs(row) < _MOST_MICROVOLTS)).any():
-                row[beyond] = np.nan
+                    values *= np.float32(factor)
+                # Two quick ways to know that no value is too large, before looking at each.
+                bounded = self.file.largest(row) * factor < _MOST_MICROVOLTS
+                if bounded or values @ values < _MOST_MICROVOLTS**2:
+                    continue
+            unusable = ~(np.abs(values) < _MOST_MICROVOLTS)  # Written so that it holds for NaN.
+            if unusable.any():
+                values[unusable] = np.nan
                 broken.append(name)
         if broken and not self._keep_nan:
             raise RecordingError(
@@ -179,13 +193,16 @@ class Reader:
 
 
 def _spans(file: SignalFile, per_block: int, start: float, duration: float | None) -> list[Segment]:
+    """The samples of each gapless stretch that lie within `duration` seconds from `start`."""
     sfreq = per_block / file.block_seconds
     spans = []
     for first_block, last_block, onset in file.stretches:
-        origin, length = first_block * per_block, (last_block - first_block) * per_block
+        origin = first_block * per_block
         first = max(round((start - onset) * sfreq), 0)
-        last = length if duration is None else round((start + duration - onset) * sfreq)
-        if (last := min(last, length)) > first:
+        last = (last_block - first_block) * per_block
+        if duration is not None:
+            last = min(round((start + duration - onset) * sfreq), last)
+        if last > first:
             spans.append(Segment(origin + first, origin + last, onset + first / sfreq))
     if not spans:
         raise RecordingError(

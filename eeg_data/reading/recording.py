@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+_HASH_EVERY = 16
+
 
 class Annotation(NamedTuple):
     """A note in the file. Times are seconds from the file's first sample."""
@@ -32,22 +34,27 @@ class Fingerprint:
 
     def __init__(self, channels: list[str]) -> None:
         self._hashes = {name: hashlib.sha256() for name in channels}
-        self._sums, self._length = np.zeros(len(channels), np.uint32), 0
+        self._sums = np.zeros(len(channels), np.uint32)
+        self._length = 0
 
     def add(self, signals: NDArray[np.float32]) -> None:
         """Take the next `(channel, time)` piece."""
+        first_hashed = -self._length % _HASH_EVERY
         sums = []
-        for each, row in zip(self._hashes.values(), signals, strict=True):
+        for channel_hash, row in zip(self._hashes.values(), signals, strict=True):
             sums.append(row.view(np.uint32).sum(dtype=np.uint32))
-            each.update(row[-self._length % 16 :: 16].copy().data)
+            channel_hash.update(row[first_hashed::_HASH_EVERY].copy().data)
         self._sums += np.array(sums, np.uint32)
         self._length += signals.shape[1]
 
     def digest(self) -> str:
-        """That of all pieces so far."""
-        parts = sorted(zip(self._hashes.items(), self._sums.astype("<u4")[:, None], strict=True))
-        joined = b"".join(each.digest() + total.tobytes() for (_, each), total in parts)
-        return hashlib.sha256(joined).hexdigest()[:32]
+        """32 hexadecimal digits that stand for all pieces so far."""
+        sums = dict(zip(self._hashes, self._sums.tolist(), strict=True))
+        whole = hashlib.sha256()
+        for name in sorted(self._hashes):
+            whole.update(self._hashes[name].digest())
+            whole.update(sums[name].to_bytes(4, "little"))
+        return whole.hexdigest()[:32]
 
 
 @dataclass

@@ -17,10 +17,12 @@ from eeg_data.reading.limits import MOST_TABLE_COLUMNS, MOST_TABLE_ROWS
 from eeg_data.reading.text import check_size, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+# The header is looked for among so many rows.
 _HEADER_WITHIN = 30
 # What pandas, R, spreadsheets, databases and BIDS write for a missing value, in lower case.
 MISSING = ("", "nan", "na", "<na>", "n/a", "#n/a", "null", "none", "\\n", "-")
 
+# A row's number as the user sees it, and its cells.
 Row = tuple[int, list[str]]
 
 
@@ -38,44 +40,53 @@ def read_table(
     Returns:
         The columns that were asked for, and the others.
     """
-    known = {_heading(h): name for name, others in columns.items() for h in (name, *others)}
-    first_row: list[str] = []
-    workbook, found = path.suffix.lower() == ".xlsx", []
-    for rows in _sheets(path) if workbook else _dialects(path):
+    known = {}
+    for name, synonyms in columns.items():
+        for heading in (name, *synonyms):
+            known[_heading(heading)] = name
+    is_workbook = path.suffix.lower() == ".xlsx"
+    candidates = _sheets(path) if is_workbook else _dialects(path)
+    widest_row: list[str] = []
+    found = []
+    for rows in candidates:
         for _, cells in islice(rows, _HEADER_WITHIN):
             header = [known.get(_heading(cell)) for cell in cells]
             if all(name in header for name in required):
                 found.append(_body(path, cells, header, rows))
                 break
-            first_row = max(first_row, cells, key=len)
-        if found and not workbook:
+            widest_row = max(widest_row, cells, key=len)
+        if found and not is_workbook:
             break
+    if not found:
+        message = f"{path}: found no header row with the columns {listing(required)}."
+        if not widest_row:
+            raise DataError(f"{message} It is empty.")
+        closest = listing(cell[:30] for cell in widest_row)
+        raise DataError(f"{message} The closest holds: {closest}.")
     if len(found) > 1:
         raise DataError(f"{path}: {len(found)} sheets hold such a table. Join them, or keep one.")
-    if found and not (empty or len(found[0][0])):
+    table, others = found[0]
+    if len(table) == 0 and not empty:
         raise DataError(f"{path}: the table has a header but no rows.")
-    if found:
-        return found[0]
-    raise DataError(
-        f"{path}: found no header row with the columns {listing(required)}. "
-        + (
-            f"The closest holds: {listing(c[:30] for c in first_row)}."
-            if first_row
-            else "It is empty."
-        )
-    )
+    return table, others
 
 
 def _heading(cell: str) -> str:
+    """A heading as it is compared: in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]+", "", cell.casefold())
 
 
 def _body(
     path: Path, headings: list[str], header: list[str | None], rows: Iterator[Row]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows below the header, as a table of the known columns and one of the others.
+
+    `headings` are as the file has them. `header` has the name that each stands for, or None.
+    """
     for name in filter(None, header):
         if header.count(name) > 1:
-            twins = listing(repr(h) for h, n in zip(headings, header, strict=True) if n == name)
+            meanings = zip(headings, header, strict=True)
+            twins = listing(repr(heading) for heading, meaning in meanings if meaning == name)
             raise DataError(f"{path}: the columns {twins} all mean {name}. Keep one.")
     if len(header) > MOST_TABLE_COLUMNS:
         raise DataError(f"{path}: {len(header)} columns, and the limit is {MOST_TABLE_COLUMNS}.")
@@ -104,8 +115,10 @@ def _tidy(cells: Sequence[object]) -> list[str]:
 
 
 def _dialects(path: Path) -> Iterator[Iterator[Row]]:
+    """The rows of a text file, once for each separator that it may have."""
     text = read_text(path)
-    if (lines := text.count("\n")) > MOST_TABLE_ROWS:
+    lines = text.count("\n")
+    if lines > MOST_TABLE_ROWS:
         raise DataError(f"{path}: {lines} rows, and the limit is {MOST_TABLE_ROWS}.")
 
     def rows(delimiter: str) -> Iterator[Row]:
@@ -124,6 +137,7 @@ def _dialects(path: Path) -> Iterator[Iterator[Row]]:
 
 
 def _sheets(path: Path) -> Iterator[Iterator[Row]]:
+    """The rows of each sheet of a workbook, without the empty ones."""
     import openpyxl
 
     check_size(path, path.stat().st_size)
@@ -134,7 +148,8 @@ def _sheets(path: Path) -> Iterator[Iterator[Row]]:
         for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # Or one stray cell far out would pad every row up to it.
             rows = islice(sheet.iter_rows(values_only=True), MOST_TABLE_ROWS)
-            sheets.append([(n, cells) for n, cells in enumerate(map(_tidy, rows), 1) if cells])
+            numbered = enumerate(map(_tidy, rows), 1)
+            sheets.append([(number, cells) for number, cells in numbered if cells])
     except (DataError, OSError):
         raise
     except Exception as error:  # Zip, XML and openpyxl each raise their own kinds.
@@ -157,12 +172,15 @@ def parse_number(text: str) -> float | None:
 def check_decimal_marks(path: Path, numbers: pd.DataFrame) -> None:
     """Refuse cells such as 2,996, unless other cells show that their mark is the decimal one."""
     cells = numbers.stack().astype("str")
-    commas, points = (cells[cells.str.contains(mark, regex=False)] for mark in ",.")
+    commas = cells[cells.str.contains(",", regex=False)]
+    points = cells[cells.str.contains(".", regex=False)]
     for marked, other in ((commas, points), (points, commas)):
         doubtful = marked.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")
         # A point is the decimal mark unless commas are in use too.
-        if doubtful.any() and (len(other) or (marked is commas and doubtful.all())):
-            (row, column), text = doubtful.idxmax(), marked[doubtful].iloc[0]
+        only_doubtful_commas = marked is commas and doubtful.all()
+        if doubtful.any() and (len(other) > 0 or only_doubtful_commas):
+            row, column = doubtful.idxmax()
+            text = marked[doubtful].iloc[0]
             raise DataError(
                 f"{path}, row {row}: in the {column} {text!r} the mark may part thousands or "
                 "decimals. Write all numbers with a decimal point, and no other mark."

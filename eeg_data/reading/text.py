@@ -19,11 +19,15 @@ _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4,}|[\xc2\xc3][\x80-\xbf]")
 
 
 def _encodings(raw: bytes) -> list[str]:
+    """The encodings to try on these bytes, the likeliest first."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return [encoding]
-    if raw[:200].count(0) > len(raw[:200]) / 4:
-        return ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    # In UTF-16, every other byte of Latin text is zero.
+    start = raw[:200]
+    if start.count(0) > len(start) / 4:
+        little_endian = start[1::2].count(0) > start[::2].count(0)
+        return ["utf-16-le" if little_endian else "utf-16-be"]
     return ["utf-8", "cp1252"]
 
 
@@ -45,7 +49,8 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if encoding == "cp1252" and (odd := _NOT_WESTERN.search(raw)):
-            row, garbled = raw.count(b"\n", 0, odd.start()) + 1, text[odd.start() : odd.end()]
+            row = raw.count(b"\n", 0, odd.start()) + 1
+            garbled = text[odd.start() : odd.end()]
             raise DataError(
                 f"{path}, row {row}: {garbled!r} is not what was typed: the file is neither all "
                 "UTF-8 nor Windows-1252. Save it as UTF-8."

@@ -22,6 +22,8 @@ _SPELLINGS = {
 _NOT_VOLTAGES = {"%", "bpm", "degc", "°c", "boolean", "mmhg", "ohm", "kohm", "hz", "not a voltage"}
 # Scalp EEG lies in this range, in microvolts. It spans under a factor of 1000, so one unit fits.
 _PLAUSIBLE = (2.0, 200.0)
+# The interquartile range of a normal distribution, in standard deviations.
+_NORMAL_IQR = 1.349
 
 
 def stated_factor(unit: str, label: str) -> float | None:
@@ -33,13 +35,18 @@ def stated_factor(unit: str, label: str) -> float | None:
 
 
 def typical_amplitude(signals: NDArray[np.float32]) -> float:
-    """The median over channels of a standard deviation that offsets and artefacts do not move."""
+    """The median over `(channel, time)` of each channel's spread, in the signals' own unit.
+
+    The spread is a standard deviation from the quartiles, which offsets and artefacts do not move.
+    """
     # Not evenly spaced samples, which could all meet a mains hum at the same phase.
-    picks = signals[:, np.sort(np.random.default_rng(0).integers(signals.shape[1], size=2000))]
-    values = np.sort(np.where(np.isfinite(picks), picks, np.nan).astype(float))
-    places = np.isfinite(values).sum(1, keepdims=True) * [1, 3] // 4
-    low, high = np.nan_to_num(np.take_along_axis(values, places, 1)).T
-    return float(np.median(high - low) / 1.349)
+    times = np.sort(np.random.default_rng(0).integers(signals.shape[1], size=2000))
+    picks = signals[:, times]
+    values = np.sort(np.where(np.isfinite(picks), picks, np.nan).astype(float))  # NaN comes last.
+    n_finite = np.isfinite(values).sum(1, keepdims=True)
+    quartile_ranks = n_finite * np.array([1, 3]) // 4
+    lower, upper = np.nan_to_num(np.take_along_axis(values, quartile_ranks, 1)).T
+    return float(np.median(upper - lower) / _NORMAL_IQR)
 
 
 def doubt(amplitude: float) -> str | None:
