@@ -24,13 +24,15 @@ def groups(catalogue: pd.DataFrame) -> pd.Series:
     people, _ = pd.factorize(patients)
     signals, _ = pd.factorize(catalogue["fingerprint"])
     known = signals >= 0
+    # A graph whose nodes are first the patients and then the signals. Each recording links two.
     size = 2 * len(catalogue)
     links = (people[known], signals[known] + len(catalogue))
     graph = coo_array((np.ones(known.sum()), links), shape=(size, size))
-    component = connected_components(graph, directed=False)[1][people]
+    _, components = connected_components(graph, directed=False)
     # Of a group's names the first, by their ranks: pandas is slow to take the minimum of text.
     ranks, names = pd.factorize(patients, sort=True)
-    return pd.Series(names[pd.Series(ranks).groupby(component).transform("min")], patients.index)
+    first_ranks = pd.Series(ranks).groupby(components[people]).transform("min")
+    return pd.Series(names[first_ranks], patients.index)
 
 
 def copies(catalogue: pd.DataFrame) -> list[list[str]]:
@@ -63,7 +65,8 @@ def refuse_leaks(catalogue: pd.DataFrame, column: str) -> None:
         )
 
 
-def _marks(catalogue: pd.DataFrame) -> dict[str, pd.Series]:
+def _digests(catalogue: pd.DataFrame) -> dict[str, pd.Series]:
+    """The digests of the recordings' `patients` and `signals`, where they are known."""
     # A file name that stands in for a patient says nothing about another corpus.
     named = catalogue["patient"] != catalogue["recording"]
     return {
@@ -75,17 +78,21 @@ def _marks(catalogue: pd.DataFrame) -> dict[str, pd.Series]:
 def seen_by(catalogue: pd.DataFrame) -> dict[str, list[str]]:
     """Digests of the patients and signals that a model was trained or chosen on."""
     used = catalogue[catalogue["split"].isin(("train", "val"))]
-    return {kind: sorted(set(marks)) for kind, marks in _marks(used).items()}
+    return {kind: sorted(set(digests)) for kind, digests in _digests(used).items()}
 
 
 def refuse_seen(catalogue: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> None:
     """Raise if the test side holds a patient or a signal that `seen_by` recorded."""
     test = catalogue[catalogue["split"] == "test"]
-    for kind, marks in reversed(_marks(test).items()):
-        if len(rows := marks.index[marks.isin(seen[kind])]):
-            hint = " If the same ids mean other people here, give them a prefix."
-            raise LeakError(
-                f"The model was trained or validated on the {kind} of {len(rows)} of these test "
-                f"recordings: {listing(test['recording'][rows], 3)}. Leave them out."
-                + (hint if kind == "patients" else "")
-            )
+    digests = _digests(test)
+    for kind in ("signals", "patients"):
+        rows = digests[kind].index[digests[kind].isin(seen[kind])]
+        if len(rows) == 0:
+            continue
+        message = (
+            f"The model was trained or validated on the {kind} of {len(rows)} of these test "
+            f"recordings: {listing(test['recording'][rows], 3)}. Leave them out."
+        )
+        if kind == "patients":
+            message += " If the same ids mean other people here, give them a prefix."
+        raise LeakError(message)

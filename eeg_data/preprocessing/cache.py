@@ -26,7 +26,10 @@ from eeg_data.reading.recording import Segment
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
 CACHE_FORMAT = 3
 DESCRIPTION = "about.json"
-_BLOCK = 500_000
+_SAMPLES_PER_WRITE = 500_000
+# A disk counts as slow if looking up so many entries takes longer than this.
+_TRIAL_LOOKUPS = 200
+_SLOW_SECONDS = 0.2
 
 
 def cache_root(chosen: str | os.PathLike[str] | None = None) -> Path:
@@ -48,6 +51,8 @@ def _checksum(path: Path) -> int:
 class Cache:
     """One kind of entry: raw samples, and a JSON file that is written after them.
 
+    The JSON file describes the recording. Its `seal` holds what shows either file to be damaged.
+
     Args:
         root: The cache's folder.
         key: All that decides an entry's content, apart from its file.
@@ -56,21 +61,28 @@ class Cache:
 
     def __init__(self, root: Path, key: object, build: Callable[[Path], Prepared]) -> None:
         self.folder = root / f"v{CACHE_FORMAT}" / digest(key)
-        self._key, self._build = key, build
+        self._key = key
+        self._build = build
 
     @classmethod
     def of_recipe(cls, root: Path, recipe: Recipe) -> "Cache":
-        """The recordings as a recipe makes them."""
-        steps = {k: float(v) if isinstance(v, int) else v for k, v in asdict(recipe).items()}
-        steps |= {"channels": recipe.names, "scale": None}
-        return cls(root, steps, lambda path: preprocess(path, recipe))
+        """The cache of the recordings as this recipe makes them."""
+        key = asdict(recipe)
+        for name, value in key.items():
+            if isinstance(value, int):  # So that 100 and 100.0 share their entries.
+                key[name] = float(value)
+        key["channels"] = recipe.names
+        key["scale"] = None  # It is applied only after loading.
+        return cls(root, key, lambda path: preprocess(path, recipe))
 
     def derived(self, name: str, compute: Callable[[Prepared], Prepared]) -> "Cache":
-        """Entries that are computed from these."""
-        root, key = self.folder.parent.parent, [name, self.folder.name]
+        """A second cache, whose entries `compute` makes from those of this one."""
+        root = self.folder.parent.parent
+        key = [name, self.folder.name]
         return Cache(root, key, lambda path: compute(self.get(path)))
 
     def _entry(self, path: Path) -> Path:
+        """Where the samples of this file, as it is now, are stored."""
         try:
             stats = [file.stat() for file in files_of(path)]
         except FileNotFoundError as error:
@@ -78,24 +90,29 @@ class Cache:
         except OSError as error:
             raise UnreadableError(f"cannot be opened: {error.strerror}") from error
         # The change time also moves when a copy keeps the size and modification time.
-        key = digest([str(path), [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats]])
+        versions = [(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]
+        key = digest([str(path), versions])
         return self.folder.joinpath(key[:2], f"{key}.bin")
 
     @staticmethod
     def _load(entry: Path) -> Prepared | None:
+        """The stored recording, or None if its entry is missing or damaged."""
         try:
             with open(f"{str(entry)[:-4]}.json", "rb") as file:  # noqa: PTH123 (thrice as fast)
-                about = json.loads(file.read())
-            stat, seal = entry.stat(), about.pop("seal")
-            if seal["about"] != digest(about) or stat.st_size != seal["size"]:
+                fields = json.loads(file.read())
+            stat = entry.stat()
+            seal = fields.pop("seal")
+            if seal["about"] != digest(fields) or stat.st_size != seal["size"]:
                 return None
             # Reading every entry at every start would take too long, so only touched ones are.
             if stat.st_mtime_ns != seal["modified"] and _checksum(entry) != seal["checksum"]:
                 return None
-            about["segments"] = [Segment(*segment) for segment in about["segments"]]
-            about["losses"] = [Loss(*loss) for loss in about["losses"]]
-            about["set_up"] = about["set_up"] and SetUp(*about["set_up"])
-            return Prepared(entry, **about | {"shape": tuple(about["shape"])})
+            fields["shape"] = tuple(fields["shape"])
+            fields["segments"] = [Segment(*segment) for segment in fields["segments"]]
+            fields["losses"] = [Loss(*loss) for loss in fields["losses"]]
+            if fields["set_up"]:
+                fields["set_up"] = SetUp(*fields["set_up"])
+            return Prepared(entry, **fields)
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
 
@@ -121,16 +138,22 @@ class Cache:
 
     @staticmethod
     def _store(prepared: Prepared, entry: Path, source: Path) -> None:
-        checksum, length = 0, prepared.shape[0]
+        checksum = 0
+        length = prepared.shape[0]
         with atomic(entry) as temporary, temporary.open("wb") as file:
-            for start in range(0, length, _BLOCK):
-                block = prepared.window(start, min(_BLOCK, length - start)).data
+            for start in range(0, length, _SAMPLES_PER_WRITE):
+                block = prepared.window(start, min(_SAMPLES_PER_WRITE, length - start)).data
                 checksum = zlib.crc32(block, checksum)
                 file.write(block)
-        about = {name: value for name, value in vars(prepared).items() if name != "samples"}
-        seal = {"about": digest(about), "checksum": checksum, "size": prepared.nbytes}
-        seal |= {"modified": entry.stat().st_mtime_ns, "source": str(source)}
-        write_text(entry.with_suffix(".json"), json.dumps(about | {"seal": seal}))
+        fields = {name: value for name, value in vars(prepared).items() if name != "samples"}
+        seal = {
+            "about": digest(fields),
+            "checksum": checksum,
+            "size": prepared.nbytes,
+            "modified": entry.stat().st_mtime_ns,
+            "source": str(source),
+        }
+        write_text(entry.with_suffix(".json"), json.dumps(fields | {"seal": seal}))
 
     def _note_use(self) -> None:
         """Say what the folder holds and when it was last used, for `eeg cache`."""
@@ -153,25 +176,34 @@ class Cache:
                 # A new error, since the old one's traceback keeps the signals alive.
                 return type(error)(error.reason, path)
 
+        given = {name: Path(name) for name in dict.fromkeys(paths)}
+        files = list(given.values())
+        self._note_use()
+        results = self._find_all(files, jobs)
+        own_first = sorted(range(len(files)), key=lambda index: (index - rank) % world_size)
+        missing = [files[index] for index in own_first if files[index] not in results]
+        built = map_files(attempt, missing, "Preprocessing", jobs)
+        results.update(zip(missing, built, strict=True))
+        return [results[given[name]] for name in paths]
+
+    def _find_all(
+        self, files: list[Path], jobs: int | None
+    ) -> dict[Path, Prepared | RecordingError]:
+        """The entries that exist already, and the errors of files that cannot be opened."""
+
         def look_up(path: Path) -> Prepared | RecordingError | None:
             try:
                 return self.find(path)
             except RecordingError as error:
                 return error
 
-        given = {name: Path(name) for name in dict.fromkeys(paths)}
-        files = list(given.values())
-        self._note_use()
-        # Threads hide a network's delays, but on a local disk they get in each other's way.
+        trial, rest = files[:_TRIAL_LOOKUPS], files[_TRIAL_LOOKUPS:]
         started = time.perf_counter()
-        looked_up = list(map(look_up, files[:200]))
-        slow = time.perf_counter() - started > 0.2
-        looked_up += (
-            map_files(look_up, files[200:], None, jobs) if slow else map(look_up, files[200:])
-        )
-        found = zip(files, looked_up, strict=True)
-        results = {path: result for path, result in found if result is not None}
-        turns = sorted(range(len(files)), key=lambda index: (index - rank) % world_size)
-        missing = [files[index] for index in turns if files[index] not in results]
-        results |= zip(missing, map_files(attempt, missing, "Preprocessing", jobs), strict=True)
-        return [results[given[name]] for name in paths]
+        results = [look_up(path) for path in trial]
+        # Threads hide a network's delays, but on a local disk they get in each other's way.
+        if time.perf_counter() - started > _SLOW_SECONDS:
+            results += map_files(look_up, rest, None, jobs)
+        else:
+            results += [look_up(path) for path in rest]
+        found = zip(files, results, strict=True)
+        return {path: result for path, result in found if result is not None}

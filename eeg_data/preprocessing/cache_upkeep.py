@@ -13,9 +13,10 @@ from eeg_data.preprocessing.cache import CACHE_FORMAT, DESCRIPTION, Cache
 from eeg_data.preprocessing.prepared import SAMPLE
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.formats import files_of, open_file
+from eeg_data.reading.limits import SECONDS_A_DAY
 
-_DAY = 86_400
-_SAMPLED = 300
+# A corpus's size is estimated from at most so many of its files.
+_MOST_HEADERS = 300
 
 
 class Holding(NamedTuple):
@@ -40,37 +41,43 @@ def _describe(folder: Path) -> str:
         key = json.loads((folder / DESCRIPTION).read_bytes())
     except (OSError, ValueError):
         return "signals"
-    if not isinstance(key, dict):
-        return key if isinstance(key, str) else f"features: {key[0].split()[0]}"
+    if isinstance(key, str):
+        return key
+    if not isinstance(key, dict):  # That of `Cache.derived`, which begins with its name.
+        return f"features: {key[0].split()[0]}"
     band = f", {key['highpass'] or 0:g}–{key['lowpass']:g} Hz" if key["lowpass"] else ""
     return f"{len(key['channels'])} channels at {key['sfreq']:g} Hz{band}"
 
 
 def holdings(root: Path) -> list[Holding]:
     """The cache's own folders. Whatever else lies in `root` is not its business."""
-    current, found = root / f"v{CACHE_FORMAT}", []
-    own = "[0-9a-f]" * 24
-    for folder in sorted([*root.glob(f"v[0-9]*/{own}"), *root.glob(f"simulated/{own}")]):
+    current = root / f"v{CACHE_FORMAT}"
+    any_digest = "[0-9a-f]" * 24
+    folders = [*root.glob(f"v[0-9]*/{any_digest}"), *root.glob(f"simulated/{any_digest}")]
+    found = []
+    for folder in sorted(folders):
         stats = {file: file.stat() for file in _files(folder)}
         outdated = folder.parent not in (current, root / "simulated")
+        last_used = max((stat.st_mtime for stat in stats.values()), default=0)
         found.append(
             Holding(
-                folder,
-                "of another release" if outdated else _describe(folder),
-                sum(file.suffix in (".bin", ".edf", ".parquet") for file in stats),
-                sum(stat.st_size for stat in stats.values()),
-                (time.time() - max((s.st_mtime for s in stats.values()), default=0)) / _DAY,
-                outdated,
+                folder=folder,
+                description="of another release" if outdated else _describe(folder),
+                entries=sum(file.suffix in (".bin", ".edf", ".parquet") for file in stats),
+                size=sum(stat.st_size for stat in stats.values()),
+                idle_days=(time.time() - last_used) / SECONDS_A_DAY,
+                outdated=outdated,
             )
         )
     return found
 
 
-def _is_stale(about: Path) -> bool:
-    """Whether an entry's file has changed or gone since."""
+def _is_stale(entry_json: Path) -> bool:
+    """Whether the recording that an entry was made from has changed or gone since."""
     try:
-        source = Path(json.loads(about.read_bytes())["seal"]["source"])
-        return max(file.stat().st_ctime for file in files_of(source)) > about.stat().st_mtime
+        source = Path(json.loads(entry_json.read_bytes())["seal"]["source"])
+        changed = max(file.stat().st_ctime for file in files_of(source))
+        return changed > entry_json.stat().st_mtime
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return True
     except OSError:
@@ -80,10 +87,13 @@ def _is_stale(about: Path) -> bool:
 def leftovers(folder: Path) -> Iterator[Path]:
     """The files of stale entries, and what killed jobs left behind over a day ago."""
     for file in _files(folder):
-        about = file.with_suffix(".json")
         if file.name == DESCRIPTION:
             continue
-        if _is_stale(about) if about.exists() else file.stat().st_mtime < time.time() - _DAY:
+        entry_json = file.with_suffix(".json")
+        if entry_json.exists():
+            if _is_stale(entry_json):
+                yield file
+        elif file.stat().st_mtime < time.time() - SECONDS_A_DAY:
             yield file
 
 
@@ -104,15 +114,19 @@ def prune(root: Path, idle_days: float | None, dry_run: bool) -> int:
 
 
 def bytes_to_add(cache: Cache, paths: Sequence[Path], recipe: Recipe) -> int:
-    """What caching these files will take, from the headers of some of them."""
+    """The bytes that caching these files will take, estimated from some of their headers."""
 
-    def size(path: Path) -> float:
+    def samples_to_add(path: Path) -> float:
         try:
-            seconds = 0 if cache.find(path) else open_file(path).duration - recipe.start
+            if cache.find(path):
+                return 0
+            seconds = open_file(path).duration - recipe.start
         except RecordingError:
             return 0
-        return max(min(seconds, recipe.duration or seconds), 0) * recipe.sfreq
+        if recipe.duration:
+            seconds = min(seconds, recipe.duration)
+        return max(seconds, 0) * recipe.sfreq
 
-    some = paths[:: len(paths) // _SAMPLED + 1]
-    samples = sum(map(size, some)) * len(paths) / max(len(some), 1)
+    some = paths[:: len(paths) // _MOST_HEADERS + 1]
+    samples = sum(map(samples_to_add, some)) * len(paths) / max(len(some), 1)
     return round(samples * len(recipe.names) * SAMPLE.itemsize)

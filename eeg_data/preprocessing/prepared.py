@@ -18,7 +18,7 @@ from eeg_data.reading.recording import Segment
 
 SAMPLE = np.dtype("<f2")
 # Samples that are converted at once: few, so that torch starts no threads of its own for them.
-_TOGETHER = 1400
+_SAMPLES_AT_ONCE = 1400
 
 
 class Loss(NamedTuple):
@@ -71,10 +71,12 @@ class Prepared:
 
 
 def as_samples(signals: NDArray[np.float32], limit: float) -> NDArray[np.float16]:
-    """`(channel, time)` signals as they are stored."""
-    out, torch = np.empty(signals.shape[::-1], SAMPLE), sys.modules.get("torch")
-    for at in range(0, len(out), _TOGETHER):
-        part, target = signals[:, at : at + _TOGETHER].T, out[at : at + _TOGETHER]
+    """`(channel, time)` microvolts as they are stored: float16 `(time, channel)`, within ±limit."""
+    out = np.empty(signals.shape[::-1], SAMPLE)
+    torch = sys.modules.get("torch")
+    for start in range(0, len(out), _SAMPLES_AT_ONCE):
+        part = signals[:, start : start + _SAMPLES_AT_ONCE].T
+        target = out[start : start + _SAMPLES_AT_ONCE]
         # Torch converts to the same values five times as fast, but is not worth importing for it.
         if torch and hasattr(torch, "from_numpy"):
             torch.from_numpy(target).copy_(torch.from_numpy(part.copy()).clamp_(-limit, limit))
@@ -103,12 +105,12 @@ class Spool:
                 file.writelines(each.data for each in self._pieces)
             self._pieces = []
 
-    def finish(self, channels: int, **facts: Any) -> Prepared:
-        """The recording. Its file, if it has one, lasts as long as it does."""
+    def finish(self, channels: int, **fields: Any) -> Prepared:
+        """All samples as a `Prepared` with these other fields. A temporary file ends with it."""
         shape = (self.length, channels)
         if self._file is None:
-            return Prepared(np.concatenate(self._pieces), shape, **facts)
-        prepared = Prepared(self._file.path, shape, **facts)
+            return Prepared(np.concatenate(self._pieces), shape, **fields)
+        prepared = Prepared(self._file.path, shape, **fields)
         weakref.finalize(prepared, self._file.remove)
         return prepared
 

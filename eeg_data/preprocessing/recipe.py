@@ -68,14 +68,13 @@ class Recipe:
         check_choice("recipe.reference", self.reference, [None, "average"])
         if isinstance(self.montage, str):
             check_choice("recipe.montage", self.montage, [*MONTAGES, "average"])
-        if odd := [
-            pair
-            for pair in self.pairs
-            if len(set(pair.split("-")) - {""}) != 2 or pair.count("-") != 1
-        ]:
-            raise DataError(f"recipe.montage holds {odd[0]}, which is no pair like Fp1-F7.")
+        for pair in self.pairs:
+            electrodes = pair.split("-")
+            if len(electrodes) != 2 or "" in electrodes or electrodes[0] == electrodes[1]:
+                raise DataError(f"recipe.montage holds {pair}, which is no pair like Fp1-F7.")
         for name, value in vars(self).items():
-            for each in value if isinstance(value, list) else [value]:
+            values = value if isinstance(value, list) else [value]
+            for each in values:
                 if isinstance(each, int | float) and not isinstance(each, bool):
                     check_positive(f"recipe.{name}", each, or_zero=name in ("start", "interpolate"))
         if isinstance(self.filter_order, list) and len(self.filter_order) != 2:
@@ -96,8 +95,10 @@ class Recipe:
 
     @property
     def notches(self) -> list[float]:
-        """The frequencies to remove."""
-        return self.notch if isinstance(self.notch, list) else [self.notch] if self.notch else []
+        """The frequencies to remove, in Hz."""
+        if isinstance(self.notch, list):
+            return self.notch
+        return [self.notch] if self.notch else []
 
     @property
     def pairs(self) -> list[str]:

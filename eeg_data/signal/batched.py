@@ -1,5 +1,7 @@
 """Transforms of whole batches in torch, on whichever device the batch is."""
 
+import math
+
 import numpy as np
 import pywt
 import torch
@@ -27,9 +29,8 @@ class Butterworth:
     def __call__(self, x: torch.Tensor) -> torch.Tensor:
         self.gain = self.gain.to(x.device)
         spectrum = torch.fft.rfft(F.pad(x, (self.pad, self.pad), "reflect"), self.size)
-        return torch.fft.irfft(spectrum * self.gain, self.size)[
-            ..., self.pad : self.pad + self.n_times
-        ]
+        filtered = torch.fft.irfft(spectrum * self.gain, self.size)
+        return filtered[..., self.pad : self.pad + self.n_times]
 
 
 class StridedCWT:
@@ -40,14 +41,19 @@ class StridedCWT:
     """
 
     def __init__(self, n_times: int, scales: np.ndarray, wavelet: str, stride: int) -> None:
-        shape = _wavelet(wavelet)
-        kernels = [_kernel(shape, scale) for scale in scales]
+        mother = _wavelet(wavelet)
+        kernels = [_kernel(mother, scale) for scale in scales]
         longest = max(map(len, kernels))
-        self.stride, self.length = stride, -(-n_times // stride)
+        self.stride = stride
+        self.length = math.ceil(n_times / stride)
         # Room for the half of a kernel that reaches past the signal's end.
-        self.bins = next_fast_len(-(-max(n_times + longest // 2 + 1, longest) // stride), real=True)
+        needed = max(n_times + longest // 2 + 1, longest)
+        self.bins = next_fast_len(math.ceil(needed / stride), real=True)
         size = self.bins * stride
-        centred = [np.roll(np.pad(k, (0, size - len(k))), -((len(k) - 1) // 2)) for k in kernels]
+        centred = []
+        for kernel in kernels:
+            middle = (len(kernel) - 1) // 2
+            centred.append(np.roll(np.pad(kernel, (0, size - len(kernel))), -middle))
         response = np.fft.fft(centred).reshape(len(scales), stride, self.bins) / stride
         self.response = torch.tensor(response.T.copy(), dtype=torch.complex64)
 
@@ -72,9 +78,9 @@ def _wavelet(name: str) -> pywt.ContinuousWavelet:
 def _kernel(wavelet: pywt.ContinuousWavelet, scale: float) -> np.ndarray:
     """What `pywt.cwt` convolves with: the steps of the wavelet's integral at this scale."""
     integral, grid = pywt.integrate_wavelet(wavelet, precision=_PRECISION)
-    picks = (np.arange(scale * (grid[-1] - grid[0]) + 1) / (scale * (grid[1] - grid[0]))).astype(
-        int
-    )
+    support = grid[-1] - grid[0]
+    spacing = grid[1] - grid[0]
+    picks = (np.arange(scale * support + 1) / (scale * spacing)).astype(int)
     sampled = np.conj(integral[picks[picks < len(integral)]])[::-1]
     return -np.sqrt(scale) * np.diff(sampled, prepend=0, append=0)
 

@@ -14,15 +14,16 @@ BANDS = (
 # The average reference makes a covariance singular. This share of the mean variance mends it.
 SHRINKAGE = 1e-3
 # Frames at once: few enough for their spectra to stay in the processor's cache.
-_TOGETHER = 4
+_FRAMES_AT_ONCE = 4
 
 
 def covariances(frames: NDArray[np.float32]) -> NDArray[np.float64]:
     """The positive definite `(frame, channel, channel)` covariances of `(frame, channel, time)`."""
-    x = frames - frames.mean(-1, keepdims=True, dtype=np.float64)
-    matrices, size = x @ x.mT / x.shape[-1], x.shape[1]
-    level = np.trace(matrices, axis1=1, axis2=2) / size + 1e-9
-    return (1 - SHRINKAGE) * matrices + SHRINKAGE * level[:, None, None] * np.eye(size)
+    centred = frames - frames.mean(-1, keepdims=True, dtype=np.float64)
+    _, n_chans, n_times = centred.shape
+    matrices = centred @ centred.mT / n_times
+    mean_variance = np.trace(matrices, axis1=1, axis2=2) / n_chans + 1e-9
+    return (1 - SHRINKAGE) * matrices + SHRINKAGE * mean_variance[:, None, None] * np.eye(n_chans)
 
 
 @cache
@@ -35,20 +36,23 @@ def _tapers(n_times: int) -> NDArray[np.float32]:
 
 def cross_spectra(frames: NDArray[np.float32], sfreq: float) -> NDArray[np.complex64]:
     """Multitaper densities as `(frame, band, channel, channel)`, each the mean over its band."""
-    count, size, n_times = frames.shape
-    tapers, hz = _tapers(n_times), fft.rfftfreq(n_times, 1 / sfreq)
-    bins = [np.flatnonzero((hz > low - 1e-9) & (hz < high + 1e-9)) for low, high in BANDS]
-    out = np.empty((count, len(BANDS), size, size), np.complex64)
-    for at in range(0, count, _TOGETHER):
-        x = frames[at : at + _TOGETHER]
+    n_frames, n_chans, n_times = frames.shape
+    tapers = _tapers(n_times)
+    hz = fft.rfftfreq(n_times, 1 / sfreq)
+    band_bins = [np.flatnonzero((hz > low - 1e-9) & (hz < high + 1e-9)) for low, high in BANDS]
+    highest_bin = band_bins[-1][-1]
+    out = np.empty((n_frames, len(BANDS), n_chans, n_chans), np.complex64)
+    for start in range(0, n_frames, _FRAMES_AT_ONCE):
+        part = slice(start, start + _FRAMES_AT_ONCE)
+        x = frames[part]
         spectra = fft.rfft((x - x.mean(-1, keepdims=True))[:, :, None] * tapers)
         # With the tapers innermost, a band is one run of values and its sum one matrix product.
-        rows = spectra[..., : bins[-1][-1] + 1].swapaxes(2, 3).reshape(len(x), size, -1)
+        rows = spectra[..., : highest_bin + 1].swapaxes(2, 3).reshape(len(x), n_chans, -1)
         conjugate = rows.conj()
-        for band, which in enumerate(bins):
-            run = slice(which[0] * len(tapers), (which[-1] + 1) * len(tapers))
-            out[at : at + _TOGETHER, band] = rows[..., run] @ conjugate[..., run].mT
-    shares = np.array([1 / (len(which) * sfreq) for which in bins], np.float32)
+        for band, bins in enumerate(band_bins):
+            run = slice(bins[0] * len(tapers), (bins[-1] + 1) * len(tapers))
+            out[part, band] = rows[..., run] @ conjugate[..., run].mT
+    shares = np.array([1 / (len(bins) * sfreq) for bins in band_bins], np.float32)
     out.view(np.float32)[:] *= shares[:, None, None]
     return out
 

@@ -16,25 +16,35 @@ _AT_ONCE = 200_000
 
 
 class Filter(NamedTuple):
-    """Second-order sections that run forward and backward, over a signal mirrored at its ends."""
+    """Second-order sections that run forward and backward, over a signal mirrored at its ends.
+
+    Attributes:
+        sos: The sections, as SciPy has them.
+        pad: How many samples are mirrored at each end.
+    """
 
     sos: NDArray[np.float64]
     pad: float
 
     def __call__(self, x: Signals) -> Signals:
-        rows, out = x.reshape(-1, x.shape[-1]), np.empty(x.shape, x.dtype)
-        padlen, step = min(round(self.pad), x.shape[-1] - 1), _AT_ONCE // x.shape[-1] + 1
-        for at in range(0, len(rows), step):
+        n_times = x.shape[-1]
+        rows = x.reshape(-1, n_times)
+        out = np.empty(x.shape, x.dtype)
+        padlen = min(round(self.pad), n_times - 1)
+        rows_at_once = _AT_ONCE // n_times + 1
+        for start in range(0, len(rows), rows_at_once):
+            part = slice(start, start + rows_at_once)
             # In float64: poles near 1 need the precision.
-            part = signal.sosfiltfilt(self.sos, rows[at : at + step], padtype="even", padlen=padlen)
-            out.reshape(rows.shape)[at : at + step] = part
+            filtered = signal.sosfiltfilt(self.sos, rows[part], padtype="even", padlen=padlen)
+            out.reshape(rows.shape)[part] = filtered
         return out
 
     @property
     def memory(self) -> float:
         """The samples after which a ten-millionth is left of its response."""
-        slowest = max(np.abs(np.roots(section[3:])).max() for section in self.sos)
-        return self.pad + math.log(1e-7) / math.log(min(max(slowest, 1e-9), 1 - 1e-12))
+        slowest_pole = max(np.abs(np.roots(section[3:])).max() for section in self.sos)
+        decay_per_sample = min(max(slowest_pole, 1e-9), 1 - 1e-12)
+        return self.pad + math.log(1e-7) / math.log(decay_per_sample)
 
 
 def notch_filter(sfreq: float, frequency: float, quality: float) -> Filter | None:
@@ -48,33 +58,40 @@ def notch_filter(sfreq: float, frequency: float, quality: float) -> Filter | Non
 def band_filter(
     sfreq: float, low: float | None, high: float | None, order: int | list[int]
 ) -> Filter | None:
-    """Butterworth high-pass at `low` and low-pass at `high`, of one order or of two."""
-    below, above = np.broadcast_to(order, 2)
-    edges = [
-        (n, edge, kind)
-        for n, edge, kind in ((below, low, "highpass"), (above, high, "lowpass"))
-        if edge is not None and edge < sfreq / 2
-    ]
-    if not edges:
+    """A Butterworth high-pass at `low` Hz and low-pass at `high` Hz, or None if neither applies.
+
+    `order` is that of both, or a list of the two. An edge from the Nyquist rate up is left out.
+    """
+    highpass_order, lowpass_order = np.broadcast_to(order, 2)
+    edges = []
+    sections = []
+    if low is not None and low < sfreq / 2:
+        edges.append(low)
+        sections.append(signal.butter(highpass_order, low, "highpass", fs=sfreq, output="sos"))
+    if high is not None and high < sfreq / 2:
+        edges.append(high)
+        sections.append(signal.butter(lowpass_order, high, "lowpass", fs=sfreq, output="sos"))
+    if not sections:
         return None
-    sos = np.vstack([signal.butter(*edge, fs=sfreq, output="sos") for edge in edges])
-    return Filter(sos, 3 * sfreq / edges[0][1])
+    return Filter(np.vstack(sections), pad=3 * sfreq / edges[0])
 
 
 def notch(x: Signals, sfreq: float, frequency: float, quality: float) -> Signals:
-    """Apply `notch_filter`."""
-    return apply(x) if (apply := notch_filter(sfreq, frequency, quality)) else x
+    """The signals without a band around `frequency` Hz. See `notch_filter`."""
+    apply = notch_filter(sfreq, frequency, quality)
+    return apply(x) if apply else x
 
 
 def band_pass(
     x: Signals, sfreq: float, low: float | None, high: float | None, order: int | list[int]
 ) -> Signals:
-    """Apply `band_filter`."""
-    return apply(x) if (apply := band_filter(sfreq, low, high, order)) else x
+    """The signals between `low` and `high` Hz. See `band_filter`."""
+    apply = band_filter(sfreq, low, high, order)
+    return apply(x) if apply else x
 
 
 def rate_ratio(sfreq: float, target: float) -> Fraction:
-    """Samples of the result for each of the input."""
+    """`target / sfreq` as a fraction: the factors by which to sample up and then down."""
     return Fraction(target / sfreq).limit_denominator(20_000)
 
 
@@ -86,10 +103,13 @@ def _block_matrix(up: int, down: int) -> tuple[Signals, int]:
     """
     half = 10 * max(up, down)
     taps = up * signal.firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", 5.0))
-    reach = -(-half // up)
-    periods = -(-max(2 * reach, 64) // down)
-    if (aligned := 16 // math.gcd(up, 16)) * down <= 128:  # Outputs that fill vector registers.
-        periods += -periods % aligned
+    reach = math.ceil(half / up)
+    # A period is `down` samples of the input, which give `up` of the output.
+    periods = math.ceil(max(2 * reach, 64) / down)
+    # Where blocks stay short, round up to a multiple of 16 outputs, which fill vector registers.
+    aligned = 16 // math.gcd(up, 16)
+    if aligned * down <= 128:
+        periods = math.ceil(periods / aligned) * aligned
     inputs = np.arange(periods * down + 2 * reach)[:, None] - reach
     places = np.arange(periods * up) * down - inputs * up + half
     inside = (places >= 0) & (places <= 2 * half)
@@ -105,13 +125,15 @@ def resample(x: Signals, sfreq: float, target: float, centre: Signals | None = N
     up, down = rate_ratio(sfreq, target).as_integer_ratio()
     if up == down:
         return x
-    centre = x.mean(-1, keepdims=True) if centre is None else centre
+    if centre is None:
+        centre = x.mean(-1, keepdims=True)
     if up * down > 100_000:  # The matrix would be large, and nearly empty.
         return np.asarray(signal.resample_poly(x - centre, up, down, axis=-1) + centre, np.float32)
-    (matrix, reach), length = _block_matrix(up, down), x.shape[-1]
+    matrix, reach = _block_matrix(up, down)
+    length = x.shape[-1]
     size = len(matrix) - 2 * reach
-    blocks = np.zeros((-(-length // size) + 1, size), np.float32)
-    out = np.empty((*x.shape[:-1], -(-length * up // down)), np.float32)
+    blocks = np.zeros((math.ceil(length / size) + 1, size), np.float32)
+    out = np.empty((*x.shape[:-1], math.ceil(length * up / down)), np.float32)
     for row in np.ndindex(x.shape[:-1]):
         np.subtract(x[row], centre[row], out=blocks.reshape(-1)[reach : reach + length])
         result = blocks[:-1] @ matrix[:size]

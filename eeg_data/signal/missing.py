@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 
 def dead(x: NDArray[np.float32], block: int) -> NDArray[np.bool_]:
-    """Where a channel does not change for a whole block of samples."""
+    """A mask like `(channel, time)`, true in each block of `block` samples that is constant."""
     starts = np.arange(0, max(x.shape[1] - block + 1, 1), block)
     flat = np.maximum.reduceat(x, starts, axis=1) == np.minimum.reduceat(x, starts, axis=1)
     return np.repeat(flat, np.diff(starts, append=x.shape[1]), axis=1)

@@ -36,28 +36,36 @@ def derivation(
     terms = []
     for pair in pairs:
         first, second = pair.split("-")
+        reverse = f"{second}-{first}"
         if pair in stored:
             terms.append({pair: 1})
-        elif (reverse := f"{second}-{first}") in stored:
+        elif reverse in stored:
             terms.append({reverse: -1})
         else:
             terms.append({first: 1, second: -1})
     names = list(dict.fromkeys(name for term in terms for name in term))
-    return names, np.array([[term.get(name, 0) for name in names] for term in terms], np.float32)
+    weights = [[term.get(name, 0) for name in names] for term in terms]
+    return names, np.array(weights, np.float32)
 
 
 def mirrored(channels: Sequence[str]) -> tuple[list[int], list[int]] | None:
     """For each channel, the row and sign of its twin in the other hemisphere, if all have one."""
 
-    def other_side(number: re.Match[str]) -> str:
-        return str(int(number[0]) + (1 if int(number[0]) % 2 else -1))
+    def other_side(match: re.Match[str]) -> str:
+        number = int(match[0])
+        is_left = number % 2 == 1
+        return str(number + 1 if is_left else number - 1)
 
     rows, signs = [], []
     for name in channels:
         twin = re.sub(r"\d+", other_side, name)
-        reverse = "-".join(twin.split("-")[::-1])
-        if twin not in channels and reverse not in channels:
+        reverse = "-".join(reversed(twin.split("-")))
+        if twin in channels:
+            rows.append(channels.index(twin))
+            signs.append(1)
+        elif reverse in channels:
+            rows.append(channels.index(reverse))
+            signs.append(-1)
+        else:
             return None
-        rows.append(channels.index(twin if twin in channels else reverse))
-        signs.append(1 if twin in channels else -1)
     return rows, signs

@@ -1,0 +1,59 @@
+"""Flat, clipped and implausible signals, found while a recording is preprocessed."""
+
+import numpy as np
+
+from eeg_data.errors import RecordingError, listing
+from eeg_data.preprocessing.recipe import Recipe
+from eeg_data.reading import units
+from eeg_data.signal.filters import Signals
+
+
+class Faults:
+    """What is wrong with the signals as recorded, gathered over their pieces.
+
+    Attributes:
+        n_clipped: For each channel, the samples so far that lie beyond the recipe's clip.
+    """
+
+    def __init__(self, names: list[str], recipe: Recipe) -> None:
+        self.n_clipped = np.zeros(len(names))
+        self._names = np.array(names)
+        self._recipe = recipe
+        self._lowest = np.full(len(names), np.inf)
+        self._highest = np.full(len(names), -np.inf)
+        self._amplitudes: list[float] = []
+        self._lengths: list[int] = []
+
+    def add(self, piece: Signals) -> None:
+        """Take the next piece of `(channel, time)` microvolts."""
+        lowest = np.fmin.reduce(piece, 1)
+        highest = np.fmax.reduce(piece, 1)
+        self._lowest = np.fmin(self._lowest, lowest)
+        self._highest = np.fmax(self._highest, highest)
+        clip = self._recipe.clip
+        if clip:
+            for row in np.flatnonzero(np.fmax(-lowest, highest) > clip):
+                self.n_clipped[row] += np.count_nonzero(np.abs(piece[row]) > clip)
+        self._amplitudes.append(units.typical_amplitude(piece))
+        self._lengths.append(piece.shape[1])
+
+    def judge(self) -> list[str]:
+        """Refuse a signal that the recipe turns into nonsense; return notes on lesser faults."""
+        typical = np.quantile(self._amplitudes, 0.5, weights=self._lengths, method="inverted_cdf")
+        if doubt := units.doubt(float(typical)):
+            raise RecordingError(doubt)
+        clipped_share = self.n_clipped / sum(self._lengths)
+        if clipped_share.mean() > 0.5:
+            raise RecordingError(
+                f"{clipped_share.mean():.0%} of the samples lie beyond the recipe's clip of "
+                f"{self._recipe.clip:g} µV, as with a DC amplifier; such files need a recipe with "
+                "`remove_offset: true`, or `clip: null` and a `highpass`"
+            )
+        notes = []
+        flat = self._names[self._lowest == self._highest]
+        if len(flat) and not self._recipe.mask_missing:
+            notes.append(f"flat throughout: {listing(flat)}")
+        clipped = self._names[clipped_share > 0.5]
+        if len(clipped):
+            notes.append(f"clipped most of the time: {listing(clipped)}")
+        return notes
