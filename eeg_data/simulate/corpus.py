@@ -1,9 +1,10 @@
 """A simulated corpus on disk."""
 
 import shutil
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from filelock import FileLock
@@ -19,6 +20,7 @@ from eeg_data.simulate import events, hms, pathology
 SIMULATOR_VERSION = 2
 
 Layout = Literal["tuab", "events", "hms"]
+Row = TypeVar("Row")
 
 
 @dataclass(frozen=True)
@@ -61,25 +63,52 @@ def simulate_corpus(folder: Path, simulation: Simulation) -> int:
     # First, so that even an interrupted corpus is known to be simulated.
     write_json(folder / SIMULATION_MARKER, {"version": SIMULATOR_VERSION, **asdict(simulation)})
 
-    sites = pathology.make_sites(simulation.sites)
+    if simulation.layout == "hms":
+        return _write_hms(folder, simulation)
+    if simulation.layout == "events":
+        return _write_events(folder, simulation)
+    return _write_pathology(folder, simulation)
 
-    def write(number: int) -> list[dict[str, Any]]:
-        rng, duration = np.random.default_rng([simulation.seed, number]), simulation.duration
-        if simulation.layout == "hms":
-            return hms.write_patient(folder, rng, number)
-        if simulation.layout == "events":
-            return events.write_patient(folder, rng, number, duration)
-        site = sites[number // 2 % len(sites)]
-        return pathology.write_patient(folder, rng, number, duration, simulation.sparse, site)
+
+def _write_patients(
+    simulation: Simulation, write_patient: Callable[[np.random.Generator, int], list[Row]]
+) -> list[Row]:
+    """Write all patients, each with a random generator of its own, and return all their rows."""
+
+    def write(number: int) -> list[Row]:
+        return write_patient(np.random.default_rng([simulation.seed, number]), number)
 
     written = map_files(write, range(simulation.patients), "Simulating")
-    rows = [row for patient in written for row in patient]
-    if simulation.layout == "hms":
-        hms.write_tables(folder, rows, np.random.default_rng([simulation.seed, 0, 1]))
-    elif simulation.layout == "events":
-        events.write_tables(folder, rows)
-    else:
-        pathology.write_tables(folder, rows, sites)
+    return [row for rows in written for row in rows]
+
+
+def _write_hms(folder: Path, simulation: Simulation) -> int:
+    rows = _write_patients(simulation, lambda rng, number: hms.write_patient(folder, rng, number))
+    hms.write_tables(folder, rows, np.random.default_rng([simulation.seed, 0, 1]))
+    return len(rows)
+
+
+def _write_events(folder: Path, simulation: Simulation) -> int:
+    def write_patient(rng: np.random.Generator, number: int) -> list[events.Written]:
+        return events.write_patient(folder, rng, number, simulation.duration)
+
+    rows = _write_patients(simulation, write_patient)
+    events.write_tables(folder, rows)
+    return len(rows)
+
+
+def _write_pathology(folder: Path, simulation: Simulation) -> int:
+    sites = pathology.make_sites(simulation.sites)
+
+    def write_patient(rng: np.random.Generator, number: int) -> list[pathology.Written]:
+        # Patients go to the sites in pairs, of a normal and an abnormal one.
+        site = sites[number // 2 % len(sites)]
+        return pathology.write_patient(
+            folder, rng, number, simulation.duration, simulation.sparse, site
+        )
+
+    rows = _write_patients(simulation, write_patient)
+    pathology.write_tables(folder, rows, sites)
     return len(rows)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.simulate.patients import Patient
-from eeg_data.simulate.waves import Array, Waves
+from eeg_data.simulate.waves import Array, Waves, bump
 
-_RANGE = 3276.0
+_RANGE_MICROVOLTS = 3276.0
 
 
 def new_waves(rng: np.random.Generator, duration: int) -> Waves:
@@ -20,15 +20,15 @@ def new_waves(rng: np.random.Generator, duration: int) -> Waves:
 def write_edf(path: Path, patient: Patient, waves: Waves, eeg: Array) -> None:
     """Write the 21 electrodes and an ECG."""
     rows = dict(zip(ELECTRODES_21, eeg, strict=True))
-    beats = waves.times * waves.rng.uniform(1, 1.4) % 1
-    rows["EKG1"] = 600 * np.exp(-(((beats - 0.5) / 0.02) ** 2))
+    beat_phase = (waves.times * waves.rng.uniform(1, 1.4)) % 1
+    rows["EKG1"] = 600 * bump(beat_phase, centre=0.5, width=0.02)
     signals = [
         edfio.EdfSignal(
-            values.clip(-_RANGE, _RANGE),
+            values.clip(-_RANGE_MICROVOLTS, _RANGE_MICROVOLTS),
             waves.sfreq,
             label=f"EEG {name.upper()}-REF",
             physical_dimension="uV",
-            physical_range=(-_RANGE, _RANGE),
+            physical_range=(-_RANGE_MICROVOLTS, _RANGE_MICROVOLTS),
         )
         for name, values in rows.items()
     ]

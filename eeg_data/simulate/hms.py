@@ -9,14 +9,17 @@ import pandas as pd
 from eeg_data.corpora.hms import CLASSES, VOTES
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.signal import spectrogram
-from eeg_data.signal.montages import CHAIN_PAIRS, derivation
+from eeg_data.signal.montages import CHAIN_PAIRS
 from eeg_data.simulate.patients import Patient
 from eeg_data.simulate.patterns import FOCI, pattern
 from eeg_data.simulate.waves import Array, Waves
 
 _COLUMNS = "Fp1 F3 C3 P3 F7 T3 T5 O1 Fz Cz Pz Fp2 F4 C4 P4 F8 T4 T6 O2".split()  # noqa: SIM905
+_SPECTROGRAM_SECONDS = 600
 # The EEG file begins this long into its spectrogram, so that both have the same middle.
-_LEAD = 275
+_LEAD_SECONDS = 275
+# The seconds of the spectrogram that are voted on, in a row with no offset.
+_VOTED_START, _VOTED_STOP = 295, 305
 _CONFUSED_WITH = {
     "seizure": ("lpd", "other"),
     "lpd": ("lrda", "seizure", "other"),
@@ -33,80 +36,118 @@ def _new_id(rng: np.random.Generator) -> int:
 
 
 def write_files(root: Path, part: str, ids: dict[str, Any], signals: Array) -> None:
-    """Write the spectrogram of all of these 21 electrodes, and the EEG of their middle."""
-    names, montage = derivation(CHAIN_PAIRS, ())
-    rows = dict(zip(ELECTRODES_21, signals.astype(np.float32), strict=True))
-    pairs = np.stack([rows[names[row.argmax()]] - rows[names[row.argmin()]] for row in montage])
-    power = spectrogram.chain_power(pairs).round(2)
+    """Write the spectrogram of all of these 21 electrodes, and the EEG of their middle.
+
+    Args:
+        root: The corpus's folder.
+        part: `train` or `test`.
+        ids: The `eeg_id` and `spectrogram_id`, which name the files.
+        signals: `(electrode, time)` microvolts at 200 Hz.
+    """
+    electrodes = dict(zip(ELECTRODES_21, signals.astype(np.float32), strict=True))
+    _write_parquet(root / f"{part}_eegs", ids["eeg_id"], _eeg_table(electrodes))
+    _write_parquet(
+        root / f"{part}_spectrograms", ids["spectrogram_id"], _spectrogram_table(electrodes)
+    )
+
+
+def _write_parquet(folder: Path, file_id: int, table: pd.DataFrame) -> None:
+    folder.mkdir(exist_ok=True)
+    table.to_parquet(folder / f"{file_id}.parquet", index=False, use_dictionary=False)
+
+
+def _eeg_table(electrodes: dict[str, np.ndarray]) -> pd.DataFrame:
+    lead = _LEAD_SECONDS * spectrogram.SFREQ
+    table = pd.DataFrame({name: electrodes[name][lead:-lead].round(2) for name in _COLUMNS})
+    in_heartbeat = np.arange(len(table)) % 170 < 4
+    table["EKG"] = np.where(in_heartbeat, 600, 0).astype(np.float32)
+    return table
+
+
+def _spectrogram_table(electrodes: dict[str, np.ndarray]) -> pd.DataFrame:
+    pairs = []
+    for pair in CHAIN_PAIRS:
+        first, second = pair.split("-")
+        pairs.append(electrodes[first] - electrodes[second])
+    power = spectrogram.chain_power(np.stack(pairs)).round(2)
     table = pd.DataFrame(power.reshape(len(power), -1), columns=spectrogram.COLUMNS)
     table.insert(0, "time", 1 + spectrogram.STEP * np.arange(len(table)))
-    middle = slice(_LEAD * spectrogram.SFREQ, -_LEAD * spectrogram.SFREQ)
-    eeg = pd.DataFrame({name: rows[name][middle].round(2) for name in _COLUMNS})
-    eeg["EKG"] = np.float32(600) * (np.arange(len(eeg)) % 170 < 4)
-    for kind, content in (("eeg", eeg), ("spectrogram", table)):
-        (root / f"{part}_{kind}s").mkdir(exist_ok=True)
-        content.to_parquet(
-            root / f"{part}_{kind}s" / f"{ids[f'{kind}_id']}.parquet",
-            index=False,
-            use_dictionary=False,
-        )
+    return table
 
 
 def _record(
     patient: Patient, name: str, size: float, last_offset: int, rng: np.random.Generator
 ) -> Array:
-    waves = Waves(rng, 600 + last_offset, spectrogram.SFREQ)
+    """`(electrode, time)` microvolts with the pattern of the class `name`, at this size."""
+    waves = Waves(rng, _SPECTROGRAM_SECONDS + last_offset, spectrogram.SFREQ)
     signals = waves.background(patient.size, patient.exponent)
-    signals += waves.alpha(patient.alpha_size * rng.uniform(0, 0.6), patient.alpha_hz - 1)
-    signals += waves.blinks(rng.uniform(60, 160), rng.uniform(0, 4))
-    signals += waves.muscle(rng.uniform(5, 25), rng.uniform(0, 4))
+    signals += waves.alpha(size=patient.alpha_size * rng.uniform(0, 0.6), hz=patient.alpha_hz - 1)
+    signals += waves.blinks(size=rng.uniform(60, 160), per_minute=rng.uniform(0, 4))
+    signals += waves.muscle(size=rng.uniform(5, 25), per_minute=rng.uniform(0, 4))
     # The pattern fills the voted 10 s of every row; seizures are brief, and the others last.
-    before, after = rng.uniform(3, 30 if name == "seizure" else 290, 2)
-    side = FOCI["left" if patient.focus in FOCI["left"] else "right"]
-    signals += size * pattern(
-        waves, name, str(rng.choice(side)), 295 - before, 305 + last_offset + after
-    )
-    signals += rng.normal(0, 60, (len(signals), 1))
+    longest = 30 if name == "seizure" else 290
+    before, after = rng.uniform(3, longest, 2)
+    side = "left" if patient.focus in FOCI["left"] else "right"
+    focus = str(rng.choice(FOCI[side]))
+    stop = _VOTED_STOP + last_offset + after
+    signals += size * pattern(waves, name, focus, _VOTED_START - before, stop)
+    signals += rng.normal(0, 60, (len(signals), 1))  # Each electrode's offset.
+    _add_dropouts(signals, rng)
+    return signals
+
+
+def _add_dropouts(signals: Array, rng: np.random.Generator) -> None:
+    """Now and then, in place: a brief gap in the EEG, a late start, and a dead electrode."""
     if rng.random() < 0.1:
-        start = (_LEAD + rng.integers(45)) * spectrogram.SFREQ
+        start = (_LEAD_SECONDS + rng.integers(45)) * spectrogram.SFREQ
         signals[:, start : start + rng.integers(1, 800)] = np.nan
     if rng.random() < 0.08:
         signals[:, : rng.integers(20, 200) * spectrogram.SFREQ] = np.nan
     if rng.random() < 0.06:
-        signals[rng.integers(19)] = 0
-    return signals
+        signals[rng.integers(len(_COLUMNS))] = 0
 
 
 def _votes(name: str, size: float, raters: int, rng: np.random.Generator) -> np.ndarray:
-    """Raters agree less on a faint pattern, and err towards the classes that resemble it."""
+    """The number of votes for each of `CLASSES`, where the true one is `name`.
+
+    Raters agree less on a faint pattern, and err towards the classes that resemble it.
+    """
     agreement = 0.9 if name == "other" else np.interp(size, (35, 110), (0.7, 0.97))
     others = _CONFUSED_WITH[name]
     shares = dict(zip(others, (1 - agreement) * rng.dirichlet(np.ones(len(others))), strict=True))
-    return rng.multinomial(
-        raters, [agreement if each == name else shares.get(each, 0) for each in CLASSES]
-    )
+    shares[name] = agreement
+    return rng.multinomial(raters, [shares.get(each, 0) for each in CLASSES])
+
+
+def _offsets(rng: np.random.Generator) -> list[int]:
+    """The even seconds, from 0 up, at which the rows of one EEG begin."""
+    last = int(rng.choice([0, 30, 40, 48]))  # A few lengths only, whose FFTs are quick.
+    n_between = rng.integers(5)
+    between = 2 * rng.integers(last // 2 + 1, size=n_between)
+    return sorted({0, last, *between.tolist()})
+
+
+def _n_raters(rng: np.random.Generator, usually_many: bool) -> int:
+    if usually_many and rng.random() < 0.85:
+        return int(rng.integers(10, 21))
+    return int(rng.choice([1, 2, 3, 3, 3, 4, 5, 7]))
 
 
 def write_patient(root: Path, rng: np.random.Generator, number: int) -> list[dict[str, Any]]:
     """Write one patient's two EEGs, and return their rows of train.csv."""
-    patient, patient_id = Patient.draw(rng, abnormal=False), _new_id(rng)
+    patient = Patient.draw(rng, abnormal=False)
+    patient_id = _new_id(rng)
+    # The first EEGs go through the classes in rounds, so that a small corpus has them all.
+    round_number, first_class = divmod(number, len(CLASSES))
+    names = (CLASSES[first_class], str(rng.choice(CLASSES)))
     rows = []
-    for visit, name in enumerate((CLASSES[number % 6], str(rng.choice(CLASSES)))):
+    for visit, name in enumerate(names):
         ids = {"eeg_id": _new_id(rng), "spectrogram_id": _new_id(rng)}
         size = rng.uniform(35, 130)
-        # A few lengths only, whose FFTs are quick.
-        last = int(rng.choice([0, 30, 40, 48]))
-        offsets = sorted(
-            {0, last, *(2 * rng.integers(last // 2 + 1, size=rng.integers(5))).tolist()}
-        )
-        write_files(root, "train", ids, _record(patient, name, size, last, rng))
-        many = (number // 6 + visit) % 2 == 1 and rng.random() < 0.85
-        votes = _votes(
-            name,
-            size,
-            int(rng.integers(10, 21) if many else rng.choice([1, 2, 3, 3, 3, 4, 5, 7])),
-            rng,
-        )
+        offsets = _offsets(rng)
+        write_files(root, "train", ids, _record(patient, name, size, offsets[-1], rng))
+        raters = _n_raters(rng, usually_many=(round_number + visit) % 2 == 1)
+        votes = _votes(name, size, raters, rng)
         rows += [
             {
                 "eeg_id": ids["eeg_id"],
@@ -129,10 +170,12 @@ def write_tables(root: Path, rows: list[dict[str, Any]], rng: np.random.Generato
     """Write train.csv, and a test set of three EEGs."""
     pd.DataFrame(rows).to_csv(root / "train.csv", index=False)
     test = [
-        {f"{kind}_id": _new_id(rng) for kind in ("spectrogram", "eeg", "patient")} for _ in range(3)
+        {"spectrogram_id": _new_id(rng), "eeg_id": _new_id(rng), "patient_id": _new_id(rng)}
+        for _ in range(3)
     ]
     for ids, name in zip(test, CLASSES[::2], strict=True):
-        write_files(root, "test", ids, _record(Patient.draw(rng, False), name, 100, 0, rng))
+        patient = Patient.draw(rng, abnormal=False)
+        write_files(root, "test", ids, _record(patient, name, size=100, last_offset=0, rng=rng))
     pd.DataFrame(test).to_csv(root / "test.csv", index=False)
-    sample = pd.DataFrame(test)[["eeg_id"]].assign(**dict.fromkeys(VOTES, 1 / 6))
+    sample = pd.DataFrame(test)[["eeg_id"]].assign(**dict.fromkeys(VOTES, 1 / len(VOTES)))
     sample.to_csv(root / "sample_submission.csv", index=False)

@@ -1,6 +1,7 @@
 """The parts of simulated EEG. Each is `(electrode, time)` in microvolts, over the 21 electrodes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +9,22 @@ from numpy.typing import NDArray
 from eeg_data.reading.channels import ELECTRODES_21, PLACES
 
 Array = NDArray[np.float64]
-# A row of an event table, without its path.
-Planted = dict[str, float | str]
 
 _XY = np.array([PLACES[name] for name in ELECTRODES_21])
+
+
+class Planted(NamedTuple):
+    """A row of an event table, without its path. Times are seconds; spaces part the channels."""
+
+    onset: float
+    duration: float
+    channels: str
+    label: str
+
+
+def bump(x: Array, centre: float, width: float) -> Array:
+    """A Gaussian of height 1 over `x`, which falls to 1/e at `width` from its centre."""
+    return np.exp(-(((x - centre) / width) ** 2))
 
 
 def field(centre: tuple[float, float], width: float) -> Array:
@@ -21,14 +34,20 @@ def field(centre: tuple[float, float], width: float) -> Array:
 
 
 class Waves:
-    """Draws signals of one length and rate from one random generator."""
+    """Draws signals of one length and rate from one random generator.
+
+    Every `size` is an amplitude in microvolts, and every burst a slice of samples.
+    """
 
     def __init__(self, rng: np.random.Generator, seconds: float, sfreq: float) -> None:
-        self.rng, self.sfreq, self.seconds = rng, sfreq, seconds
+        self.rng = rng
+        self.sfreq = sfreq
+        self.seconds = seconds
         self.times = np.arange(round(seconds * sfreq)) / sfreq
         self._hz = np.fft.rfftfreq(len(self.times), 1 / sfreq)
 
     def _noise(self, gain: Array, rows: int = 1) -> Array:
+        """`(row, time)` noise of unit variance, whose spectrum is shaped by `gain`."""
         white = np.fft.rfft(self.rng.standard_normal((rows, len(self.times))))
         noise = np.fft.irfft(white * gain, len(self.times))
         return noise / noise.std(axis=1, keepdims=True)
@@ -41,7 +60,7 @@ class Waves:
     def bursts(
         self, per_minute: float, shortest: float, longest: float, least: int = 0
     ) -> list[slice]:
-        """Random stretches of time."""
+        """At least `least` random stretches, each from `shortest` to `longest` seconds long."""
         count = max(self.rng.poisson(per_minute * self.seconds / 60), least)
         lengths = np.minimum(self.rng.uniform(shortest, longest, count), self.seconds)
         starts = self.rng.uniform(0, self.seconds - lengths)
@@ -53,12 +72,12 @@ class Waves:
     def planted(self, bursts: list[slice], channels: Sequence[str], label: str) -> list[Planted]:
         """Bursts as events. No channel means all."""
         return [
-            {
-                "onset": round(burst.start / self.sfreq, 3),
-                "duration": int(1000 * (burst.stop - burst.start) / self.sfreq) / 1000,
-                "channels": " ".join(channels),
-                "label": label,
-            }
+            Planted(
+                onset=round(burst.start / self.sfreq, 3),
+                duration=int(1000 * (burst.stop - burst.start) / self.sfreq) / 1000,
+                channels=" ".join(channels),
+                label=label,
+            )
             for burst in sorted(bursts, key=lambda burst: burst.start)
         ]
 
@@ -79,10 +98,8 @@ class Waves:
     def alpha(self, size: float, hz: float) -> Array:
         """The posterior rhythm, with a source in each hemisphere."""
         shared = self.rhythm(hz, 0.4)
-        left, right = (
-            field((x, -0.9), 0.45) * (0.8 * shared + 0.6 * self.rhythm(hz, 0.4))
-            for x in (-0.4, 0.4)
-        )
+        left = field((-0.4, -0.9), 0.45) * (0.8 * shared + 0.6 * self.rhythm(hz, 0.4))
+        right = field((0.4, -0.9), 0.45) * (0.8 * shared + 0.6 * self.rhythm(hz, 0.4))
         return size * (left + right) / 1.3
 
     def blinks(self, size: float, per_minute: float) -> Array:
@@ -96,9 +113,8 @@ class Waves:
 
     def mains(self, size: float, hz: float) -> Array:
         """Hum, which depends on each electrode's contact."""
-        return (
-            size * self.rng.lognormal(0, 0.5, (len(_XY), 1)) * np.sin(2 * np.pi * hz * self.times)
-        )
+        contact = self.rng.lognormal(0, 0.5, (len(_XY), 1))
+        return size * contact * np.sin(2 * np.pi * hz * self.times)
 
     def slowing(self, size: float, electrode: str, hz: float, bursts: list[slice] | None) -> Array:
         """Delta or theta activity around one electrode, in bursts or all the time."""
@@ -109,10 +125,11 @@ class Waves:
         """Negative spikes, each with a slow wave, at about 3 Hz; focal, or general for None."""
         wave = np.zeros(len(self.times))
         for burst in bursts:
-            phase = (self.times[burst] - self.times[burst.start]) * self.rng.uniform(2.7, 3.4) % 1
-            spike = np.exp(-(((phase - 0.12) / 0.05) ** 2))
-            trough = np.exp(-(((phase - 0.25) / 0.07) ** 2))
-            slow = np.exp(-(((phase - 0.6) / 0.18) ** 2))
+            hz = self.rng.uniform(2.7, 3.4)
+            phase = ((self.times[burst] - self.times[burst.start]) * hz) % 1
+            spike = bump(phase, centre=0.12, width=0.05)
+            trough = bump(phase, centre=0.25, width=0.07)
+            slow = bump(phase, centre=0.6, width=0.18)
             wave[burst] = 0.2 - spike + 0.3 * trough - 0.6 * slow
         place = field((0.0, 0.45), 0.8) if electrode is None else field(PLACES[electrode], 0.35)
         return size * place * wave
