@@ -20,7 +20,8 @@ _HEAD = "final_layer"
 class _Wrapped(Pretrained):
     def __init__(self, net: Any, source: str | None) -> None:
         super().__init__()
-        self.net, self.source = net, source
+        self.net = net
+        self.source = source
 
     def load_pretrained(self) -> None:
         if not self.source:
@@ -31,9 +32,8 @@ class _Wrapped(Pretrained):
         }
         # LaBraM has an embedding for each second, of which a shorter window uses the first.
         if "temporal_embedding" in weights and hasattr(self.net, "temporal_embedding"):
-            weights["temporal_embedding"] = weights["temporal_embedding"][
-                :, : self.net.temporal_embedding.shape[1]
-            ]
+            length = self.net.temporal_embedding.shape[1]
+            weights["temporal_embedding"] = weights["temporal_embedding"][:, :length]
         load_all_but(self.net, weights, (_HEAD,), self.source)
 
 
@@ -67,9 +67,10 @@ class Braindecode(EEGModel):
             )
         self.frozen = freeze
         with warnings.catch_warnings(action="ignore"):
-            kind = _find(name)
-            takes_names = channels and "ch_names" in inspect.signature(kind.forward).parameters
-            self._named = {"ch_names": list(channels or ())} if takes_names else {}
+            model_class = _find(name)
+            self._forward_options = {}
+            if channels and "ch_names" in inspect.signature(model_class.forward).parameters:
+                self._forward_options["ch_names"] = list(channels)
             shapes = {
                 "n_chans": n_chans,
                 "n_times": n_times,
@@ -77,10 +78,11 @@ class Braindecode(EEGModel):
                 "sfreq": sfreq,
             }
             try:
-                net = kind(**shapes, **_positions(channels), **(options or {}))
+                net = model_class(**shapes, **_positions(channels), **(options or {}))
                 # A first pass gives lazy layers their size, and shows whether the window fits.
                 with torch.no_grad():
-                    shape = tuple(net.eval()(torch.randn(2, n_chans, n_times), **self._named).shape)
+                    noise = torch.randn(2, n_chans, n_times)
+                    shape = tuple(net.eval()(noise, **self._forward_options).shape)
             except Exception as error:  # Each model has its own way to refuse.
                 raise ModelError(
                     f"braindecode cannot build {name} for {n_chans} channels of {n_times} samples, "
@@ -89,8 +91,10 @@ class Braindecode(EEGModel):
         if shape != (2, n_outputs):
             raise ModelError(f"{name} gives outputs of shape {shape[1:]}, not one logit a class.")
         self.body = _Wrapped(net, weight_source(pretrained))
-        for key, weight in net.named_parameters():
-            weight.requires_grad &= not freeze or key.startswith(_HEAD)
+        if freeze:
+            for key, weight in net.named_parameters():
+                if not key.startswith(_HEAD):
+                    weight.requires_grad = False
         self.train()
 
     def train(self, mode: bool = True) -> "Braindecode":
@@ -101,23 +105,23 @@ class Braindecode(EEGModel):
         return self
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        seen: list[torch.Tensor] = []
+        head_inputs: list[torch.Tensor] = []
         head = getattr(self.body.net, _HEAD)
-        with head.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0])):
+        with head.register_forward_pre_hook(lambda _, inputs: head_inputs.append(inputs[0])):
             self(x)
-        return seen[-1].flatten(1)
+        return head_inputs[-1].flatten(1)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return self.body.net(x, **self._named)
+        return self.body.net(x, **self._forward_options)
 
 
 def _find(name: str) -> Any:
     import_extra("braindecode", "braindecode")
     from braindecode.models.util import models_dict
 
-    known = {key.lower(): kind for key, kind in models_dict.items()}
+    known = {key.lower(): model_class for key, model_class in models_dict.items()}
     if name.lower() not in known:
-        close = difflib.get_close_matches(name, list(models_dict), 3, 0.3)
+        close = difflib.get_close_matches(name, list(models_dict), n=3, cutoff=0.3)
         raise ModelError(f"braindecode has no model {name!r}. The nearest are {', '.join(close)}.")
     return known[name.lower()]
 
@@ -129,7 +133,6 @@ def _positions(channels: Sequence[str] | None) -> dict[str, Any]:
     import mne
 
     info = mne.create_info(list(channels), 1.0, "eeg")
-    montage = next(
-        n for n in ("colin27_1020", "standard_1020") if n in mne.channels.get_builtin_montages()
-    )
+    known = mne.channels.get_builtin_montages()
+    montage = "colin27_1020" if "colin27_1020" in known else "standard_1020"
     return {"chs_info": info.set_montage(montage, on_missing="ignore", verbose="error")["chs"]}

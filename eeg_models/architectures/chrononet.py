@@ -8,9 +8,14 @@ from eeg_models.errors import check_at_least_one, checked_length
 
 
 class _Inception(nn.Module):
-    def __init__(self, before: int, maps: int) -> None:
+    """Three convolutions side by side, each of which halves the length."""
+
+    def __init__(self, in_maps: int, maps: int) -> None:
         super().__init__()
-        self.kernels = nn.ModuleList(nn.Conv1d(before, maps, k, 2, k // 2 - 1) for k in (2, 4, 8))
+        self.kernels = nn.ModuleList(
+            nn.Conv1d(in_maps, maps, kernel, stride=2, padding=kernel // 2 - 1)
+            for kernel in (2, 4, 8)
+        )
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return torch.cat([convolution(x).relu() for convolution in self.kernels], dim=1)
@@ -35,19 +40,26 @@ class ChronoNet(EEGModel):
         check_at_least_one(width=width)
         length = checked_length("ChronoNet", lambda n: n // 8, n_times, sfreq)
         self.blocks = nn.Sequential(
-            *(_Inception(before, width) for before in (n_chans, 3 * width, 3 * width))
+            _Inception(n_chans, width), _Inception(3 * width, width), _Inception(3 * width, width)
         )
-        self.dense = nn.ModuleList(nn.GRU(n * width, width, batch_first=True) for n in (3, 1, 2))
+        # The first reads the three convolutions, and each later one all GRUs before it.
+        self.dense = nn.ModuleList(
+            nn.GRU(inputs, width, batch_first=True) for inputs in (3 * width, width, 2 * width)
+        )
         self.over_time = nn.Linear(length, 1)
         self.last = nn.GRU(3 * width, width, batch_first=True)
         self.head = nn.Linear(width, n_outputs)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        x, outputs = self.blocks(x).mT, []
+        x = self.blocks(x).mT
+        outputs = []
         for gru in self.dense:
-            outputs.append(gru(x)[0])
+            output, _ = gru(x)
+            outputs.append(output)
             x = torch.cat(outputs, dim=2)
-        return self.last(self.over_time(x.mT).mT)[0][:, 0]
+        one_step = self.over_time(x.mT).mT
+        output, _ = self.last(one_step)
+        return output[:, 0]
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(x))

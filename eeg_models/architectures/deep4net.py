@@ -11,6 +11,10 @@ from eeg_models.layers.initialise import xavier
 from eeg_models.layers.quick import Dropout, MaxOfThree
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 
+_N_BLOCKS = 4
+_KERNEL = 10
+_POOL = 3
+
 
 class Deep4Net(EEGModel):
     """Four blocks of convolution and max pooling, each with twice the maps of the one before.
@@ -36,36 +40,41 @@ class Deep4Net(EEGModel):
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         check_at_least_one(n_filters=n_filters)
         self.conv_method = conv_method
-        self.stride, pool_stride = (3, 1) if stride_before_pool else (1, 3)
+        self.stride = _POOL if stride_before_pool else 1
+        pool_stride = 1 if stride_before_pool else _POOL
 
         def length_after(length: int) -> int:
-            for _ in range(4):
-                length = ((length - 10) // self.stride + 1 - 3) // pool_stride + 1
+            for _ in range(_N_BLOCKS):
+                convolved = (length - _KERNEL) // self.stride + 1
+                length = (convolved - _POOL) // pool_stride + 1
             return length
 
         length = checked_length("Deep4Net", length_after, n_times, sfreq)
-        self.first = TemporalSpatial(n_chans, n_filters, [10], spatial_bias=False)
+        self.first = TemporalSpatial(n_chans, n_filters, [_KERNEL], spatial_bias=False)
         self.rest = nn.Sequential()
-        for maps in (n_filters << block for block in range(4)):
-            if maps > n_filters:
-                self.rest.extend(
-                    [
-                        Dropout(drop_prob),
-                        Convolution(
-                            maps // 2, maps, 10, conv_method, stride=self.stride, bias=False
-                        ),
-                    ]
+        widths = [n_filters * 2**block for block in range(_N_BLOCKS)]
+        for block, maps in enumerate(widths):
+            if block > 0:
+                self.rest.append(Dropout(drop_prob))
+                self.rest.append(
+                    Convolution(
+                        maps // 2, maps, _KERNEL, conv_method, stride=self.stride, bias=False
+                    )
                 )
             # ELU only rises, so it can follow the pooling, where there may be less to do.
             self.rest.extend([nn.BatchNorm1d(maps), MaxOfThree(pool_stride), nn.ELU()])
-        self.head = nn.Linear(8 * n_filters * length, n_outputs)
+        self.head = nn.Linear(widths[-1] * length, n_outputs)
         xavier(self)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        x, layers = self.first(x, self.stride, self.conv_method), iter(self.rest)
+        x = self.first(x, self.stride, self.conv_method)
+        layers = iter(self.rest)
         for layer in layers:
-            is_norm = isinstance(layer, nn.BatchNorm1d | nn.SyncBatchNorm)
-            x = normalised_max(x, layer, next(layers)) if is_norm else layer(x)
+            if isinstance(layer, nn.BatchNorm1d | nn.SyncBatchNorm):
+                pool = next(layers)  # The two are quicker as one step.
+                x = normalised_max(x, layer, pool)
+            else:
+                x = layer(x)
         return x.flatten(1)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:

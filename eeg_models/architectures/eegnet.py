@@ -55,7 +55,8 @@ class EEGNet(EEGModel):
             conv_method,
         )
         length = checked_length("EEGNet", self.encoder.length_after, n_times, sfreq)
-        check_at_least_one(time_bins=1 if time_bins is None else time_bins)
+        if time_bins is not None:
+            check_at_least_one(time_bins=time_bins)
         self.pool = BinMeans(time_bins) if time_bins else nn.Identity()
         self.head = nn.Linear(n_maps * (time_bins or length), n_outputs)
         xavier(self)

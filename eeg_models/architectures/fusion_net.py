@@ -55,7 +55,9 @@ class FusionNet(EEGModel):
             time_bins=time_bins,
         )
         self.inputs = ("x", *check_spectrograms(spectrograms))
-        encoder = EEGNetEncoder(n_chans, n_filters, depth, n_maps, kernel_length, drop_prob, 0.1)
+        encoder = EEGNetEncoder(
+            n_chans, n_filters, depth, n_maps, kernel_length, drop_prob, batch_norm_momentum=0.1
+        )
         checked_length("FusionNet", encoder.length_after, n_times, sfreq)
         self.waveform = nn.Sequential(encoder, BinMeans(time_bins), nn.Flatten())
         xavier(self.waveform)
@@ -64,7 +66,8 @@ class FusionNet(EEGModel):
         self.head = nn.Sequential(nn.Dropout(drop_prob), nn.Linear(width, n_outputs))
 
     def features(self, *inputs: torch.Tensor) -> torch.Tensor:
-        return torch.cat([self.waveform(inputs[0]), self.image(*inputs[1:])], dim=1)
+        x, *spectrograms = inputs
+        return torch.cat([self.waveform(x), self.image(*spectrograms)], dim=1)
 
     def forward(self, *inputs: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(*inputs))

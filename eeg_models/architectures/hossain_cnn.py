@@ -10,6 +10,16 @@ from eeg_models.layers.initialise import xavier
 from eeg_models.layers.quick import Dropout
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 
+_KERNEL = 10
+
+
+def _length_after(length: int) -> int:
+    """The steps that are left of a window after three convolutions and two poolings."""
+    length -= _KERNEL - 1
+    for _ in range(2):
+        length = length // 2 - (_KERNEL - 1)
+    return length
+
 
 class HossainCNN(EEGModel):
     """Temporal and spatial filters, two more convolutions, and a linear layer.
@@ -29,12 +39,12 @@ class HossainCNN(EEGModel):
         conv_method: Method = "auto",
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
-        length = checked_length("HossainCNN", lambda n: ((n - 9) // 2 - 9) // 2 - 9, n_times, sfreq)
+        length = checked_length("HossainCNN", _length_after, n_times, sfreq)
         self.conv_method = conv_method
-        self.first = TemporalSpatial(n_chans, 20, [10])
+        self.first = TemporalSpatial(n_chans, n_filters=20, kernels=[_KERNEL])
         self.rest = nn.Sequential()
         for maps in (20, 40):
-            self.rest.extend([nn.MaxPool1d(2), nn.ELU(), nn.Conv1d(maps, 2 * maps, 10)])
+            self.rest.extend([nn.MaxPool1d(2), nn.ELU(), nn.Conv1d(maps, 2 * maps, _KERNEL)])
         self.rest.extend([nn.ELU(), nn.Flatten()])
         self.head = nn.Sequential(Dropout(drop_prob), nn.Linear(80 * length, n_outputs))
         xavier(self)

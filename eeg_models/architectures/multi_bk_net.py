@@ -17,6 +17,9 @@ from eeg_models.layers.temporal_spatial import TemporalSpatial, same_length_bran
 Pooling = Literal["mean", "max"]
 _POOLS = {"mean": MeanPool, "max": nn.MaxPool1d}
 _ACTIVATIONS = {"gelu": nn.GELU, "elu": nn.ELU}
+_FIRST_POOL, _FIRST_POOL_STRIDE = 50, 15
+_BLOCK_STRIDE = 3
+_BLOCK_POOL = 3
 
 
 class MultiBKNet(EEGModel):
@@ -78,9 +81,10 @@ class MultiBKNet(EEGModel):
             widths.append((8 if wide_fourth_block else narrow_factor) * n_filters)
 
         def length_after(length: int) -> int:
-            length = (length - 50) // 15 + 1
+            length = (length - _FIRST_POOL) // _FIRST_POOL_STRIDE + 1
             for _ in widths[1:]:
-                length = (length - block_kernel_length) // 3 + 1 - 2
+                convolved = (length - block_kernel_length) // _BLOCK_STRIDE + 1
+                length = convolved - _BLOCK_POOL + 1
             return length
 
         def normalise(maps: int, groups: int) -> nn.Module:
@@ -89,25 +93,29 @@ class MultiBKNet(EEGModel):
         length = checked_length("Multi-BK-Net", length_after, n_times, sfreq)
         nonlinearity = _ACTIVATIONS[activation]
         self.conv_method = conv_method
-        groups = [kernel_lengths] if one_branch else [[kernel] for kernel in kernel_lengths]
-        self.branches = nn.ModuleList(TemporalSpatial(n_chans, per_branch, each) for each in groups)
+        branch_kernels = [[kernel] for kernel in kernel_lengths]
+        if one_branch:
+            branch_kernels = [list(kernel_lengths)]
+        self.branches = nn.ModuleList(
+            TemporalSpatial(n_chans, per_branch, kernels) for kernels in branch_kernels
+        )
         # One group for each branch is the same as a GroupNorm of one group inside each branch.
         self.after_branches = nn.Sequential(
-            normalise(n_filters, len(groups)), nonlinearity(), _POOLS[first_pool](50, 15)
+            normalise(n_filters, groups=len(branch_kernels)),
+            nonlinearity(),
+            _POOLS[first_pool](_FIRST_POOL, _FIRST_POOL_STRIDE),
         )
-        self.blocks = nn.Sequential(
-            *(
-                nn.Sequential(
-                    Dropout(drop_prob),
-                    ShortConvolution(before, maps, block_kernel_length, stride=3),
-                    normalise(maps, maps // 2),
-                    nonlinearity(),
-                    _POOLS[later_pool](3, 1),
-                    nonlinearity(),
-                )
-                for before, maps in pairwise(widths)
+        self.blocks = nn.Sequential()
+        for in_maps, maps in pairwise(widths):
+            block = nn.Sequential(
+                Dropout(drop_prob),
+                ShortConvolution(in_maps, maps, block_kernel_length, _BLOCK_STRIDE),
+                normalise(maps, groups=maps // 2),
+                nonlinearity(),
+                _POOLS[later_pool](_BLOCK_POOL, stride=1),
+                nonlinearity(),
             )
-        )
+            self.blocks.append(block)
         self.head = nn.Conv1d(widths[-1], n_outputs, length)
         xavier(self)
 

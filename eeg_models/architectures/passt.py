@@ -13,7 +13,10 @@ from eeg_models.layers.weight_files import load_all_but, read_weights, weight_so
 
 
 class _Encoder(Pretrained):
-    """Its tensors are named as in the published AudioSet files."""
+    """`(batch, width, frequency, time)` patches to `(batch, width)` features.
+
+    Its tensors are named as in the published AudioSet files.
+    """
 
     def __init__(
         self,
@@ -24,11 +27,15 @@ class _Encoder(Pretrained):
         source: str | None,
     ) -> None:
         super().__init__()
-        self.blocks, self.patchout, self.source = blocks, patchout, source
-        self.cls_token, self.dist_token = embedding(1, 1, width), embedding(1, 1, width)
+        rows, columns = grid
+        self.blocks = blocks
+        self.patchout = patchout
+        self.source = source
+        self.cls_token = embedding(1, 1, width)
+        self.dist_token = embedding(1, 1, width)
         self.new_pos_embed = embedding(1, 2, width)
-        self.freq_new_pos_embed = embedding(1, width, grid[0], 1)
-        self.time_new_pos_embed = embedding(1, width, 1, grid[1])
+        self.freq_new_pos_embed = embedding(1, width, rows, 1)
+        self.time_new_pos_embed = embedding(1, width, 1, columns)
         self.norm = nn.LayerNorm(width, eps=1e-6)
 
     def load_pretrained(self) -> None:
@@ -41,18 +48,19 @@ class _Encoder(Pretrained):
             load_all_but(self, weights, (), self.source)
 
     def _drop(self, x: torch.Tensor, axis: int, share: float) -> torch.Tensor:
+        """In training, `x` without a random share of its entries along one axis."""
         if not self.training or not share:
             return x
-        kept = torch.randperm(x.shape[axis], device=x.device)[
-            : max(round(x.shape[axis] * (1 - share)), 1)
-        ]
+        n_kept = max(round(x.shape[axis] * (1 - share)), 1)
+        kept = torch.randperm(x.shape[axis], device=x.device)[:n_kept]
         return x.index_select(axis, kept)
 
     def forward(self, patches: torch.Tensor) -> torch.Tensor:
-        of_frequency, of_time, of_rest = self.patchout
+        frequency_share, time_share, patch_share = self.patchout
         grid = patches + self.freq_new_pos_embed + self.time_new_pos_embed
-        grid = self._drop(self._drop(grid, 2, of_frequency), 3, of_time)
-        tokens = self._drop(grid.flatten(2).mT, 1, of_rest)
+        grid = self._drop(grid, axis=2, share=frequency_share)
+        grid = self._drop(grid, axis=3, share=time_share)
+        tokens = self._drop(grid.flatten(2).mT, axis=1, share=patch_share)
         special = torch.cat([self.cls_token, self.dist_token], dim=1) + self.new_pos_embed
         tokens = torch.cat([special.expand(len(tokens), -1, -1), tokens], dim=1)
         return self.norm(self.blocks(tokens)[:, :2]).mean(1)
@@ -96,8 +104,10 @@ class PaSST(EEGModel):
         pretrained: bool | str = False,
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
-        size, self.hop = round(frame * sfreq), round(hop * sfreq)
-        rows = (size // 2 + 1 - patch_size) // max(patch_stride, 1) + 1
+        frame_samples = round(frame * sfreq)
+        self.hop = round(hop * sfreq)
+        n_bins = frame_samples // 2 + 1
+        rows = (n_bins - patch_size) // max(patch_stride, 1) + 1
         check_at_least_one(
             hop_in_samples=self.hop,
             patch_size=patch_size,
@@ -107,25 +117,24 @@ class PaSST(EEGModel):
         shares = (frequency_patchout, time_patchout, patchout)
         if not all(0 <= share < 1 for share in shares):
             raise ModelError("Each patchout must be a share from 0 to below 1.")
-        columns = checked_length(
-            "PaSST",
-            lambda n: ((n - size) // self.hop + 1 - patch_size) // patch_stride + 1,
-            n_times,
-            sfreq,
-        )
+
+        def columns_of(length: int) -> int:
+            n_frames = (length - frame_samples) // self.hop + 1
+            return (n_frames - patch_size) // patch_stride + 1
+
+        columns = checked_length("PaSST", columns_of, n_times, sfreq)
         self.scale = nn.BatchNorm2d(n_chans, affine=False)
         self.embed = nn.Conv2d(n_chans, width, patch_size, patch_stride)
         blocks = transformer_blocks(width, n_layers, n_heads, 4 * width, drop_prob)
         self.encoder = _Encoder(blocks, width, (rows, columns), shares, weight_source(pretrained))
         self.head = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, n_outputs))
         self.taper: torch.Tensor
-        self.register_buffer("taper", torch.hann_window(size), persistent=False)
+        self.register_buffer("taper", torch.hann_window(frame_samples), persistent=False)
 
     def spectrogram(self, x: torch.Tensor) -> torch.Tensor:
         """Log power as `(batch, channel, frequency, time)`."""
-        spectra = torch.fft.rfft(
-            at_least_float32(x).unfold(-1, len(self.taper), self.hop) * self.taper
-        )
+        frames = at_least_float32(x).unfold(-1, len(self.taper), self.hop)
+        spectra = torch.fft.rfft(frames * self.taper)
         return (spectra.real.square() + spectra.imag.square() + 1e-3).log().mT
 
     def features(self, x: torch.Tensor) -> torch.Tensor:

@@ -8,6 +8,7 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
+from eeg_models.layers.rounding import round_up
 
 _GRIDS = (
     ("- Fp1 Fp2 -", "F7 F3 F4 F8", "T3 C3 C4 T4", "T5 P3 P4 T6", "- O1 O2 -"),
@@ -17,18 +18,20 @@ _SIXTEEN = "Fp1 Fp2 F7 F3 F4 F8 T3 C3 C4 T4 T5 P3 P4 T6 O1 O2"
 
 
 def _grid(n_chans: int, channels: Sequence[str] | None) -> torch.Tensor:
-    """The input row at each place, and `n_chans` where there is none.
+    """The map of the scalp: the index of the channel at each place, or `n_chans` for none.
 
     Other channels than these electrodes lie four to a row, which gives each chain of the double
     banana its own.
     """
-    names = list(channels or _SIXTEEN.split() * (n_chans == 16))
+    names = list(channels or ())
+    if not names and n_chans == 16:
+        names = _SIXTEEN.split()
     for grid in _GRIDS:
-        rows = [row.split() for row in grid]
-        if names and set(names) <= {name for row in rows for name in row}:
-            places = [[names.index(n) if n in names else n_chans for n in row] for row in rows]
-            return torch.tensor(places)
-    return torch.arange(-(-n_chans // 4) * 4).clamp(max=n_chans).view(-1, 4)
+        on_grid = " ".join(grid).split()
+        if names and set(names) <= set(on_grid):
+            places = [names.index(name) if name in names else n_chans for name in on_grid]
+            return torch.tensor(places).view(len(grid), -1)
+    return torch.arange(round_up(n_chans, 4)).clamp(max=n_chans).view(-1, 4)
 
 
 class ScalpNet(EEGModel):
@@ -58,16 +61,18 @@ class ScalpNet(EEGModel):
         self.places: torch.Tensor
         self.register_buffer("places", _grid(n_chans, channels), persistent=False)
         self.body = nn.Sequential()
-        for before, maps in pairwise([n_times, *widths]):
+        for in_maps, maps in pairwise([n_times, *widths]):
             self.body.extend(
-                [nn.Conv2d(before, maps, 3, padding=1), nn.BatchNorm2d(maps), nn.ReLU()]
+                [nn.Conv2d(in_maps, maps, 3, padding=1), nn.BatchNorm2d(maps), nn.ReLU()]
             )
         flat = widths[-1] * self.places.numel()
         self.body.extend([nn.Flatten(), nn.Linear(flat, hidden), nn.ReLU()])
         self.head = nn.Sequential(nn.Dropout(drop_prob), nn.Linear(hidden, n_outputs))
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        return self.body(nn.functional.pad(x, (0, 0, 0, 1))[:, self.places].permute(0, 3, 1, 2))
+        with_blank_channel = nn.functional.pad(x, (0, 0, 0, 1))
+        scalp = with_blank_channel[:, self.places]  # (batch, row, column, time)
+        return self.body(scalp.permute(0, 3, 1, 2))
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(x))

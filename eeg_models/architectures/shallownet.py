@@ -10,6 +10,14 @@ from eeg_models.layers.initialise import xavier
 from eeg_models.layers.quick import Dropout, mean_power
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 
+_KERNEL = 25
+_POOL, _POOL_STRIDE = 75, 15
+
+
+def _length_after(length: int) -> int:
+    filtered = length - _KERNEL + 1
+    return (filtered - _POOL) // _POOL_STRIDE + 1
+
 
 class ShallowNet(EEGModel):
     """The log power of learnt temporal and spatial filters, and a linear layer.
@@ -32,16 +40,17 @@ class ShallowNet(EEGModel):
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         check_at_least_one(n_filters=n_filters)
-        length = checked_length("ShallowNet", lambda n: (n - 24 - 75) // 15 + 1, n_times, sfreq)
+        length = checked_length("ShallowNet", _length_after, n_times, sfreq)
         self.conv_method = conv_method
-        self.first = TemporalSpatial(n_chans, n_filters, [25], spatial_bias=False)
+        self.first = TemporalSpatial(n_chans, n_filters, [_KERNEL], spatial_bias=False)
         self.norm = nn.BatchNorm1d(n_filters)
         self.head = nn.Sequential(Dropout(drop_prob), nn.Linear(n_filters * length, n_outputs))
         xavier(self)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
         filtered = at_least_float32(self.norm(self.first(x, method=self.conv_method)))
-        return mean_power(filtered, 5, 15).clamp(min=1e-6).log().flatten(1)
+        power = mean_power(filtered, _POOL // _POOL_STRIDE, _POOL_STRIDE)
+        return power.clamp(min=1e-6).log().flatten(1)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(x))

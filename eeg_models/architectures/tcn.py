@@ -11,17 +11,17 @@ from eeg_models.layers.convolution import Convolution, Method
 
 class _Residual(nn.Module):
     def __init__(
-        self, before: int, maps: int, kernel: int, dilation: int, drop_prob: float, method: Method
+        self, in_maps: int, maps: int, kernel: int, dilation: int, drop_prob: float, method: Method
     ) -> None:
         super().__init__()
         self.body = nn.Sequential()
-        for width in (before, maps):
+        for width in (in_maps, maps):
             convolution = weight_norm(Convolution(width, maps, kernel, method, dilation=dilation))
             self.body.extend([convolution, nn.ReLU(inplace=True), nn.Dropout1d(drop_prob)])
-        self.shortcut = nn.Identity() if before == maps else nn.Conv1d(before, maps, 1)
-        for weight in self.shortcut.parameters():
-            if weight.ndim > 1:
-                nn.init.normal_(weight, std=0.01)
+        self.shortcut: nn.Module = nn.Identity()
+        if in_maps != maps:
+            self.shortcut = nn.Conv1d(in_maps, maps, 1)
+            nn.init.normal_(self.shortcut.weight, std=0.01)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         out = self.body(x)
@@ -57,19 +57,13 @@ class TCN(EEGModel):
         check_at_least_one(n_blocks=n_blocks, n_filters=n_filters, kernel_length=kernel_length)
         used_up = 2 * (kernel_length - 1) * (2**n_blocks - 1)
         checked_length("TCN", lambda length: length - used_up, n_times, sfreq)
-        self.blocks = nn.Sequential(
-            *(
-                _Residual(
-                    n_filters if i else n_chans,
-                    n_filters,
-                    kernel_length,
-                    2**i,
-                    drop_prob,
-                    conv_method,
-                )
-                for i in range(n_blocks)
+        self.blocks = nn.Sequential()
+        for block in range(n_blocks):
+            in_maps = n_chans if block == 0 else n_filters
+            dilation = 2**block
+            self.blocks.append(
+                _Residual(in_maps, n_filters, kernel_length, dilation, drop_prob, conv_method)
             )
-        )
         self.head = nn.Linear(n_filters, n_outputs)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:

@@ -39,18 +39,24 @@ class ViT(EEGModel):
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         check_at_least_one(patch_length=patch_length)
         steps = checked_length("ViT", lambda length: length // patch_length, n_times, sfreq)
-        self.patch_length, self.together = patch_length, 1 if patch_per_channel else n_chans
+        self.patch_length = patch_length
+        self.chans_per_token = 1 if patch_per_channel else n_chans
         self.blocks = transformer_blocks(width, n_layers, n_heads, mlp_width, drop_prob)
         self.scale = nn.BatchNorm1d(n_chans, affine=False)
-        self.embed = nn.Linear(self.together * patch_length, width)
+        self.embed = nn.Linear(self.chans_per_token * patch_length, width)
         self.token = embedding(1, 1, width)
-        self.positions = embedding(1, steps * n_chans // self.together, width)
+        self.positions = embedding(1, steps * n_chans // self.chans_per_token, width)
         self.norm = nn.LayerNorm(width)
         self.head = nn.Linear(width, n_outputs)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
         patches = self.scale(x).unfold(-1, self.patch_length, self.patch_length)
-        tokens = self.embed(rearrange(patches, "b (g c) t p -> b (g t) (c p)", c=self.together))
+        patches = rearrange(
+            patches,
+            "batch (group chan) step sample -> batch (group step) (chan sample)",
+            chan=self.chans_per_token,
+        )
+        tokens = self.embed(patches)
         tokens = torch.cat([self.token.expand(len(x), -1, -1), tokens + self.positions], dim=1)
         return self.norm(self.blocks(tokens)[:, 0])
 

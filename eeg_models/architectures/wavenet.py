@@ -62,10 +62,12 @@ class WaveNet(EEGModel):
         self.head = nn.Sequential(nn.Dropout(drop_prob), nn.Linear(width * time_bins, n_outputs))
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        x = first = self.stem(x)
+        stem = self.stem(x)
+        x = stem
         for layer in self.layers:
             x = x + layer(x)
-        return self.pool(x - first)
+        summed_skips = x - stem
+        return self.pool(summed_skips)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(x))

@@ -9,6 +9,12 @@ from eeg_models.base import EEGModel
 from eeg_models.errors import checked_length
 from eeg_models.layers.convolution import at_least_float32
 
+_SHORTEST_WINDOW = 4
+
+
+def _length_after(length: int) -> int:
+    return length // 2 if length >= _SHORTEST_WINDOW else 0
+
 
 class ZhouCNN(EEGModel):
     """One convolution over channels and time as an image, pooling, and a linear layer.
@@ -26,12 +32,17 @@ class ZhouCNN(EEGModel):
         domain: Literal["time", "frequency"] = "time",
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
-        length = checked_length("ZhouCNN", lambda n: n // 4 and n // 2, n_times, sfreq)
-        self.domain, rows = domain, min(n_chans, 2)
+        length = checked_length("ZhouCNN", _length_after, n_times, sfreq)
+        self.domain = domain
+        maps = 6
+        pool_height = min(n_chans, 2)
         self.body = nn.Sequential(
-            nn.Conv2d(1, 6, 5, padding=2), nn.MaxPool2d((rows, 2)), nn.ReLU(), nn.Flatten()
+            nn.Conv2d(1, maps, 5, padding=2),
+            nn.MaxPool2d((pool_height, 2)),
+            nn.ReLU(),
+            nn.Flatten(),
         )
-        self.head = nn.Linear(6 * (n_chans // rows) * length, n_outputs)
+        self.head = nn.Linear(maps * (n_chans // pool_height) * length, n_outputs)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
         if self.domain == "frequency":

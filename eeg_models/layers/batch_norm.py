@@ -23,9 +23,10 @@ def gain_and_shift(
     """
     mean, variance = norm.running_mean, norm.running_var
     if norm.training:
-        own = sums()
-        shared = isinstance(norm, nn.SyncBatchNorm) and dist.is_initialized()
-        count, total, squares = _SumOverRanks.apply(own, norm.process_group) if shared else own
+        batch_sums = sums()
+        if isinstance(norm, nn.SyncBatchNorm) and dist.is_initialized():
+            batch_sums = _SumOverRanks.apply(batch_sums, norm.process_group)
+        count, total, squares = batch_sums
         mean = total / count
         variance = (squares / count - mean**2).clamp(min=0)
         unbiased = variance * count / (count - 1)
@@ -67,8 +68,8 @@ class _Sums(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, gradient: torch.Tensor) -> torch.Tensor:
         (x,) = ctx.saved_tensors
-        _, of_total, of_squares = gradient.to(x.dtype)[..., None]
-        return (x * (2 * of_squares)).add_(of_total)
+        _, grad_total, grad_squares = gradient.to(x.dtype)[..., None]
+        return (x * (2 * grad_squares)).add_(grad_total)
 
 
 def normalised_max(x: torch.Tensor, norm: Any, pool: nn.Module) -> torch.Tensor:

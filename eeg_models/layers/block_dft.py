@@ -14,6 +14,7 @@ import torch.nn.functional as F
 from torch.autograd.function import once_differentiable
 
 from eeg_models.layers.float64 import narrowed
+from eeg_models.layers.rounding import ceil_div, round_up
 
 # Values of the input that are worked on together, so that they stay in the processor's cache.
 _TOGETHER = 600_000
@@ -49,7 +50,11 @@ def _phases(
 
 
 class _Blocks(torch.autograd.Function):
-    """`(batch, channel, time)` and the mixing of each frequency, to `(batch, out, length)`."""
+    """`(batch, channel, time)` and the mixing of each frequency, to `(batch, out, length)`.
+
+    A block has `size` samples, and the next one begins `hop` later. `mixing` is
+    `(frequency, 2 × out, 2 × channel)`, and `left` the number of zeros before the signal.
+    """
 
     @staticmethod
     def forward(
@@ -61,14 +66,17 @@ class _Blocks(torch.autograd.Function):
         length: int,
         dilation: int,
     ) -> torch.Tensor:
-        (batch, channels, times), size, outs = x.shape, 2 * len(mixing), mixing.shape[1] // 2
+        batch, channels, times = x.shape
+        size = 2 * len(mixing)
+        out_channels = mixing.shape[1] // 2
         to_spectrum, to_time = _bases(size, hop, x.dtype, x.device)
-        count = dilation * math.ceil((math.ceil(length / dilation) + size - hop) / hop)
+        n_blocks = dilation * ceil_div(ceil_div(length, dilation) + size - hop, hop)
         step = _TOGETHER // (channels * times) + 1
-        out, spectra = x.new_empty(batch, outs, length), []
+        out = x.new_empty(batch, out_channels, length)
+        spectra = []
         for part, target in zip(x.split(step), out.split(step), strict=True):
             # All rows end to end. What a row's last block takes of the next row is cut off.
-            rows = x.new_zeros(channels * len(part) * count + 1, hop)
+            rows = x.new_zeros(channels * len(part) * n_blocks + 1, hop)
             for blocks, samples in _phases(rows[:-1], part, dilation, left):
                 blocks.copy_(samples)
             spectrum = to_spectrum[:, :hop] @ rows[:-1].T
@@ -78,31 +86,33 @@ class _Blocks(torch.autograd.Function):
             for blocks, samples in _phases(rows, target, dilation, 0):
                 samples.copy_(blocks)
         ctx.save_for_backward(mixing, *spectra)
-        ctx.sizes = x.shape, hop, left, count, step, dilation
+        ctx.sizes = x.shape, hop, left, n_blocks, step, dilation
         return out
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: torch.Tensor) -> tuple[Any, ...]:
         mixing, *spectra = ctx.saved_tensors
-        shape, hop, left, count, step, dilation = ctx.sizes
-        size, outs = 2 * len(mixing), gradient.shape[1]
+        shape, hop, left, n_blocks, step, dilation = ctx.sizes
+        size = 2 * len(mixing)
+        out_channels = gradient.shape[1]
         to_spectrum, to_time = _bases(size, hop, gradient.dtype, gradient.device)
-        of_x = gradient.new_empty(shape) if ctx.needs_input_grad[0] else None
-        of_mixing = torch.zeros_like(mixing)
+        grad_x = gradient.new_empty(shape) if ctx.needs_input_grad[0] else None
+        grad_mixing = torch.zeros_like(mixing)
         for number, (part, spectrum) in enumerate(zip(gradient.split(step), spectra, strict=True)):
-            rows = part.new_zeros(outs * len(part) * count, hop)
+            rows = part.new_zeros(out_channels * len(part) * n_blocks, hop)
             for blocks, samples in _phases(rows, part, dilation, 0):
                 blocks.copy_(samples)
-            mixed = (to_time @ rows.T).view(len(mixing), 2 * outs, -1)
-            of_mixing.baddbmm_(mixed, spectrum.mT)
-            if of_x is not None:
-                back = (mixing.mT @ mixed).view(size, -1).T
-                rows = back @ to_spectrum[:, :hop]
-                rows[1:, : size - hop].addmm_(back[:-1], to_spectrum[:, hop:])
-                for blocks, samples in _phases(rows, of_x[number * step :][:step], dilation, left):
+            grad_mixed = (to_time @ rows.T).view(len(mixing), 2 * out_channels, -1)
+            grad_mixing.baddbmm_(grad_mixed, spectrum.mT)
+            if grad_x is not None:
+                grad_spectrum = (mixing.mT @ grad_mixed).view(size, -1).T
+                rows = grad_spectrum @ to_spectrum[:, :hop]
+                rows[1:, : size - hop].addmm_(grad_spectrum[:-1], to_spectrum[:, hop:])
+                target = grad_x[number * step : (number + 1) * step]
+                for blocks, samples in _phases(rows, target, dilation, left):
                     samples.copy_(blocks)
-        return of_x, of_mixing, None, None, None, None
+        return grad_x, grad_mixing, None, None, None, None
 
 
 def block_convolve(
@@ -110,11 +120,13 @@ def block_convolve(
 ) -> torch.Tensor:
     """`F.conv1d` for an `(out, channel, kernel)` weight."""
     if dilation > 1 and any(padding):
-        x, padding = F.pad(x, padding), (0, 0)
+        x = F.pad(x, padding)
+        padding = (0, 0)
     kernel = weight.shape[-1]
-    size = -(-max(2 * kernel, kernel + 32) // 16) * 16
+    size = round_up(max(2 * kernel, kernel + 32), 16)
     hop = size - kernel + 1
-    parts = _bases(size, hop, x.dtype, x.device)[0][:, :kernel] @ weight.flatten(0, 1).T
+    to_spectrum, _ = _bases(size, hop, x.dtype, x.device)
+    parts = to_spectrum[:, :kernel] @ weight.flatten(0, 1).T
     real, imaginary = parts.view(size // 2, 2, *weight.shape[:2]).unbind(1)
     # Times the kernel's conjugate, written in real numbers.
     mixing = torch.cat([torch.cat([real, imaginary], 2), torch.cat([-imaginary, real], 2)], 1)

@@ -9,13 +9,15 @@ import torch.nn.functional as F
 from torch import nn
 
 from eeg_models.layers.block_dft import block_convolve
+from eeg_models.layers.rounding import ceil_div
 
 Method = Literal["auto", "fft", "direct"]
 
 # The kernel length from which `fft` wins, as measured on a CPU.
 FFT_FROM = 10
 # Up to these lengths, matrix products beat the FFT's own algorithm.
-SHORT, _SHORT_DEPTHWISE = 64, 128
+SHORT = 64
+_SHORT_DEPTHWISE = 128
 
 _shortcuts_allowed = True
 
@@ -42,21 +44,32 @@ def convolve(
         method = "fft" if shortcuts(x) and weight.shape[-1] >= FFT_FROM * stride else "direct"
     if method == "direct":
         if padding[0] != padding[1]:
-            x, padding = F.pad(x, padding), (0, 0)
-        return F.conv1d(
-            x, weight, None, stride, padding[0], dilation, x.shape[1] // weight.shape[1]
-        )
+            x = F.pad(x, padding)
+            padding = (0, 0)
+        groups = x.shape[1] // weight.shape[1]
+        return F.conv1d(x, weight, None, stride, padding[0], dilation, groups)
     # FFTs have no bfloat16 form, and would overflow in float16.
     with torch.autocast(x.device.type, enabled=False):
-        signals, weight = at_least_float32(x), at_least_float32(weight)
-        if weight.shape[1] == x.shape[1] and weight.shape[-1] <= SHORT:
-            out = block_convolve(signals, weight, padding, dilation)
-        else:
-            if dilation > 1:
-                weight = F.pad(weight[..., None], (0, dilation - 1)).flatten(2)[..., : 1 - dilation]
-            banded = weight.shape[1] == 1 and weight.shape[-1] <= _SHORT_DEPTHWISE
-            out = (_toeplitz if banded else _overlap_save)(signals, weight, padding)
-    return (out if stride == 1 else out[..., ::stride]).to(x.dtype)
+        out = _in_blocks(at_least_float32(x), at_least_float32(weight), padding, dilation)
+    if stride > 1:
+        out = out[..., ::stride]
+    return out.to(x.dtype)
+
+
+def _in_blocks(
+    x: torch.Tensor, weight: torch.Tensor, padding: tuple[int, int], dilation: int
+) -> torch.Tensor:
+    """`convolve` with a stride of 1, by the block method that is fastest for this kernel."""
+    is_dense = weight.shape[1] == x.shape[1]
+    if is_dense and weight.shape[-1] <= SHORT:
+        return block_convolve(x, weight, padding, dilation)
+    if dilation > 1:
+        zeros_after_each_tap = F.pad(weight[..., None], (0, dilation - 1)).flatten(2)
+        weight = zeros_after_each_tap[..., : -(dilation - 1)]
+    is_depthwise = weight.shape[1] == 1
+    if is_depthwise and weight.shape[-1] <= _SHORT_DEPTHWISE:
+        return _toeplitz(x, weight, padding)
+    return _overlap_save(x, weight, padding)
 
 
 def shortcuts(x: torch.Tensor) -> bool:
@@ -68,7 +81,8 @@ def shortcuts(x: torch.Tensor) -> bool:
 def without_shortcuts() -> Iterator[None]:
     """Take torch's own forms on a CPU too, to have something to check the faster ones against."""
     global _shortcuts_allowed
-    before, _shortcuts_allowed = _shortcuts_allowed, False
+    before = _shortcuts_allowed
+    _shortcuts_allowed = False
     try:
         yield
     finally:
@@ -78,12 +92,15 @@ def without_shortcuts() -> Iterator[None]:
 class Convolution(nn.Conv1d):
     """`nn.Conv1d`, dense or with a filter for each channel, computed by `convolve`."""
 
-    def __init__(self, before: int, maps: int, kernel: int, method: Method, **options: Any) -> None:
-        super().__init__(before, maps, kernel, **options)
+    def __init__(
+        self, in_maps: int, maps: int, kernel: int, method: Method, **options: Any
+    ) -> None:
+        super().__init__(in_maps, maps, kernel, **options)
         self.method = method
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        padding = (int(self.padding[0]),) * 2
+        zeros = int(self.padding[0])
+        padding = (zeros, zeros)
         out = convolve(x, self.weight, padding, self.method, self.stride[0], self.dilation[0])
         return out if self.bias is None else out + self.bias[:, None].to(out.dtype)
 
@@ -96,8 +113,9 @@ def at_least_float32(x: torch.Tensor) -> torch.Tensor:
 def _toeplitz(x: torch.Tensor, weight: torch.Tensor, padding: tuple[int, int]) -> torch.Tensor:
     """A filter for each channel, as a banded matrix over two blocks of its signal."""
     kernel = weight.shape[-1]
-    hop, length = max(kernel, 32), x.shape[-1] + sum(padding) - kernel + 1
-    count = -(-length // hop) + 1
+    hop = max(kernel, 32)
+    length = x.shape[-1] + sum(padding) - kernel + 1
+    count = ceil_div(length, hop) + 1
     rows = F.pad(x.transpose(0, 1), (padding[0], count * hop - x.shape[-1] - padding[0]))
     # Rows that are one shorter than their period move the kernel on by one each.
     band = F.pad(weight[:, 0], (0, 2 * hop + 1 - kernel)).repeat(1, hop)[:, : 2 * hop * hop]
@@ -119,14 +137,18 @@ def _mix(blocks: torch.Tensor, response: torch.Tensor) -> torch.Tensor:
 
 
 def _overlap_save(x: torch.Tensor, weight: torch.Tensor, padding: tuple[int, int]) -> torch.Tensor:
+    """Convolution by FFTs of overlapping blocks, each a power of two of about four kernels."""
     kernel = weight.shape[-1]
     padded = x.shape[-1] + sum(padding)
     length = padded - kernel + 1
-    size = 1 << (min(4 * kernel, padded) - 1).bit_length()
+    size = 2 ** (min(4 * kernel, padded) - 1).bit_length()
     hop = size - kernel + 1
-    count = -(-length // hop)
+    count = ceil_div(length, hop)
     x = F.pad(x, (padding[0], padding[1] + count * hop - length))
     blocks = x.unfold(-1, size, hop).transpose(1, 2) if count > 1 else x[:, None]
-    blocks, response = torch.fft.rfft(blocks.contiguous()), torch.fft.rfft(weight, size).conj()
-    product = _mix(blocks, response) if weight.shape[1] == x.shape[1] else blocks * response[:, 0]
-    return torch.fft.irfft(product, size)[..., :hop].transpose(1, 2).flatten(2)[..., :length]
+    spectra = torch.fft.rfft(blocks.contiguous())
+    response = torch.fft.rfft(weight, size).conj()
+    is_dense = weight.shape[1] == x.shape[1]
+    product = _mix(spectra, response) if is_dense else spectra * response[:, 0]
+    outputs = torch.fft.irfft(product, size)[..., :hop]
+    return outputs.transpose(1, 2).flatten(2)[..., :length]

@@ -9,6 +9,10 @@ from eeg_models.layers.batch_norm import gain_and_shift
 from eeg_models.layers.convolution import Convolution, Method, at_least_float32, convolve
 from eeg_models.layers.float64 import widened
 from eeg_models.layers.quick import Dropout, MeanPool
+from eeg_models.layers.rounding import ceil_div
+
+# On a CPU, so many values are transformed at once, which stay in its cache.
+_VALUES_AT_ONCE = 200_000
 
 
 class EEGNetFirstBlock(nn.Module):
@@ -57,14 +61,14 @@ def filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
     filters = widened(filters)
     n_filters, kernel = filters.shape
     cut = kernel - 1 - kernel // 2
-    size = 128 * next_fast_len(-(-(rows.shape[1] + kernel - 1) // 128), real=True)
-    # On a CPU, in parts that stay in its cache.
-    parts = rows.split(200_000 // size + 1 if rows.is_cpu else len(rows))
+    size = 128 * next_fast_len(ceil_div(rows.shape[1] + kernel - 1, 128), real=True)
+    parts = rows.split(_VALUES_AT_ONCE // size + 1 if rows.is_cpu else len(rows))
     spectra = (torch.view_as_real(torch.fft.rfft(part, size)) for part in parts)
     power = widened(torch.stack([each.square().sum(0) for each in spectra])).sum((0, 2))
-    lags = torch.fft.irfft(power, size)[:kernel]
+    autocorrelation = torch.fft.irfft(power, size)[:kernel]
     taps = torch.arange(kernel, device=filters.device)
-    squares = ((filters @ lags[(taps[:, None] - taps).abs()]) * filters).sum(1)
+    lags = (taps[:, None] - taps).abs()
+    squares = ((filters @ autocorrelation[lags]) * filters).sum(1)
     total = widened(rows.sum(1)).sum() * filters.sum(1)
 
     if cut:
@@ -72,10 +76,12 @@ def filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
             (rows[:, :cut], filters),
             (rows[:, -cut:].flip(1), filters.flip(1)),
         ):
-            edge, tail = widened(samples), facing[:, -cut:]
+            edge = widened(samples)
+            tail = facing[:, -cut:]
             # Output n weighs edge sample s by tail[n + s], so over all outputs the sums are
             # running ones: along the samples, and along the diagonals of their products.
-            products, shift = edge.T @ edge, 1
+            products = edge.T @ edge
+            shift = 1
             while shift < cut:
                 products = products + F.pad(products[:-shift, :-shift], (shift, 0, shift, 0))
                 shift *= 2
@@ -122,7 +128,10 @@ class EEGNetEncoder(nn.Module):
         """The length of the output. It is 0 for a window shorter than the first kernel."""
         if n_times < self.kernel_length:
             return 0
-        return ((n_times + 1 - self.kernel_length % 2) // 4 + 1) // 8
+        # Half a kernel of padding at each end adds a step where the kernel's length is even.
+        filtered = n_times + 1 if self.kernel_length % 2 == 0 else n_times
+        separable = filtered // 4 + 1
+        return separable // 8
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.rest(self.first(x))

@@ -30,13 +30,14 @@ class ImageEncoder(Pretrained):
         if len(image_size) != 2:
             raise ModelError(f"image_size is {image_size}, but must be a height and a width.")
         check_at_least_one(image_size=min(image_size) // 2)
-        self.name, self.pretrained, self.size = backbone, pretrained, tuple(image_size)
+        self.name = backbone
+        self.pretrained = pretrained
+        self.size = tuple(image_size)
         self.backbone = self._create()
         try:
             with torch.no_grad():
-                self.n_features = self.backbone.eval()(torch.zeros(1, N_CHAINS, *self.size)).shape[
-                    1
-                ]
+                blank = torch.zeros(1, N_CHAINS, *self.size)
+                self.n_features = self.backbone.eval()(blank).shape[1]
         except (RuntimeError, AssertionError) as error:
             raise ModelError(
                 f"{backbone} cannot take images of {list(image_size)}: {error}"
@@ -72,22 +73,24 @@ class ImageEncoder(Pretrained):
             return
         overlay = None
         if isinstance(self.pretrained, str):
-            if not (file := Path(self.pretrained).expanduser()).is_file():
+            file = Path(self.pretrained).expanduser()
+            if not file.is_file():
                 raise ModelError(f"pretrained is {file}, which is neither true, false nor a file.")
             overlay = {"file": str(file), "custom_load": file.suffix == ".npz"}
-        # timm leaves what a file lacks at random, without a word. Such weights differ between two.
-        first, second = (
-            self._create(pretrained=True, pretrained_cfg_overlay=overlay).state_dict()
-            for _ in range(2)
-        )
+        # timm leaves what a file lacks at random, without a word. Loading twice shows which.
+        first = self._create(pretrained=True, pretrained_cfg_overlay=overlay).state_dict()
+        second = self._create(pretrained=True, pretrained_cfg_overlay=overlay).state_dict()
         if lacking := [name for name in first if not first[name].equal(second[name])]:
             raise self._no_weights(f"it lacks {len(lacking)} tensors, such as {lacking[0]}")
         self.backbone.load_state_dict(first)
 
     def forward(self, *spectrograms: torch.Tensor) -> torch.Tensor:
         height, width = self.size
-        share, rest = divmod(height, len(spectrograms))
-        parts = [_resized(x, share + (i < rest), width) for i, x in enumerate(spectrograms)]
+        share, rows_left = divmod(height, len(spectrograms))
+        parts = []
+        for index, spectrogram in enumerate(spectrograms):
+            rows = share + 1 if index < rows_left else share
+            parts.append(_resized(spectrogram, rows, width))
         return self.backbone(torch.cat(parts, dim=2))
 
 

@@ -14,15 +14,17 @@ from eeg_models.layers.convolution import shortcuts
 
 
 class Dropout(nn.Dropout):
-    """Draws 16 bits a value, from a quick generator that torch's seeds."""
+    """`nn.Dropout` that draws only 16 bits a value, from a quick generator seeded by torch."""
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         if not (self.training and 0 < self.p < 0.999 and shortcuts(x)):
             return super().forward(x)
-        words = np.random.SFC64(int(torch.randint(2**62, ()))).random_raw(x.numel() // 4 + 1)
-        least = round(self.p * 2**16)
-        factors = (words.view(np.uint16)[: x.numel()] >= least).astype(np.float32)
-        factors *= 2**16 / (2**16 - least)
+        seed = int(torch.randint(2**62, ()))
+        words = np.random.SFC64(seed).random_raw(x.numel() // 4 + 1)
+        draws = words.view(np.uint16)[: x.numel()]
+        threshold = round(self.p * 2**16)
+        factors = (draws >= threshold).astype(np.float32)
+        factors *= 2**16 / (2**16 - threshold)
         return x * torch.from_numpy(factors).view(x.shape).to(x.dtype)
 
 
@@ -31,32 +33,42 @@ class MeanPool(nn.Module):
 
     def __init__(self, kernel: int, stride: int | None = None) -> None:
         super().__init__()
-        self.kernel, self.stride = kernel, stride or kernel
+        self.kernel = kernel
+        self.stride = stride or kernel
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        stride, (whole, rest) = self.stride, divmod(self.kernel, self.stride)
+        whole, rest = divmod(self.kernel, self.stride)
         if not shortcuts(x) or whole > 8:
-            return F.avg_pool1d(x, self.kernel, stride)
-        length = (x.shape[-1] - self.kernel) // stride + 1
-        if stride == 1:
-            return reduce(torch.add, (x[..., n : n + length] for n in range(whole))) / whole
-        shares = self._shares(x, length + whole - (not rest))
-        if self.kernel == stride:
+            return F.avg_pool1d(x, self.kernel, self.stride)
+        length = (x.shape[-1] - self.kernel) // self.stride + 1
+        if self.stride == 1:
+            return _sum_shifted([x] * whole, length) / whole
+        strides_in_kernel = whole + 1 if rest else whole
+        shares = self._shares(x, length + strides_in_kernel - 1)
+        if self.kernel == self.stride:
             return shares.squeeze(-1)
-        of_whole, *of_rest = shares.unbind(-1)
-        terms = enumerate([of_whole] * whole + of_rest)
-        return reduce(torch.add, (term[..., n : n + length] for n, term in terms))
+        whole_share, *rest_share = shares.unbind(-1)
+        return _sum_shifted([whole_share] * whole + rest_share, length)
 
     def _shares(self, x: torch.Tensor, count: int) -> torch.Tensor:
         """`(..., count, 1 or 2)`: what a whole stride adds to a mean, and what its start does."""
-        stride, rest = self.stride, self.kernel % self.stride
+        stride = self.stride
+        rest = self.kernel % stride
         if x.shape[-1] != count * stride:
             x = F.pad(x, (0, count * stride - x.shape[-1]))
-        taps = torch.arange(stride)[:, None] < torch.tensor([stride, rest] if rest else [stride])
+        lengths = [stride, rest] if rest else [stride]
+        taps = torch.arange(stride)[:, None] < torch.tensor(lengths)
+        weights = taps.to(x.dtype) / self.kernel
         # Several strides to a row, since a product with one column is slow.
         groups = math.gcd(x.numel() // stride, 8)
-        means = torch.block_diag(*[taps.to(x.dtype) / self.kernel] * groups)
+        means = torch.block_diag(*[weights] * groups)
         return (x.reshape(-1, groups * stride) @ means).view(*x.shape[:-1], count, -1)
+
+
+def _sum_shifted(terms: list[torch.Tensor], length: int) -> torch.Tensor:
+    """The sum of `length` steps of each term: the first from step 0, the second from 1, ..."""
+    shifted = (term[..., shift : shift + length] for shift, term in enumerate(terms))
+    return reduce(torch.add, shifted)
 
 
 class _Energies(torch.autograd.Function):
@@ -71,16 +83,17 @@ class _Energies(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
-        (x,), stride = ctx.saved_tensors, ctx.stride
-        of_x = torch.empty_like(x)
-        of_x[..., gradient.shape[2] * stride :] = 0
-        strides, target = (each.unfold(2, stride, stride) for each in (x, of_x))
-        torch.mul(strides, 2 * gradient[..., None], out=target)
-        return of_x, None
+        (x,) = ctx.saved_tensors
+        stride = ctx.stride
+        grad_x = torch.empty_like(x)
+        grad_x[..., gradient.shape[2] * stride :] = 0
+        target = grad_x.unfold(2, stride, stride)
+        torch.mul(x.unfold(2, stride, stride), 2 * gradient[..., None], out=target)
+        return grad_x, None
 
 
 def mean_power(x: torch.Tensor, strides: int, stride: int) -> torch.Tensor:
-    """`F.avg_pool1d` of the squares, over so many strides."""
+    """The mean square of `(batch, map, time)` in windows of `strides × stride` samples."""
     if not shortcuts(x):
         return F.avg_pool1d(x.square(), strides * stride, stride)
     return MeanPool(strides, 1)(_Energies.apply(x, stride)) / stride
@@ -92,8 +105,8 @@ class ShortConvolution(nn.Conv1d):
     Torch would spend more time on rearranging the weights than on using them.
     """
 
-    def __init__(self, before: int, maps: int, kernel: int, stride: int) -> None:
-        super().__init__(before, maps, kernel, stride, bias=False)
+    def __init__(self, in_maps: int, maps: int, kernel: int, stride: int) -> None:
+        super().__init__(in_maps, maps, kernel, stride, bias=False)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         if not shortcuts(x):
@@ -113,9 +126,11 @@ class _MaxOfThree(torch.autograd.Function):
         out = torch.maximum(pair, third)
         if ctx.needs_input_grad[0]:
             # The first of equal values wins, as in torch. Comparing into floats is the fast way.
-            winner = torch.gt(third, pair, out=pair).mul_(2)
-            winner.clamp_(min=torch.gt(second, first, out=torch.empty_like(pair)))
-            ctx.save_for_backward(winner.long().add_(torch.arange(out.shape[2]), alpha=stride))
+            winner = torch.gt(third, pair, out=pair).mul_(2)  # 2 where the third wins, or else 0.
+            second_beats_first = torch.gt(second, first, out=torch.empty_like(pair))
+            winner.clamp_(min=second_beats_first)
+            positions = winner.long().add_(torch.arange(out.shape[2]), alpha=stride)
+            ctx.save_for_backward(positions)
             ctx.shape = x.shape
         return out
 

@@ -10,13 +10,19 @@ from torch import nn
 from eeg_models.layers.convolution import SHORT, Method, convolve
 
 
+def _same_padding(kernel: int) -> tuple[int, int]:
+    """The zeros before and after a signal that keep its length under this kernel."""
+    return (kernel - 1) // 2, kernel // 2
+
+
 def _centred(weights: Sequence[torch.Tensor]) -> torch.Tensor:
     """Kernels of different lengths as one, each where `same` padding would have it."""
-    longest = max(weight.shape[-1] for weight in weights)
-    left, right = (longest - 1) // 2, longest // 2
-    return torch.cat(
-        [F.pad(w, (left - (w.shape[-1] - 1) // 2, right - w.shape[-1] // 2)) for w in weights]
-    )
+    left, right = _same_padding(max(weight.shape[-1] for weight in weights))
+    padded = []
+    for weight in weights:
+        own_left, own_right = _same_padding(weight.shape[-1])
+        padded.append(F.pad(weight, (left - own_left, right - own_right)))
+    return torch.cat(padded)
 
 
 class TemporalSpatial(nn.Module):
@@ -46,8 +52,11 @@ class TemporalSpatial(nn.Module):
         offsets = torch.cat([layer.get_parameter("bias") for layer in self.temporal])
         spatial = self.spatial.weight[..., 0]
         with torch.autocast(spatial.device.type, enabled=False):
-            weight, bias = torch.einsum("ofc,fk->ock", spatial, filters), spatial.sum(2) @ offsets
-        return weight, bias if self.spatial.bias is None else bias + self.spatial.bias
+            weight = torch.einsum("ofc,fk->ock", spatial, filters)
+            bias = spatial.sum(2) @ offsets
+        if self.spatial.bias is not None:
+            bias = bias + self.spatial.bias
+        return weight, bias
 
     def forward(self, x: torch.Tensor, stride: int = 1, method: Method = "auto") -> torch.Tensor:
         """Both layers, without padding."""
@@ -67,7 +76,6 @@ def same_length_branches(
     outputs = []
     for _, alike in groupby(weights, lambda weight: weight.shape[-1] <= SHORT):
         weight = _centred(list(alike))
-        padding = (weight.shape[-1] - 1) // 2, weight.shape[-1] // 2
-        outputs.append(convolve(x, weight, padding, method))
+        outputs.append(convolve(x, weight, _same_padding(weight.shape[-1]), method))
     out = torch.cat(outputs, dim=1)
     return out.add_(torch.cat(biases)[:, None].to(out.dtype))

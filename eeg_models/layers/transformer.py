@@ -18,7 +18,8 @@ def transformer_blocks(
     if width % n_heads:
         raise ModelError(f"width is {width}, which {n_heads} heads cannot share.")
     # The half keeps timm's int(width * ratio) from rounding down.
-    ratio, norm = (mlp_width + 0.5) / width, partial(nn.LayerNorm, eps=1e-6)
+    ratio = (mlp_width + 0.5) / width
+    norm = partial(nn.LayerNorm, eps=1e-6)
     block = partial(Block, width, n_heads, ratio, qkv_bias=True, proj_drop=drop_prob)
     return nn.Sequential(*(block(norm_layer=norm) for _ in range(n_layers)))  # type: ignore[arg-type]
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from eeg_models.errors import ModelError
 
-_NAMES = ("model.safetensors", "pytorch_model.bin")
+_SAFETENSORS = "model.safetensors"
+_TORCH_FILE = "pytorch_model.bin"
 
 
 def no_weights(source: str, cause: str) -> ModelError:
@@ -31,9 +33,25 @@ def _download(repository: str) -> Path:
     from huggingface_hub.errors import EntryNotFoundError
 
     try:
-        return Path(hf_hub_download(repository, _NAMES[0]))
+        return Path(hf_hub_download(repository, _SAFETENSORS))
     except EntryNotFoundError:
-        return Path(hf_hub_download(repository, _NAMES[1]))
+        return Path(hf_hub_download(repository, _TORCH_FILE))
+
+
+def _file_in(folder: Path) -> Path:
+    """A downloaded folder's file of weights, or the usual name if it has none."""
+    for name in (_SAFETENSORS, _TORCH_FILE):
+        if (folder / name).exists():
+            return folder / name
+    return folder / _SAFETENSORS
+
+
+def _is_repository(source: str) -> bool:
+    """Whether it reads `owner/name`, and is not a mistyped file, which must not reach the hub."""
+    path = Path(source).expanduser()
+    if path.exists() or path.parent.exists():
+        return False
+    return source.count("/") == 1 and not path.suffix
 
 
 def read_weights(source: str) -> dict[str, torch.Tensor]:
@@ -43,22 +61,13 @@ def read_weights(source: str) -> dict[str, torch.Tensor]:
     path = Path(source).expanduser()
     try:
         if path.is_dir():
-            path = next(
-                (path / name for name in _NAMES if (path / name).exists()), path / _NAMES[0]
-            )
-        # A mistyped file is not looked for on the hub.
-        elif (
-            not path.exists()
-            and source.count("/") == 1
-            and not path.suffix
-            and not path.parent.exists()
-        ):
+            path = _file_in(path)
+        elif _is_repository(source):
             path = _download(source)
-        weights = (
-            load_file(path)
-            if path.suffix == ".safetensors"
-            else torch.load(path, "cpu", weights_only=True)
-        )
+        if path.suffix == ".safetensors":
+            weights: Any = load_file(path)
+        else:
+            weights = torch.load(path, "cpu", weights_only=True)
         return dict(weights.get("state_dict", weights))
     except Exception as error:  # The hub and each format raise their own kinds.
         raise no_weights(source, str(error)) from None
@@ -73,7 +82,10 @@ def load_all_but(
     """Load every tensor whose name does not begin as one of `fresh`. None may be lacking."""
     own = module.state_dict()
     wanted = [name for name in own if not name.startswith(fresh)]
-    if wrong := [n for n in wanted if n not in weights or weights[n].shape != own[n].shape]:
+    wrong = [
+        name for name in wanted if name not in weights or weights[name].shape != own[name].shape
+    ]
+    if wrong:
         raise no_weights(
             source, f"{len(wrong)} tensors are lacking or of another size, such as {wrong[0]}"
         )

@@ -1,4 +1,4 @@
-"""The second stage."""
+"""The second stage of window stacking: its settings, and the rule or meta-model that they give."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -13,7 +13,7 @@ from eeg_models.stacking.projection import Projection
 from eeg_models.stacking.rules import RULES
 
 _LEARNERS: dict[str, type[Ann | XGBoost]] = {"ann": Ann, "xgboost": XGBoost}
-_BINS = 10
+_HISTOGRAM_BINS = 10
 # Trees search every column at every node, so wider rows of features take hours to days.
 _MOST_TREE_COLUMNS = 5000
 
@@ -71,13 +71,12 @@ class Stacking:
             raise ModelError("hidden_layers must be from 0 to 3, and folds 2 or more.")
         if self.C <= 0 or (self.session and self.meta_model == "logistic"):
             raise ModelError("C must be above 0, and `logistic` has no third stage over sessions.")
-        check_at_least_one(
-            positions=1 if self.positions is None else self.positions,
-            hidden_width=self.hidden_width,
-            trees=self.trees,
-            components=1 if self.components is None else self.components,
-            depths=min(self.depths, default=0),
-        )
+        if self.positions is not None:
+            check_at_least_one(positions=self.positions)
+        check_at_least_one(hidden_width=self.hidden_width, trees=self.trees)
+        if self.components is not None:
+            check_at_least_one(components=self.components)
+        check_at_least_one(depths=min(self.depths, default=0))
 
     @property
     def learns(self) -> bool:
@@ -90,8 +89,22 @@ class Stacking:
         return self.learns and self.inputs == "features"
 
 
+def _histogram(probabilities: np.ndarray) -> np.ndarray:
+    """The share of the windows in each equal bin from 0 to 1."""
+    counts, _ = np.histogram(probabilities, _HISTOGRAM_BINS, (0, 1))
+    return counts / len(probabilities)
+
+
 class Arbiter:
-    """A rule or a fitted meta-model. A recording is its windows' probabilities or features."""
+    """A rule or a fitted meta-model, which turns a recording's windows into one probability.
+
+    A recording is given as `(window,)` probabilities or as `(window, feature)` features.
+
+    Attributes:
+        positions: How many windows the meta-model sees at once. It is 0 for a rule.
+        learner: The meta-model, or None for a rule.
+        projection: What reduces each window's features first, if they are too many.
+    """
 
     def __init__(
         self,
@@ -100,7 +113,9 @@ class Arbiter:
         learner: Ann | XGBoost | None = None,
         projection: Projection | None = None,
     ) -> None:
-        self.settings, self.positions, self.learner = settings, positions, learner
+        self.settings = settings
+        self.positions = positions
+        self.learner = learner
         self.projection = projection
 
     @classmethod
@@ -123,7 +138,8 @@ class Arbiter:
             raise ModelError("The meta-model's recordings are all of one class. Lower --folds.")
         if settings.balanced:
             weights = weights * (labels / labels.mean() + (1 - labels) / (1 - labels.mean())) / 2
-        labels, weights = labels.repeat(counts), weights.repeat(counts)
+        labels = labels.repeat(counts)
+        weights = weights.repeat(counts)
         if settings.meta_model == "ann":
             hidden = [settings.hidden_width] * settings.hidden_layers
             arbiter.learner = Ann.fit(x, labels, weights, hidden, settings.seed)
@@ -138,11 +154,9 @@ class Arbiter:
 
     def in_parts(self, n_windows: int) -> bool:
         """Whether a recording has more windows than the meta-model has positions."""
-        return (
-            bool(self.positions)
-            and self.settings.inputs != "histogram"
-            and n_windows > self.positions
-        )
+        if not self.positions or self.settings.inputs == "histogram":
+            return False
+        return n_windows > self.positions
 
     def _starts(self, n_windows: int) -> list[int]:
         """Each part's first window. The last ends with the recording, and so may overlap."""
@@ -162,22 +176,26 @@ class Arbiter:
 
     def encode(self, windows: np.ndarray) -> np.ndarray:
         """The meta-model's input: a row, or for a longer recording one for each part of it."""
-        kind, size, rows = self.settings.inputs, self.positions, []
         if self.projection:
             windows = self.projection.apply(windows)
-        for start in self._starts(len(windows)):
-            part = windows[start : start + size] if self.in_parts(len(windows)) else windows
-            row = []
-            if kind != "histogram":
-                values = (logit(part.clip(1e-7, 1 - 1e-7)) if kind == "logits" else part).reshape(
-                    len(part), -1
-                )
-                mode: Any = "wrap" if self.settings.padding == "repeat" else "constant"
-                row.append(np.pad(values, ((0, size - len(part)), (0, 0)), mode).ravel())
-            if kind in ("histogram", "hybrid"):
-                row.append(np.histogram(part, _BINS, (0, 1))[0] / len(part))
-            rows.append(np.concatenate(row))
-        return np.array(rows, np.float32)
+        parts = [windows]
+        if self.in_parts(len(windows)):
+            starts = self._starts(len(windows))
+            parts = [windows[start : start + self.positions] for start in starts]
+        return np.array([self._row(part) for part in parts], np.float32)
+
+    def _row(self, windows: np.ndarray) -> np.ndarray:
+        """The input for windows that fit: their values in order, their histogram, or both."""
+        inputs = self.settings.inputs
+        if inputs == "histogram":
+            return _histogram(windows)
+        values = logit(windows.clip(1e-7, 1 - 1e-7)) if inputs == "logits" else windows
+        values = values.reshape(len(windows), -1)
+        mode: Any = "wrap" if self.settings.padding == "repeat" else "constant"
+        in_order = np.pad(values, ((0, self.positions - len(windows)), (0, 0)), mode).ravel()
+        if inputs == "hybrid":
+            return np.concatenate([in_order, _histogram(windows)])
+        return in_order
 
     def predict(self, windows: np.ndarray) -> float:
         """A recording's probability. Of its parts, the most abnormal counts."""
@@ -189,29 +207,28 @@ class Arbiter:
         """How much each window position matters, where the meta-model sees positions."""
         if self.learner is None or self.settings.inputs == "histogram":
             return None
-        each = self.learner.importance(self._encode_all(recordings)[0])
-        return (
-            (each[:-_BINS] if self.settings.inputs == "hybrid" else each)
-            .reshape(self.positions, -1)
-            .sum(1)
-        )
+        x, _ = self._encode_all(recordings)
+        by_column = self.learner.importance(x)
+        if self.settings.inputs == "hybrid":
+            by_column = by_column[:-_HISTOGRAM_BINS]
+        return by_column.reshape(self.positions, -1).sum(1)
 
     def state(self) -> dict[str, Any]:
         """Tensors and plain values from which `from_state` makes it again."""
         return {
             "settings": asdict(self.settings),
             "positions": self.positions,
-            "learner": self.learner and self.learner.state,
-            "projection": self.projection and self.projection.state,
+            "learner": self.learner.state if self.learner else None,
+            "projection": self.projection.state if self.projection else None,
         }
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Arbiter":
         """The reverse of `state`."""
         settings = Stacking(**state["settings"])
-        return cls(
-            settings,
-            state["positions"],
-            state["learner"] and _LEARNERS[settings.meta_model](state["learner"]),
-            Projection(state["projection"]) if state.get("projection") else None,
-        )
+        arbiter = cls(settings, state["positions"])
+        if state["learner"]:
+            arbiter.learner = _LEARNERS[settings.meta_model](state["learner"])
+        if state.get("projection"):
+            arbiter.projection = Projection(state["projection"])
+        return arbiter

@@ -14,6 +14,8 @@ from torch import nn
 from eeg_metrics.extras import import_extra
 from eeg_models.errors import ModelError
 
+_DEPTH_FOLDS = 3
+
 
 class Ann:
     """A perceptron with a softmax, and by default no hidden layer."""
@@ -25,8 +27,12 @@ class Ann:
 
     @staticmethod
     def _build(widths: Sequence[int]) -> nn.Sequential:
-        layers = [m for a, b in pairwise(widths) for m in (nn.Linear(a, b), nn.ReLU())]
-        return nn.Sequential(*layers[:-1])
+        layers: list[nn.Module] = []
+        for n_inputs, n_outputs in pairwise(widths):
+            if layers:
+                layers.append(nn.ReLU())
+            layers.append(nn.Linear(n_inputs, n_outputs))
+        return nn.Sequential(*layers)
 
     @classmethod
     def fit(
@@ -39,12 +45,13 @@ class Ann:
     ) -> "Ann":
         """Minimise the weighted cross-entropy, with a unit Gaussian prior on the weights."""
         # Each input on its own scale, or the prior would mute a histogram's rare, telling bins.
-        centre, spread = x.mean(0), x.std(0)
-        scale = np.maximum(spread, spread.max() / 20 or 1)
+        centre = x.mean(0)
+        spread = x.std(0)
+        least_scale = spread.max() / 20 or 1
+        scale = np.maximum(spread, least_scale)
         inputs = torch.from_numpy(x - centre).div_(torch.from_numpy(scale)).float()
-        shares, counts = (
-            torch.tensor(v, dtype=torch.float32) for v in (np.c_[1 - labels, labels], weights)
-        )
+        targets = torch.tensor(np.column_stack([1 - labels, labels]), dtype=torch.float32)
+        row_weights = torch.tensor(weights, dtype=torch.float32)
         widths = [x.shape[1], *hidden, 2]
         with torch.random.fork_rng([]):
             torch.manual_seed(seed)
@@ -53,10 +60,9 @@ class Ann:
 
         def loss() -> torch.Tensor:
             optimizer.zero_grad()
-            prior = sum(w.square().sum() for w in net.parameters() if w.ndim > 1)
-            total = (
-                counts @ F.cross_entropy(net(inputs), shares, reduction="none") + prior / 2
-            ) / len(x)
+            prior = sum(matrix.square().sum() for matrix in net.parameters() if matrix.ndim > 1)
+            row_losses = F.cross_entropy(net(inputs), targets, reduction="none")
+            total = (row_weights @ row_losses + prior / 2) / len(x)
             total.backward()
             return total
 
@@ -117,8 +123,10 @@ class XGBoost:
             "subsample": 0.85,
             "colsample_bytree": 0.7,
             "max_bin": bins,
+            "seed": seed,
+            "nthread": torch.get_num_threads(),
         }
-        settings |= {"seed": seed, "nthread": torch.get_num_threads()}
+        abnormal = labels >= 0.5
 
         def train(rows: Any, depth: int) -> Any:
             data = xgboost.DMatrix(x[rows], labels[rows], weight=weights[rows])
@@ -126,21 +134,29 @@ class XGBoost:
 
         def best_depth() -> int:
             predicted = {depth: np.empty(len(x)) for depth in depths}
-            for kept, left in StratifiedGroupKFold(3).split(x, labels >= 0.5, patients):
-                limited = True
+            folds = StratifiedGroupKFold(_DEPTH_FOLDS).split(x, abnormal, patients)
+            for training, held_out in folds:
+                reached_limit = True
                 for depth in sorted(depths):
                     # Where no tree reached the last limit, a higher one gives the same trees.
-                    if limited:
-                        fitted = train(kept, depth)
-                        limited = _deepest(fitted) == depth
-                    predicted[depth][left] = fitted.inplace_predict(x[left])
-            return min(
-                depths, key=lambda d: log_loss(labels >= 0.5, predicted[d], sample_weight=weights)
-            )
+                    if reached_limit:
+                        fitted = train(training, depth)
+                        reached_limit = _deepest(fitted) == depth
+                    predicted[depth][held_out] = fitted.inplace_predict(x[held_out])
+            losses = {
+                depth: log_loss(abnormal, predicted[depth], sample_weight=weights)
+                for depth in depths
+            }
+            return min(depths, key=lambda depth: losses[depth])
 
-        if len(depths) > 1 and min(len(set(patients[(labels >= 0.5) == c])) for c in (0, 1)) < 3:
-            raise ModelError("Choosing a depth needs three patients of each class: give one depth.")
-        depth = best_depth() if len(depths) > 1 else depths[0]
+        depth = depths[0]
+        if len(depths) > 1:
+            fewest_patients = min(len(set(patients[abnormal])), len(set(patients[~abnormal])))
+            if fewest_patients < _DEPTH_FOLDS:
+                raise ModelError(
+                    "Choosing a depth needs three patients of each class: give one depth."
+                )
+            depth = best_depth()
         content = train(slice(None), depth).save_raw("ubj")
         return cls(
             {"depth": depth, "trees": torch.from_numpy(np.frombuffer(content, np.uint8).copy())}
@@ -152,6 +168,5 @@ class XGBoost:
 
     def importance(self, x: np.ndarray) -> np.ndarray:
         """Each input's mean absolute SHAP value on these rows."""
-        return np.abs(
-            self._trees.predict(self._xgboost.DMatrix(x), pred_contribs=True)[:, :-1]
-        ).mean(0)
+        contributions = self._trees.predict(self._xgboost.DMatrix(x), pred_contribs=True)
+        return np.abs(contributions[:, :-1]).mean(0)  # The last column is the bias.
