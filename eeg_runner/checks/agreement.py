@@ -122,17 +122,18 @@ def _compute(
 
 def errors(found: Computed, expected: Computed) -> tuple[float, float | None]:
     """The largest relative error among the outputs, and among the gradients if there are any."""
-    of_outputs = _largest_error(found.outputs, expected.outputs, floor=0)
+    output_error = _largest_error(found.outputs, expected.outputs, floor=0)
     if not expected.gradients:
-        return of_outputs, None
+        return output_error, None
     # Some gradients are zero but for rounding, as that of a bias before a BatchNorm.
     floor = 1e-3 * max(float(x.norm()) for x in expected.gradients)
-    return of_outputs, _largest_error(found.gradients, expected.gradients, floor)
+    return output_error, _largest_error(found.gradients, expected.gradients, floor)
 
 
 def _largest_error(
     found: Sequence[torch.Tensor], expected: Sequence[torch.Tensor], floor: float
 ) -> float:
+    """The largest norm of a difference, divided by the expected norm or at least by `floor`."""
     if [x.shape for x in found] != [x.shape for x in expected]:
         return math.inf
     pairs = zip(found, expected, strict=True)

@@ -26,8 +26,14 @@ def ddp_model(device_type: str) -> EEGModel:
     """A model with BatchNorms for GPUs, and one without for CPUs, where torch cannot share them."""
     if device_type == "cuda":
         # It has torch's BatchNorm, timm's with an activation, and that of EEGNet's fast block.
-        return FusionNet(8, 1000, backbone="efficientnet_b0", pretrained=False, image_size=(64, 96))
-    return MultiBKNet(8, 6000)
+        return FusionNet(
+            n_chans=8,
+            n_times=1000,
+            backbone="efficientnet_b0",
+            pretrained=False,
+            image_size=(64, 96),
+        )
+    return MultiBKNet(n_chans=8, n_times=6000)
 
 
 def ddp_errors(model: EEGModel, device_type: str, processes: int) -> tuple[float, float | None]:
@@ -70,9 +76,11 @@ def _rank(
 ) -> None:
     """One process. It leaves the logits that it has gathered, and its gradients, in the folder."""
     model = deepcopy(model)  # The processes were given one set of weights, in shared memory.
-    device, backend = torch.device("cpu"), "gloo"
+    device = torch.device("cpu")
+    backend = "gloo"
     if device_type == "cuda":
-        device, backend = torch.device("cuda", rank), "nccl"
+        device = torch.device("cuda", rank)
+        backend = "nccl"
         torch.cuda.set_device(device)
         model = SyncBatchNorms().apply(model)
     store = dist.FileStore(str(folder / "store"), processes)
@@ -80,10 +88,11 @@ def _rank(
         backend, timeout=_PATIENCE, world_size=processes, rank=rank, store=store
     )
     try:
-        *own, own_weights = (x.chunk(processes)[rank].to(device) for x in (*inputs, weights))
+        own_inputs = [x.chunk(processes)[rank].to(device) for x in inputs]
+        own_weights = weights.chunk(processes)[rank].to(device)
         shared = DistributedDataParallel(model.to(device))
         with full_float32():
-            logits = _step(shared, own, own_weights).contiguous()
+            logits = _step(shared, own_inputs, own_weights).contiguous()
         gathered = [torch.empty_like(logits) for _ in range(processes)]
         dist.all_gather(gathered, logits)
         result = torch.cat(gathered).cpu(), gradients_of(list(model.parameters()))

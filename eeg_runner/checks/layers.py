@@ -33,7 +33,8 @@ def _convolution(kernel: int, **options: int) -> Case:
 
 
 def _short_convolution() -> Case:
-    return Case(ShortConvolution(_CHANNELS, 32, 20, 3), _signals(50), plain=nn.Conv1d.forward)
+    layer = ShortConvolution(_CHANNELS, maps=32, kernel=20, stride=3)
+    return Case(layer, _signals(50), plain=nn.Conv1d.forward)
 
 
 def _temporal_spatial() -> Case:
@@ -49,7 +50,10 @@ def _eegnet_block() -> Case:
         mixing = block.spatial.weight.renorm(2, 0, 1.0)
         return F.conv2d(filtered, mixing, groups=block.spatial.groups)[:, :, 0]
 
-    return Case(EEGNetFirstBlock(_CHANNELS, 4, 2, 64, 0.5, "auto"), _signals(), plain=plain)
+    block = EEGNetFirstBlock(
+        _CHANNELS, n_filters=4, depth=2, kernel=64, momentum=0.5, method="auto"
+    )
+    return Case(block, _signals(), plain=plain)
 
 
 def _normalised_max() -> Case:
@@ -64,6 +68,7 @@ def _normalised_max() -> Case:
 def _unweighted(
     fast: Callable[..., torch.Tensor], plain: Callable[..., torch.Tensor], x: list[torch.Tensor]
 ) -> Case:
+    """A case for a function that has no weights."""
     return Case(nn.Identity(), x, lambda _, each: fast(each), lambda _, each: plain(each))
 
 
@@ -78,15 +83,16 @@ def _butterworth() -> Case:
     # Silent at both ends, which the two extend in different ways.
     x = F.pad(torch.randn(3, 2000), (1000, 1000))
     return _unweighted(
-        Butterworth(4000, 200, 0.5, 20, 2),
+        Butterworth(n_times=4000, sfreq=200, low=0.5, high=20, order=2),
         lambda x: torch.from_numpy(signal.sosfiltfilt(sos, x.numpy()).copy()),
         [x],
     )
 
 
 def _wavelet_transform() -> Case:
-    scales, wavelet = np.geomspace(5, 100, 8), "cmor1.5-1.0"
-    transform = StridedCWT(2000, scales, wavelet, 16)
+    scales = np.geomspace(5, 100, 8)
+    wavelet = "cmor1.5-1.0"
+    transform = StridedCWT(2000, scales, wavelet, stride=16)
 
     def plain(x: torch.Tensor) -> torch.Tensor:
         coefficients = torch.from_numpy(pywt.cwt(x.numpy(), scales, wavelet)[0])

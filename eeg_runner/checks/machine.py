@@ -48,8 +48,10 @@ def check_machine(device: torch.device, cpu_processes: int | None = None) -> lis
     if cpu_processes is not None and cpu_processes < 2:
         raise UsageError(f"--cpu_processes is {cpu_processes}, but DDP needs 2 or more.")
     checks = {name: partial(_case, make, device) for name, make in (LAYERS | MODELS).items()}
-    if device == torch.device("cuda") and (gpus := torch.cuda.device_count()) > 1:
-        checks[f"DDP on {gpus} GPUs"] = partial(_ddp, "cuda", gpus)
+    if device == torch.device("cuda"):
+        gpus = torch.cuda.device_count()
+        if gpus > 1:
+            checks[f"DDP on {gpus} GPUs"] = partial(_ddp, "cuda", gpus)
     if cpu_processes:
         checks[f"DDP on {cpu_processes} CPU processes"] = partial(_ddp, "cpu", cpu_processes)
     return [_judge(name, check) for name, check in checks.items()]

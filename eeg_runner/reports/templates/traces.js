@@ -1,22 +1,47 @@
 "use strict";
 // Draws the pages that traces.py packed, and lets the timeline choose one.
 const eeg = JSON.parse(document.getElementById("eeg").textContent);
-const [viewer, track, cursor, gain] = ["viewer", "track", "cursor", "gain"].map((id) => document.getElementById(id));
-const WIDTH = 960, LEFT = 60, SPAN = 840, ROW = 21, TOP = 24;
-const decoded = new Map();
+const viewer = document.getElementById("viewer");
+const track = document.getElementById("track");
+const cursor = document.getElementById("cursor");
+const gain = document.getElementById("gain");
 
-function microvolts(channel, index) {
-  const size = eeg.page * eeg.rate, number = Math.floor(index / size);
-  if (!(number in eeg.pages)) return NaN;
-  if (!decoded.has(number)) decoded.set(number, Int8Array.from(atob(eeg.pages[number]), (c) => c.charCodeAt(0)));
-  const code = decoded.get(number)[channel * size + index - number * size];
-  return code === -128 ? NaN : (code * Math.abs(code)) / 16;
+// The drawing's measures, in the units of its viewBox.
+const WIDTH = 960;
+const LEFT = 60;
+const TRACE_WIDTH = 840;
+const ROW = 21;
+const TOP = 24;
+
+const PAGE_SAMPLES = eeg.page * eeg.rate;
+const NAN_CODE = -128;
+// A link to an event shows so many seconds before it.
+const LEAD_SECONDS = 2;
+const decodedPages = new Map();
+
+// One sample of a channel, counted from the recording's start. NaN if the report lacks it.
+function microvolts(channel, sample) {
+  const page = Math.floor(sample / PAGE_SAMPLES);
+  if (!(page in eeg.pages)) return NaN;
+  if (!decodedPages.has(page)) {
+    const bytes = atob(eeg.pages[page]);
+    decodedPages.set(page, Int8Array.from(bytes, (byte) => byte.charCodeAt(0)));
+  }
+  const sampleInPage = sample - page * PAGE_SAMPLES;
+  const code = decodedPages.get(page)[channel * PAGE_SAMPLES + sampleInPage];
+  if (code === NAN_CODE) return NaN;
+  return (code * Math.abs(code)) / 16; // A code is four times the signed root.
 }
 
+function twoDigits(number) {
+  return String(Math.floor(number)).padStart(2, "0");
+}
+
+// Seconds as m:ss, or from an hour on as h:mm:ss.
 function clock(seconds) {
-  const two = (n) => String(Math.floor(n)).padStart(2, "0");
   const minutes = Math.floor(seconds / 60);
-  return (minutes >= 60 ? `${Math.floor(minutes / 60)}:${two(minutes % 60)}` : minutes) + ":" + two(seconds % 60);
+  if (minutes < 60) return `${minutes}:${twoDigits(seconds % 60)}`;
+  return `${Math.floor(minutes / 60)}:${twoDigits(minutes % 60)}:${twoDigits(seconds % 60)}`;
 }
 
 function add(parent, tag, attributes, text) {
@@ -26,37 +51,102 @@ function add(parent, tag, attributes, text) {
   return element;
 }
 
-function draw(box) {
-  const start = Number(box.dataset.start), scale = ROW / Number(gain.value);
-  const x = (seconds) => LEFT + (SPAN * Math.min(Math.max(seconds - start, 0), eeg.page)) / eeg.page;
-  let y = TOP - ROW;
-  const rows = eeg.channels.map((each, n) => (y += ROW * (n && each.chain !== eeg.channels[n - 1].chain ? 1.5 : 1)));
-  const bottom = y + TOP;
-  box.replaceChildren();
-  const svg = add(box, "svg", { viewBox: `0 0 ${WIDTH} ${bottom + 18}`, role: "img", "aria-label": `EEG from ${clock(start)}` });
-  if (box.dataset.from) {
-    const [from, to] = [x(box.dataset.from), x(box.dataset.to)];
-    if (to - from < SPAN) add(svg, "rect", { x: from, width: to - from, height: bottom, fill: "#fff6dd" });
+// The y of each channel's zero line, with half a row more between chains.
+function baselines() {
+  const rows = [TOP];
+  for (let row = 1; row < eeg.channels.length; row++) {
+    const newChain = eeg.channels[row].chain !== eeg.channels[row - 1].chain;
+    rows.push(rows[row - 1] + (newChain ? 1.5 * ROW : ROW));
   }
-  for (let second = start; second <= start + eeg.page; second++) {
-    add(svg, "path", { d: `M${x(second)} 0V${bottom}`, stroke: "#d0d7de" });
-    add(svg, "text", { x: x(second), y: bottom + 13, "text-anchor": "middle", fill: "#57606a" }, clock(second));
-  }
-  let anything = false;
-  eeg.channels.forEach((channel, n) => {
-    let path = "", pen = "M";
-    for (let step = 0; step < eeg.page * eeg.rate; step++) {
-      const value = microvolts(n, start * eeg.rate + step);
-      if (!Number.isNaN(value)) path += `${pen}${x(start + step / eeg.rate).toFixed(1)} ${(rows[n] + value * scale).toFixed(1)}`;
-      pen = Number.isNaN(value) ? "M" : "L";
+  return rows;
+}
+
+// The x of a time, on a page that begins at `start` seconds. Times beyond it lie on its edges.
+function xOf(seconds, start) {
+  const onPage = Math.min(Math.max(seconds - start, 0), eeg.page);
+  return LEFT + (TRACE_WIDTH * onPage) / eeg.page;
+}
+
+// The SVG path of one channel on that page, negative up, with gaps where samples are missing.
+function tracePath(channel, start, baseline) {
+  const scale = ROW / Number(gain.value);
+  let path = "";
+  let command = "M";
+  for (let step = 0; step < PAGE_SAMPLES; step++) {
+    const value = microvolts(channel, start * eeg.rate + step);
+    if (Number.isNaN(value)) {
+      command = "M";
+      continue;
     }
-    anything ||= path !== "";
-    add(svg, "path", { d: path, class: `trace ${channel.side}`, fill: "none", stroke: "currentColor", "stroke-width": 0.7 });
-    add(svg, "text", { x: LEFT - 6, y: rows[n] + 4, "text-anchor": "end", class: channel.side, fill: "currentColor" }, channel.name);
+    const x = xOf(start + step / eeg.rate, start);
+    const y = baseline + value * scale;
+    path += `${command}${x.toFixed(1)} ${y.toFixed(1)}`;
+    command = "L";
+  }
+  return path;
+}
+
+// Shades an event, unless it fills the page.
+function drawEvent(svg, left, right, bottom) {
+  if (right - left >= TRACE_WIDTH) return;
+  add(svg, "rect", { x: left, width: right - left, height: bottom, fill: "#fff6dd" });
+}
+
+function drawSeconds(svg, start, bottom) {
+  for (let second = start; second <= start + eeg.page; second++) {
+    const x = xOf(second, start);
+    add(svg, "path", { d: `M${x} 0V${bottom}`, stroke: "#d0d7de" });
+    add(svg, "text", { x, y: bottom + 13, "text-anchor": "middle", fill: "#57606a" }, clock(second));
+  }
+}
+
+function drawChannel(svg, channel, path, baseline) {
+  add(svg, "path", {
+    d: path,
+    class: `trace ${channel.side}`,
+    fill: "none",
+    stroke: "currentColor",
+    "stroke-width": 0.7,
   });
-  if (!anything) add(svg, "text", { x: WIDTH / 2, y: bottom / 2, "text-anchor": "middle", "font-size": 16 }, "This page holds no EEG for these seconds.");
-  add(svg, "path", { d: `M${LEFT + SPAN + 8} ${bottom - 8}h6m-3 0v${-ROW}m-3 0h6`, stroke: "#1b1f23", fill: "none" });
-  add(svg, "text", { x: LEFT + SPAN + 17, y: bottom - 4 - ROW / 2 }, `${gain.value} µV`);
+  const label = {
+    x: LEFT - 6,
+    y: baseline + 4,
+    "text-anchor": "end",
+    class: channel.side,
+    fill: "currentColor",
+  };
+  add(svg, "text", label, channel.name);
+}
+
+function drawScaleBar(svg, bottom) {
+  const right = LEFT + TRACE_WIDTH;
+  const bar = `M${right + 8} ${bottom - 8}h6m-3 0v${-ROW}m-3 0h6`;
+  add(svg, "path", { d: bar, stroke: "#1b1f23", fill: "none" });
+  add(svg, "text", { x: right + 17, y: bottom - 4 - ROW / 2 }, `${gain.value} µV`);
+}
+
+// Fills a box with the page from its data-start. data-from and data-to may mark an event.
+function draw(box) {
+  const start = Number(box.dataset.start);
+  const rows = baselines();
+  const bottom = rows[rows.length - 1] + TOP;
+  box.replaceChildren();
+  const svg = add(box, "svg", {
+    viewBox: `0 0 ${WIDTH} ${bottom + 18}`,
+    role: "img",
+    "aria-label": `EEG from ${clock(start)}`,
+  });
+  if (box.dataset.from) {
+    drawEvent(svg, xOf(box.dataset.from, start), xOf(box.dataset.to, start), bottom);
+  }
+  drawSeconds(svg, start, bottom);
+  const paths = rows.map((baseline, row) => tracePath(row, start, baseline));
+  eeg.channels.forEach((channel, row) => drawChannel(svg, channel, paths[row], rows[row]));
+  if (paths.every((path) => path === "")) {
+    const middle = { x: WIDTH / 2, y: bottom / 2, "text-anchor": "middle", "font-size": 16 };
+    add(svg, "text", middle, "This page holds no EEG for these seconds.");
+  }
+  drawScaleBar(svg, bottom);
 }
 
 function show(seconds) {
@@ -69,8 +159,26 @@ function show(seconds) {
   draw(viewer);
 }
 
-const turn = (pages) => show(Number(viewer.dataset.start) + pages * eeg.page);
-const drawAll = () => document.querySelectorAll(".eeg").forEach(draw);
+function turn(pages) {
+  show(Number(viewer.dataset.start) + pages * eeg.page);
+}
+
+function drawAll() {
+  document.querySelectorAll(".eeg").forEach(draw);
+}
+
+// Microvolts a row, such that nine in ten samples of the page from `start` seconds fit in one.
+function fittingGain(start) {
+  const sizes = [];
+  for (let row = 0; row < eeg.channels.length; row++) {
+    for (let step = 0; step < PAGE_SAMPLES; step++) {
+      sizes.push(Math.abs(microvolts(row, start * eeg.rate + step)) || 0);
+    }
+  }
+  const large = Float32Array.from(sizes).sort()[Math.floor(0.9 * sizes.length)];
+  return [70, 150, 300].find((perRow) => large <= perRow) ?? 700;
+}
+
 track.addEventListener("click", (event) => {
   const box = track.getBoundingClientRect();
   show(((event.clientX - box.left) / box.width) * eeg.end - eeg.page / 2);
@@ -81,12 +189,12 @@ document.addEventListener("keydown", (event) => {
 });
 document.getElementById("earlier").addEventListener("click", () => turn(-1));
 document.getElementById("later").addEventListener("click", () => turn(1));
-document.querySelectorAll("[data-time]").forEach((link) => link.addEventListener("click", () => show(link.dataset.time - 2)));
+for (const link of document.querySelectorAll("[data-time]")) {
+  link.addEventListener("click", () => show(link.dataset.time - LEAD_SECONDS));
+}
 gain.addEventListener("change", drawAll);
+
 // Large EEG would be a tangle at the usual scale, so start with one that fits the first page.
-const first = Number(viewer.dataset.start) * eeg.rate;
-const sizes = eeg.channels.flatMap((_, n) => Array.from({ length: eeg.page * eeg.rate }, (_, step) => Math.abs(microvolts(n, first + step)) || 0));
-const large = Float32Array.from(sizes).sort()[Math.floor(0.9 * sizes.length)];
-gain.value = [70, 150, 300].find((row) => large <= row) ?? 700;
+gain.value = fittingGain(Number(viewer.dataset.start));
 drawAll();
 turn(0);
