@@ -56,9 +56,9 @@ def crossval(run, source, options):
 
 def row(name, out):
     metrics = RunFolder(out / name).metrics()
-    trainings = [RunFolder(file.parent).about() for file in (out / name).glob("fold-*/run.json")]
-    inner = [RunFolder(folder).about() for folder in (out / name).glob("fold-*/pretraining")]
-    seconds = sum(each["train_seconds"] for each in trainings + inner) / max(len(trainings), 1)
+    trainings = [RunFolder(file.parent).info() for file in (out / name).glob("fold-*/run.json")]
+    inner = [RunFolder(folder).info() for folder in (out / name).glob("fold-*/pretraining")]
+    seconds = sum(each.train_seconds for each in trainings + inner) / max(len(trainings), 1)
     cells = [with_interval(metrics, "test/auroc"), with_spread(metrics, "test/auroc")]
     return " | ".join([name, *cells, f"{metrics['test/accuracy']:.3f}", f"{seconds:.0f} s"])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eeg_runner.main import main as eeg
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.studies.launch import run_command
+from eeg_runner.studies.processes import run_command
 
 LONG = ["--trainer.max_epochs=20"]
 IMAGE = [*LONG, "--model.pretrained=false", "--model.image_size=[64, 96]"]
@@ -54,7 +54,7 @@ def main():
             raise SystemExit(1)
     folders = [str(run.path) for run in runs.values()]
     eeg(["compare", *folders, f"--out={options.out}", "--names", *MODELS])
-    print({name: run.about()["train_seconds"] for name, run in runs.items()})
+    print({name: run.info().train_seconds for name, run in runs.items()})
 
 
 if __name__ == "__main__":

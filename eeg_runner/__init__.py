@@ -1,17 +1,32 @@
-"""The commands, and what they store. In Python, `load_run` applies a trained run."""
+"""The commands. From Python, `fit` and `crossval` make a run, and `load_run` applies one."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eeg_runner.inference.screener import Result, Screener, load_run
+    from eeg_runner.api import crossval, fit
+    from eeg_runner.inference.screener import Screener, load_run
+    from eeg_runner.runs.finished import Run
+    from eeg_runner.tasks.result import Result
 
-__all__ = ["Result", "Screener", "load_run"]
+_MODULES = {
+    "Result": "tasks.result",
+    "Run": "runs.finished",
+    "Screener": "inference.screener",
+    "crossval": "api",
+    "fit": "api",
+    "load_run": "inference.screener",
+}
+
+__all__ = ["Result", "Run", "Screener", "crossval", "fit", "load_run"]
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `eeg --help` does not import torch.
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from importlib import import_module
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
-    return getattr(import_module("eeg_runner.inference.screener"), name)
+
+def __dir__() -> list[str]:
+    return __all__

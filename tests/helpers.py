@@ -8,6 +8,7 @@ import pandas as pd
 
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_runner.main import main
+from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.yaml_files import read_yaml, shipped
 
 ROOT = Path(__file__).parent.parent
@@ -24,6 +25,13 @@ _SIGNAL_FIELDS = {"label": (0, 16), "unit": (96, 8), "physical_min": (104, 8), "
 
 def run_eeg(*args, code=0):
     assert main([str(arg) for arg in args]) == code
+
+
+def parsed(*args):
+    """The experiment that these options of `fit` describe."""
+    from eeg_runner.settings.parser import parse_experiment
+
+    return parse_experiment(CommandLine("fit", [str(arg) for arg in args]))
 
 
 def shrunk(name):

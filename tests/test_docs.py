@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from eeg_runner.commands import crossval
+from eeg_runner.commands.crossval import parse_design
 from eeg_runner.main import COMMANDS
-from eeg_runner.settings.parser import Cli
-from eeg_runner.settings.yaml_files import find_config, option_values
-from tests.helpers import ROOT, label_table, shrunk
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.yaml_files import find_config
+from eeg_runner.studies.folds import parse_study
+from tests.helpers import ROOT, label_table, parsed, shrunk
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # These need a cluster or days of training, so their commands are checked and not run.
@@ -49,7 +50,7 @@ def commands(script):
 
 
 def smaller(command, args):
-    config = next(iter(option_values(args, "--config")), "")
+    config = next(iter(CommandLine(command, args).values("--config")), "")
     name, options = config.removeprefix("experiments/").removesuffix(".yaml"), []
     if command in ("fit", "crossval", "tune", "scaling") and not config.startswith("runs/"):
         options = shrunk(name)
@@ -105,15 +106,16 @@ def test_the_commands_for_large_corpora_parse(page):
     assert calls and all(command in COMMANDS for command, *_ in calls)
     seen = set()
     for command, *args in calls:
-        configs = [find_config(name) for name in option_values(args, "--config", "--search")]
+        configs = [
+            find_config(name) for name in CommandLine(command, args).values("--config", "--search")
+        ]
         # Every experiment is trained elsewhere, so one call of each form is enough.
         form = (command, *configs[:1], *(arg for arg in args if arg.startswith("--")))
         if form not in seen and command in ("fit", "crossval"):
-            assert (
-                Cli(command, None, args)
-                if command == "fit"
-                else crossval.configure(command, args)[0]
-            ).settings
+            experiment = (
+                parsed(*args) if command == "fit" else parse_study(*parse_design(command, args))
+            )
+            assert experiment.settings
         seen.add(form)
 
 

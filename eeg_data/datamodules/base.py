@@ -29,6 +29,7 @@ class RecordingDataModule(CorpusDataModule):
     # the whole recording.
     offers: tuple[str, ...] = ("x",)
     scored_seconds: float | None
+    n_times: int
     differs_by_epoch = False
 
     def __init__(self, batch_size: int = 64, num_workers: int = 0, **kwargs: Any) -> None:

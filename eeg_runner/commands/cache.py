@@ -6,8 +6,9 @@ from rich.filesize import decimal
 
 from eeg_data.preprocessing.cache import cache_root
 from eeg_data.preprocessing.cache_upkeep import holdings, prune
+from eeg_runner.commands.options import Parser
 from eeg_runner.errors import UsageError
-from eeg_runner.reports.text import Parser, print_table
+from eeg_runner.reports.text import print_table
 
 
 def main(command: str, args: Sequence[str]) -> None:

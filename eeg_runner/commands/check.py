@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from eeg_runner.checks.agreement import GRADIENT_TOLERANCE, OUTPUT_TOLERANCE, Finding
 from eeg_runner.checks.machine import check_machine, describe, usable_device
-from eeg_runner.reports.text import Parser, print_table
+from eeg_runner.commands.options import Parser
+from eeg_runner.reports.text import print_table
 
 
 def _row(finding: Finding) -> list[str]:

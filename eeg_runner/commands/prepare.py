@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from rich.filesize import decimal
 
 from eeg_runner.errors import UsageError
-from eeg_runner.settings.parser import Cli
-from eeg_runner.training.steps import keep_freed_memory
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.training.memory import keep_freed_memory
 
 
 def main(command: str, args: Sequence[str]) -> None:
     """Run `prepare`."""
-    cli = Cli(command, __doc__, args)
-    cli.build()
-    data = cli.datamodule
-    needed, parent = data.bytes_to_cache(), data.cache_dir
+    data = parse_experiment(CommandLine(command, args, __doc__)).build().data
+    needed = data.bytes_to_cache()
+    parent = data.cache_dir
     while not parent.exists():
         parent = parent.parent
     free = shutil.disk_usage(parent).free

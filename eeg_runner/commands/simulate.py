@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import get_args
 
 from eeg_data.simulate.corpus import Layout, Simulation, simulate_corpus
-from eeg_runner.reports.text import Parser
+from eeg_runner.commands.options import Parser
 
 
 def main(command: str, args: Sequence[str]) -> None:

@@ -1,76 +1,111 @@
 """The checkpoints that a path stands for, and how their predictions become one."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from eeg_data.errors import RecordingError
+from eeg_data.errors import DataWarning, RecordingError
 from eeg_metrics.base import Scorer
 from eeg_metrics.binary import THRESHOLD
-from eeg_metrics.scorers import BinaryScorer
+from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import find_checkpoint
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.records import MemberInfo
+from eeg_runner.tasks.views import view_of
+
+# So that models of weight 0 can still be averaged where they are the only ones left.
+_LEAST_WEIGHT = 1e-12
 
 
 class Ensemble:
     """One checkpoint, or those of a study, a blend or a stack.
 
-    Their predictions are averaged by `weight`. In a stack over several runs, each `fold` of
-    members has a logistic regression instead, and those are averaged.
+    Their predictions are averaged by weight. In a stack over several runs, each fold of members
+    has a logistic regression instead, and those are averaged.
+
+    Attributes:
+        files: The checkpoints.
+        weights: Each one's share of the average.
+        regresses: Whether it is a stack over several runs.
+        fitted_across_folds: Whether its weights were fitted on the folds' test recordings.
+        warnings: Those of its run, which were given when it was opened.
     """
 
     def __init__(self, path: Path) -> None:
         run = RunFolder(path)
-        about = run.about() if run.started else {}
-        members: dict[str, dict[str, Any]] = about.get("members", {})
-        if members:
+        info = run.info() if run.started else None
+        if info and info.members:
             run.check_finished()
-        self.files = [find_checkpoint(path / name) for name in members] or [find_checkpoint(path)]
+            self.files = [find_checkpoint(path / name) for name in info.members]
+            self._members = list(info.members.values())
+        else:
+            self.files = [find_checkpoint(path)]
+            self._members = [MemberInfo()]
+        equal = 1 / len(self.files)
+        self.weights = [equal if each.weight is None else each.weight for each in self._members]
+        self.regresses = self._members[0].coefficient is not None
+        self.fitted_across_folds = info is not None and info.fitted_across_folds
         self.warnings = RunFolder.of(path).warn()
-        self._facts = list(members.values()) or [{}]
-        self.weights = [facts.get("weight", 1 / len(self.files)) for facts in self._facts]
-        self.regresses = "coefficient" in self._facts[0]
-        self.fitted_across_folds = bool(about.get("fitted_across_folds"))
 
     def combine(self, scorer: Scorer, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """The result from these members' predictions for the same rows, by member number."""
         if not self.regresses:
-            return _average(
-                scorer, list(tables.values()), [self.weights[n] + 1e-12 for n in tables]
-            )
-        logits: dict[int, np.ndarray] = {}
-        for number, facts in enumerate(self._facts):
-            term = facts["coefficient"] * tables[number]["probability"].to_numpy()
-            logits[facts["fold"]] = logits.get(facts["fold"], facts["intercept"]) + term
-        return with_probability(scorer, list(tables.values()), expit(list(logits.values())).mean(0))
+            weights = [self.weights[number] + _LEAST_WEIGHT for number in tables]
+            return _average(scorer, list(tables.values()), weights)
+        logits: dict[int | None, np.ndarray] = {}
+        for number, member in enumerate(self._members):
+            term = member.coefficient * tables[number]["probability"].to_numpy()
+            logits[member.fold] = logits.get(member.fold, member.intercept) + term
+        probability = expit(list(logits.values())).mean(0)
+        return with_probability(scorer, list(tables.values()), probability)
+
+    def combine_corpus(self, scorer: Scorer, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """The result from all members' tables. A recording that some lack is left to the others."""
+        rows_by_members: dict[tuple[int, ...], list[int]] = {}
+        for row in sorted(set().union(*(table.index for table in tables))):
+            members = tuple(number for number, table in enumerate(tables) if row in table.index)
+            rows_by_members.setdefault(members, []).append(row)
+        parts, incomplete = [], 0
+        for members, rows in rows_by_members.items():
+            if len(members) < len(tables):
+                incomplete += len(rows)
+                if self.regresses:
+                    continue
+            parts.append(self.combine(scorer, {n: tables[n].loc[rows] for n in members}))
+        if incomplete:
+            ending = ", and are left out." if self.regresses else "."
+            message = f"{incomplete} recordings could be used by only some of the models{ending}"
+            if not parts:
+                raise UsageError(message)
+            warnings.warn(message, DataWarning, 2)
+        return pd.concat(parts).sort_values("recording")
 
 
-def _layouts(tables: list[pd.DataFrame]) -> list[list[list[float]]]:
-    return [[list(onsets) for onsets in table["window_onsets"]] for table in tables]
+def _onsets(table: pd.DataFrame) -> list[list[float]]:
+    return [list(onsets) for onsets in table["window_onsets"]]
 
 
 def _average(scorer: Scorer, tables: list[pd.DataFrame], weights: list[float]) -> pd.DataFrame:
     # Recipes that cut the training corpus alike may still differ on a new recording.
-    first, *others = _layouts(tables)
-    if all(layout == first for layout in others):
+    first, *others = map(_onsets, tables)
+    if all(onsets == first for onsets in others):
         return scorer.average(tables, weights)
-    if not isinstance(scorer, BinaryScorer):
+    if not view_of(scorer).stackable:
         raise RecordingError("the blend's models cut it into different windows")
-    overall = scorer.average(list(map(scorer.briefly, tables)), weights)
-    return with_probability(scorer, tables, overall["probability"].to_numpy()).assign(
-        threshold=overall["threshold"]
-    )
+    overall = scorer.average([scorer.briefly(table) for table in tables], weights)
+    table = with_probability(scorer, tables, overall["probability"].to_numpy())
+    return table.assign(threshold=overall["threshold"])
 
 
 def with_probability(
     scorer: Scorer, tables: list[pd.DataFrame], probability: np.ndarray
 ) -> pd.DataFrame:
     """A meta-model's table. Its windows are the mean of the models that resolve time best."""
-    layouts = _layouts(tables)
-    finest = max(layouts, key=lambda layout: sum(map(len, layout)))
-    alike = [table for table, layout in zip(tables, layouts, strict=True) if layout == finest]
+    finest = max(tables, key=lambda table: table["window_onsets"].map(len).sum())
+    onsets = _onsets(finest)
+    alike = [table for table in tables if _onsets(table) == onsets]
     return scorer.average(alike).assign(probability=probability, threshold=THRESHOLD)

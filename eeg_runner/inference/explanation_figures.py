@@ -15,7 +15,7 @@ from eeg_data.signal.montages import CHAINS
 from eeg_data.signal.spectrogram import FREQUENCIES
 from eeg_metrics.extras import import_extra
 from eeg_metrics.votes import CLASSES
-from eeg_runner.inference.explanation import Example, Explanation
+from eeg_runner.inference.explanation import Attended, Example, Explanation
 from eeg_runner.reports.plots import COLOURS, literal, new_axes
 
 LEAST_POINTS = 10
@@ -42,19 +42,21 @@ def _place(channel: str) -> np.ndarray:
     return 0.07 * np.mean([PLACES.get(name, (np.nan, np.nan)) for name in channel.split("-")], 0)
 
 
-def scalp_maps(gradients: pd.DataFrame) -> Iterator[Picture]:
-    """A row for each label and a column for each band, unless too few channels have a place."""
+def scalp_maps(gradients: pd.DataFrame, key: str) -> Iterator[Picture]:
+    """A row for each label and a column for each band, unless too few channels have a place.
+
+    `key` is the sentence that says what the colours mean.
+    """
     from mne.viz import plot_topomap
 
     placed = gradients[[np.isfinite(_place(name)).all() for name in gradients["channel"]]]
     if placed["channel"].nunique() < 4:
         return
-    labels, bands = sorted(placed["label"].unique()), list(placed["band"].unique())
+    labels = sorted(placed["label"].unique())
+    bands = list(placed["band"].unique())
     figure = Figure((2 * len(bands) + 0.8, 2.1 * len(labels)), layout="constrained")
-    panels, limit = (
-        figure.subplots(len(labels), len(bands), squeeze=False),
-        placed["gradient"].abs().max(),
-    )
+    panels = figure.subplots(len(labels), len(bands), squeeze=False)
+    limit = placed["gradient"].abs().max()
     for (label, band), rows in placed.groupby(["label", "band"]):
         axes = panels[labels.index(label), bands.index(band)]
         places = np.stack(list(rows["channel"].map(_place)))
@@ -71,28 +73,28 @@ def scalp_maps(gradients: pd.DataFrame) -> Iterator[Picture]:
         )
         for name, place in zip(rows["channel"], places, strict=True):
             axes.text(*place, name, ha="center", va="center", size=4 if "-" in name else 6)
-        axes.set(title=band * (label == labels[0]), ylabel=label * (band == bands[0]))
+        if label == labels[0]:
+            axes.set_title(band)
+        if band == bands[0]:
+            axes.set_ylabel(literal(label))
     figure.colorbar(image, ax=panels, shrink=0.7, label="Logit for each µV")
     peak = placed.loc[placed["gradient"].idxmax()]
-    caption = (
-        "Red: more amplitude there makes the model say abnormal; blue: normal. The rows are the "
-        f"test EEG's own labels. The strongest red is {peak['band']} at {peak['channel']}."
-    )
+    caption = f"{key} The strongest red is {peak['band']} at {peak['channel']}."
     yield Picture("gradients", axes, "By band and electrode", caption)
 
 
 def embeddings(found: Explanation) -> Iterator[Picture]:
     """UMAP of the features, by label and, if there are several, by site."""
-    features, points = np.concatenate(found.features), pd.concat(found.points)
+    features = np.concatenate(found.features)
+    points = pd.concat(found.points)
     if len(features) < LEAST_POINTS or not features.shape[1]:
         return
     with warnings.catch_warnings(action="ignore"):  # Of threads, and of TensorFlow.
         umap = import_extra("umap", "explain").UMAP(min(15, len(features) - 1), random_state=0)
         places = umap.fit_transform(features)
-    traits = ["label"] + ["site"] * (points["site"].nunique() > 1)
-    panels = Figure((4.8 * len(traits), 3.8), layout="constrained").subplots(
-        1, len(traits), squeeze=False
-    )[0]
+    traits = ["label", "site"] if points["site"].nunique() > 1 else ["label"]
+    figure = Figure((4.8 * len(traits), 3.8), layout="constrained")
+    panels = figure.subplots(1, len(traits), squeeze=False)[0]
     for axes, trait in zip(panels, traits, strict=True):
         values = points[trait].fillna("unknown").to_numpy()
         names = sorted(set(values), key=lambda name: (name != "normal", name))
@@ -105,32 +107,24 @@ def embeddings(found: Explanation) -> Iterator[Picture]:
         if len(names) <= 14:
             axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0)
     caption = f"UMAP of what the last layer sees, for {len(features)} test samples of one training."
-    caption += " Clusters by site mean that it has learnt the site." * (len(traits) > 1)
+    if "site" in traits:
+        caption += " Clusters by site mean that it has learnt the site."
     yield Picture("umap", axes, "The learnt features", caption)
 
 
-def attention(rows: Sequence[pd.Series]) -> Iterator[Picture]:
+def attention(recordings: Sequence[Attended]) -> Iterator[Picture]:
     """Each frame's weight over time."""
-    if not rows:
+    if not recordings:
         return
-    figure = Figure((9, 1.1 * len(rows) + 0.4), layout="constrained")
-    for axes, row in zip(
-        figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0], rows, strict=True
-    ):
-        weights, abnormal = (
-            row["window_attention"] * len(row["window_attention"]),
-            row["label"] >= 0.5,
-        )
-        axes.vlines(
-            row["window_onsets"] / 60,
-            0,
-            weights,
-            COLOURS[int(abnormal)],
-            linewidth=max(min(200 / len(weights), 6), 0.5),
-        )
+    figure = Figure((9, 1.1 * len(recordings) + 0.4), layout="constrained")
+    panels = figure.subplots(len(recordings), sharex=True, squeeze=False)[:, 0]
+    for axes, recording in zip(panels, recordings, strict=True):
+        frames = len(recording.weights)
+        colour = COLOURS[recording.label % len(COLOURS)]
+        width = float(np.clip(200 / frames, 0.5, 6))
+        axes.vlines(recording.onsets / 60, 0, recording.weights * frames, colour, linewidth=width)
         axes.axhline(1, color="grey", linestyle=":")
-        title = f"Labelled {'ab' * abnormal}normal; P(abnormal) {row['probability']:.2f}"
-        axes.set_title(title, loc="left", size=9)
+        axes.set_title(literal(recording.title), loc="left", size=9)
         axes.set_ylim(bottom=0)
         axes.spines[["top", "right"]].set_visible(False)
     axes.set(xlabel="Minutes")
@@ -149,7 +143,8 @@ def importance(table: pd.DataFrame) -> Iterator[Picture]:
 
 
 def _waveform(axes: Axes, x: np.ndarray, heat: np.ndarray, channels: Sequence[str]) -> None:
-    heat, spacing = gaussian_filter(heat, (0, 50)), 8 * np.median(x.std(1)) + 1e-6
+    heat = gaussian_filter(heat, (0, 50))
+    spacing = 8 * np.median(x.std(1)) + 1e-6
     extent = (0, 50, len(x) - 0.5, -0.5)
     axes.imshow(
         heat,
@@ -169,9 +164,9 @@ def _waveform(axes: Axes, x: np.ndarray, heat: np.ndarray, channels: Sequence[st
 def _spectrogram(
     axes: Axes, x: np.ndarray, heat: np.ndarray, name: str, span: Sequence[float]
 ) -> None:
-    image, heat = (
-        np.concatenate(each[:, ::-1]) for each in (x, gaussian_filter(heat, (0, 1.5, 4)))
-    )
+    # The four chains below each other, each with its frequencies rising.
+    image = np.concatenate(x[:, ::-1])
+    heat = np.concatenate(gaussian_filter(heat, (0, 1.5, 4))[:, ::-1])
     seconds = 50 if name == "spec_hr" else 600
     axes.imshow(image, "gray", aspect="auto", extent=(0, seconds, len(x), 0))
     axes.imshow(
@@ -191,21 +186,19 @@ def saliency(
 ) -> Picture:
     """One row's inputs, coloured where they move its class most."""
     spectrograms = [name for name in example.inputs if name != "x"]
-    layout = [["x"] * max(len(spectrograms), 1)] * ("x" in example.inputs) + [spectrograms] * bool(
-        spectrograms
-    )
+    # The waveform across the top, and the spectrograms side by side below it.
+    layout = []
+    if "x" in example.inputs:
+        layout.append(["x"] * max(len(spectrograms), 1))
+    if spectrograms:
+        layout.append(spectrograms)
     panels = Figure((9.6, 3.4 * len(layout)), layout="constrained").subplot_mosaic(layout)  # type: ignore[arg-type]
     for name, x in example.inputs.items():
         if name == "x":
             _waveform(panels[name], x, example.saliency[name], channels)
         else:
-            _spectrogram(
-                panels[name],
-                x,
-                example.saliency[name],
-                name,
-                cwt if name == "spec_hr" else list(FREQUENCIES),
-            )
+            frequencies = cwt if name == "spec_hr" else list(FREQUENCIES)
+            _spectrogram(panels[name], x, example.saliency[name], name, frequencies)
     caption = (
         f"The test row of this class that the model is surest of ({example.probability:.2f}). The "
         "redder, the more a change there moves that probability. The raters judged the middle 10 s."

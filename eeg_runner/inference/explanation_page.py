@@ -1,96 +1,123 @@
-"""Show what a trained run looks at, on recordings that it has not seen."""
+"""The page of an explanation, with its figures and their numbers as files beside it."""
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple, cast
 
 import pandas as pd
 
-from eeg_data import DataWarning, HmsDataModule
+from eeg_data import HmsDataModule
 from eeg_data.digests import digest
-from eeg_data.errors import check_positive
+from eeg_data.errors import DataWarning
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.extras import MissingExtraError
-from eeg_metrics.votes import CLASSES
-from eeg_runner.errors import UsageError
 from eeg_runner.inference import explanation_figures as figures
 from eeg_runner.inference.explanation import Explanation
-from eeg_runner.inference.trained import Member, Trained
-from eeg_runner.reports.page import data_origin, write_page
+from eeg_runner.inference.trained import LoadedModel, Trained
+from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.reports.text import Parser, add_run_options
-from eeg_runner.runs.folder import RunFolder, new_run_id
-from eeg_runner.runs.tracking import Tracker, add_tracking_options, tracking_from
+from eeg_runner.runs.folder import new_run_id
+from eeg_runner.runs.tracking import Tracker
+from eeg_runner.settings.groups import Tracking
 
 
-def _pictures(found: Explanation, out: Path, prefix: str) -> Iterator[figures.Picture]:
-    """All but the UMAP. The numbers behind them go into CSV files."""
-    data = found.members[0].data
-    if found.gradients:
-        write_csv(out / f"{prefix}gradients.csv", gradients := figures.mean_gradients(found))
-        yield from figures.scalp_maps(gradients)
-    if found.importance:
-        table = pd.DataFrame(found.importance).groupby(["by", "group"], sort=False).mean()
-        write_csv(out / f"{prefix}importance.csv", table.reset_index())
-        yield from figures.importance(table.reset_index())
-    yield from figures.attention(found.attention)
-    for label in filter(found.examples.__contains__, CLASSES):
-        assert isinstance(data, HmsDataModule)
-        cwt = list(data.transforms.frequencies)
-        yield figures.saliency(label, found.examples[label], data.channels, cwt)
+class Figure(NamedTuple):
+    """A figure as the page shows it. Its width is in pixels."""
+
+    png: bytes
+    title: str
+    caption: str
+    width: int
 
 
-def main(command: str, args: Sequence[str]) -> None:
-    """Run `explain`."""
-    parser = Parser(command, __doc__)
-    add_run_options(parser)
-    add = parser.add_argument
-    add("--out", type=Path, help="folder for the results (explanation, inside the run's)")
-    add("--source", "--data.source", nargs="+", help="the run's data, if it has moved")
-    add("--cache_dir", "--data.cache_dir", help="the cache, if it is not the default one")
-    add("--recordings", type=int, default=100, help="the most to use of each test set (100)")
-    add("--no_umap", action="store_true", help="leave out the UMAP, which takes half a minute")
-    add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
-    add_tracking_options(parser)
-    options = parser.parse_args(args)
-    check_positive("--recordings", options.recordings)
-    changes = {key: value for key in ("source", "cache_dir") if (value := getattr(options, key))}
-    trained = Trained(options.run, options.device, options.allow, changes)
-    out = options.out or (options.run if options.run.is_dir() else Path()) / "explanation"
-    if RunFolder(out).started:
-        raise UsageError(f"{out} holds a run. Choose another --out.")
+@dataclass
+class Section:
+    """The page's part on one architecture, whose trainings it averages."""
 
-    # A blend's or a stack's architectures are explained one by one.
-    groups: dict[str, list[Member]] = {}
-    for member in trained.members:
-        groups.setdefault(digest([member.stored["settings"]["model"], member.reads]), []).append(
-            member
-        )
-    sections, pictures = [], {}
-    out.mkdir(parents=True, exist_ok=True)
-    for number, members in enumerate(groups.values(), 1):
+    model: str
+    trainings: int
+    recordings: int
+    figures: list[Figure] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class ExplanationPage:
+    """What a trained run looks at.
+
+    Args:
+        trained: The run.
+        out: The folder for the results.
+        recordings: The most to use of each test set.
+        with_umap: Whether to draw the learnt features, which takes half a minute.
+    """
+
+    def __init__(self, trained: Trained, out: Path, recordings: int, with_umap: bool) -> None:
+        self._trained = trained
+        self._out = out
+        self._recordings = recordings
+        self._with_umap = with_umap
+        self._pictures: dict[str, bytes] = {}
+        self.path = out / "explanation.html"
+        self.sections: list[Section] = []
+
+    def write(self, tracking: Tracking) -> None:
+        """Explain each architecture, write the page, and send the figures to W&B."""
+        self._out.mkdir(parents=True, exist_ok=True)
+        architectures = _by_architecture(self._trained.members)
+        for number, members in enumerate(architectures, 1):
+            prefix = f"{number}-" if len(architectures) > 1 else ""
+            self.sections.append(self._section(members, prefix))
+        info = self._trained.info
+        write_page(self.path, "explanation.html", run=info, sections=self.sections)
+        logged = replace(info, id=new_run_id(), kind="explain")
+        with Tracker(tracking, self._out, logged).running({"run": info.id}) as tracker:
+            tracker.log_results({}, self._pictures)
+
+    def _section(self, members: list[LoadedModel], prefix: str) -> Section:
+        """Explain one architecture, into files whose names begin with `prefix`."""
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # The run's own.
-            found = Explanation(members).gather(options.recordings)
-        prefix, notes = f"{number}-" * (len(groups) > 1), []
-        made = list(_pictures(found, out, prefix))
-        try:
-            made += () if options.no_umap else figures.embeddings(found)
-        except MissingExtraError as error:
-            notes.append(f"The UMAP is left out. {error}")
-        shown = []
-        for name, axes, title, caption in made:
-            pictures[prefix + name] = render(axes)
-            (out / f"{prefix}{name}.png").write_bytes(pictures[prefix + name])
-            (out / f"{prefix}{name}.pdf").write_bytes(render(axes, "pdf"))
-            shown.append((pictures[prefix + name], title, caption, axes.figure.bbox.width))
-        facts = {"trainings": len(members), "recordings": len(found.recordings), "notes": notes}
-        sections.append({"model": members[0].stored["about"]["model"], "figures": shown, **facts})
-        for note in notes:
-            print(f"Note: {note}")
+            found = Explanation(members, self._trained.task).gather(self._recordings)
+        section = Section(members[0].info.run.model, len(members), len(found.recordings))
+        pictures = list(self._draw(found, prefix))
+        if self._with_umap:
+            try:
+                pictures += figures.embeddings(found)
+            except MissingExtraError as error:
+                section.notes.append(f"The UMAP is left out. {error}")
+        for picture in pictures:
+            name = prefix + picture.name
+            png = self._pictures[name] = render(picture.axes)
+            (self._out / f"{name}.png").write_bytes(png)
+            (self._out / f"{name}.pdf").write_bytes(render(picture.axes, "pdf"))
+            width = int(picture.axes.figure.bbox.width)
+            section.figures.append(Figure(png, picture.title, picture.caption, width))
+        return section
 
-    about, page = trained.about, out / "explanation.html"
-    write_page(page, "explanation.html", about=about, origin=data_origin(about), sections=sections)
-    logged = about | {"id": new_run_id(), "kind": command}
-    with Tracker(tracking_from(options), out, logged).running({"run": about.get("id")}) as tracker:
-        tracker.log_results({}, pictures)
-    print(f"Page: {page}, with its figures as PNG and PDF beside it")
+    def _draw(self, found: Explanation, prefix: str) -> Iterator[figures.Picture]:
+        """All figures but the UMAP. The numbers behind them go into CSV files."""
+        if found.gradients:
+            gradients = figures.mean_gradients(found)
+            write_csv(self._out / f"{prefix}gradients.csv", gradients)
+            yield from figures.scalp_maps(gradients, found.task.gradient_key)
+        if found.importance:
+            by_group = pd.DataFrame(found.importance).groupby(["by", "group"], sort=False)
+            importance = by_group.mean().reset_index()
+            write_csv(self._out / f"{prefix}importance.csv", importance)
+            yield from figures.importance(importance)
+        yield from figures.attention(found.attention)
+        for label in found.task.class_names:
+            if label in found.examples:
+                data = cast(HmsDataModule, found.members[0].data)
+                frequencies = list(data.transforms.frequencies)
+                yield figures.saliency(label, found.examples[label], data.channels, frequencies)
+
+
+def _by_architecture(members: Sequence[LoadedModel]) -> list[list[LoadedModel]]:
+    """The models in groups that differ in their fold and seed alone, as a blend has several."""
+    groups: dict[str, list[LoadedModel]] = {}
+    for member in members:
+        key = digest([member.info.settings["model"], member.batch_key])
+        groups.setdefault(key, []).append(member)
+    return list(groups.values())

@@ -1,90 +1,71 @@
-"""Write a trained run's networks as ONNX, each checked against torch, with their recipe."""
+"""A trained run's networks as ONNX files, with the recipe that says how to use them."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from eeg_data import HmsDataModule
 from eeg_data.files import write_bytes, write_json
-from eeg_data.signal.montages import CHAINS
-from eeg_data.signal.spectrogram import FREQUENCIES
 from eeg_models.bags import BagModel
 from eeg_models.onnx import to_onnx
 from eeg_runner.errors import UsageError
-from eeg_runner.inference.trained import Member, Trained
-from eeg_runner.reports.text import Parser, add_run_options
+from eeg_runner.inference.trained import LoadedModel, Trained
+from eeg_runner.tasks.base import TaskView
 
 EXPORT_FORMAT = 1
-_RESULTS = {
-    "recording_label": "Take the mean over a recording's windows of the softmax's last column; "
-    "then divide that mean's logit by the temperature.",
-    "bag": "Give all of a recording's frames as one bag. Divide the logits by the temperature, and "
-    "take the softmax's last column.",
-    "vote_distribution": "Divide the logits by the temperature, and take their softmax.",
-    "electrode_labels": "Divide the logits by the temperature, and take each channel's sigmoid.",
-}
+# The size of the random EEG on which a file is checked, in microvolts.
+_TYPICAL_AMPLITUDE = 20
 
 
-def _shapes(member: Member) -> dict[str, tuple[int, ...]]:
-    data, window = member.data, (member.data.n_chans, member.model.n_times)
-    if isinstance(member.model, BagModel):
-        return {"bag": window}
-    known: dict[str, tuple[int, ...]] = {"x": window}
-    if isinstance(data, HmsDataModule):
-        steps = -(-data.n_times // data.transforms.cwt_stride)
-        known["spec_hr"] = len(CHAINS), data.transforms.cwt_scales, steps
-        known["spec_lr"] = len(CHAINS), len(FREQUENCIES), 300
-    return {name: known[name] for name in member.model.inputs if name in known}
-
-
-def _describe(member: Member, shapes: dict[str, tuple[int, ...]]) -> dict[str, Any]:
-    data, task = member.data, member.model.task
-    given = member.stored["settings"]["data"]["init_args"]
-    free = {name: ["batch", "frame"] if name == "bag" else ["batch"] for name in shapes}
-    transforms = {"transforms": asdict(data.transforms)} if isinstance(data, HmsDataModule) else {}
-    return {
-        "model": type(member.model).__name__,
-        "inputs": {name: [*free[name], *shape] for name, shape in shapes.items()},
-        "channels": data.channels,
-        "recipe": asdict(data.recipe),
-        **transforms,
-        **{key: given[key] for key in ("stride", "min_frames", "mains") if key in given},
-        "outputs": data.channels if data.task == "electrode_labels" else list(task.scorer.classes),
-        "result": _RESULTS["bag" if "bag" in shapes else data.task],
-        "temperature": task.temperature,
-        "threshold": task.threshold if len(task.scorer.classes) == 2 else None,
-    }
-
-
-def main(command: str, args: Sequence[str]) -> None:
-    """Run `export`."""
-    parser = Parser(command, __doc__)
-    add_run_options(parser)
-    parser.add_argument(
-        "--out", type=Path, default=Path("exported"), help="a new folder (exported)"
-    )
-    options = parser.parse_args(args)
-    if options.out.exists() and any(options.out.iterdir()):
-        raise UsageError(f"{options.out} is not empty. Choose another --out.")
-    trained = Trained(options.run, allowed=options.allow)
+def export_run(run: Path, out: Path, allowed: Sequence[str]) -> dict[str, float]:
+    """Write the files, and return for each how far onnxruntime's logits lie from torch's."""
+    if out.exists() and any(out.iterdir()):
+        raise UsageError(f"{out} is not empty. Choose another --out.")
+    trained = Trained(run, allowed=allowed)
     if trained.ensemble.regresses or any(member.arbiter for member in trained.members):
         raise UsageError("A stack's second stage cannot be exported. Export its first stage.")
 
-    contents, models = {}, []
-    for number, (member, weight) in enumerate(
-        zip(trained.members, trained.ensemble.weights, strict=True)
-    ):
-        shapes, file = (
-            _shapes(member),
-            f"model-{number}.onnx" if len(trained.members) > 1 else "model.onnx",
+    contents, distances, descriptions = {}, {}, []
+    for number, member in enumerate(trained.members):
+        file = f"model-{number}.onnx" if len(trained.members) > 1 else "model.onnx"
+        shapes = _input_shapes(member, trained.task)
+        waveform = _TYPICAL_AMPLITUDE * member.data.recipe.scale
+        sizes = {name: waveform if name in ("x", "bag") else 1 for name in shapes}
+        contents[file], distances[file] = to_onnx(member.model, shapes, sizes)
+        weight = trained.ensemble.weights[number]
+        descriptions.append(
+            {"file": file, "weight": weight} | _describe(member, trained.task, shapes)
         )
-        sizes = {name: 1 if "spec" in name else 20 * member.data.recipe.scale for name in shapes}
-        contents[file], difference = to_onnx(member.model, shapes, sizes)
-        models.append({"file": file, "weight": weight, **_describe(member, shapes)})
-        print(f"{file}: onnxruntime's logits lie within {difference:.1e} of torch's", flush=True)
+    # Only now, so that a model that cannot be exported leaves nothing behind.
     for file, content in contents.items():
-        write_bytes(options.out / file, content)
-    about = {"format": EXPORT_FORMAT, "simulated": trained.about["simulated"], "models": models}
-    write_json(options.out / "recipe.json", about)
-    print(f"Wrote {len(models)} to {options.out}, with recipe.json, which says how to use them.")
+        write_bytes(out / file, content)
+    recipe = {"format": EXPORT_FORMAT, "simulated": trained.info.simulated, "models": descriptions}
+    write_json(out / "recipe.json", recipe)
+    return distances
+
+
+def _input_shapes(member: LoadedModel, task: TaskView) -> dict[str, tuple[int, ...]]:
+    """The shape of each input, without the batch, and for a bag without its frames."""
+    shapes = task.export_shapes(member.data)
+    if isinstance(member.model, BagModel):
+        return {"bag": shapes["x"]}
+    return {name: shapes[name] for name in member.model.inputs if name in shapes}
+
+
+def _describe(
+    member: LoadedModel, task: TaskView, shapes: dict[str, tuple[int, ...]]
+) -> dict[str, Any]:
+    data = member.data
+    reads_bags = "bag" in shapes
+    free_axes = ["batch", "frame"] if reads_bags else ["batch"]
+    options = member.info.settings["data"]["init_args"]
+    return {
+        "model": type(member.model).__name__,
+        "inputs": {name: [*free_axes, *shape] for name, shape in shapes.items()},
+        "channels": data.channels,
+        "recipe": asdict(data.recipe),
+        **{key: options[key] for key in ("stride", "min_frames", "mains") if key in options},
+        **task.export_facts(data, reads_bags),
+        "temperature": member.model.task.temperature,
+        "threshold": member.model.task.threshold if task.has_threshold else None,
+    }

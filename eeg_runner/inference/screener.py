@@ -3,53 +3,23 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from eeg_data.audit.quality import FAULTS, Quality, assess
 from eeg_data.errors import RecordingError, listing
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.read import Reader
 from eeg_data.signal.montages import derivation
-from eeg_metrics.electrodes import grid
-from eeg_metrics.events import TOLERANCES, runs
-from eeg_metrics.votes import matrix
 from eeg_runner.inference.trained import Trained
+from eeg_runner.tasks.result import Result
 
 LEAST_USABLE = 0.5
-
-
-@dataclass
-class Result:
-    """What a run makes of one recording. Times are seconds from its first sample.
-
-    Attributes:
-        decision: The name of a class in lower case, or `abstained`.
-        probability: That of abnormal, or NaN on abstaining. For HMS and per-electrode models it
-            is that of the most suspicious stretch.
-        threshold: From where it counts as abnormal. HMS models take the likeliest class instead.
-        windows: `onset`, `duration` and `probability` of each stretch, and what else the model
-            gives: each class or each channel, or `attention`.
-        events: For per-electrode models: `onset`, `duration`, `channels` and `confidence`.
-        notes: What was repaired, what is doubtful, and how it differs from the training data.
-        reason: Why the model abstained, if it did.
-    """
-
-    decision: str
-    probability: float
-    threshold: float
-    windows: pd.DataFrame
-    events: pd.DataFrame | None
-    notes: list[str]
-    reason: str | None
-    _quality: Quality = field(repr=False)
-    _used_seconds: float = field(repr=False)
 
 
 class Screener:
@@ -71,34 +41,25 @@ class Screener:
             raise
 
     def _score(self, file: SignalFile) -> Result:
-        trained, recipe = self._trained, self._trained.data.recipe
-        row, notes, kept = trained.predict(file)
-        stored = file.channel_map.rows
-        names = derivation(recipe.pairs, stored)[0] if recipe.pairs else recipe.names
-        present = [name for name in names if name in stored]
-        quality = assess(Reader(file, present, recipe.start, recipe.duration, recipe.unit, True))
-        if file.end > (end := recipe.start + (recipe.duration or math.inf)):
-            notes.append(f"the model reads only {recipe.start:g} s to {end:g} s of {file.end:g} s")
-        for fault, shares in zip(FAULTS, quality.shares.T, strict=True):
-            bad = [name for name, share in zip(present, shares, strict=True) if share > 0.5]
-            if bad and not any(note.startswith(fault) for note in notes):
-                notes.append(f"{fault} most of the time: {listing(bad)}")
-
-        scorer, windows = trained.scorer, _windows(row, trained.scorer.classes)
-        decision = scorer.classes[scorer.decide(pd.DataFrame([row]))[0]].lower()
+        task, recipe = self._trained.task, self._trained.data.recipe
+        row, notes, kept_seconds = self._trained.predict(file)
+        quality = _quality(file, recipe)
+        notes += _signal_notes(file, recipe, quality, notes)
         # What is left over after the last whole frame is no fault of the signal.
-        reason = _abstention(quality, min((kept + recipe.frame) / quality.seconds, 1))
-        threshold = float(row.get("threshold", math.nan))
+        kept_share = min((kept_seconds + recipe.frame) / quality.seconds, 1)
+        reason = _abstention(quality, kept_share)
+        windows = task.windows(row)
         return Result(
-            "abstained" if reason else decision,
-            math.nan if reason else float(row["probability"]),
-            threshold,
-            windows,
-            _events(windows, row["channels"], threshold) if "electrode_logits" in row else None,
-            notes,
-            reason,
-            quality,
-            _covered(windows) or kept,
+            decision="abstained" if reason else task.decision(row),
+            probability=math.nan if reason else float(row["probability"]),
+            threshold=float(row["threshold"]) if task.has_threshold else math.nan,
+            windows=windows,
+            events=task.events(row, windows),
+            notes=notes,
+            reason=reason,
+            _quality=quality,
+            _used_seconds=_covered(windows) or kept_seconds,
+            class_probabilities=task.class_probabilities(row),
         )
 
 
@@ -121,12 +82,43 @@ def load_run(
         notch: The new recordings' mains frequency, in place of the recipe's.
         interpolate: The most missing electrodes to estimate, where by default none may be.
     """
-    # What the training corpus needed says nothing of new files.
-    recipe = {"unit": unit, "interpolate": interpolate} | ({"notch": notch} if notch else {})
-    return Screener(Trained(Path(path).expanduser(), device, allow, {"recipe": recipe}))
+    changes = data_changes(unit, notch, interpolate)
+    return Screener(Trained(Path(path).expanduser(), device, allow, changes))
+
+
+def data_changes(unit: str | None, notch: float | None, interpolate: int) -> dict[str, Any]:
+    """The settings for new recordings. What the training corpus needed says nothing of them."""
+    recipe: dict[str, Any] = {"unit": unit, "interpolate": interpolate}
+    if notch:
+        recipe["notch"] = notch
+    return {"recipe": recipe}
+
+
+def _quality(file: SignalFile, recipe: Recipe) -> Quality:
+    """The faults of the channels that the recipe reads, as they were recorded."""
+    stored = file.channel_map.rows
+    names = derivation(recipe.pairs, stored)[0] if recipe.pairs else recipe.names
+    present = [name for name in names if name in stored]
+    return assess(Reader(file, present, recipe.start, recipe.duration, recipe.unit, True))
+
+
+def _signal_notes(
+    file: SignalFile, recipe: Recipe, quality: Quality, earlier: Sequence[str]
+) -> list[str]:
+    """What is left unread, and which channels are mostly faulty, unless an earlier note says so."""
+    notes = []
+    end = recipe.start + (recipe.duration or math.inf)
+    if file.end > end:
+        notes.append(f"the model reads only {recipe.start:g} s to {end:g} s of {file.end:g} s")
+    for fault, shares in zip(FAULTS, quality.shares.T, strict=True):
+        faulty = [name for name, share in zip(quality.channels, shares, strict=True) if share > 0.5]
+        if faulty and not any(note.startswith(fault) for note in earlier):
+            notes.append(f"{fault} most of the time: {listing(faulty)}")
+    return notes
 
 
 def _abstention(quality: Quality, kept: float) -> str | None:
+    """Why the model gives no result for a signal of which it kept this share, or None."""
     if quality.usable < LEAST_USABLE:
         commonest = FAULTS[int(quality.shares.sum(0).argmax())]
         return (
@@ -137,35 +129,7 @@ def _abstention(quality: Quality, kept: float) -> str | None:
     return None
 
 
-def _windows(row: pd.Series, classes: Sequence[str]) -> pd.DataFrame:
-    columns = {
-        "onset": row["window_onsets"],
-        "duration": row["window_seconds"] or math.nan,
-        "probability": row["window_probabilities"],
-    }
-    if "window_attention" in row:
-        columns["attention"] = row["window_attention"]
-    if "window_class_probabilities" in row:
-        shares = matrix(row["window_class_probabilities"])
-        columns |= dict(zip(map(str.lower, classes), shares.T, strict=True))
-    if "electrode_logits" in row:
-        columns |= dict(zip(row["channels"], expit(grid(row).T.astype(float)), strict=True))
-    return pd.DataFrame(columns)
-
-
 def _covered(windows: pd.DataFrame) -> float:
     """The seconds that lie in a window, or 0 for a model that judges the whole."""
     seconds = windows["duration"].fillna(0).iloc[0]
     return float(np.minimum(np.diff(windows["onset"]), seconds).sum() + seconds)
-
-
-def _events(windows: pd.DataFrame, channels: list[str], threshold: float) -> pd.DataFrame:
-    onsets, seconds = windows["onset"].to_numpy(), windows["duration"].iloc[0]
-    probabilities, rows = windows[channels].to_numpy(), []
-    flagged = (probabilities >= threshold).any(1)
-    for run in runs(onsets, seconds, flagged, bridge=TOLERANCES["discharge"][2]):
-        each = probabilities[run]
-        involved = [channels[n] for n in np.argsort(-each.mean(0)) if each[:, n].max() >= threshold]
-        duration = round(onsets[run[-1]] + seconds - onsets[run[0]], 3)
-        rows.append((onsets[run[0]], duration, ",".join(involved), each.max()))
-    return pd.DataFrame(rows, columns=["onset", "duration", "channels", "confidence"])

@@ -7,10 +7,10 @@ from pandas.api.typing import DataFrameGroupBy
 
 from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.rules import RULES
-from eeg_runner.inference.trained import Member
+from eeg_runner.inference.trained import LoadedModel
 
 
-def arbitrate(member: Member, table: pd.DataFrame) -> pd.DataFrame:
+def arbitrate(member: LoadedModel, table: pd.DataFrame) -> pd.DataFrame:
     """The first stage's table with the probabilities of the member's meta-model."""
     assert member.arbiter is not None
     outputs = iter(table["window_probabilities"])

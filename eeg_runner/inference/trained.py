@@ -1,18 +1,14 @@
 """A trained run, loaded to be applied to new recordings."""
 
-import inspect
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from copy import deepcopy
-from dataclasses import dataclass
-from importlib import import_module
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
-from jsonargparse import ArgumentParser
 from lightning.pytorch.utilities import move_data_to_device
 
 from eeg_data.audit.profile import departures
@@ -22,83 +18,69 @@ from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.base import SignalFile
 from eeg_metrics.binary import THRESHOLD
-from eeg_models import EEGModel, Task
+from eeg_models import EEGModel
 from eeg_models.precision import full_float32
 from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.errors import UsageError
-from eeg_runner.reports.text import with_interval
-from eeg_runner.runs.checkpoints import (
-    KEY,
-    foreign_classes,
-    inference_settings,
-    load_weights,
-    read_checkpoint,
-    weight_warnings,
-)
-from eeg_runner.runs.ensembles import Ensemble
+from eeg_runner.inference.ensembles import Ensemble
+from eeg_runner.runs.checkpoints import StoredModel, division_of
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.predictions import with_layout
-from eeg_runner.settings.parser import SHAPES, settings_errors
-
-
-def _instantiate(base: type, spec: Mapping[str, Any], **more: Any) -> Any:
-    parser = ArgumentParser(exit_on_error=False)
-    parser.add_subclass_arguments(base, "made", fail_untyped=False)
-    module, _, name = spec["class_path"].rpartition(".")
-    try:
-        accepted = inspect.signature(getattr(import_module(module), name)).parameters
-    except (ImportError, AttributeError) as error:
-        raise UsageError(f"{spec['class_path']} cannot be imported: {error}.") from None
-    # Few models ask for the channels' names.
-    more = {key: value for key, value in more.items() if key != "channels" or key in accepted}
-    # A copy, since the parser changes nested lists in place.
-    spec = deepcopy({**spec, "init_args": spec.get("init_args", {}) | more})
-    with settings_errors():
-        return parser.instantiate(parser.parse_object({"made": spec})).made
+from eeg_runner.runs.records import CheckpointInfo
+from eeg_runner.settings.stored import build_stored, foreign_classes
+from eeg_runner.tasks.views import view_of
 
 
 @dataclass
-class Member:
+class LoadedModel:
     """One checkpoint, ready to be applied.
 
     Attributes:
-        stored: What the checkpoint knows of its training.
+        info: What the checkpoint knows of its training.
+        warnings: Those about its weights.
+        arbiter: Its second stage, if it is a stack's.
     """
 
     model: EEGModel
     data: RecordingDataModule
-    arbiter: Arbiter | None
-    stored: dict[str, Any]
-    warnings: list[str]
+    info: CheckpointInfo
+    warnings: list[str] = field(default_factory=list)
+    arbiter: Arbiter | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.arbiter = Arbiter.from_state(self.info.arbiter) if self.info.arbiter else None
 
     @classmethod
-    def load(cls, file: Path, allowed: Sequence[str], changes: Mapping[str, Any]) -> "Member":
-        """Build what a checkpoint names. `changes` are settings of the data."""
-        checkpoint = read_checkpoint(file)
-        settings, stored = inference_settings(checkpoint, file), checkpoint[KEY]
+    def load(
+        cls, file: Path, allowed: Sequence[str], data_changes: Mapping[str, Any]
+    ) -> "LoadedModel":
+        """Build what a checkpoint names, if that is this package's or of an allowed module."""
+        stored = StoredModel.read(file)
+        settings = stored.inference_settings()
         if foreign := list(foreign_classes(settings, allowed)):
             raise UsageError(
                 f"{file} names {listing(foreign)}, which is not part of this package and was "
                 f"not imported. If you trust it, add --allow {foreign[0].rpartition('.')[0]}."
             )
-        recipe = settings["data"]["init_args"]["recipe"] | changes.get("recipe", {})
-        data = _instantiate(RecordingDataModule, settings["data"], **{**changes, "recipe": recipe})
-        model = _instantiate(EEGModel, settings["model"], **{n: getattr(data, n) for n in SHAPES})
-        model.configure(_instantiate(Task, settings["task"])).eval()
-        load_weights(model, checkpoint, file)
+        model, data = build_stored(settings, data_changes)
+        stored.load_into(model.eval())
         data.request(model.inputs)
-        arbiter = Arbiter.from_state(stored["arbiter"]) if "arbiter" in stored else None
-        return cls(model, data, arbiter, stored, weight_warnings(model, checkpoint, file))
+        return cls(model, data, stored.info, stored.warn(model))
 
     @property
-    def reads(self) -> str:
-        """Equal for members that can share their batches, as the folds of a study do."""
-        data = self.stored["settings"]["data"]
+    def batch_key(self) -> str:
+        """A digest that is equal for models that can share their batches, as a study's folds do."""
+        data = self.info.settings["data"]
         return digest([data["class_path"], data["init_args"] | {"split": 0}, self.model.inputs])
 
-    def predict(self, batches: Iterable[Any], notes: list[str]) -> pd.DataFrame:
-        """The table of one recording, from its batches. Remarks are added to `notes`."""
+    def has_its_corpus(self) -> bool:
+        """Load and divide its data, and tell whether that is still as it was in training."""
+        self.data.divide()
+        return division_of(self.data) == self.info.division
+
+    def predict(self, batches: Iterable[Any]) -> tuple[pd.DataFrame, list[str]]:
+        """The predictions table of one recording from its batches, and remarks."""
         table = self.model.tabulate(batches, self.data.model_input)
+        notes = []
         if self.arbiter:
             outputs = table["window_probabilities"].iloc[0]
             if self.arbiter.in_parts(len(outputs)):
@@ -106,20 +88,28 @@ class Member:
             if self.arbiter.settings.reads_features:
                 outputs = self.features(batches)
             table = table.assign(probability=self.arbiter.predict(outputs), threshold=THRESHOLD)
-        return with_layout(table, self.data)
+        return view_of(self.model.task.scorer).with_columns(table, self.data), notes
 
     @torch.inference_mode()
     @full_float32()
     def features(self, batches: Iterable[Any]) -> np.ndarray:
-        """What the model's last layer sees of each sample."""
-        on_device = (move_data_to_device(batch, self.model.device) for batch in batches)
-        try:
-            parts = [
-                self.model.embed_batch(self.data.model_input(each)).cpu() for each in on_device
-            ]
-        except NotImplementedError as error:
-            raise UsageError(str(error)) from None
+        """What the model's last layer sees of each sample, as `(sample, feature)`."""
+        parts = []
+        for batch in batches:
+            batch = self.data.model_input(move_data_to_device(batch, self.model.device))
+            try:
+                parts.append(self.model.embed_batch(batch).cpu())
+            except NotImplementedError as error:
+                raise UsageError(str(error)) from None
         return torch.cat(parts).numpy()
+
+
+class Prediction(NamedTuple):
+    """One recording's row of the predictions table, remarks, and the seconds that were kept."""
+
+    row: pd.Series
+    notes: list[str]
+    kept_seconds: float
 
 
 class Trained:
@@ -130,6 +120,13 @@ class Trained:
         device: Where to compute.
         allowed: Modules outside this package whose classes a checkpoint may name.
         changes: Settings of the data that belong to the new recordings.
+
+    Attributes:
+        members: Its models.
+        data: The first one's DataModule.
+        task: What its outputs mean.
+        info: What the run is, with all warnings about it.
+        metrics: Its scores, if it was given as a finished run's folder.
     """
 
     def __init__(
@@ -139,53 +136,47 @@ class Trained:
         allowed: Sequence[str] = (),
         changes: Mapping[str, Any] | None = None,
     ) -> None:
-        self.ensemble, run = Ensemble(path), RunFolder(path)
-        self.members = [Member.load(file, allowed, changes or {}) for file in self.ensemble.files]
-        self.data, self.scorer = self.members[0].data, self.members[0].model.task.scorer
-        self.about = run.about() if run.started else self.members[0].stored["about"]
-        doubts = [each for member in self.members for each in member.warnings]
-        self.warnings = list(dict.fromkeys([*self.ensemble.warnings, *doubts]))
-        self.about = self.about | {"warnings": self.warnings}
-        self._metrics = run.metrics() if run.started and run.finished else {}
+        self.ensemble = Ensemble(path)
+        self.members = [
+            LoadedModel.load(file, allowed, changes or {}) for file in self.ensemble.files
+        ]
+        first = self.members[0]
+        self.data = first.data
+        self.task = view_of(first.model.task.scorer)
+        found = list(self.ensemble.warnings)
+        for member in self.members:
+            found += member.warnings
+        run = RunFolder(path)
+        info = run.info() if run.started else first.info.run
+        self.info = replace(info, warnings=list(dict.fromkeys(found)))
+        self.metrics = run.metrics() if run.started and run.finished else {}
         try:
             for member in self.members:
                 member.model.to(torch.device(device))
         except (RuntimeError, AssertionError) as error:
             raise UsageError(f"The device {device} cannot be used: {error}") from None
 
-    def test_scores(self) -> dict[str, str]:
-        """The run's main test scores as text, if it has any."""
-        if "test/n_patients" not in self._metrics:
-            return {}
-        return {"patients": str(self._metrics["test/n_patients"])} | {
-            self.scorer.titles[name]: with_interval(self._metrics, f"test/{name}")
-            for name in self.scorer.main
-        }
-
-    def predict(self, file: SignalFile) -> tuple[pd.Series, list[str], float]:
-        """A recording's row of the predictions table, remarks, and the seconds that were kept."""
-        tables, notes, kept = {}, [], math.inf
-        recipe = reads = None
+    def predict(self, file: SignalFile) -> Prediction:
+        """Apply all models to one recording. Neighbours that read it alike share the work."""
+        tables = {}
+        notes: list[str] = []
+        kept_seconds = math.inf
+        recipe = None
+        batch_key = None
         for number, member in enumerate(self.members):
             data = member.data
             if data.recipe != recipe:
-                recipe, prepared = data.recipe, preprocess(file, data.recipe)
-                kept = min(kept, prepared.shape[0] / data.sfreq)
-                notes += departures(prepared, data.sfreq, member.stored["profile"])
-            if member.reads != reads:
-                reads, batches = member.reads, data.file_dataloader(prepared)
+                recipe = data.recipe
+                prepared = preprocess(file, recipe)
+                kept_seconds = min(kept_seconds, prepared.shape[0] / data.sfreq)
+                notes += departures(prepared, data.sfreq, member.info.training_range)
+            if member.batch_key != batch_key:
+                batch_key = member.batch_key
+                batches = data.file_dataloader(prepared)
                 notes += prepared.notes
-            tables[number] = member.predict(batches, notes)
-        row = self.ensemble.combine(self.scorer, tables).iloc[0]
+            tables[number], own_notes = member.predict(batches)
+            notes += own_notes
+        row = self.ensemble.combine(self.task.scorer, tables).iloc[0]
         if pd.isna(row["probability"]):
             raise RecordingError("the model's output for it is not a number")
-        return row, list(dict.fromkeys(notes)), kept
-
-    def features(self, rows: pd.DataFrame) -> list[np.ndarray]:
-        """The first model's `(window, feature)` outputs for each row of its corpus."""
-        found = {
-            path: self.members[0].features(self.data.file_dataloader(preprocess(path, recipe)))
-            for recipe, paths in self.data.by_recipe(rows.reset_index(drop=True))
-            for path in paths
-        }
-        return [found[path] for path in rows["path"]]
+        return Prediction(row, list(dict.fromkeys(notes)), kept_seconds)

@@ -1,7 +1,6 @@
 """Rendering a template into one file that needs nothing else."""
 
 import base64
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,22 +17,25 @@ def chance(probability: float) -> str:
     return "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
+def _inline_png(content: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(content).decode()
+
+
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("eeg_runner.reports"),
+    loader=jinja2.ChoiceLoader(
+        [
+            jinja2.PackageLoader("eeg_runner", "reports/templates"),
+            jinja2.PrefixLoader({"tasks": jinja2.PackageLoader("eeg_runner", "tasks")}),
+        ]
+    ),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters["png"] = lambda data: "data:image/png;base64," + base64.b64encode(data).decode()
-_TEMPLATES.filters |= {"number": number, "clock": clock, "chance": chance}
+_TEMPLATES.filters |= {"png": _inline_png, "number": number, "clock": clock, "chance": chance}
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
     """Write a page. Every value is escaped."""
     write_text(path, _TEMPLATES.get_template(template).render(**values))
-
-
-def data_origin(about: Mapping[str, Any]) -> str:
-    """Whether a run's data is simulated or real, and which."""
-    return "simulated data" if about["simulated"] else f"real data ({', '.join(about['sources'])})"

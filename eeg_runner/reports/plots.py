@@ -43,8 +43,9 @@ def literal(text: str) -> str:
 def curves(history: pd.DataFrame, name: str, title: str, best_epoch: int | None) -> bytes:
     """One score over the epochs, in training and in validation."""
     axes = new_axes()
-    for (side, label), colour in zip(
-        {"train": "training", "val": "validation"}.items(), COLOURS, strict=False
+    for side, label, colour in (
+        ("train", "training", COLOURS[0]),
+        ("val", "validation", COLOURS[1]),
     ):
         if (key := f"{side}/{name}") in history:
             known = history.dropna(subset=key)
@@ -86,7 +87,8 @@ def draw_roc(axes: Axes, cases: Cases, index: int, **style: Any) -> None:
 
 def reliability_diagram(cases: Cases) -> bytes:
     """How often what the model gives a probability comes true. A dot's area shows its cases."""
-    axes, (stated, observed, counts) = new_axes(), reliability(cases)
+    stated, observed, counts = reliability(cases)
+    axes = new_axes()
     axes.plot([0, 1], [0, 1], ":", color="grey")
     axes.plot(stated, observed, color=COLOURS[0], linewidth=1)
     axes.scatter(
@@ -103,8 +105,9 @@ def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
     for (row, column), count in np.ndenumerate(counts):
         colour = "white" if count > counts.max() * 0.6 else "black"
         axes.text(column, row, str(count), ha="center", va="center", color=colour, size=12)
-    axes.set_xticks(range(len(classes)), classes, size="small" if len(classes) > 2 else None)
-    axes.set_yticks(range(len(classes)), classes)
+    names = [literal(name) for name in classes]
+    axes.set_xticks(range(len(names)), names, size="small" if len(names) > 2 else None)
+    axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="Decision", ylabel="Label")
     return render(axes)
 
@@ -112,17 +115,17 @@ def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
 def result_plots(table: pd.DataFrame, scorer: Scorer) -> dict[str, bytes]:
     """ROC curves of each class against the rest, the confusion matrix and the reliability."""
     cases = scorer.cases(table)
-    axes, numbers = roc_axes(), range(len(scorer.classes))
-    for index in numbers if len(numbers) > 2 else [1]:
-        draw_roc(
-            axes,
-            cases,
-            index,
-            label=scorer.classes[index],
-            color=COLOURS[index % len(COLOURS)] if len(numbers) > 2 else None,
-        )
-    if len(axes.lines) > 2:
-        axes.legend(frameon=False, loc="lower right")
-    plots = {"roc": render(axes)} if len(axes.lines) > 1 else {}
-    plots["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
-    return plots | {"reliability": reliability_diagram(cases)}
+    axes = roc_axes()
+    if len(scorer.classes) == 2:
+        draw_roc(axes, cases, 1)
+    else:
+        for index, name in enumerate(scorer.classes):
+            draw_roc(axes, cases, index, label=literal(name), color=COLOURS[index % len(COLOURS)])
+    _, *curves = axes.lines  # The first is the diagonal.
+    if len(curves) > 1:
+        names = [str(curve.get_label()) for curve in curves]
+        axes.legend(curves, names, frameon=False, loc="lower right")
+    pictures = {"roc": render(axes)} if curves else {}
+    pictures["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
+    pictures["reliability"] = reliability_diagram(cases)
+    return pictures

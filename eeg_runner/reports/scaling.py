@@ -1,8 +1,6 @@
 """The page and the plot of a scaling study."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,8 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from eeg_metrics.scaling import PowerLaw
 from eeg_runner.reports import plots
-from eeg_runner.reports.page import data_origin, write_page
+from eeg_runner.reports.page import write_page
+from eeg_runner.runs.records import RunInfo
 
 
 def verdict(title: str, law: PowerLaw) -> str:
@@ -25,17 +24,18 @@ def verdict(title: str, law: PowerLaw) -> str:
 
 
 def write_scaling_report(
-    folder: Path, about: Mapping[str, Any], title: str, points: pd.DataFrame, law: PowerLaw
+    folder: Path, run: RunInfo, title: str, points: pd.DataFrame, law: PowerLaw
 ) -> bytes:
     """Write scaling.html and scaling.pdf, and return the plot."""
-    axes, sizes = plots.new_axes(6.4, 3.8), points["recordings"]
+    axes = plots.new_axes(6.4, 3.8)
+    sizes = points["recordings"]
     axes.errorbar(sizes, points["mean"], points["standard_error"], fmt="o", label="measured")
     if not law.problem:
         end = np.clip(2 * law.needed, 4 * sizes.max(), 1000 * sizes.max())
-        for first, last, style in ((sizes.min(), sizes.max(), "-"), (sizes.max(), end, "--")):
-            grid = np.geomspace(first, last)
-            name = "fit" if style == "-" else "extrapolation"
-            axes.plot(grid, law(grid), style, color=plots.COLOURS[0], label=name)
+        measured = np.geomspace(sizes.min(), sizes.max())
+        beyond = np.geomspace(sizes.max(), end)
+        axes.plot(measured, law(measured), "-", color=plots.COLOURS[0], label="fit")
+        axes.plot(beyond, law(beyond), "--", color=plots.COLOURS[0], label="extrapolation")
         axes.axhline(law.asymptote, color=plots.COLOURS[1], label="asymptote")
         corridor = law.asymptote - law.error, law.asymptote + law.error
         axes.axhspan(*corridor, color=plots.COLOURS[1], alpha=0.15, linewidth=0)
@@ -48,13 +48,13 @@ def write_scaling_report(
         axes.set_xticks(sizes)
     axes.legend(frameon=False, loc="lower right")
     (folder / "scaling.pdf").write_bytes(plots.render(axes, "pdf"))
+    plot = plots.render(axes)
     write_page(
         folder / "scaling.html",
         "scaling.html",
-        about=about,
-        origin=data_origin(about),
+        run=run,
         verdict=verdict(title, law),
-        plot=(plot := plots.render(axes)),
+        plot=plot,
         score=title,
         points=points.to_dict("records"),
     )

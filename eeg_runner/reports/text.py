@@ -1,48 +1,26 @@
-"""How commands read their options and print their results."""
+"""Times, scores and tables as text, for the terminal and for pages."""
 
-import argparse
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from eeg_runner.errors import UsageError
+from eeg_data.errors import check_choice
 
-
-class Parser(argparse.ArgumentParser):
-    """A command's options, with short errors."""
-
-    def __init__(self, command: str, description: str | None) -> None:
-        super().__init__(f"eeg {command}", None, description, allow_abbrev=False)
-
-    def error(self, message: str) -> NoReturn:
-        raise UsageError(f"{message}. See `{self.prog} --help`.")
-
-
-def add_run_options(parser: Parser) -> None:
-    """The arguments of commands that load a trained run."""
-    parser.add_argument("run", type=Path, help="a run folder, a study's folder or a checkpoint")
-    add_allow_option(parser)
-
-
-def add_allow_option(parser: Parser) -> None:
-    """The option that lets a checkpoint name a user's own class."""
-    meaning = "a module of your own that the run may import"
-    parser.add_argument("--allow", action="append", default=[], metavar="MODULE", help=meaning)
+if TYPE_CHECKING:  # `eeg inspect` prints tables, and must not import torch.
+    from eeg_metrics.base import Scorer
 
 
 def clock(seconds: float) -> str:
     """A time in a recording, as in 4:05 or 1:04:05."""
     minutes, rest = divmod(int(seconds), 60)
-    return (
-        f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
-        if minutes >= 60
-        else f"{minutes}:{rest:02d}"
-    )
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours}:{minutes:02d}:{rest:02d}"
+    return f"{minutes}:{rest:02d}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -79,3 +57,20 @@ def with_spread(metrics: Mapping[str, float | None], key: str) -> str:
     """A score's mean over a study's runs, with its standard deviation if it has one."""
     mean, spread = (number(metrics.get(key + end)) for end in ("_mean", "_std"))
     return mean if "undefined" in (mean, spread) else f"{mean} ± {spread}"
+
+
+def standard_error_text(metrics: Mapping[str, float | None], key: str) -> str:
+    """The standard error of a score's mean over a study's runs."""
+    return number(metrics.get(f"{key}_sem"))
+
+
+def main_score(scorer: "Scorer") -> str:
+    """The name of the score that a task is judged by first."""
+    return next(iter(scorer.titles))
+
+
+def chosen_score(scorer: "Scorer", given: str | None) -> str:
+    """The name of the score that `--metric` gives, or else of the main one."""
+    score = (given or main_score(scorer)).removeprefix("test/")
+    check_choice("--metric", score, scorer.titles)
+    return score

@@ -1,6 +1,6 @@
 """A recording's outputs over time. The axes have a fixed place, for a page to point at."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from eeg_metrics.binary import THRESHOLD
-from eeg_runner.reports.plots import COLOURS, render
+from eeg_runner.reports.plots import COLOURS, literal, render
 from eeg_runner.reports.text import clock
 
 # As shares of the picture's width.
@@ -36,31 +36,40 @@ def whole(end: float) -> bytes:
     return render(axes)
 
 
-def probabilities(windows: pd.DataFrame, end: float) -> bytes:
+def probabilities(windows: pd.DataFrame, end: float, positive: str) -> bytes:
     """Each window's probability as a bar over its time, so that gaps stay empty."""
-    axes, values = _axes(end, 2.1), windows["probability"]
+    axes = _axes(end, 2.1)
+    values = windows["probability"]
     colours = np.where(values >= THRESHOLD, COLOURS[1], COLOURS[0])
     stops = windows["onset"] + np.maximum(windows["duration"], end / _COLUMNS)
     axes.hlines(values, windows["onset"], stops, colors=list(colours), linewidth=3)
     axes.axhline(THRESHOLD, color="grey", linestyle=":")
-    axes.set(ylabel="P(abnormal)", ylim=(-0.03, 1.03))
+    axes.set(ylabel=literal(f"P({positive})"), ylim=(-0.03, 1.03))
     return render(axes)
 
 
-def classes(windows: pd.DataFrame, end: float, names: Sequence[str]) -> bytes:
-    """The classes' probabilities stacked over time, with the last class in grey."""
-    axes, shares = _axes(end, 2.4), windows[[name.lower() for name in names]].to_numpy()
-    # Each window as a step, followed by nothing until the next one begins.
-    edges = np.c_[windows["onset"], windows["onset"] + windows["duration"]].ravel()
-    tops = np.stack([shares.cumsum(1), 0 * shares], axis=1).reshape(-1, len(names))[:-1]
-    for index, name in enumerate(names):
-        colour = "#dddddd" if index == len(names) - 1 else COLOURS[index]
-        below = tops[:, index - 1] if index else 0
-        axes.stairs(
-            tops[:, index], edges, baseline=below, fill=True, color=colour, linewidth=0, label=name
-        )
+def classes(
+    windows: pd.DataFrame, end: float, titles: Mapping[str, str], last_in_grey: bool = False
+) -> bytes:
+    """The probabilities in these columns, stacked over time under these titles."""
+    axes = _axes(end, 2.4)
+    onsets = windows["onset"].to_numpy()
+    # Each window is a step that ends before the next begins, and is followed by an empty one.
+    stops = np.minimum(onsets + windows["duration"].to_numpy(), np.r_[onsets[1:], np.inf])
+    edges = np.c_[onsets, stops].ravel()
+    tops = np.zeros((len(edges) - 1, len(titles)))
+    tops[::2] = windows[list(titles)].to_numpy().cumsum(1)
+    below = np.zeros(len(tops))
+    steps = []
+    for index, top in enumerate(tops.T):
+        grey = last_in_grey and index == len(titles) - 1
+        colour = "#dddddd" if grey else COLOURS[index % len(COLOURS)]
+        steps.append(axes.stairs(top, edges, baseline=below, fill=True, color=colour, linewidth=0))
+        below = top
     axes.set(ylabel="Probability", ylim=(0, 1))
     axes.legend(
+        steps,
+        [literal(title) for title in titles.values()],
         frameon=False,
         loc="upper left",
         bbox_to_anchor=(1, 1),
@@ -78,9 +87,8 @@ def heat_map(windows: pd.DataFrame, end: float, channels: Sequence[str]) -> byte
     seconds = windows["duration"].iloc[0]
     step = max(seconds, end / _COLUMNS)
     image = np.full((int(np.ceil(end / step)) + 1, len(channels)), np.nan)
-    np.fmax.at(
-        image, ((windows["onset"] + seconds / 2) / step).astype(int), windows[channels].to_numpy()
-    )
+    columns = ((windows["onset"] + seconds / 2) / step).astype(int)
+    np.fmax.at(image, columns, windows[channels].to_numpy())
     shown = axes.imshow(
         image.T,
         colormaps["Oranges"].with_extremes(bad="#cccccc"),

@@ -1,30 +1,28 @@
-"""Checkpoints: what they hold, when they are written, and how they are opened safely."""
+"""Checkpoints: finding them, opening them safely, and giving a model their weights."""
 
 import io
-import math
 import pickle
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import torch
-from lightning.pytorch import LightningModule, Trainer
-from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch import LightningModule
 
-import eeg_data
-import eeg_models
-from eeg_data.errors import DataWarning, listing, suggestion
-from eeg_data.files import naming, publish, write_bytes
-from eeg_models.errors import DIVERGED, ModelError
+from eeg_data.datamodules.corpus import CorpusDataModule
+from eeg_data.errors import DataWarning
+from eeg_data.files import write_bytes
 from eeg_models.layers.sync_batch_norm import altered_by_plain_sync
 from eeg_runner.errors import UsageError
-from eeg_runner.runs.folder import RunFolder, check_format
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.records import CHECKPOINT_FORMAT, CheckpointInfo, check_format
+from eeg_runner.settings.experiment import is_one_process
 
-CHECKPOINT_FORMAT = 1
 # Lightning's checkpoint holds what this package adds under one key.
 KEY = "clinical_eeg"
+_OF_TRAINING_MACHINE = ("cache_dir", "cache_jobs", "num_workers")
 _ALTERED = (
     "The model was trained with sync_batchnorm under release 0.1.0, which dropped the activations "
     "inside its BatchNorm layers. Its weights belong to another network than the one that is now "
@@ -32,84 +30,9 @@ _ALTERED = (
 )
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Which epoch becomes best.ckpt.
-
-    Args:
-        monitor: A validation score, such as val/auroc. Null takes the last epoch.
-        mode: Whether lower or higher is better. Null means lower for a loss, and otherwise higher.
-    """
-
-    monitor: str | None = "val/loss"
-    mode: Literal["min", "max"] | None = None
-
-    def __post_init__(self) -> None:
-        if self.monitor and not self.monitor.startswith("val/"):
-            raise UsageError(f"checkpoint.monitor is {self.monitor!r}, but must begin with val/.")
-
-
-class SaveCheckpoints(Checkpoint):
-    """Writes last.ckpt after every epoch and best.ckpt after every better one, atomically.
-
-    Args:
-        run: Where to write.
-        selection: What counts as better.
-        about: What a checkpoint needs to stand alone: its settings, and whom it has seen.
-    """
-
-    def __init__(self, run: RunFolder, selection: Selection, about: dict[str, Any]) -> None:
-        self.run, self.selection, self.about = run, selection, about
-        self.best_cost = math.inf
-
-    def state_dict(self) -> dict[str, Any]:
-        return {"best_cost": self.best_cost}
-
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        # A checkpoint that is continued in a new folder has no best one to beat.
-        if self.run.best.exists():
-            self.best_cost = state_dict["best_cost"]
-
-    def on_save_checkpoint(
-        self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
-    ) -> None:
-        # Lightning forgets that a callback has ended the training early, and would go on.
-        ended = bool(trainer.should_stop)
-        checkpoint[KEY] = {"format": CHECKPOINT_FORMAT, **self.about, "ended": ended}
-
-    def _cost(self, model: Any) -> float:
-        """The monitored score, turned so that lower is better; infinite where there is none."""
-        if not self.selection.monitor or not model.scores:
-            return math.inf
-        name = self.selection.monitor.removeprefix("val/")
-        if name not in model.scores:
-            raise UsageError(
-                f"checkpoint.monitor is val/{name}, which is no score."
-                + (suggestion(name, model.scores) or f" These are: {listing(model.scores, 30)}.")
-            )
-        mode = self.selection.mode
-        lower = mode == "min" if mode else model.task.scorer.sign(name) < 0
-        score = model.scores[name]
-        return math.inf if math.isnan(score) else score if lower else -score
-
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
-        if not all(weight.isfinite().all() for weight in pl_module.parameters()):
-            raise ModelError(DIVERGED)
-        # A tie goes to the later epoch, which is how no score at all comes to mean the last one.
-        if (cost := self._cost(pl_module)) <= self.best_cost:
-            self.best_cost = cost
-            self._save(trainer, self.run.best)
-        self._save(trainer, self.run.last)
-        pl_module.scores = {}  # An epoch without validation must not reuse these.
-
-    @staticmethod
-    def _save(trainer: Trainer, path: Path) -> None:
-        unfinished = path.with_name(f".{path.name}.tmp")
-        with naming(path):
-            trainer.save_checkpoint(unfinished, weights_only=False)
-        if trainer.is_global_zero:
-            publish(unfinished, path)
-        trainer.strategy.barrier()
+def division_of(data: CorpusDataModule) -> str:
+    """The digest by which a checkpoint knows its recordings, their signals and their split."""
+    return data.identity("split", "fingerprint")
 
 
 def find_checkpoint(path: Path, name: Literal["best", "last"] = "best") -> Path:
@@ -140,73 +63,94 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return checkpoint
 
 
+def _write(path: Path, entries: Mapping[str, Any]) -> None:
+    content = io.BytesIO()
+    torch.save(entries, content)  # Not to the file: torch's own error for a full disk is obscure.
+    write_bytes(path, content.getvalue())
+
+
 def amend_checkpoint(path: Path, **entries: Any) -> None:
     """Replace some of a checkpoint's entries."""
     _write(path, read_checkpoint(path) | entries)
 
 
-def _write(path: Path, checkpoint: dict[str, Any]) -> None:
-    torch.save(checkpoint, content := io.BytesIO())  # Torch's own error for a full disk is obscure.
-    write_bytes(path, content.getvalue())
+@dataclass(frozen=True)
+class StoredModel:
+    """An opened checkpoint.
 
+    Attributes:
+        path: Its file.
+        entries: All of it, as Lightning wrote it.
+        info: What this package added.
+    """
 
-def copy_checkpoint(source: Path, target: Path, **more: Any) -> None:
-    """Copy what applying a checkpoint needs, with additions, so that a derived run stands alone."""
-    checkpoint = read_checkpoint(source)
-    kept = {key: checkpoint[key] for key in ("state_dict", "task")} | {KEY: checkpoint[KEY] | more}
-    _write(target, kept)
+    path: Path
+    entries: dict[str, Any]
+    info: CheckpointInfo
 
+    @classmethod
+    def read(cls, path: Path) -> "StoredModel":
+        """Open the file."""
+        entries = read_checkpoint(path)
+        try:
+            return cls(path, entries, CheckpointInfo.from_plain(entries[KEY]))
+        except (KeyError, TypeError, AttributeError):
+            raise UsageError(f"{path}: the checkpoint's settings are damaged.") from None
 
-def foreign_classes(settings: Any, allowed: Sequence[str] = ()) -> Iterator[str]:
-    """The classes in these settings that are neither this package's nor in an allowed module."""
-    if isinstance(settings, list):
-        for item in settings:
-            yield from foreign_classes(item, allowed)
-    elif isinstance(settings, Mapping):
-        for key, value in settings.items():
-            if str(key).endswith("class_path"):
-                module, _, name = str(value).rpartition(".")
-                own = {"eeg_models": eeg_models.__all__, "eeg_data": eeg_data.__all__}
-                if name not in own.get(module, ()) and module not in allowed:
-                    yield str(value)
-            yield from foreign_classes(value, allowed)
+    @property
+    def weights(self) -> dict[str, Any]:
+        """The model's `state_dict`."""
+        return self.entries["state_dict"]
 
+    @property
+    def epochs(self) -> int:
+        """How many epochs had been trained when it was written."""
+        return self.entries["epoch"] + 1
 
-def inference_settings(checkpoint: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """What applying a checkpoint needs of its settings, without those of the training machine."""
-    stored = checkpoint[KEY].get("settings")
-    try:
-        settings = {key: stored[key] for key in ("model", "task", "data")}
-        # A bare string would be taken for a class to import, past `foreign_classes`.
-        if not all(isinstance(spec["class_path"], str) for spec in settings.values()):
-            raise TypeError
-        local = ("cache_dir", "cache_jobs", "num_workers")
-        data = {k: v for k, v in settings["data"]["init_args"].items() if k not in local}
-    except (KeyError, TypeError, AttributeError):
-        raise UsageError(f"{path}: the checkpoint's settings are damaged.") from None
-    return settings | {"data": settings["data"] | {"init_args": data}, "name": stored.get("name")}
+    def inference_settings(self) -> dict[str, Any]:
+        """What applying it needs of its settings, without those of the training machine."""
+        stored = self.info.settings
+        try:
+            settings = {key: stored[key] for key in ("model", "task", "data")}
+            # A bare string would be taken for a class to import, past `foreign_classes`.
+            if not all(isinstance(spec["class_path"], str) for spec in settings.values()):
+                raise TypeError
+            options = dict(settings["data"]["init_args"].items())
+        except (KeyError, TypeError, AttributeError):
+            raise UsageError(f"{self.path}: the checkpoint's settings are damaged.") from None
+        for key in _OF_TRAINING_MACHINE:
+            options.pop(key, None)
+        settings["data"] = settings["data"] | {"init_args": options}
+        return settings | {"name": stored.get("name")}
 
+    def load_into(self, model: LightningModule) -> None:
+        """Give the model the weights, the temperature and the threshold."""
+        try:
+            model.on_load_checkpoint(self.entries)
+            model.load_state_dict(self.weights)
+        except (RuntimeError, KeyError) as error:
+            cause = str(error).splitlines()[-1].strip()[:200]
+            raise UsageError(
+                f"{self.path}: the weights do not fit the configured model ({cause})"
+            ) from None
 
-def weight_warnings(model: LightningModule, checkpoint: Mapping[str, Any], path: Path) -> list[str]:
-    """Warn if the weights were trained as another network than this one, and return the warning."""
-    stored = checkpoint[KEY]
-    trainer = stored["settings"].get("trainer", {})
-    alone = trainer.get("devices") in (1, "1") and trainer.get("num_nodes") == 1
-    synchronised = trainer.get("sync_batchnorm") and not (alone and trainer["strategy"] == "auto")
-    # Release 0.1.0, which converted with torch's function, recorded no world size.
-    by_torch = synchronised and "world_size" not in stored["about"]
-    inherited = _ALTERED in stored["about"].get("warnings", [])
-    if not (inherited or (by_torch and altered_by_plain_sync(model))):
-        return []
-    warnings.warn(f"{path}: {_ALTERED}", DataWarning, 2)
-    return [_ALTERED]
+    def warn(self, model: LightningModule) -> list[str]:
+        """Warn if the weights were trained as another network than this, and return the warning."""
+        altered = self._synchronised_by_torch() and altered_by_plain_sync(model)
+        if not (altered or _ALTERED in self.info.run.warnings):
+            return []
+        warnings.warn(f"{self.path}: {_ALTERED}", DataWarning, 2)
+        return [_ALTERED]
 
+    def _synchronised_by_torch(self) -> bool:
+        trainer = self.info.settings.get("trainer", {})
+        # Release 0.1.0, which converted with torch's function, recorded no world size.
+        if self.info.run.world_size is not None or not trainer.get("sync_batchnorm"):
+            return False
+        return not is_one_process(trainer)
 
-def load_weights(model: LightningModule, checkpoint: dict[str, Any], path: Path) -> None:
-    """Give the model the checkpoint's weights."""
-    try:
-        model.on_load_checkpoint(checkpoint)
-        model.load_state_dict(checkpoint["state_dict"])
-    except (RuntimeError, KeyError) as error:
-        cause = str(error).splitlines()[-1].strip()[:200]
-        raise UsageError(f"{path}: the weights do not fit the configured model ({cause})") from None
+    def copy_to(self, target: Path, arbiter: dict[str, Any] | None = None) -> None:
+        """Copy what applying it needs, with a second stage if given, so that a run stands alone."""
+        info = replace(self.info, arbiter=arbiter)
+        entries = {"state_dict": self.weights, "task": self.entries["task"], KEY: info.to_plain()}
+        _write(target, entries)

@@ -6,8 +6,9 @@ import platform
 import subprocess
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
@@ -20,10 +21,12 @@ from eeg_data.errors import DataWarning
 from eeg_data.files import write_json, write_text
 from eeg_data.reading.tables import write_csv
 from eeg_runner.errors import UsageError
+from eeg_runner.runs.records import RUN_FORMAT, RunInfo, check_format
 from eeg_runner.settings import slurm
-from eeg_runner.settings.yaml_files import find_config, is_overlay, option_values, to_yaml
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.yaml_files import is_overlay, to_yaml
 
-RUN_FORMAT = 1
+_SPLIT_COLUMNS = ("recording", "path", "patient", "session", "label", "split", "site", "sex", "age")
 # Release 0.1.0 let Lightning write these on a requeue, and load them over the best weights.
 REQUEUE_CHECKPOINTS = "hpc_ckpt_*.ckpt"
 _REQUEUED = (
@@ -34,13 +37,9 @@ _REQUEUED = (
 _LIBRARIES = ("clinical-eeg", "torch", "lightning", "torchmetrics", "numpy", "scipy", "mne")
 
 
-def check_format(path: Path, found: object, newest: int) -> None:
-    """Refuse what a later release has written."""
-    if not isinstance(found, int) or found > newest:
-        raise UsageError(
-            f"{path} has format {found}, and this release reads up to {newest}. "
-            "Upgrade clinical-eeg."
-        )
+def nan_as_null(metrics: Mapping[str, float]) -> dict[str, float | None]:
+    """The scores with None for each that is undefined, since JSON has no NaN."""
+    return {name: None if math.isnan(value) else value for name, value in metrics.items()}
 
 
 def new_run_id() -> str:
@@ -60,7 +59,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.about_file = path / "run.json"
+        self.info_file = path / "run.json"
         self.config = path / "config.yaml"
         self.splits = path / "splits.csv"
         self.skipped = path / "skipped.csv"
@@ -81,7 +80,7 @@ class RunFolder:
     @property
     def started(self) -> bool:
         """Whether a run has been begun here."""
-        return self.about_file.is_file()
+        return self.info_file.is_file()
 
     @property
     def finished(self) -> bool:
@@ -98,11 +97,18 @@ class RunFolder:
         except (ValueError, TypeError):
             raise UsageError(f"{path}: damaged.") from None
 
-    def about(self) -> dict[str, Any]:
+    def info(self) -> RunInfo:
         """What kind of run this is, on what data, and from which code."""
-        about = self._json(self.about_file)
-        check_format(self.path, about.get("format"), RUN_FORMAT)
-        return about
+        values = self._json(self.info_file)
+        check_format(self.path, values.get("format"), RUN_FORMAT)
+        try:
+            return RunInfo.from_plain(values)
+        except (TypeError, AttributeError):
+            raise UsageError(f"{self.info_file}: damaged.") from None
+
+    def info_with_warnings(self) -> RunInfo:
+        """The same, with the warnings that the folder's files give rise to as well."""
+        return replace(self.info(), warnings=self.warnings())
 
     def metrics(self) -> dict[str, Any]:
         """The final scores. An undefined one is None."""
@@ -110,14 +116,14 @@ class RunFolder:
 
     def trainings(self) -> list["RunFolder"]:
         """The run itself if it is one of `fit`, or the folds and seeds of a cross-validation."""
-        about = self.about()
-        if about["kind"] == "crossval":
-            return [RunFolder(self.path / name) for name in about["members"]]
-        return [self] if about["kind"] == "fit" else []
+        info = self.info()
+        if info.kind == "crossval":
+            return [RunFolder(self.path / name) for name in info.members]
+        return [self] if info.kind == "fit" else []
 
     def warnings(self) -> list[str]:
         """What must be said wherever the run's scores or decisions are used."""
-        found = list(self.about().get("warnings", []))
+        found = list(self.info().warnings)
         scored = [each for each in self.trainings() if each.finished]
         if any(any(each.path.glob(REQUEUE_CHECKPOINTS)) for each in scored):
             found.append(_REQUEUED)
@@ -146,12 +152,13 @@ class RunFolder:
             raise UsageError(
                 f"{self.path} holds a finished run, which is never overwritten. {way_out}"
             )
-        if self.started and (found := self.about()["kind"]) != kind:
+        if self.started and (found := self.info().kind) != kind:
             raise UsageError(f"{self.path} holds an unfinished `{found}` run. {way_out}")
-        own = (file for file in vars(self).values() if file != self.path)
-        # In this order, since another rank may be beginning the run this very moment.
-        if (file := next((f for f in own if f.exists()), None)) and not self.started:
-            raise UsageError(f"{file} exists but belongs to no run. {way_out}")
+        own_files = [file for file in vars(self).values() if file != self.path]
+        present = [file for file in own_files if file.exists()]
+        # Asked last, since another rank may be beginning the run this very moment.
+        if present and not self.started:
+            raise UsageError(f"{present[0]} exists but belongs to no run. {way_out}")
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -167,37 +174,27 @@ class RunFolder:
         finally:
             lock.release()
 
-    def begin(self, about: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    def begin(self, info: RunInfo, settings: Mapping[str, Any]) -> None:
         """Record what the run is and how to repeat it."""
         versions = {name: metadata.version(name) for name in _LIBRARIES}
-        provenance = {
-            "created": datetime.now().astimezone().isoformat(timespec="seconds"),
-            "versions": {"python": platform.python_version(), **versions},
-            "git_commit": _git_commit(),
-        }
-        write_json(self.about_file, {"format": RUN_FORMAT, **about, **provenance})
+        info = replace(
+            info,
+            created=datetime.now().astimezone().isoformat(timespec="seconds"),
+            versions={"python": platform.python_version(), **versions},
+            git_commit=_git_commit(),
+        )
+        write_json(self.info_file, info.to_plain())
         write_text(self.config, to_yaml(settings))
 
-    def note(self, **facts: Any) -> None:
-        """Add to `run.json`."""
-        write_json(self.about_file, self.about() | facts)
+    def note(self, **changes: Any) -> None:
+        """Change fields of `RunInfo` in run.json."""
+        write_json(self.info_file, replace(self.info(), **changes).to_plain())
 
     def write_splits(self, catalogue: pd.DataFrame) -> None:
         """List which recording went where, and which were skipped and why."""
         skipped = catalogue["split"] == "skipped"
-        columns = [
-            "recording",
-            "path",
-            "patient",
-            "session",
-            "label",
-            "split",
-            "site",
-            "sex",
-            "age",
-        ]
-        extra = [name for name in ("fold", "notes") if name in catalogue]
-        write_csv(self.splits, catalogue.loc[~skipped, columns + extra])
+        optional = [name for name in ("fold", "notes", "class_name") if name in catalogue]
+        write_csv(self.splits, catalogue.loc[~skipped, [*_SPLIT_COLUMNS, *optional]])
         write_csv(self.skipped, catalogue.loc[skipped, ["recording", "path", "reason"]])
 
     def listed(self, column: str, *sides: str) -> set[str]:
@@ -211,17 +208,25 @@ class RunFolder:
 
     def finish(self, metrics: Mapping[str, float]) -> None:
         """Write the final scores."""
-        write_json(self.metrics_file, {k: None if math.isnan(v) else v for k, v in metrics.items()})
+        write_json(self.metrics_file, nan_as_null(metrics))
 
 
-def with_own_config(args: Sequence[str]) -> list[str]:
-    """A run that is continued brings its own configuration, unless another experiment is given."""
-    if all(is_overlay(find_config(name)) for name in option_values(args, "-c", "--config")):
-        runs = [RunFolder.of(Path(path)) for path in option_values(args, "--ckpt_path")]
-        runs += [RunFolder(Path(path)) for path in option_values(args, "--run_dir")]
-        if run := next((run for run in runs if run.started), None):
-            return ["--config", str(run.config), *args]
-    return list(args)
+def with_own_config(line: CommandLine) -> CommandLine:
+    """The command line after the config.yaml of the run that it continues, if it needs one."""
+    if not all(is_overlay(file) for file in line.configs):
+        return line
+    runs = [RunFolder.of(Path(path)) for path in line.values("--ckpt_path")]
+    runs += [RunFolder(Path(path)) for path in line.values("--run_dir")]
+    for run in runs:
+        if run.started:
+            return replace(line, args=["--config", str(run.config), *line.args])
+    return line
+
+
+def refuse_run_in(folder: Path, option: str) -> None:
+    """Keep results that are no run out of a run's folder, which `option` has named."""
+    if RunFolder(folder).started:
+        raise UsageError(f"{folder} holds a run. Choose another {option}.")
 
 
 def _git_commit() -> str | None:

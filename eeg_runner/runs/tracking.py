@@ -1,15 +1,13 @@
 """Weights & Biases. Only settings, scores and plots go there: no path and no patient."""
 
-import argparse
 import io
 import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any
 
 import pandas as pd
 import wandb
@@ -20,47 +18,14 @@ from wandb.sdk.mailbox import HandleAbandonedError, MailboxClosedError
 from eeg_data.digests import digest
 from eeg_data.errors import DataWarning
 from eeg_data.splits import LEAKING
+from eeg_runner.runs.folder import nan_as_null
+from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.wandb_parts import Part, mend_parts
+from eeg_runner.settings.groups import Tracking
 
-Mode = Literal["auto", "online", "offline", "disabled"]
 _PATH_KEYS = ("source", "path", "dirpath", "storage", "_dir", "_path", "_file")
 # What wandb raises once its service process is gone. A scheduler's SIGTERM ends that one at once.
 _SERVICE_LOST = (ConnectionError, HandleAbandonedError, MailboxClosedError)
-
-
-@dataclass(frozen=True)
-class Tracking:
-    """Weights & Biases.
-
-    Args:
-        mode: `auto` follows $WANDB_MODE, or else is online if you are logged in and offline if not.
-        project: Null means $WANDB_PROJECT, or else clinical-eeg.
-        entity: The team or user. Null means your default.
-        group: Runs that belong together. Studies set it for their folds, seeds and trials.
-        name: The run's name. Null means the experiment's.
-        job_type: Null means the command. Studies set it to `fold` or `trial`.
-        tags: Added to those that every run gets.
-    """
-
-    mode: Mode = "auto"
-    project: str | None = None
-    entity: str | None = None
-    group: str | None = None
-    name: str | None = None
-    job_type: str | None = None
-    tags: list[str] = field(default_factory=list)
-
-
-def add_tracking_options(parser: argparse.ArgumentParser) -> None:
-    """The `--wandb` options, for commands that take no YAML."""
-    parser.add_argument("--wandb.mode", dest="mode", choices=get_args(Mode), default="auto")
-    for key in ("project", "entity", "group"):
-        parser.add_argument(f"--wandb.{key}", dest=key)
-
-
-def tracking_from(options: argparse.Namespace) -> Tracking:
-    """What `add_tracking_options` parsed."""
-    return Tracking(options.mode, options.project, options.entity, options.group)
 
 
 def without_paths(value: Any, key: str = "") -> Any:
@@ -69,11 +34,9 @@ def without_paths(value: Any, key: str = "") -> Any:
         return {name: without_paths(item, str(name)) for name, item in value.items()}
     if isinstance(value, list):
         return [without_paths(item, key) for item in value]
-    if (
-        isinstance(value, str)
-        and key != "class_path"
-        and (key.endswith(_PATH_KEYS) or Path(value).is_absolute())
-    ):
+    if not isinstance(value, str) or key == "class_path":
+        return value
+    if key.endswith(_PATH_KEYS) or Path(value).is_absolute():
         return f"path-{digest(value)[:8]}"
     return value
 
@@ -133,37 +96,45 @@ def _notes(warnings: Sequence[str]) -> str | None:
     return "\n\n".join(f"Warning: {each}" for each in warnings) or None
 
 
+def _tags(info: RunInfo) -> list[str]:
+    tags = [tag for tag in (info.model, info.task, info.protocol) if tag]
+    tags.append("simulated" if info.simulated else "real")
+    if info.protocol in LEAKING:
+        tags.append("leaking")
+    if info.warnings:
+        tags.append("warning")
+    return tags
+
+
 class Tracker:
     """One W&B run, which does nothing when tracking is disabled.
 
     Args:
         tracking: The user's settings.
         folder: The run folder.
-        about: The run's description, which gives its id, job type and tags.
+        info: The run's description, which gives its id, job type and tags.
     """
 
-    def __init__(self, tracking: Tracking, folder: Path, about: Mapping[str, Any]) -> None:
-        self._tracking, self._folder, self._about = tracking, folder.absolute(), about
+    def __init__(self, tracking: Tracking, folder: Path, info: RunInfo) -> None:
+        assert info.id is not None
+        self._tracking = tracking
+        self._folder = folder.absolute()
+        self._info = info
+        self._id = info.id
         self.logger: WandbLogger | None = None
 
     def _logger(self, mode: Any, earlier: list[Part]) -> WandbLogger:
-        about, tracking = self._about, self._tracking
-        tags = [about[key] for key in ("model", "task", "protocol") if about.get(key)]
-        tags.append("simulated" if about["simulated"] else "real")
-        if about.get("protocol") in LEAKING:
-            tags.append("leaking")
-        if about.get("warnings"):
-            tags.append("warning")
+        info, tracking = self._info, self._tracking
         run = wandb.init(
-            name=tracking.name or about["name"],
+            name=tracking.name or info.name,
             dir=self._folder,
-            id=about["id"],
+            id=self._id,
             project=tracking.project or os.environ.get("WANDB_PROJECT", "clinical-eeg"),
             entity=tracking.entity,
             group=tracking.group,
-            job_type=tracking.job_type or about["kind"],
-            tags=[*tags, *tracking.tags],
-            notes=_notes(about.get("warnings", [])),
+            job_type=tracking.job_type or info.kind,
+            tags=[*_tags(info), *tracking.tags],
+            notes=_notes(info.warnings),
             mode=mode,
             # Offline too, or `wandb sync` would write this part over the earlier ones.
             resume="allow",
@@ -189,7 +160,7 @@ class Tracker:
         return _Logger(experiment=run, save_dir=self._folder)
 
     def _start(self, mode: str) -> WandbLogger:
-        earlier = mend_parts(self._folder, self._about["id"])
+        earlier = mend_parts(self._folder, self._id)
         if mode == "online" and any(part.awaits_sync for part in earlier):
             # Uploaded later, they would come after this part, and replace its summary.
             warnings.warn(
@@ -266,8 +237,10 @@ class Tracker:
             rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
             media[f"tables/{name}"] = wandb.Table(list(table.columns), rows, allow_mixed_types=True)
         # The validation curves end at the last epoch; only the summary takes the best one's.
-        run.log(
-            media
-            | {k: v for k, v in metrics.items() if not k.startswith("val/") and not math.isnan(v)}
-        )
-        run.summary.update({k: None if math.isnan(v) else v for k, v in metrics.items()})
+        logged = {
+            name: value
+            for name, value in metrics.items()
+            if not name.startswith("val/") and not math.isnan(value)
+        }
+        run.log(media | logged)
+        run.summary.update(nan_as_null(metrics))

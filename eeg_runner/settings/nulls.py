@@ -17,15 +17,19 @@ def with_nested_nulls(args: Sequence[str]) -> list[str]:
     """The command line with `--data.recipe.clip null` as a mapping, or it would become a word."""
     words: list[str] = []
     for word in args:
-        joined = bool(words) and word in _SPELLINGS and "=" not in words[-1]
-        flag, _, value = (f"{words[-1]}={word}" if joined else word).partition("=")
+        follows_flag = bool(words) and word in _SPELLINGS and "=" not in words[-1]
+        option = f"{words[-1]}={word}" if follows_flag else word
+        flag, _, value = option.partition("=")
         nested = re.fullmatch(r"(--(data|model)\.\w+)\.(\w+)", flag.replace("init_args.", ""))
         if not (nested and value in _SPELLINGS):
             words.append(word)
-        elif nested[2] == "data":
-            words[len(words) - joined :] = [f"{nested[1]}={{{nested[3]}: null}}"]
-        else:  # A model's mapping is replaced whole.
-            raise UsageError(f"For a null, give all of {nested[1]}: '{{{nested[3]}: null, ...}}'.")
+            continue
+        parent, group, key = nested.groups()
+        if group == "model":  # A model's mapping is replaced whole.
+            raise UsageError(f"For a null, give all of {parent}: '{{{key}: null, ...}}'.")
+        if follows_flag:
+            words.pop()
+        words.append(f"{parent}={{{key}: null}}")
     return words
 
 
@@ -47,8 +51,16 @@ def _check(kind: Any, values: Mapping[str, Any], prefix: str) -> None:
             raise UsageError(f"{prefix}.{name} is null or empty. Give it a value, or leave it out.")
         for part in value if isinstance(value, list) else [value]:
             if isinstance(part, Mapping):
-                inner = (each for option in options for each in (option, *get_args(option)))
-                _check(next(filter(is_dataclass, inner), None), part, f"{prefix}.{name}")
+                _check(_dataclass_among(options), part, f"{prefix}.{name}")
+
+
+def _dataclass_among(types: Sequence[Any]) -> Any:
+    """The first dataclass among these types and their items, as in `list[Stage]`, or None."""
+    for each in types:
+        for candidate in (each, *get_args(each)):
+            if is_dataclass(candidate):
+                return candidate
+    return None
 
 
 def _types(kind: Any, name: str) -> tuple[Any, ...]:
@@ -57,5 +69,6 @@ def _types(kind: Any, name: str) -> tuple[Any, ...]:
         if found := inspect.signature(base.__init__).parameters.get(name):
             hint = found.annotation
             free = found.default is None or hint in (Any, found.empty) or isinstance(hint, str)
-            return (hint, *get_args(hint), *[NoneType] * free)
+            types = (hint, *get_args(hint))
+            return (*types, NoneType) if free else types
     return (NoneType,)

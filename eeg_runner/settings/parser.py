@@ -1,49 +1,30 @@
-"""The LightningCLI behind every command that takes `--config`."""
+"""From a command line to an `Experiment`, through LightningCLI."""
 
-import inspect
-import linecache
 import logging
-import re
-import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import torch
 import yaml
 from jsonargparse import ArgumentError
-from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
-from lightning.pytorch.loggers import Logger, WandbLogger
-from lightning.pytorch.utilities.exceptions import MisconfigurationException
-from rich.console import Console
 
-import eeg_data
-import eeg_models
 from eeg_data.datamodules.base import RecordingDataModule
-from eeg_data.errors import suggestion
 from eeg_models import EEGModel, Task
-from eeg_models.bags import BagModel
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_runner.errors import UsageError, user_mistake
-from eeg_runner.runs.checkpoints import Selection
-from eeg_runner.runs.tracking import Tracking
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.complaints import explain_complaint, settings_errors
+from eeg_runner.settings.experiment import Experiment, Instances
+from eeg_runner.settings.groups import Decision, Selection, Tracking
 from eeg_runner.settings.nulls import refuse_nulls, with_nested_nulls
 from eeg_runner.settings.pretraining import Pretraining
-from eeg_runner.settings.yaml_files import (
-    experiment_name,
-    find_config,
-    flatten,
-    read_yaml,
-    split_options,
-    to_yaml,
-)
-from eeg_runner.training.decisions import Decision
-from eeg_runner.training.trainer import check_trainer, take_charge, with_own_plugins
+from eeg_runner.settings.yaml_files import experiment_name, find_config, read_yaml, to_yaml
 
+# What a model is told of its data.
 SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq", "channels")
 
 # Given as a first configuration. As the parser's defaults, their own default arguments would pass
@@ -54,13 +35,32 @@ _CLASSES = {
     "optimizer": {"class_path": "torch.optim.AdamW"},
 }
 _GROUPS = {"checkpoint": Selection, "decision": Decision, "wandb": Tracking}
-_DEATHS = {
-    "DataLoader worker.*(killed|exited)": "A loader's worker",
-    "Connection (closed|reset) by peer|remote process exited": "Another rank",
-}
 
 
-def quieten_lightning() -> None:
+def parse_experiment(line: CommandLine, base: Mapping[str, Any] | None = None) -> Experiment:
+    """The experiment that a command line describes, on top of the settings in `base`."""
+    _quieten_lightning()
+    cli = _Cli(line, base)
+    settings = cli.plain_settings()
+    refuse_nulls(settings, _GROUPS | {"pretrain": Pretraining, "trainer": Trainer})
+    return Experiment(
+        settings,
+        run_dir=_path(cli.config.run_dir),
+        ckpt_path=_path(cli.config.ckpt_path),
+        quiet=cli.config.quiet,
+        instantiate=cli.instances,
+    )
+
+
+def _path(text: str | None) -> Path | None:
+    return Path(text).expanduser() if text else None
+
+
+def _absolute(text: str) -> str:
+    return str(Path(text).expanduser().absolute())
+
+
+def _quieten_lightning() -> None:
     """Drop Lightning's advice on matters that the commands settle themselves."""
     for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
@@ -79,82 +79,18 @@ def quieten_lightning() -> None:
         warnings.filterwarnings("ignore", pattern)
 
 
-def _plainly(message: str) -> str:
-    """jsonargparse's complaint without its account of the types that it tried."""
-    noise = (
-        r"(?m)^.*(Does not validate against|Subtypes:|Errors:|Given value|NoneType).*$"
-        r"|Expected a path but.*"
-        r"|Problem with given class_path '[^']*':|Type collections.*?callable class:"
-        r"|Got value: Namespace.*|Parser key |a <class '|'>"
-    )
-    message = re.sub(r"Expected a dot import path string", "No such class", message)
-    lines = (line.strip(" -") for line in re.sub(noise, "", message).splitlines())
-    return " ".join(dict.fromkeys(line[:300] for line in lines if line))[:600].rstrip(".") + "."
+class _Cli(LightningCLI):
+    """A LightningCLI that only parses. Some commands need the settings and no model."""
 
-
-@contextmanager
-def settings_errors() -> Iterator[None]:
-    """Report what a constructor refuses as the user's mistake, since the arguments are theirs."""
-    try:
-        yield
-    except (ValueError, TypeError, ArgumentError, MisconfigurationException) as error:
-        raise user_mistake(error) or UsageError(_plainly(str(error))) from None
-
-
-@contextmanager
-def trainer_errors() -> Iterator[None]:
-    """Report a process that has died, and the trainer's settings that Lightning refuses."""
-    try:
-        yield
-    except (ValueError, RuntimeError, MisconfigurationException) as error:
-        for pattern, who in _DEATHS.items():
-            if re.search(pattern, str(error)):
-                raise ChildProcessError(
-                    f"{who} has died, perhaps for lack of memory. Checkpoints are kept: run the "
-                    "command again with the same --run_dir to resume."
-                ) from None
-        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-        raised_on_purpose = (
-            linecache.getline(frame.f_code.co_filename, line).strip().startswith("raise")
-        )
-        if raised_on_purpose and frame.f_globals["__name__"].startswith("lightning."):
-            raise UsageError(f"In the trainer's settings: {str(error)[:500]}") from None
-        raise
-
-
-class Cli(LightningCLI):
-    """Parses when it is made, and builds only what a command asks for.
-
-    Args:
-        command: The command's name, for help and errors.
-        description: What the command does.
-        args: Its command line.
-        base: Settings that come before those of the command line.
-
-    Attributes:
-        settings: The whole configuration as plain values.
-        tracking: Its part on W&B.
-    """
-
-    datamodule: RecordingDataModule
-    model: EEGModel
-
-    def __init__(
-        self,
-        command: str,
-        description: str | None,
-        args: Sequence[str],
-        base: Mapping[str, Any] | None = None,
-    ) -> None:
-        quieten_lightning()
+    def __init__(self, line: CommandLine, base: Mapping[str, Any] | None) -> None:
+        self._line = line
         self._base = base
-        self._files: list[Path] = []
         super().__init__(
             EEGModel,
             RecordingDataModule,
             subclass_mode_model=True,
             subclass_mode_data=True,
-            args=list(args),
+            args=list(line.args),
             run=False,
             seed_everything_default=0,
             trainer_defaults={
@@ -163,8 +99,8 @@ class Cli(LightningCLI):
                 "enable_model_summary": False,
             },
             parser_kwargs={
-                "prog": f"eeg {command}",
-                "description": description,
+                "prog": f"eeg {line.command}",
+                "description": line.description,
                 "exit_on_error": False,
                 "allow_abbrev": False,
             },
@@ -172,10 +108,6 @@ class Cli(LightningCLI):
             auto_configure_optimizers=False,
             load_from_checkpoint_support=False,
         )
-        self.settings = self._plain()
-        refuse_nulls(self.settings, _GROUPS | {"pretrain": Pretraining, "trainer": Trainer})
-        unlogged = {"mode": "disabled"} if self.settings["trainer"]["logger"] is False else {}
-        self.tracking = Tracking(**self.settings["wandb"] | unlogged)
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         add = parser.add_argument
@@ -201,11 +133,12 @@ class Cli(LightningCLI):
             )
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
-        words = with_nested_nulls(split_options(args))
+        files = self._line.configs
+        words = with_nested_nulls(self._line.words)
+        # As text, since jsonargparse knows neither the shipped names nor other encodings.
         for at, flag in enumerate(words[:-1]):
             if flag in ("-c", "--config"):
-                self._files.append(find_config(words[at + 1]))
-                words[at + 1] = to_yaml(read_yaml(self._files[-1]))
+                words[at + 1] = to_yaml(read_yaml(find_config(words[at + 1])))
         if self._base:
             words = ["--config", to_yaml(self._base), *words]
         try:
@@ -217,93 +150,39 @@ class Cli(LightningCLI):
                 f"seed_everything is {self.config.seed_everything}, but must be 0 or more."
             )
         if self.config.name is None:
-            self.config.name = experiment_name(self._files)
+            self.config.name = experiment_name(files)
 
     def _explain(self, message: str) -> str:
-        """A parser's complaint, short, with the nearest known key for a misspelt one."""
-        if not self._files and not self._base and "model" in message and "required" in message:
+        files = self._line.configs
+        if not files and not self._base and "model" in message and "required" in message:
             return "No model: give an experiment, as in --config quickstart, or a --ckpt_path."
-        message = _plainly(message)
-        if unknown := re.search(
-            r"(?:[Oo]ption|[Kk]ey) '([^']+)' is not|accept option '([^']+)'|arguments: --([\w.]+)",
-            message,
-        ):
-            word = "".join(unknown.groups("")).rstrip(".").rpartition(".")[2]
-            message += suggestion(word, self._known_keys())
-        where = " and ".join([*map(str, self._files), "the options"])
-        return f"In {where}: {message}"
+        return explain_complaint(message, self.parser, files)
 
-    def _known_keys(self) -> set[str]:
-        keys = {
-            part
-            for key, _ in flatten(self.parser.get_defaults().as_dict())
-            for part in key.split(".")
-        }
-        exported = [
-            getattr(package, name) for package in (eeg_data, eeg_models) for name in package.__all__
-        ]
-        for kind in {b for each in (Pretraining, *exported) for b in getattr(each, "__mro__", ())}:
-            with suppress(ValueError):  # Exceptions have no signature.
-                keys |= set(inspect.signature(kind).parameters)
-        return keys | {"class_path", "init_args"}
+    def instantiate_classes(self) -> None:
+        """Left to `instances`."""
 
-    def _plain(self) -> dict[str, Any]:
+    def plain_settings(self) -> dict[str, Any]:
+        """The configuration as plain values, without what belongs to this one call."""
         dumped = self.parser.dump(self.config, skip_unset=False, skip_validation=True)
         settings = yaml.safe_load(dumped)
         data = settings["data"]["init_args"]
         # Absolute, so that the stored configuration reruns from any folder.
         for key in ("source", "cache_dir"):
             if isinstance(data[key], list):
-                data[key] = [str(Path(each).expanduser().absolute()) for each in data[key]]
+                data[key] = [_absolute(each) for each in data[key]]
             elif data[key]:
-                data[key] = str(Path(data[key]).expanduser().absolute())
+                data[key] = _absolute(data[key])
         return settings | {"run_dir": None, "ckpt_path": None, "quiet": False}
 
-    def instantiate_classes(self) -> None:
-        """Left to `build`, since some commands need the settings alone."""
-
-    def build(self) -> None:
-        """Make the DataModule and the model. No file is read yet."""
+    def instances(self) -> Instances:
+        """New objects of the classes that the configuration names."""
         with settings_errors():
-            built = self.config_init = self.parser.instantiate(self.config)
+            made = self.parser.instantiate(self.config)
             # A trial, so that a wrong rate is refused now and not after hours of preprocessing.
-            optimizer = built.optimizer([torch.zeros(1, 1)])
-            if built.lr_scheduler:
-                built.lr_scheduler(optimizer)
-        self.datamodule = built.data
-        self.model = built.model.configure(built.task, built.optimizer, built.lr_scheduler)
-        self.datamodule.request(self.model.inputs)
-        if built.pretrain and not isinstance(self.model, BagModel):
-            raise UsageError("`pretrain` is for the multiple-instance networks: set it to null.")
-        if self.model.task.scorer.name != self.datamodule.task:
-            fitting = self.datamodule.task.title().replace("_", "")
-            raise UsageError(
-                f"The task {type(self.model.task).__name__} does not fit the data of "
-                f"{type(self.datamodule).__name__}, which takes --task {fitting}."
-            )
-
-    def build_trainer(self, folder: Path, callbacks: list[Callback]) -> Trainer:
-        """The configured trainer, with the run's callbacks beside the user's own."""
-        options = self.config_init.trainer
-        own = options.logger
-        loggers = (
-            [own] if isinstance(own, Logger) else [] if own in (None, True, False) else list(own)
+            optimizer = made.optimizer([torch.zeros(1, 1)])
+            if made.lr_scheduler:
+                made.lr_scheduler(optimizer)
+        trainer_options = dict(vars(made.trainer))
+        return Instances(
+            made.model, made.data, made.task, made.optimizer, made.lr_scheduler, trainer_options
         )
-        if any(isinstance(each, WandbLogger) for each in loggers):
-            raise UsageError(
-                "W&B is already set up: give its settings under `wandb`, not `trainer`."
-            )
-        extra = options.callbacks or []
-        with settings_errors():
-            self.trainer = self.instantiate_trainer(
-                logger=loggers or False,
-                plugins=with_own_plugins(options.plugins, options.sync_batchnorm),
-                callbacks=[*(extra if isinstance(extra, list) else [extra]), *callbacks],
-                default_root_dir=options.default_root_dir or folder,
-                enable_checkpointing=any(isinstance(c, Checkpoint) for c in callbacks),
-                enable_progress_bar=options.enable_progress_bar
-                or (options.enable_progress_bar is None and Console().is_terminal),
-            )
-        take_charge(self.trainer)
-        check_trainer(self.trainer)
-        return self.trainer

@@ -24,8 +24,9 @@ class Pretraining:
 
     def settings(self, main: dict[str, Any]) -> dict[str, Any]:
         """The settings of that run, from those of the main training."""
-        own, data = main["model"].get("init_args", {}), main["data"]
-        encoder = {key: own[key] for key in ("drop_prob", "batch_norm_momentum") if key in own}
+        model = main["model"].get("init_args", {})
+        encoder = {key: model[key] for key in ("drop_prob", "batch_norm_momentum") if key in model}
+        data = main["data"]
         name = f"{main['wandb']['name'] or main['name']}/pretraining"
         return main | {
             "pretrain": None,

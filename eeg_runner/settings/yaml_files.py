@@ -1,8 +1,7 @@
-"""Finding, reading and comparing YAML configurations."""
+"""Finding, reading and writing YAML configurations."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,28 +12,9 @@ from eeg_data.reading.text import read_text
 from eeg_runner.errors import UsageError
 
 _PACKAGE = Path(__file__).parents[1]
-# Inside the package when installed from a wheel, and beside it in a checkout.
-EXPERIMENTS = (
-    _PACKAGE / "experiments"
-    if (_PACKAGE / "experiments").is_dir()
-    else _PACKAGE.parent / "experiments"
-)
-
-
-# What decides a model's weights, and so cannot change half-way, and the exceptions within that.
-FIXED = (
-    "model",
-    "pretrain",
-    "task",
-    "optimizer",
-    "lr_scheduler",
-    "seed_everything",
-    "checkpoint",
-    "data",
-)
-FREE = tuple(
-    f"data.{key}" for key in ("source", "strict", "num_workers", "cache_dir", "cache_jobs")
-)
+_IN_WHEEL = _PACKAGE / "experiments"
+_IN_CHECKOUT = _PACKAGE.parent / "experiments"
+EXPERIMENTS = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
 
 
 def shipped() -> dict[str, Path]:
@@ -113,50 +93,3 @@ def experiment_name(files: Sequence[Path]) -> str:
 def to_yaml(config: Mapping[str, Any]) -> str:
     """A configuration as YAML, in its own order."""
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
-
-
-def option_values(args: Sequence[str], *flags: str) -> list[str]:
-    """The values that a command line gives one option."""
-    words = split_options(args)
-    return [value for flag, value in pairwise(words) if flag in flags]
-
-
-def is_given(args: Sequence[str], key: str) -> bool:
-    """Whether a command line sets this key or one below it, with or without `init_args`."""
-    return any(arg.replace("init_args.", "").startswith(f"--{key}") for arg in args)
-
-
-def split_options(args: Sequence[str]) -> list[str]:
-    """The command line with the options that are read early as two words each."""
-    early = ("--config=", "--ckpt_path=", "--run_dir=")
-    return [
-        word for arg in args for word in (arg.split("=", 1) if arg.startswith(early) else [arg])
-    ]
-
-
-def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each setting under the name that the command line gives it."""
-    for key, value in config.items():
-        if isinstance(value, Mapping) and (value or key == "init_args"):
-            yield from flatten(value, prefix if key == "init_args" else f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def differences(
-    old: Mapping[str, Any], new: Mapping[str, Any], within: Sequence[str], but: Sequence[str] = ()
-) -> list[str]:
-    """A phrase for each setting that changed under the keys `within`, except under `but`.
-
-    A setting that `old` lacks was added by a later release, and is no change.
-    """
-
-    def under(key: str, roots: Sequence[str]) -> bool:
-        return any(key == root or key.startswith(f"{root}.") for root in roots)
-
-    before, after = dict(flatten(old)), dict(flatten(new))
-    return [
-        f"{key} was {before.get(key)} and is now {after.get(key)}"
-        for key in before
-        if under(key, within) and not under(key, but) and before.get(key) != after.get(key)
-    ]

@@ -1,108 +1,23 @@
 """Finished runs side by side, from their predictions alone."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from eeg_data.errors import check_choice, listing
+from eeg_data.errors import listing
 from eeg_data.splits import LEAK_NOTICE, LEAKING
 from eeg_metrics.comparison import Alternative, Finding, Resampled, paired_bootstrap
 from eeg_metrics.rank_tests import pairs_of, rank_tests
 from eeg_metrics.replicates import score_grid
-from eeg_metrics.scorers import SCORERS
 from eeg_runner.errors import UsageError
-from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.predictions import read_predictions
-from eeg_runner.studies.pooling import spread, stored_members
-from eeg_runner.training.results import summarise
+from eeg_runner.studies.comparison_entry import Entry
+from eeg_runner.studies.derived import refuse_other_tasks
 
-# Two corpora may share a file name, but hardly its patient and label too.
-_SAME = ["recording", "patient", "label"]
 ALTERNATIVES = ("different", "better", "worse")
-
-
-@dataclass
-class Entry:
-    """One run of a comparison. `members` has a study's scores for each fold and seed."""
-
-    name: str
-    about: dict[str, Any]
-    metrics: dict[str, Any]
-    table: pd.DataFrame
-    members: pd.DataFrame | None
-
-    @classmethod
-    def read(cls, path: Path) -> "Entry":
-        """A finished run with test predictions."""
-        run = RunFolder(path)
-        about = run.about()
-        if about["kind"] in ("tune", "compare") or "test/n_patients" not in (
-            metrics := run.metrics()
-        ):
-            raise UsageError(f"{path} has no test scores to compare.")
-        table = read_predictions(run.predictions)
-        table = table[table["split"] == "test"]
-        if any(f"test/{name}" not in metrics for name in SCORERS[about["task"]].titles):
-            # An earlier release knew fewer scores.
-            metrics = summarise(table, about["task"]) | metrics
-        members = None
-        if run.members.exists() and not about.get("per_window"):
-            members = stored_members(run)
-            metrics = spread(members) | metrics
-        return cls(
-            about["name"],
-            about | {"warnings": run.warnings()},
-            metrics,
-            table.set_index(_SAME, drop=False),
-            members,
-        )
-
-    @property
-    def sources(self) -> list[str]:
-        """The sources of its test recordings."""
-        return sorted(self.table["source"].unique())
-
-    @property
-    def seeds(self) -> int:
-        """How many seeds' predictions are averaged in `table`."""
-        return int(self.about.get("seeds", 1))
-
-    @property
-    def repeats(self) -> int:
-        """How often it was divided into folds."""
-        return int(self.about.get("repeats", 1))
-
-    @property
-    def blocks(self) -> list[frozenset[Any]]:
-        """The recordings that each fold of the first repeat was tested on."""
-        assert self.members is not None
-        folds = sorted(self.members["fold"].unique())
-        return [frozenset(self.table.index[self.table["fold"] == fold]) for fold in folds]
-
-    def on_source(self, source: str) -> "Entry":
-        """The run as if it had been tested on this one of its sources alone."""
-        check_choice(f"--source, for {self.name},", source, self.sources)
-        if self.sources == [source]:
-            return self
-        prefix = f"test/source/{source}/"
-
-        def renamed(keys: Iterable[str]) -> dict[str, str]:
-            return {k: "test/" + k.removeprefix(prefix) for k in keys if k.startswith(prefix)}
-
-        metrics = {new: self.metrics[old] for old, new in renamed(self.metrics).items()}
-        members = self.members
-        if members is not None:
-            design = [key for key in members if not key.startswith("test/")]
-            names = renamed(members)
-            members = members[[*design, *names]].rename(columns=names)
-        table = self.table[self.table["source"] == source]
-        about = self.about | {"sources": [source]}
-        return replace(self, about=about, metrics=metrics, table=table, members=members)
 
 
 class Comparison:
@@ -133,12 +48,13 @@ class Comparison:
                 f"--alternative {alternative} needs a --reference to be {alternative}."
             )
         self.entries = [Entry.read(path) for path in paths]
-        if len(tasks := {entry.about["task"] for entry in self.entries}) > 1:
-            raise UsageError(f"These runs have different tasks: {listing(sorted(tasks))}.")
-        self.scorer = SCORERS[tasks.pop()]
+        refuse_other_tasks([entry.info for entry in self.entries])
+        self.scorer = self.entries[0].info.scorer
+        self.simulated = any(entry.info.simulated for entry in self.entries)
         for entry, name in zip(self.entries, self._names(paths, names), strict=True):
             entry.name = name
-        self.source, self.alternative = source, alternative
+        self.source = source
+        self.alternative = alternative
         self.reference = None if reference is None else self._find(reference, paths)
         if source is not None:
             self.entries = [entry.on_source(source) for entry in self.entries]
@@ -146,12 +62,14 @@ class Comparison:
         self.notes = [
             f"{entry.name}: {LEAK_NOTICE}"
             for entry in self.entries
-            if entry.about["protocol"] in LEAKING
+            if entry.info.protocol in LEAKING
         ]
         self.notes += self.warnings
         if source is not None:
             self.notes.append(f"All scores and tests are on the test recordings of {source} only.")
         self.findings = pd.DataFrame([*self._bootstrap(), *self._ranks()], columns=Finding._fields)
+        if self.simulated:
+            self.notes.append("Scores on simulated data say nothing about real EEG.")
 
     def _names(self, paths: Sequence[Path], given: Sequence[str] | None) -> Sequence[str]:
         if given and not len(given) == len(set(given)) == len(paths):
@@ -160,7 +78,8 @@ class Comparison:
             raise UsageError(f"{twice[0]} is given twice.")
         candidates = (
             given or [],
-            *([entry.about[key] for entry in self.entries] for key in ("model", "name")),
+            [entry.info.model for entry in self.entries],
+            [entry.info.name for entry in self.entries],
             [path.resolve().name for path in paths],
             [f"{path.resolve().name} ({number})" for number, path in enumerate(paths, 1)],
         )
@@ -169,7 +88,7 @@ class Comparison:
     def _warnings(self) -> list[str]:
         runs: dict[str, list[str]] = {}
         for entry in self.entries:
-            for warning in entry.about["warnings"]:
+            for warning in entry.info.warnings:
                 runs.setdefault(warning, []).append(entry.name)
         return [f"{', '.join(names)}: {warning}" for warning, names in runs.items()]
 
@@ -216,16 +135,16 @@ class Comparison:
                         else "They share none."
                     )
                 )
-            if len(shared) and not any(entry.about.get("per_window") for entry in (a, b)):
+            if len(shared) and not any(entry.info.per_window for entry in (a, b)):
                 first, second = (resampled(name, tuple(sorted(shared))) for name in names)
                 for score in self.scorer.titles:
                     findings += paired_bootstrap([score], first, second, self._direction(score))
         self.notes += [
             f"{entry.name} is scored by window, and is left out of the tests."
             for entry in self.entries
-            if entry.about.get("per_window")
+            if entry.info.per_window
         ]
-        if len({entry.seeds for entry in self.entries}) > 1:
+        if len({entry.info.seeds for entry in self.entries}) > 1:
             self.notes.append(
                 "The runs average different numbers of seeds, which favours those with more."
             )
@@ -239,7 +158,7 @@ class Comparison:
             self.notes.append(
                 "The studies have different folds, which rules out tests that pair them."
             )
-        repeats = {entry.repeats for entry in self.entries if entry.members is not None}
+        repeats = {entry.info.repeats for entry in self.entries if entry.members is not None}
         if len(repeats) > 1:
             self.notes.append(
                 "The studies repeat their folds unequally often. The rank tests use the first "
@@ -269,12 +188,12 @@ class Comparison:
         return pd.DataFrame(
             {
                 "run": entry.name,
-                **{
-                    key: entry.about[key]
-                    for key in ("model", "n_parameters", "protocol", "simulated")
-                },
+                "model": entry.info.model,
+                "n_parameters": entry.info.n_parameters,
+                "protocol": entry.info.protocol,
+                "simulated": entry.info.simulated,
                 **{key: value for key, value in entry.metrics.items() if key.startswith("test/")},
-                "ensemble_of_seeds": entry.seeds,
+                "ensemble_of_seeds": entry.info.seeds,
                 "source": self.source,
             }
             for entry in self.entries

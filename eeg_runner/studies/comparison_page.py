@@ -1,93 +1,132 @@
-"""Compare finished runs: scores, paired differences and rank tests."""
+"""A comparison's page, with its tables and plots as files beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from eeg_data.errors import check_choice
+import numpy as np
+from matplotlib.axes import Axes
+
 from eeg_data.files import write_text
 from eeg_data.reading.tables import write_csv
-from eeg_runner.errors import UsageError
+from eeg_runner.reports import plots
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.reports.text import Parser, print_table
-from eeg_runner.runs.folder import RunFolder, default_run_dir, new_run_id
-from eeg_runner.runs.tracking import Tracker, add_tracking_options, tracking_from
-from eeg_runner.studies import comparison_tables as report
-from eeg_runner.studies.comparison import ALTERNATIVES, Comparison
+from eeg_runner.runs.folder import new_run_id
+from eeg_runner.runs.records import RunInfo
+from eeg_runner.runs.tracking import Tracker
+from eeg_runner.settings.groups import Tracking
+from eeg_runner.studies.comparison import Comparison
+from eeg_runner.studies.comparison_tables import Table, markdown, pooled_name, tables
+from eeg_runner.tasks.views import view_of
+
+_LINE_STYLES = ("-", "--", "-.")
 
 
-def main(command: str, args: Sequence[str]) -> None:
-    """Run `compare`."""
-    parser = Parser(command, __doc__)
-    add = parser.add_argument
-    add("runs", type=Path, nargs="+", help="folders of runs or of cross-validations")
-    add("--out", type=Path, help="folder for the results (runs/comparison/<time>)")
-    add("--names", nargs="+", help="what to call the runs")
-    add("--metric", help="the score to plot and to show tests for (the task's main one)")
-    add("--source", help="compare on the test recordings of this one of several sources")
-    add("--reference", metavar="RUN", help="test the others against this run only: folder or name")
-    add(
-        "--alternative",
-        choices=ALTERNATIVES,
-        default="different",
-        help="what the reference is tested to be; better and worse are one-sided (different)",
-    )
-    add_tracking_options(parser)
-    options = parser.parse_args(args)
+class Figure(NamedTuple):
+    """A plot by its axes, with its file's name and its caption."""
 
-    out = options.out or default_run_dir("comparison")
-    if RunFolder(out).started:
-        raise UsageError(f"{out} holds a run. Choose another --out.")
-    comparison = Comparison(
-        options.runs, options.names, options.source, options.reference, options.alternative
-    )
-    score = (options.metric or next(iter(comparison.scorer.titles))).removeprefix("test/")
-    check_choice("--metric", score, comparison.scorer.titles)
-    simulated = any(entry.about["simulated"] for entry in comparison.entries)
-    notes = comparison.notes + ["Scores on simulated data say nothing about real EEG."] * simulated
-    tables, figures = report.tables(comparison, score), report.figures(comparison, score)
-    names = [entry.name for entry in comparison.entries]
+    name: str
+    axes: Axes
+    caption: str
 
+
+def write_comparison(
+    out: Path, comparison: Comparison, score: str, tracking: Tracking
+) -> list[Table]:
+    """Write all files with the tests for one score, send them to W&B, and return the tables."""
+    found = tables(comparison, score)
     write_csv(out / "comparison.csv", comparison.scores())
-    tests = comparison.findings.astype({"n": "Int64"}).assign(source=options.source)
+    tests = comparison.findings.astype({"n": "Int64"}).assign(source=comparison.source)
     write_csv(out / "tests.csv", tests)
-    write_text(out / "comparison.md", report.markdown(tables, notes))
-    pictures = {name: render(axes) for name, (axes, _) in figures.items()}
-    for name, (axes, _) in figures.items():
-        (out / f"{name}.pdf").write_bytes(render(axes, "pdf"))
-    shown = [(pictures[name], caption) for name, (_, caption) in figures.items()]
+    write_text(out / "comparison.md", markdown(found, comparison.notes))
+
+    figures = [_score_figure(comparison, score), *_roc_figure(comparison)]
+    pictures = {figure.name: render(figure.axes) for figure in figures}
+    for figure in figures:
+        (out / f"{figure.name}.pdf").write_bytes(render(figure.axes, "pdf"))
     write_page(
         out / "comparison.html",
         "comparison.html",
-        names=names,
-        notes=notes,
-        tables=tables,
-        figures=shown,
+        names=[entry.name for entry in comparison.entries],
+        notes=comparison.notes,
+        tables=found,
+        figures=[(pictures[figure.name], figure.caption) for figure in figures],
     )
+    _log(out, comparison, score, pictures, tracking)
+    return found
 
-    for title, caption, header, rows in tables:
-        print(f"{title}. {caption}")
-        print_table(header, rows)
-    for note in notes:
-        print(f"Note: {note}")
-    about = {
-        "id": new_run_id(),
-        "kind": command,
-        "name": "comparison",
-        "simulated": simulated,
-        "task": comparison.scorer.name,
-        "warnings": comparison.warnings,
-    }
-    compared = {entry.name: entry.about["id"] for entry in comparison.entries}
+
+def _log(
+    out: Path, comparison: Comparison, score: str, pictures: dict[str, bytes], tracking: Tracking
+) -> None:
+    info = RunInfo(
+        kind="compare",
+        name="comparison",
+        id=new_run_id(),
+        task=comparison.scorer.name,
+        simulated=comparison.simulated,
+        warnings=comparison.warnings,
+    )
     settings = {
-        "runs": compared,
+        "runs": {entry.name: entry.info.id for entry in comparison.entries},
         "metric": score,
-        "source": options.source,
+        "source": comparison.source,
         "reference": comparison.reference,
-        "alternative": options.alternative,
+        "alternative": comparison.alternative,
     }
-    with Tracker(tracking_from(options), out, about).running(settings) as tracker:
-        tracker.log_results(
-            {}, pictures, {"scores": comparison.scores(), "tests": comparison.findings}
+    with Tracker(tracking, out, info).running(settings) as tracker:
+        logged = {"scores": comparison.scores(), "tests": comparison.findings}
+        tracker.log_results({}, pictures, logged)
+
+
+def _colour(number: int) -> str:
+    return plots.COLOURS[number % len(plots.COLOURS)]
+
+
+def _score_figure(comparison: Comparison, score: str) -> Figure:
+    """Each run's score with its interval, and below it those of its single trainings."""
+    entries = comparison.entries
+    title = comparison.scorer.titles[score]
+    key = f"test/{score}"
+    labels = [plots.literal(pooled_name(entry)) for entry in entries]
+    # Wider for long names, which would otherwise squeeze the axes.
+    width = max(4.6, 3 + 0.08 * max(map(len, labels)))
+    axes = plots.new_axes(width, max(3.4, 0.35 * len(entries) + 0.8))
+    for row, entry in enumerate(entries):
+        value, low, high = (entry.metrics[key + end] for end in ("", "_low", "_high"))
+        colour = _colour(row)
+        axes.plot([low, high], [row, row], color=colour, linewidth=2)
+        axes.plot([value], [row], "o", color=colour)
+        if entry.members is not None and key in entry.members:
+            # Fanned out, so that equal scores do not hide each other.
+            heights = row + np.linspace(0.12, 0.3, len(entry.members))
+            axes.plot(entry.members[key], heights, ".", color=colour, alpha=0.5)
+    axes.set_yticks(range(len(entries)), labels)
+    axes.set(xlabel=title, ylim=(len(entries) - 0.4, -0.6))
+    axes.grid(axis="x", color="#e6e6e6")
+    caption = f"{title} with its 95% interval."
+    if any(entry.members is not None for entry in entries):
+        caption += " Small dots are single trainings."
+    return Figure(score, axes, caption)
+
+
+def _roc_figure(comparison: Comparison) -> Iterator[Figure]:
+    """The runs' ROC curves, if there are two classes and cases of both."""
+    if not view_of(comparison.scorer).has_threshold:
+        return
+    axes = plots.roc_axes()
+    for number, entry in enumerate(comparison.entries):
+        plots.draw_roc(
+            axes,
+            comparison.scorer.cases(entry.table),
+            1,
+            label=plots.literal(pooled_name(entry)),
+            color=_colour(number),
+            linestyle=_LINE_STYLES[number // len(plots.COLOURS) % len(_LINE_STYLES)],
         )
-    print(f"Page: {out / 'comparison.html'}, with CSV, Markdown and PDF beside it")
+    _, *curves = axes.lines  # The first is the diagonal.
+    if curves:
+        names = [str(curve.get_label()) for curve in curves]
+        axes.legend(curves, names, frameon=False, loc="lower right", fontsize="small")
+        yield Figure("roc", axes, f"ROC curves over the test {comparison.scorer.case}s.")

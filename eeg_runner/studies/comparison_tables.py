@@ -1,19 +1,19 @@
-"""A comparison as tables and plots, which terminal, Markdown and page all show."""
+"""A comparison as tables, which terminal, Markdown and page all show."""
 
 import re
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from eeg_data.splits import LEAKING
-from eeg_runner.reports import plots
-from eeg_runner.reports.page import data_origin
-from eeg_runner.reports.text import number, with_interval, with_spread
-from eeg_runner.studies.comparison import Comparison, Entry
+from eeg_metrics.base import Scorer
+from eeg_runner.reports.text import number, standard_error_text, with_interval, with_spread
+from eeg_runner.studies.comparison import Comparison
+from eeg_runner.studies.comparison_entry import Entry
 
+_MOST_RUNS_AS_COLUMNS = 4
 _PROTOCOLS = {
     "holdout": "one split",
     "other_corpus": "another corpus",
@@ -41,87 +41,80 @@ def _p(value: float) -> str:
 
 def _design(entry: Entry) -> str:
     if entry.members is None:
-        if entry.about.get("per_window"):
+        if entry.info.per_window:
             return "by window"
-        if (protocol := entry.about["protocol"]) in LEAKING:
+        if (protocol := entry.info.protocol) in LEAKING:
             return "one split (leaks)"
         return _PROTOCOLS["other_corpus" if protocol == "other_corpus" else "holdout"]
-    text = _PROTOCOLS[entry.about["protocol"]].format(folds=entry.members["fold"].nunique())
-    if entry.repeats > 1:
-        text += f", {entry.repeats} repeats"
-    if entry.seeds > 1:
-        text += f", {entry.seeds} seeds"
+    text = _PROTOCOLS[entry.info.protocol].format(folds=entry.members["fold"].nunique())
+    if entry.info.repeats > 1:
+        text += f", {entry.info.repeats} repeats"
+    if entry.info.seeds > 1:
+        text += f", {entry.info.seeds} seeds"
     return text
 
 
-def _pooled_name(entry: Entry) -> str:
+def pooled_name(entry: Entry) -> str:
     """What to call the run beside the scores of its pooled predictions."""
-    return f"{entry.name}, ensemble of {entry.seeds}" if entry.seeds > 1 else entry.name
+    return f"{entry.name}, ensemble of {entry.info.seeds}" if entry.info.seeds > 1 else entry.name
 
 
-def _standard_error(entry: Entry, key: str) -> str:
-    return number(entry.metrics.get(f"{key}_sem"))
+def _by_score(
+    runs: Mapping[str, Entry], scorer: Scorer, cell: Callable[[Mapping[str, Any], str], str]
+) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of all scores. Runs are columns while they are few, and rows after."""
+    grid = [["", *scorer.titles.values()]]
+    for name, entry in runs.items():
+        grid.append([name, *(cell(entry.metrics, f"test/{score}") for score in scorer.titles)])
+    if len(runs) <= _MOST_RUNS_AS_COLUMNS:
+        grid = [list(column) for column in zip(*grid, strict=True)]
+    return grid[0], grid[1:]
+
+
+def _runs_table(entries: Sequence[Entry], scorer: Scorer) -> Table:
+    header = ["", "Parameters", "Data", "Design", f"{scorer.unit.title()}s", "Patients"]
+    rows = [
+        [
+            entry.name,
+            f"{entry.info.n_parameters:,}" if entry.info.n_parameters else "–",
+            entry.info.origin,
+            _design(entry),
+            str(entry.metrics["test/n_recordings"]),
+            str(entry.metrics["test/n_patients"]),
+        ]
+        for entry in entries
+    ]
+    return Table("Runs", "What was trained, and what it was tested on.", header, rows)
+
+
+def _scores_table(entries: Sequence[Entry], scorer: Scorer) -> Table:
+    caption = "With 95% intervals over patients."
+    if any(entry.members is not None and len(entry.blocks) > 1 for entry in entries):
+        caption += " Folds are pooled."
+    if any(entry.info.repeats > 1 for entry in entries):
+        caption += " Of repeated folds, these are the first repeat's."
+    if any(entry.info.seeds > 1 for entry in entries):
+        caption += " An ensemble averages its seeds' predictions, and tends to beat a single one."
+    runs = {pooled_name(entry): entry for entry in entries}
+    return Table("Test scores", caption, *_by_score(runs, scorer, with_interval))
 
 
 def tables(comparison: Comparison, score: str) -> list[Table]:
     """The comparison's tables, with tests for one score."""
-    entries, titles = comparison.entries, comparison.scorer.titles
-    studies = [entry for entry in entries if entry.members is not None]
-
-    def by_score(
-        chosen: dict[str, Entry], cell: Callable[[Entry, str], str]
-    ) -> tuple[list[str], list[list[str]]]:
-        """Runs as columns while they are few, and as rows after that."""
-        grid = [["", *titles.values()]]
-        for name, entry in chosen.items():
-            grid.append([name, *(cell(entry, f"test/{each}") for each in titles)])
-        header, *rows = map(list, zip(*grid, strict=True)) if len(chosen) <= 4 else grid
-        return header, rows
-
-    pooled = "With 95% intervals over patients."
-    if any(entry.members is not None and len(entry.blocks) > 1 for entry in entries):
-        pooled += " Folds are pooled."
-    if any(entry.repeats > 1 for entry in entries):
-        pooled += " Of repeated folds, these are the first repeat's."
-    if any(entry.seeds > 1 for entry in entries):
-        pooled += " An ensemble averages its seeds' predictions, and tends to beat a single one."
-    found = [
-        Table(
-            "Runs",
-            "What was trained, and what it was tested on.",
-            ["", "Parameters", "Data", "Design", f"{comparison.scorer.unit.title()}s", "Patients"],
-            [
-                [
-                    entry.name,
-                    f"{entry.about['n_parameters']:,}" if entry.about["n_parameters"] else "–",
-                    data_origin(entry.about),
-                    _design(entry),
-                    *(str(entry.metrics[f"test/n_{unit}"]) for unit in ("recordings", "patients")),
-                ]
-                for entry in entries
-            ],
-        ),
-        Table(
-            "Test scores",
-            pooled,
-            *by_score(
-                {_pooled_name(entry): entry for entry in entries},
-                lambda entry, key: with_interval(entry.metrics, key),
-            ),
-        ),
-    ]
-    if studies:
-        named = {entry.name: entry for entry in studies}
+    entries, scorer = comparison.entries, comparison.scorer
+    titles = scorer.titles
+    found = [_runs_table(entries, scorer), _scores_table(entries, scorer)]
+    if studies := {entry.name: entry for entry in entries if entry.members is not None}:
         found += [
             Table(
                 "Scores of single trainings",
                 "Mean ± standard deviation over folds and seeds.",
-                *by_score(named, lambda entry, key: with_spread(entry.metrics, key)),
+                *_by_score(studies, scorer, with_spread),
             ),
             Table(
                 "Standard errors",
                 "Of those means: over the folds, or on one split over the seeds.",
-                *by_score(named, _standard_error),
+                *_by_score(studies, scorer, standard_error_text),
             ),
         ]
     if any(len(entry.sources) > 1 for entry in entries):
@@ -146,7 +139,7 @@ def _source_table(entries: Sequence[Entry], score: str, title: str) -> Table:
     for entry in entries:
         if entry.members is not None:
             rows.append(row(f"{entry.name}, mean ± SD", entry, with_spread))
-        rows.append(row(_pooled_name(entry), entry, with_interval))
+        rows.append(row(pooled_name(entry), entry, with_interval))
     caption = "Each source's test recordings apart. For tests on one of them, give --source."
     return Table(f"{title} by source", caption, ["", *sources], rows)
 
@@ -162,7 +155,7 @@ def _difference_table(comparison: Comparison, findings: pd.DataFrame, title: str
         "Both runs are scored on the same draws of patients. The p values are "
         f"{_sides(comparison)}. They are uncorrected, and do not cover the chance in training."
     )
-    names = {entry.name: _pooled_name(entry) for entry in comparison.entries}
+    names = {entry.name: pooled_name(entry) for entry in comparison.entries}
     rows = [
         [
             f"{names[row.first]} – {names[row.second]}",
@@ -193,7 +186,7 @@ def _rank_table(comparison: Comparison, findings: pd.DataFrame, title: str) -> T
             "Seeds on one split tell whether the models differ on these test patients, not on "
             "others."
         )
-    if all(entry.repeats > 1 for entry in studies):
+    if all(entry.info.repeats > 1 for entry in studies):
         sentences.append("Each repeat is tested alone, and these are the medians.")
     pairs = findings.dropna(subset="first")
     tests = list(pairs["test"].unique())
@@ -218,50 +211,3 @@ def markdown(found: Sequence[Table], notes: Sequence[str]) -> str:
         grid = [line(header), "|---" * len(header) + "|", *map(line, rows)]
         parts += [f"## {title}", text(caption), "\n".join(grid)]
     return "\n\n".join(parts) + "\n"
-
-
-def figures(comparison: Comparison, score: str) -> dict[str, tuple[Axes, str]]:
-    """The comparison's plots, each with its caption."""
-    entries, title, key = comparison.entries, comparison.scorer.titles[score], f"test/{score}"
-    labels = [plots.literal(_pooled_name(entry)) for entry in entries]
-    # Wider for long names, which would otherwise squeeze the axes.
-    width = max(4.6, 3 + 0.08 * max(map(len, labels)))
-    axes = plots.new_axes(width, max(3.4, 0.35 * len(entries) + 0.8))
-    for row, entry in enumerate(entries):
-        value, low, high = (entry.metrics[key + end] for end in ("", "_low", "_high"))
-        colour = plots.COLOURS[row % len(plots.COLOURS)]
-        axes.plot([low, high], [row, row], color=colour, linewidth=2)
-        axes.plot([value], [row], "o", color=colour)
-        if entry.members is not None and key in entry.members:
-            # Fanned out, so that equal scores do not hide each other.
-            heights = row + np.linspace(0.12, 0.3, len(entry.members))
-            axes.plot(entry.members[key], heights, ".", color=colour, alpha=0.5)
-    axes.set_yticks(range(len(entries)), labels)
-    axes.set(xlabel=title, ylim=(len(entries) - 0.4, -0.6))
-    axes.grid(axis="x", color="#e6e6e6")
-    dots = " Small dots are single trainings." * any(e.members is not None for e in entries)
-    made = {score: (axes, f"{title} with its 95% interval.{dots}")}
-
-    if len(comparison.scorer.classes) == 2:
-        axes = plots.roc_axes()
-        for row, entry in enumerate(entries):
-            style = ("-", "--", "-.")[row // len(plots.COLOURS) % 3]
-            cases = comparison.scorer.cases(entry.table)
-            plots.draw_roc(
-                axes,
-                cases,
-                1,
-                label=plots.literal(_pooled_name(entry)),
-                color=plots.COLOURS[row % len(plots.COLOURS)],
-                linestyle=style,
-            )
-        if curves := axes.lines[1:]:
-            axes.legend(
-                curves,
-                [str(c.get_label()) for c in curves],
-                frameon=False,
-                loc="lower right",
-                fontsize="small",
-            )
-            made["roc"] = (axes, f"ROC curves over the test {comparison.scorer.case}s.")
-    return made

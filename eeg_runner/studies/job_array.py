@@ -17,7 +17,7 @@ from eeg_metrics.extras import import_extra
 from eeg_runner.errors import UsageError
 from eeg_runner.settings import slurm
 from eeg_runner.settings.yaml_files import find_config, read_yaml
-from eeg_runner.studies.launch import run_command
+from eeg_runner.studies.processes import run_command
 
 _ENDED = (
     "BOOT_FAIL",
@@ -164,7 +164,8 @@ def _wait_in_queue(ids: Sequence[str]) -> dict[str, str]:
     Submitit asks `sacct`, which never learns of a job's end on a cluster without accounting.
     """
     ended: dict[str, str] = {}
-    pause, failed_queries = 1.0, 0
+    pause = 1.0
+    failed_queries = 0
     while True:
         try:
             queue = _queue()

@@ -1,20 +1,22 @@
 """The META of Poziomska et al.: a logistic regression over several runs' probabilities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
+import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from eeg_metrics.binary import THRESHOLD
-from eeg_metrics.scorers import BinaryScorer
 from eeg_models.stacking.arbiter import Stacking
 from eeg_runner.errors import UsageError
-from eeg_runner.runs.checkpoints import copy_checkpoint
-from eeg_runner.runs.ensembles import with_probability
+from eeg_runner.inference.ensembles import with_probability
+from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.tracking import Tracking
-from eeg_runner.studies.derived import Derived, HeldOut, check_parts, trainings
+from eeg_runner.runs.records import MemberInfo
+from eeg_runner.settings.groups import Tracking
+from eeg_runner.studies.derived import Derived, check_first_stage
+from eeg_runner.studies.held_out import HeldOut, trainings_by_fold
 from eeg_runner.studies.pooling import pool
 from eeg_runner.training.results import summarise
 
@@ -27,45 +29,64 @@ def stack_runs(
     quiet: bool = False,
 ) -> None:
     """Fit each fold's regression on that fold's validation set, and apply it to its test set."""
-    abouts = check_parts(parts)
-    if abouts[0]["task"] != BinaryScorer.name:
-        raise UsageError("The first stage must be trained on recording labels.")
-    name = f"META of {', '.join(about['name'] for about in abouts)}"
-    meta = Derived(run, abouts, kind="stack", name=name, model="META")
-    held_out, tables, fitted = HeldOut(parts), {}, {}
-    for fold in held_out.folds:
-        val, test = held_out.side(fold, "val"), held_out.side(fold, "test")
-        truth = val[0]["label"] >= THRESHOLD
-        if truth.nunique() < 2:
-            raise UsageError(f"Fold {fold} validates on one class, so nothing can be fitted there.")
-        known, unknown = (np.column_stack([t["probability"] for t in side]) for side in (val, test))
-        weights = "balanced" if settings.balanced else None
-        fitted[fold] = LogisticRegression(C=settings.C, max_iter=4000, class_weight=weights)
-        probability = fitted[fold].fit(known, truth).predict_proba(unknown)[:, 1]
+    infos = check_first_stage(parts)
+    name = f"META of {', '.join(info.name for info in infos)}"
+    derived = Derived(run, infos, kind="stack", name=name, model="META")
+    held_out = HeldOut(parts)
+    regressions = {fold: _fit(held_out, fold, settings) for fold in held_out.folds}
+    tables = {}
+    for fold, regression in regressions.items():
+        test = held_out.side(fold, "test")
+        probability = regression.predict_proba(_inputs(test))[:, 1]
         tables[f"fold-{fold}"] = with_probability(held_out.scorer, test, probability)
 
-    logged = asdict(settings) | {"runs": [str(part.path.absolute()) for part in parts]}
-    with meta.writing(asdict(settings)):
-        members = {}
-        for number, part in enumerate(parts):
-            for fold, seeds in trainings(part).items():
-                for index, training in enumerate(seeds):
-                    file = f"checkpoints/{number}-{fold}-{index}.ckpt"
-                    copy_checkpoint(training.best, run.path / file)
-                    members[file] = {
-                        "fold": fold,
-                        "coefficient": float(fitted[fold].coef_[0, number]) / len(seeds),
-                        "intercept": float(fitted[fold].intercept_[0]),
-                    }
-        means = np.mean([each.coef_[0] for each in fitted.values()], axis=0)
-        listed = ", ".join(f"{a['name']} {c:.2f}" for a, c in zip(abouts, means, strict=True))
-        remark = f"Fitted on each fold's validation set. The mean coefficients are: {listed}."
-        run.note(members=members, remarks=[remark, *held_out.remarks], runs=logged["runs"])
-        run.note(run_ids=[about["id"] for about in abouts])
+    means = np.mean([each.coef_[0] for each in regressions.values()], axis=0)
+    listed = ", ".join(f"{info.name} {mean:.2f}" for info, mean in zip(infos, means, strict=True))
+    remark = f"Fitted on each fold's validation set. The mean coefficients are: {listed}."
+    paths = [str(part.path.absolute()) for part in parts]
+    with derived.writing(asdict(settings)):
+        run.note(
+            members=_copy_checkpoints(run, parts, regressions),
+            remarks=[remark, *held_out.remarks],
+            runs=paths,
+            run_ids=[info.id for info in infos],
+        )
         if len(tables) > 1:
-            plan = {name: {"fold": fold} for name, fold in zip(tables, fitted, strict=True)}
-            table, metrics = pool(run, plan, tables, held_out.scorer.name)
+            plan = {f"fold-{fold}": MemberInfo(fold=fold) for fold in regressions}
+            table, metrics = pool(run, plan, tables, held_out.scorer)
         else:
             (table,) = tables.values()
-            metrics = summarise(table, held_out.scorer.name)
-        meta.conclude(tracking, logged, table, metrics, quiet=quiet)
+            metrics = summarise(table, held_out.scorer)
+        derived.conclude(tracking, asdict(settings) | {"runs": paths}, table, metrics, quiet=quiet)
+
+
+def _inputs(tables: Sequence[pd.DataFrame]) -> np.ndarray:
+    """The runs' probabilities as `(recording, run)`."""
+    return np.column_stack([table["probability"] for table in tables])
+
+
+def _fit(held_out: HeldOut, fold: int, settings: Stacking) -> LogisticRegression:
+    validation = held_out.side(fold, "val")
+    truth = validation[0]["label"] >= THRESHOLD
+    if truth.nunique() < 2:
+        raise UsageError(f"Fold {fold} validates on one class, so nothing can be fitted there.")
+    class_weight = "balanced" if settings.balanced else None
+    regression = LogisticRegression(C=settings.C, max_iter=4000, class_weight=class_weight)
+    return regression.fit(_inputs(validation), truth)
+
+
+def _copy_checkpoints(
+    run: RunFolder, parts: Sequence[RunFolder], regressions: Mapping[int, LogisticRegression]
+) -> dict[str, MemberInfo]:
+    """Copy the runs' checkpoints into the stack, and return each copy's term by its path."""
+    members = {}
+    for number, part in enumerate(parts):
+        for fold, seeds in trainings_by_fold(part).items():
+            # The regression reads the mean of the seeds.
+            coefficient = float(regressions[fold].coef_[0, number]) / len(seeds)
+            intercept = float(regressions[fold].intercept_[0])
+            for index, training in enumerate(seeds):
+                file = f"checkpoints/{number}-{fold}-{index}.ckpt"
+                StoredModel.read(training.best).copy_to(run.path / file)
+                members[file] = MemberInfo(fold=fold, coefficient=coefficient, intercept=intercept)
+    return members

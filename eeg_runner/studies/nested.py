@@ -1,20 +1,17 @@
 """Nested cross-validation: each fold's settings are searched within its own training data."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-from eeg_data.files import write_text
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.settings.yaml_files import find_config, read_yaml, to_yaml
+from eeg_runner.runs.records import MemberInfo
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.yaml_files import find_config, read_yaml
+from eeg_runner.studies.folds import folder_name
 from eeg_runner.studies.search import Search
-
-
-def search_file(study: RunFolder) -> Path:
-    """Where a study keeps its search."""
-    return study.path / "search.yaml"
+from eeg_runner.studies.tuning import search_file, tune
 
 
 def stored_search(study: RunFolder) -> Search | None:
@@ -34,9 +31,18 @@ def choose_search(study: RunFolder, name: str | None, trials: int | None) -> Sea
     return replace(search, trials=trials)
 
 
-def store_search(study: RunFolder, search: Search) -> None:
-    """Keep the search, for the folds and for resuming."""
-    write_text(search_file(study), to_yaml(asdict(search)))
+def tuning_folder(study: RunFolder, member: MemberInfo) -> RunFolder:
+    """The folder of the search that all seeds of this training's fold share."""
+    return RunFolder(study.path / "tuning" / folder_name(replace(member, seed=None)))
+
+
+def tune_fold(
+    study: RunFolder, tuning: RunFolder, fold: Mapping[str, Any], search: Search, slurm: str | None
+) -> None:
+    """Run or resume the search on the fold with these settings, whose test set it holds out."""
+    paths = {"config": study.config.absolute(), "run_dir": tuning.path.absolute()}
+    line = CommandLine("tune", []).plus({**paths, **fold, "seeds": 1})
+    tune(line, search, slurm)
 
 
 def winning_settings(tuning: RunFolder, search: Search) -> dict[str, Any]:

@@ -1,24 +1,23 @@
 """One table from the test predictions of a study's folds and seeds, and their single scores."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import Scorer
 from eeg_metrics.replicates import score_grid, standard_error
-from eeg_metrics.scorers import SCORERS
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.predictions import read_predictions
+from eeg_runner.runs.predictions import read_predictions, rows_of
+from eeg_runner.runs.records import MemberInfo
 from eeg_runner.training.results import summarise
 
 
 def pool(
     run: RunFolder,
-    plan: Mapping[str, Mapping[str, Any]],
+    plan: Mapping[str, MemberInfo],
     tables: Mapping[str, pd.DataFrame],
-    task: str,
+    scorer: Scorer,
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """Out-of-fold predictions, averaged over seeds; their scores; and the spread over members.
 
@@ -28,28 +27,22 @@ def pool(
         run: The study's folder, which gets each member's scores.
         plan: Each member's fold and seed, and its repeat if there are several.
         tables: Each member's predictions.
-        task: The name of their scorer.
+        scorer: What scores them.
     """
-    scorer = SCORERS[task]
-    tested = {name: _test_rows(tables[name]) for name in plan}
-    by_fold: dict[int, list[pd.DataFrame]] = {}
-    for name, which in plan.items():
-        if which.get("repeat", 0) == 0:
-            by_fold.setdefault(which["fold"], []).append(tested[name].assign(fold=which["fold"]))
-    pooled = pd.concat(map(scorer.average, by_fold.values())).sort_values(
-        "recording", ignore_index=True
-    )
+    tested = {name: rows_of(tables[name], "test") for name in plan}
+    by_fold: dict[int | None, list[pd.DataFrame]] = {}
+    for name, member in plan.items():
+        if member.repeat in (None, 0):
+            by_fold.setdefault(member.fold, []).append(tested[name].assign(fold=member.fold))
+    averaged = [scorer.average(seeds) for seeds in by_fold.values()]
+    pooled = pd.concat(averaged).sort_values("recording", ignore_index=True)
     sources = _sources_apart(pooled)
     members = pd.DataFrame(
-        {"run": name, **which, **_scores(scorer, tested[name], sources)}
-        for name, which in plan.items()
+        {"run": name, **member.to_plain(), **_scores(scorer, tested[name], sources)}
+        for name, member in plan.items()
     )
     write_csv(run.members, members)
-    return pooled, summarise(pooled, task) | spread(members)
-
-
-def _test_rows(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["split"] == "test"]
+    return pooled, summarise(pooled, scorer) | spread(members)
 
 
 def _sources_apart(table: pd.DataFrame) -> list[str]:
@@ -86,8 +79,9 @@ def stored_members(run: RunFolder) -> pd.DataFrame:
 
     These stay out if the members' own predictions are not kept, as in a stack on several seeds.
     """
-    members, about = pd.read_csv(run.members), run.about()
-    scorer, pooled = SCORERS[about["task"]], _test_rows(read_predictions(run.predictions))
+    members = pd.read_csv(run.members)
+    scorer = run.info().scorer
+    pooled = rows_of(read_predictions(run.predictions), "test")
     sources = _sources_apart(pooled)
     wanted = {f"test/{name}" for name in scorer.titles}
     wanted |= {f"test/source/{name}/n_recordings" for name in sources}
@@ -97,7 +91,7 @@ def stored_members(run: RunFolder) -> pd.DataFrame:
     if members["fold"].is_unique:
         tables = [pooled[pooled["fold"] == fold] for fold in members["fold"]]
     elif all(file.exists() for file in files):
-        tables = [_test_rows(read_predictions(file)) for file in files]
+        tables = [rows_of(read_predictions(file), "test") for file in files]
     else:
         return members
     scores = pd.DataFrame(_scores(scorer, table, sources) for table in tables)

@@ -48,7 +48,8 @@ class StopIfBehind(Callback):
     """
 
     def __init__(self, signs: dict[str, int], medians: list[list[float]]) -> None:
-        self.signs, self.medians = signs, medians
+        self.signs = signs
+        self.medians = medians
         self.rows: list[dict[str, float]] = []
 
     def state_dict(self) -> dict[str, Any]:

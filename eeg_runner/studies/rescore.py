@@ -1,17 +1,19 @@
-"""Score a finished run again from its stored weights, with a new temperature and threshold."""
+"""Scoring a finished run again, in a copy of its folder."""
 
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from eeg_runner.commands import crossval, fit
 from eeg_runner.errors import UsageError
-from eeg_runner.reports.text import Parser
-from eeg_runner.runs.checkpoints import KEY, amend_checkpoint, read_checkpoint
-from eeg_runner.runs.folder import REQUEUE_CHECKPOINTS, RunFolder
-from eeg_runner.studies.launch import as_options
+from eeg_runner.runs.checkpoints import KEY, StoredModel, amend_checkpoint
+from eeg_runner.runs.folder import REQUEUE_CHECKPOINTS, RunFolder, with_own_config
+from eeg_runner.settings.command_line import CommandLine, as_options
+from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.studies.crossval import crossval
+from eeg_runner.studies.folds import Design
+from eeg_runner.training.fit import fit
 
-_COMMANDS = {"fit": fit.main, "crossval": crossval.main}
 _ONE_PROCESS = {
     "trainer.accelerator": "auto",
     "trainer.strategy": "auto",
@@ -20,19 +22,19 @@ _ONE_PROCESS = {
 }
 
 
-def main(command: str, args: Sequence[str]) -> None:
-    """Run `rescore`."""
-    parser = Parser(command, __doc__)
-    parser.usage = "eeg rescore RUN [--run_dir DIR] [any option of `eeg fit`, as --data.source]"
-    parser.add_argument("run", type=Path, help="a run of fit or crossval, which stays as it is")
-    parser.add_argument("--run_dir", type=Path, help="the new folder (RUN-rescored)")
-    options, rest = parser.parse_known_args(args)
-    source = RunFolder(options.run.resolve())
-    if (kind := source.about()["kind"]) not in _COMMANDS:
-        raise UsageError(f"{options.run} is no run of `fit` or `crossval`. Make it anew from one.")
-    target = options.run_dir or source.path.with_name(f"{source.path.name}-rescored")
+def rescore(source: RunFolder, target: Path | None, args: Sequence[str]) -> RunFolder:
+    """Score the run in `target`, or beside itself, with these further options of `fit`."""
+    kind = source.info().kind
+    if kind not in ("fit", "crossval"):
+        raise UsageError(f"{source.path} is no run of `fit` or `crossval`. Make it anew from one.")
+    target = target or source.path.with_name(f"{source.path.name}-rescored")
     _copy_unfinished(source, target)
-    _COMMANDS[kind](kind, [f"--run_dir={target}", *as_options(_ONE_PROCESS), *rest])
+    own = as_options({"run_dir": target, **_ONE_PROCESS})
+    line = with_own_config(CommandLine("rescore", [*own, *args]))
+    if kind == "fit":
+        return fit(parse_experiment(line))
+    # Named, since a single seed on one split would otherwise be taken for k folds.
+    return crossval(line, Design(protocol=source.info().protocol))
 
 
 def _copy_unfinished(source: RunFolder, target: Path) -> None:
@@ -48,7 +50,7 @@ def _copy_unfinished(source: RunFolder, target: Path) -> None:
     shutil.copytree(source.path, target, ignore=left_out)
     copy = RunFolder(target)
     for training in copy.trainings():
-        stored = read_checkpoint(training.last)[KEY]
-        amend_checkpoint(training.last, **{KEY: stored | {"ended": True}})
+        ended = replace(StoredModel.read(training.last).info, ended=True)
+        amend_checkpoint(training.last, **{KEY: ended.to_plain()})
     for each in (copy, *copy.trainings()):
         each.note(id=None)  # A new run on W&B too.

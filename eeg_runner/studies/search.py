@@ -14,15 +14,19 @@ from eeg_runner.settings.yaml_files import read_yaml
 
 # With these, trials would be judged on different recordings, or would reach the test set.
 _NOT_TUNABLE = (
-    *(
-        "data.split",
-        "data.source",
-        "data.simulate",
-        "data.label_map",
-        "data.label_column",
-        "data.layout",
-    ),
-    *("score_test", "seeds", "run_dir", "ckpt_path", "wandb", "trainer.limit_val_batches"),
+    "data.split",
+    "data.source",
+    "data.simulate",
+    "data.label_map",
+    "data.label_column",
+    "data.classes",
+    "data.layout",
+    "score_test",
+    "seeds",
+    "run_dir",
+    "ckpt_path",
+    "wandb",
+    "trainer.limit_val_batches",
 )
 MOST_GRID_POINTS = 10_000
 
@@ -138,7 +142,8 @@ class Search:
     # Optuna stores scalars only, so listed values travel as JSON.
     def distributions(self, optuna: Any) -> dict[str, Any]:
         """The space in Optuna's terms."""
-        kinds, made = optuna.distributions, {}
+        kinds = optuna.distributions
+        made = {}
         for key, values in self.space.items():
             if isinstance(values, list):
                 made[key] = kinds.CategoricalDistribution([json.dumps(value) for value in values])

@@ -12,9 +12,9 @@ from eeg_data.errors import DataWarning
 from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.arbiter import Arbiter, Stacking
 from eeg_runner.errors import UsageError
-from eeg_runner.inference import trained
+from eeg_runner.inference.trained import LoadedModel
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.predictions import read_predictions
+from eeg_runner.runs.predictions import read_predictions, rows_of
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.launch import Member
 
@@ -29,8 +29,7 @@ class Stacked:
 
 
 def _side(run: RunFolder, name: str) -> pd.DataFrame:
-    table = read_predictions(run.predictions)
-    return table[table["split"] == name]
+    return rows_of(read_predictions(run.predictions), name)
 
 
 def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[RunFolder]:
@@ -38,7 +37,8 @@ def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[Run
 
     They are kept inside the run, so that every later stack on it finds them.
     """
-    settings, about = read_yaml(run.config), run.about()
+    settings = read_yaml(run.config)
+    info = run.info()
     inner = []
     for fold in range(folds):
         changes = {
@@ -49,7 +49,7 @@ def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[Run
             "score_test": False,
             "decision.calibrate": False,
             "wandb.job_type": "out_of_fold",
-            "wandb.group": settings["wandb"]["group"] or f"{about['name']}-{about['id']}",
+            "wandb.group": settings["wandb"]["group"] or f"{info.name}-{info.id}",
         }
         member = Member(
             RunFolder(run.path / f"out_of_fold-{folds}" / f"fold-{fold}"), run.config, changes
@@ -78,26 +78,29 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
             each.best: _side(each, "val") for each in out_of_fold_runs(run, settings.folds, test)
         }
         # Probabilities mean the same in every network, but features do not.
-        plan = (
-            dict(held_out) if settings.reads_features else {run.best: pd.concat(held_out.values())}
-        )
+        if settings.reads_features:
+            plan = dict(held_out)
+        else:
+            plan = {run.best: pd.concat(held_out.values())}
 
-    stacked, votes = Stacked(test, {}), []
+    stacked = Stacked(test, {})
+    probabilities = []
     for checkpoint, rows in plan.items():
         network = _network(checkpoint, allowed) if settings.reads_features else None
-        arbiter, importance = Arbiter(settings), None
-        if rows is not None:
+        if rows is None:
+            arbiter = Arbiter(settings)
+        else:
             arbiter, importance = _fit(settings, rows, network)
-        if importance is not None:
-            stacked.importance.append(importance)
+            if importance is not None:
+                stacked.importance.append(importance)
         stacked.models[checkpoint] = arbiter
-        votes.append([arbiter.predict(windows) for windows in _outputs(test, network)])
-    stacked.table = test.assign(probability=np.mean(votes, axis=0), threshold=THRESHOLD)
+        probabilities.append([arbiter.predict(windows) for windows in _outputs(test, network)])
+    stacked.table = test.assign(probability=np.mean(probabilities, axis=0), threshold=THRESHOLD)
     return stacked
 
 
 def _fit(
-    settings: Stacking, rows: pd.DataFrame, network: trained.Member | None
+    settings: Stacking, rows: pd.DataFrame, network: LoadedModel | None
 ) -> tuple[Arbiter, np.ndarray | None]:
     """The meta-model of these held-out rows, and how much each window position matters to it."""
     known = list(_outputs(rows, network))
@@ -105,17 +108,17 @@ def _fit(
     return arbiter, arbiter.importance(known)
 
 
-def _network(checkpoint: Path, allowed: list[str]) -> trained.Member:
+def _network(checkpoint: Path, allowed: list[str]) -> LoadedModel:
     """A first stage with its corpus, whose cache saves preprocessing it for every network."""
-    network = trained.Member.load(checkpoint, allowed, {})
+    network = LoadedModel.load(checkpoint, allowed, {})
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # Training gave them.
-        network.data.divide()
-    if network.data.identity("split", "fingerprint") != network.stored["division"]:
+        unchanged = network.has_its_corpus()
+    if not unchanged:
         raise UsageError(f"The recordings of {checkpoint} have changed since. Train it anew.")
     return network
 
 
-def _outputs(rows: pd.DataFrame, network: trained.Member | None) -> Iterator[np.ndarray]:
+def _outputs(rows: pd.DataFrame, network: LoadedModel | None) -> Iterator[np.ndarray]:
     """Each recording's window probabilities, or with a network its features."""
     if network is None:
         yield from rows["window_probabilities"]

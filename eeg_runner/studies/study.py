@@ -1,16 +1,19 @@
 """What cross-validation and tuning share: a folder, one configuration and one corpus."""
 
-import argparse
-from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
+from eeg_data.datamodules.corpus import CorpusDataModule
 from eeg_data.errors import listing
 from eeg_runner.errors import UsageError
-from eeg_runner.reports.text import Parser
-from eeg_runner.runs.folder import RunFolder, default_run_dir, with_own_config
-from eeg_runner.settings.parser import Cli
-from eeg_runner.settings.yaml_files import FIXED, FREE, differences, read_yaml
+from eeg_runner.runs.folder import RunFolder, default_run_dir
+from eeg_runner.runs.records import RunInfo
+from eeg_runner.settings.changes import FIXED, FREE, differences
+from eeg_runner.settings.experiment import Experiment
+from eeg_runner.settings.yaml_files import read_yaml
+from eeg_runner.training.opening import with_id
 
 # Where and how loudly the members train may change half-way; what they learn may not.
 _ANYWHERE = (
@@ -23,38 +26,28 @@ _ANYWHERE = (
 )
 
 
-def study_parser(command: str, description: str | None) -> Parser:
-    """The options that all studies have."""
-    parser = Parser(command, description)
-    parser.usage = f"eeg {command} --config YAML [options] [any option of `eeg fit`]"
-    parser.add_argument("--slurm", metavar="YAML", help="run as a job array, as in cluster/slurm")
-    return parser
-
-
-def parse_study(parser: Parser, args: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
-    """The study's own options, and the command line of `fit` that remains."""
-    options, rest = parser.parse_known_args(args)
-    return options, with_own_config(rest)
-
-
-def study_folder(cli: Cli) -> RunFolder:
-    """The study's folder."""
-    if cli.config.ckpt_path:
+def study_folder(experiment: Experiment) -> RunFolder:
+    """The study's folder, if the experiment can be studied."""
+    if experiment.ckpt_path:
         raise UsageError("A study resumes by its --run_dir, not from a --ckpt_path.")
-    if cli.settings["trainer"]["num_nodes"] > 1:
+    if experiment.trainer["num_nodes"] > 1:
         raise UsageError("Each run of a study takes one node. Spread the runs with --slurm.")
-    if cli.settings["seed_everything"] is False:
+    if experiment.seed is None:
         raise UsageError("A study needs a seed: give --seed_everything a number.")
-    return RunFolder(Path(cli.config.run_dir or default_run_dir(cli.settings["name"])).expanduser())
+    return RunFolder(experiment.run_dir or default_run_dir(experiment.name))
 
 
-def refuse_other_study(run: RunFolder, cli: Cli, corpus: str | None = None) -> None:
+def corpus_of(data: CorpusDataModule) -> str:
+    """The digest by which a study knows its recordings, their labels and their signals."""
+    return data.identity("fingerprint", "official_split")
+
+
+def refuse_other_study(run: RunFolder, experiment: Experiment, corpus: str) -> None:
     """Keep results of different settings or data from being mixed in one folder."""
+    fixed = (*FIXED, "trainer", "seeds", "decision")
     free = (*FREE, *(f"trainer.{key}" for key in _ANYWHERE))
-    changes = differences(
-        read_yaml(run.config), cli.settings, (*FIXED, "trainer", "seeds", "decision"), free
-    )
-    if corpus and corpus != run.about()["corpus"]:
+    changes = differences(read_yaml(run.config), experiment.settings, fixed, free)
+    if corpus != run.info().corpus:
         changes.append("the recordings or their labels differ")
     if changes:
         raise UsageError(
@@ -63,10 +56,24 @@ def refuse_other_study(run: RunFolder, cli: Cli, corpus: str | None = None) -> N
         )
 
 
-def member_tracking(cli: Cli, about: dict[str, Any], job_type: str, name: str) -> dict[str, Any]:
+def begin_study(
+    run: RunFolder, info: RunInfo, experiment: Experiment, catalogue: pd.DataFrame
+) -> RunInfo:
+    """Write what the study is, and return that with its id and its group on W&B."""
+    run.check_free(info.kind)
+    info = with_id(run, info)
+    info = replace(info, group=experiment.tracking.group or f"{info.name}-{info.id}")
+    run.begin(info, experiment.settings)
+    run.write_splits(catalogue)
+    return info
+
+
+def member_tracking(
+    experiment: Experiment, study: RunInfo, job_type: str, name: str
+) -> dict[str, Any]:
     """The settings that put a member into its study's W&B group."""
     return {
-        "wandb.group": about["group"],
+        "wandb.group": study.group,
         "wandb.job_type": job_type,
-        "wandb.name": f"{cli.tracking.name or about['name']}/{name}",
+        "wandb.name": f"{experiment.tracking.name or study.name}/{name}",
     }

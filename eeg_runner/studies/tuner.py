@@ -15,7 +15,7 @@ from eeg_data.files import write_text
 from eeg_metrics.extras import import_extra
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.settings.parser import Cli
+from eeg_runner.settings.experiment import Experiment
 from eeg_runner.studies.launch import Member
 from eeg_runner.studies.pruning import StopIfBehind, is_behind, median_curves
 from eeg_runner.studies.search import Search
@@ -29,14 +29,21 @@ class Tuner:
     worker, and the next one resumes it from its checkpoint.
 
     Args:
-        cli: The configuration that trials start from.
+        experiment: The configuration that trials start from.
         run: The study's folder, already begun.
         search: What to vary.
         signs: For each objective, 1 if higher is better and -1 if lower is.
     """
 
-    def __init__(self, cli: Cli, run: RunFolder, search: Search, signs: Mapping[str, int]) -> None:
-        self.cli, self.run, self.search, self.signs = cli, run, search, dict(signs)
+    def __init__(
+        self, experiment: Experiment, run: RunFolder, search: Search, signs: Mapping[str, int]
+    ) -> None:
+        assert experiment.seed is not None
+        self.experiment = experiment
+        self.seed = experiment.seed
+        self.run = run
+        self.search = search
+        self.signs = dict(signs)
         self.optuna = import_extra("optuna", "tune")
         self.optuna.logging.set_verbosity(self.optuna.logging.WARNING)
         self.states = self.optuna.trial.TrialState
@@ -78,7 +85,7 @@ class Tuner:
             if self.search.sampler == "grid" and number == len(trials):
                 self.study.enqueue_trial(self.search.grid_point(number))
             # Seeded by the trial's number, so that no two workers draw the same.
-            seed = (self.cli.settings["seed_everything"] * 100_003 + number) % 2**32
+            seed = (self.seed * 100_003 + number) % 2**32
             with warnings.catch_warnings(
                 action="ignore", category=self.optuna.exceptions.ExperimentalWarning
             ):
@@ -92,14 +99,14 @@ class Tuner:
 
     def _members(self, trial: Any, seed: int | None = None) -> list[Member]:
         """A trial's run on each fold: its first, or that with a finalist's new seed."""
-        folder, about = self._folder(trial.number), self.run.about()
+        folder = self._folder(trial.number)
         changes = self.search.settings(trial.params) | {"score_test": False}
         name = f"trial-{trial.number}"
         if seed is not None:
             folder = RunFolder(self.run.path / "finals" / folder.path.name / f"seed-{seed}")
             changes["seed_everything"] = seed
             name += f"_seed-{seed}"
-        changes |= member_tracking(self.cli, about, "trial", name)
+        changes |= member_tracking(self.experiment, self.run.info(), "trial", name)
         if not self.search.folds:
             return [Member(folder, self.run.config, changes)]
         return [
@@ -113,7 +120,8 @@ class Tuner:
 
     def _evaluate(self, trial: Any) -> list[float] | None:
         """The trial's objectives, averaged over its folds; None if it was pruned on the first."""
-        members, medians = self._members(trial), []
+        members = self._members(trial)
+        medians = []
         if self.search.pruning:
             finished = self.study.get_trials(states=[self.states.COMPLETE])
             histories = [self._members(each)[0].run.history for each in finished]
@@ -125,12 +133,11 @@ class Tuner:
             }
             members[0].changes = {**members[0].changes, "trainer.callbacks+": stopper}
         for member in members:
-            member.train(self.cli.settings["trainer"])
+            member.train(self.experiment.trainer)
             member.run.warn()
             # A recipe that skips a copied recording can move others to another side.
-            if member.run.listed("recording", "train", "val") & self.run.listed(
-                "recording", "test"
-            ):
+            seen = member.run.listed("recording", "train", "val")
+            if seen & self.run.listed("recording", "test"):
                 raise UsageError(
                     "its recipe changes the split, so that it has seen test recordings"
                 )
@@ -151,9 +158,7 @@ class Tuner:
 
     def _was_stopped(self, member: Member, medians: list[list[float]]) -> bool:
         history = pd.read_csv(member.run.history)
-        planned = member.changes.get(
-            "trainer.max_epochs", self.cli.settings["trainer"]["max_epochs"]
-        )
+        planned = member.changes.get("trainer.max_epochs", self.experiment.trainer["max_epochs"])
         # A trial that ran to its end has a result, unless there are more folds to save.
         worth_it = len(history) < (planned or math.inf) or bool(self.search.folds)
         return worth_it and is_behind(history, self.signs, medians)
@@ -176,7 +181,7 @@ class Tuner:
 
     @property
     def _final_seeds(self) -> range:
-        first = self.cli.settings["seed_everything"] + 1
+        first = self.seed + 1
         return range(first, first + self.search.final_seeds)
 
     def _merit(self, values: Sequence[float]) -> float:
@@ -188,9 +193,8 @@ class Tuner:
         if self.study.get_trials(states=[self.states.RUNNING]):
             return []
         complete = self.study.get_trials(states=[self.states.COMPLETE])
-        return sorted(complete, key=lambda trial: -self._merit(trial.values))[
-            : self.search.finalists
-        ]
+        best_first = sorted(complete, key=lambda trial: -self._merit(trial.values))
+        return best_first[: self.search.finalists]
 
     def _failure_file(self, trial: Any) -> Path:
         return self.run.path / "finals" / f"{trial.number:04d}" / "failed.txt"
@@ -200,7 +204,7 @@ class Tuner:
             return
         try:
             for member in self._members(trial, seed):
-                member.train(self.cli.settings["trainer"])
+                member.train(self.experiment.trainer)
         except ValueError as error:
             # Settings that diverge with another seed must not win, nor end the search.
             if not user_mistake(error):

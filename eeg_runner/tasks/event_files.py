@@ -17,8 +17,9 @@ def write_events(path: Path, events: pd.DataFrame) -> None:
 
 
 def _start(recording: Path) -> dict[str, Any]:
-    """Viewers line annotations up with a recording by the time at which it begins."""
-    if not (start := open_file(recording).started()) or not 1985 <= start.year <= 2084:
+    """The recording's start as edfio takes it. Viewers line annotations up by it."""
+    start = open_file(recording).started()
+    if start is None or not 1985 <= start.year <= 2084:  # EDF has two digits for the year.
         return {}
     return {"recording": edfio.Recording(startdate=start.date()), "starttime": start.time()}
 

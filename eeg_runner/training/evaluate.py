@@ -1,45 +1,33 @@
-"""Apply a checkpoint to a source, into a run folder of its own."""
+"""Applying a trained run to a source, into a run folder of its own."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from lightning.pytorch import Trainer
 
 from eeg_data.audit import leaks
-from eeg_data.corpora.catalogue import has_votes
-from eeg_data.errors import DataWarning, listing
+from eeg_data.errors import listing
 from eeg_data.splits import LEAKING
-from eeg_metrics.base import Scorer
-from eeg_models.stacking.arbiter import Arbiter
+from eeg_models.stacking.arbiter import Stacking
 from eeg_runner.errors import UsageError
+from eeg_runner.inference.ensembles import Ensemble
 from eeg_runner.inference.second_stage import arbitrate, by_session, window_scores
-from eeg_runner.inference.trained import Member
-from eeg_runner.runs.checkpoints import (
-    KEY,
-    foreign_classes,
-    inference_settings,
-    load_weights,
-    read_checkpoint,
-    weight_warnings,
-)
-from eeg_runner.runs.ensembles import Ensemble
+from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.reports.run import Outcome
+from eeg_runner.runs.checkpoints import StoredModel, division_of
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.predictions import write_submission
-from eeg_runner.settings.parser import Cli
-from eeg_runner.settings.yaml_files import (
-    differences,
-    find_config,
-    flatten,
-    is_given,
-    option_values,
-    read_yaml,
-)
+from eeg_runner.runs.records import RunInfo
+from eeg_runner.settings.changes import differences, flatten
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.experiment import Experiment, Parts
+from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.settings.stored import foreign_classes
+from eeg_runner.tasks.views import view_of
+from eeg_runner.training.opening import choose_folder, describe_run, open_run
 from eeg_runner.training.results import conclude, summarise
-from eeg_runner.training.steps import choose_folder, describe_run, open_run, predict_side
+from eeg_runner.training.scoring import Scored, score_side
+from eeg_runner.training.trainer import build_trainer
 
 _SIDES = {"validate": "val", "test": "test", "predict": "predict"}
 # What the weights are tied to. Mains frequency and missing units belong to the corpus.
@@ -48,169 +36,170 @@ _FIXED = (
     "task.class_path",
     "data.class_path",
     "data.recipe",
+    "data.classes",
     "data.window",
     "data.segment",
     "data.transforms",
 )
 _FREE = ("data.recipe.notch", "data.recipe.unit", "data.recipe.interpolate")
+# Settings that describe one source, and must not pass on to another in silence.
+_OF_ONE_SOURCE = ("data.label_map", "data.label_column", "data.mains", "data.recipe.unit")
 
 
-def _checkpoint_path(args: Sequence[str]) -> Path | None:
-    """`--ckpt_path`, or that of a YAML, or the run whose config.yaml was given."""
-    given = option_values(args, "--ckpt_path")
-    for file in map(find_config, reversed(option_values(args, "-c", "--config"))):
-        own_run = RunFolder(file.parent)
-        if not given and (found := read_yaml(file).get("ckpt_path")):
-            given = [found]
-        elif not given and file == own_run.config and own_run.started:
-            given = [str(own_run.path)]
-    return Path(given[-1]).expanduser() if given else None
+@dataclass(frozen=True)
+class _Restored:
+    """One checkpoint's model and data, under the settings of the command line."""
+
+    experiment: Experiment
+    parts: Parts
+    stored: StoredModel
+    warnings: list[str]
 
 
-def main(command: str, args: Sequence[str]) -> None:
-    """Run `validate`, `test` or `predict`."""
-    if (path := _checkpoint_path(args)) is None:
-        if {"-h", "--help", "--print_config"} & {arg.partition("=")[0] for arg in args}:
-            Cli(command, __doc__, args)
-        raise UsageError(f"`{command}` needs trained weights: give a run folder as --ckpt_path.")
-    side, ensemble = _SIDES[command], Ensemble(path)
-    members = ensemble.files
-    if len(members) > 1 and command == "validate":
+def evaluate(line: CommandLine, path: Path) -> RunFolder:
+    """Run `validate`, `test` or `predict` with the run or checkpoint at this path."""
+    command = line.command
+    ensemble = Ensemble(path)
+    if len(ensemble.files) > 1 and command == "validate":
         raise UsageError(f"Each model in {path} has its own validation set: give one of its runs.")
-    if is_given(args, "decision"):
+    if line.sets("decision"):
         raise UsageError(
             f"`{command}` uses the temperature and threshold that were stored in training. "
             "--decision is an option of `fit`."
         )
-    cli, stored, doubts = _restore(command, args, members[0])
-    cli.settings["ckpt_path"] = str(path.absolute())
-    run = choose_folder(cli)
+    first = _restore(line, ensemble.files[0])
+    settings = first.experiment.settings | {"ckpt_path": str(path.absolute())}
+    experiment = replace(first.experiment, settings=settings)
+    run = choose_folder(experiment)
     run.check_free(command)
-    trainer = cli.build_trainer(run.path, [])
-    protocol = _select(cli, trainer, command, stored)
+    trainer = build_trainer(first.parts.trainer_options, run.path)
+    protocol = _select_recordings(command, first, trainer)
     if command == "test" and protocol != "other_corpus" and ensemble.fitted_across_folds:
         raise UsageError(
             f"The weights of {path} were fitted on these recordings' labels. Its scores for them "
             "are in its own report; `test` is for another corpus."
         )
-    about = describe_run(cli, command) | {"trained_on": stored["about"], "protocol": protocol}
-    about["leaks"] = protocol in LEAKING
-    about["world_size"] = trainer.world_size
-    about["models"] = len(members)
-    inherited = ensemble.warnings + doubts
-    if protocol != "other_corpus":
-        inherited = [each for each in inherited if each not in about["warnings"]]
-    about["warnings"] += [f"Of the trained run: {each}" for each in dict.fromkeys(inherited)]
-    stacking = Arbiter.from_state(stored["arbiter"]).settings if "arbiter" in stored else None
-    if stacking:
-        about["model"] += f" + {stacking.meta_model}"
-        about["per_window"] = stacking.meta_model == "none"
+    info = replace(_describe(command, first, ensemble, protocol), world_size=trainer.world_size)
 
-    with open_run(cli, run, about) as tracker:
-        table, figures = _predict(cli, trainer, side, members[0], stored)
-        if len(members) > 1:
-            tables = [table]
-            for file in members[1:]:
-                member, stored, _ = _restore(command, args, file)
-                _select(member, trainer, command, stored)
-                tables.append(_predict(member, trainer, side, file, stored)[0])
-            table = _average(cli.model.task.scorer, tables, ensemble)
-            figures.pop(f"{side}/loss", None)
-        if stacking and stacking.session:
-            table = by_session(table, stacking.session)
+    catalogue = first.parts.data.catalogue
+    with open_run(run, info, experiment, catalogue, trainer) as tracker:
+        table, figures = _predict_with_all(line, first, ensemble, trainer)
         if tracker:
-            catalogue = cli.datamodule.catalogue
-            if has_votes(catalogue) and catalogue["label"].isna().all():
-                write_submission(run.path / "submission.csv", table, catalogue)
-                print(f"Submission: {run.path / 'submission.csv'}")
-            metrics = summarise(table, about["task"]) | figures
-            if about.get("per_window"):
+            view_of(info.scorer).write_predicted(run.path, table, catalogue)
+            metrics = summarise(table, info.scorer) | figures
+            if info.per_window:
                 metrics |= window_scores(metrics)
-            conclude(run, tracker, catalogue, table, metrics, quiet=cli.config.quiet)
+            conclude(run, tracker, Outcome(catalogue, table, metrics), experiment.quiet)
+    return run
 
 
-def _predict(
-    cli: Cli, trainer: Trainer, side: str, checkpoint: Path, stored: dict[str, Any]
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    """One checkpoint's predictions and figures, after its second stage if it has one."""
-    table, figures = predict_side(cli, trainer, side, checkpoint)
-    if "arbiter" not in stored:
-        return table, figures
-    model = cli.model.to(trainer.strategy.root_device).eval()
-    member = Member(model, cli.datamodule, Arbiter.from_state(stored["arbiter"]), stored, [])
-    figures.pop(f"{side}/loss", None)  # That of the first stage.
-    return arbitrate(member, table), figures
-
-
-def _average(scorer: Scorer, tables: Sequence[pd.DataFrame], ensemble: Ensemble) -> pd.DataFrame:
-    """The ensemble. A recording that some of its models cannot use is left to the others."""
-    able = pd.DataFrame({n: pd.Series(True, table.index) for n, table in enumerate(tables)}).notna()
-    parts = []
-    for _, rows in able.groupby(list(able)):
-        chosen = np.flatnonzero(rows.iloc[0]).tolist()
-        if len(chosen) == len(tables) or not ensemble.regresses:
-            parts.append(ensemble.combine(scorer, {n: tables[n].loc[rows.index] for n in chosen}))
-    if partial := int((~able.all(axis=1)).sum()):
-        dropped = ", and are left out" * ensemble.regresses
-        message = f"{partial} recordings could be used by only some of the models{dropped}."
-        if not parts:
-            raise UsageError(message)
-        warnings.warn(message, DataWarning, 2)
-    return pd.concat(parts).sort_values("recording")
-
-
-def _restore(
-    command: str, args: Sequence[str], path: Path
-) -> tuple[Cli, dict[str, Any], list[str]]:
-    """One checkpoint's model and data, what it knows of its training, and warnings about it."""
-    checkpoint = read_checkpoint(path)
-    stored = checkpoint[KEY]
-    if "arbiter" in stored and command == "validate":
+def _restore(line: CommandLine, path: Path) -> _Restored:
+    stored = StoredModel.read(path)
+    if stored.info.arbiter and line.command == "validate":
         raise UsageError("A stack is fitted on its validation recordings too: use `test`.")
-    base = inference_settings(checkpoint, path)
+    base = stored.inference_settings()
     foreign = list(foreign_classes(base))
-    if foreign and not option_values(args, "-c", "--config"):
+    if foreign and not line.configs:
         raise UsageError(
             f"{path} names {listing(foreign)}, which is not part of this package and was not "
             "imported. If you trust it, also pass the run's config.yaml as --config."
         )
-    cli = Cli(command, __doc__, args, None if foreign else base)
-    if changes := differences(stored["settings"], cli.settings, _FIXED, _FREE):
+    experiment = parse_experiment(line, None if foreign else base)
+    if changes := differences(stored.info.settings, experiment.settings, _FIXED, _FREE):
         raise UsageError(f"{path} was trained on other input: {listing(changes, 4)}.")
-    before, now = dict(flatten(stored["settings"])), dict(flatten(cli.settings))
-    if before["data.source"] != now["data.source"]:
-        for key in ("data.label_map", "data.label_column", "data.mains", "data.recipe.unit"):
-            inherited = any(
-                k.startswith(key) and v is not None and now.get(k) == v for k, v in before.items()
+    _refuse_inherited(line, dict(flatten(stored.info.settings)), dict(flatten(experiment.settings)))
+    parts = experiment.build()
+    stored.load_into(parts.model)
+    return _Restored(experiment, parts, stored, stored.warn(parts.model))
+
+
+def _refuse_inherited(line: CommandLine, before: dict[str, Any], now: dict[str, Any]) -> None:
+    """Refuse settings that described the training source, and have passed on to another."""
+    if before["data.source"] == now["data.source"]:
+        return
+    kept = [name for name, value in before.items() if value is not None and now.get(name) == value]
+    for key in _OF_ONE_SOURCE:
+        if any(name.startswith(key) for name in kept) and not line.sets(key):
+            raise UsageError(
+                f"The run's {key} describes the source that it was trained on. For this one, "
+                f"give --{key} again, or --{key} null."
             )
-            if inherited and not is_given(args, key):
-                raise UsageError(
-                    f"The run's {key} describes the source that it was trained on. For this one, "
-                    f"give --{key} again, or --{key} null."
-                )
-    cli.build()
-    load_weights(cli.model, checkpoint, path)
-    return cli, stored, weight_warnings(cli.model, checkpoint, path)
 
 
-def _select(cli: Cli, trainer: Trainer, command: str, stored: Mapping[str, Any]) -> str:
+def _select_recordings(command: str, restored: _Restored, trainer: Trainer) -> str:
     """Load the data, choose the recordings that the command is for, and name the protocol."""
-    data = cli.datamodule
+    data, trained = restored.parts.data, restored.stored.info
     data.load(trainer.global_rank, trainer.world_size, labelled=command != "predict")
-    own_corpus = data.identity() == stored["corpus"]
+    own_corpus = data.identity() == trained.corpus
     if command == "predict":
         data.predict_all()
     elif own_corpus:
         data.divide()
     else:
         data.test_on_all()
-    if command == "test" and not (own_corpus and stored["about"]["protocol"] in LEAKING):
-        leaks.refuse_seen(data.catalogue, stored["seen"])
+    leaks_on_purpose = own_corpus and trained.run.protocol in LEAKING
+    if command == "test" and not leaks_on_purpose:
+        leaks.refuse_seen(data.catalogue, trained.seen)
     if command == "validate":
-        if data.identity("split", "fingerprint") != stored["division"]:
+        if division_of(data) != trained.division:
             raise UsageError(
                 "This is not the corpus and split of the model's training: use `test`."
             )
         if data.side("val").empty:
             raise UsageError("The run has no validation set.")
     return data.split.protocol if own_corpus else "other_corpus"
+
+
+def _describe(command: str, first: _Restored, ensemble: Ensemble, protocol: str) -> RunInfo:
+    info = describe_run(command, first.experiment.name, first.parts)
+    inherited = list(dict.fromkeys(ensemble.warnings + first.warnings))
+    if protocol != "other_corpus":
+        inherited = [each for each in inherited if each not in info.warnings]
+    info = replace(
+        info,
+        trained_on=first.stored.info.run,
+        protocol=protocol,
+        leaks=protocol in LEAKING,
+        models=len(ensemble.files),
+        warnings=info.warnings + [f"Of the trained run: {each}" for each in inherited],
+    )
+    if stacking := _stacking(first):
+        meta_model = stacking.meta_model
+        return replace(info, model=f"{info.model} + {meta_model}", per_window=meta_model == "none")
+    return info
+
+
+def _stacking(restored: _Restored) -> Stacking | None:
+    state = restored.stored.info.arbiter
+    return Stacking(**state["settings"]) if state else None
+
+
+def _predict_with_all(
+    line: CommandLine, first: _Restored, ensemble: Ensemble, trainer: Trainer
+) -> Scored:
+    """The predictions of all the run's models as one table, after a stack's later stages."""
+    side = _SIDES[line.command]
+    table, figures = _predict(first, trainer, side)
+    stacking = _stacking(first)
+    if stacking or len(ensemble.files) > 1:
+        figures.pop(f"{side}/loss", None)  # It is that of the first network alone.
+    if len(ensemble.files) > 1:
+        tables = [table]
+        for file in ensemble.files[1:]:
+            restored = _restore(line, file)
+            _select_recordings(line.command, restored, trainer)
+            tables.append(_predict(restored, trainer, side).table)
+        table = ensemble.combine_corpus(first.parts.model.task.scorer, tables)
+    if stacking and stacking.session:
+        table = by_session(table, stacking.session)
+    return Scored(table, figures)
+
+
+def _predict(restored: _Restored, trainer: Trainer, side: str) -> Scored:
+    """One checkpoint's predictions, after its second stage if it has one."""
+    parts, stored = restored.parts, restored.stored
+    table, figures = score_side(trainer, parts, stored, side)
+    if stored.info.arbiter:
+        model = parts.model.to(trainer.strategy.root_device).eval()
+        table = arbitrate(LoadedModel(model, parts.data, stored.info), table)
+    return Scored(table, figures)

@@ -1,66 +1,64 @@
 """From a predictions table to a finished run: scores, report, W&B and the terminal."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 
 from eeg_data.reading.tables import write_csv
+from eeg_metrics.base import Scorer
 from eeg_metrics.breakdown import breakdown
-from eeg_metrics.scorers import SCORERS
-from eeg_runner.reports.run import Scores, write_run_report
+from eeg_runner.reports.run import Outcome, write_run_report
+from eeg_runner.reports.scores import Scores
 from eeg_runner.reports.text import print_table
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.predictions import write_predictions
+from eeg_runner.runs.predictions import rows_of, write_predictions
 from eeg_runner.runs.tracking import Tracker
+from eeg_runner.tasks.views import view_of
 
 
-def summarise(table: pd.DataFrame, task: str) -> dict[str, float]:
+def summarise(table: pd.DataFrame, scorer: Scorer) -> dict[str, float]:
     """Scores with intervals for each scored side of the split, as `side/score`."""
-    parts = dict(list(table[table["split"].isin(("val", "test"))].groupby("split")))
+    parts = {side: rows_of(table, side) for side in ("test", "val")}
     # Each source's test set apart too, as for TUAB joined with its expansion.
-    if "test" in parts and table["source"].nunique() > 1:
-        parts |= {f"test/source/{name}": rows for name, rows in parts["test"].groupby("source")}
-    return {
-        f"{part}/{name}": value
-        for part, rows in parts.items()
-        for name, value in SCORERS[task].summary(rows).items()
-    }
+    if table["source"].nunique() > 1:
+        for source, rows in parts["test"].groupby("source"):
+            parts[f"test/source/{source}"] = rows
+    metrics: dict[str, float] = {}
+    for prefix, rows in parts.items():
+        if len(rows):
+            metrics |= {f"{prefix}/{name}": value for name, value in scorer.summary(rows).items()}
+    return metrics
 
 
-def conclude(
-    run: RunFolder,
-    tracker: Tracker,
-    catalogue: pd.DataFrame,
-    table: pd.DataFrame,
-    metrics: Mapping[str, float],
-    history: Sequence[Mapping[str, Any]] = (),
-    quiet: bool = False,
-    plots: Mapping[str, bytes] | None = None,
-) -> None:
+def conclude(run: RunFolder, tracker: Tracker, outcome: Outcome, quiet: bool = False) -> None:
     """Store and show a run's results, and mark it as finished."""
-    write_predictions(run.predictions, table)
-    scores = Scores.of(run.about(), metrics)
+    info = run.info()
+    write_predictions(run.predictions, outcome.table)
+    scores = Scores.of(info, outcome.metrics)
     groups = pd.DataFrame()
     if scores and not quiet:  # A study's single runs are too small to divide further.
-        groups = breakdown(SCORERS[run.about()["task"]], table[table["split"] == scores.side])
+        groups = breakdown(info.scorer, rows_of(outcome.table, scores.side))
     if len(groups):
         write_csv(run.breakdown, groups)
-    pictures = write_run_report(run, scores, catalogue, table, history, groups, plots or {})
-    tracker.log_warnings(run.about().get("warnings", []))
-    tracker.log_results(metrics, pictures)
-    run.finish(metrics)
+    pictures = write_run_report(run, outcome, scores, groups, view_of(info.scorer))
+    tracker.log_warnings(info.warnings)
+    tracker.log_results(outcome.metrics, pictures)
+    run.finish(outcome.metrics)
     if not quiet:
-        show(run, metrics)
+        show(run, outcome.metrics)
     elif scores:
-        print(f"{run.path.name}: {scores.side} {scores.rows[0][0]} {scores.rows[0][1]}", flush=True)
+        title, value, *_ = scores.rows[0]
+        print(f"{run.path.name}: {scores.side} {title} {value}", flush=True)
 
 
 def show(run: RunFolder, metrics: Mapping[str, float]) -> None:
     """Print a finished run's scores, and where its files are."""
-    if scores := Scores.of(run.about() | {"warnings": run.warnings()}, metrics):
+    info = run.info_with_warnings()
+    if scores := Scores.of(info, metrics):
         print(f"\n{scores.caption}")
         print_table(scores.header, scores.rows)
+        if by_class := view_of(info.scorer).class_scores(metrics, scores.side):
+            print_table(by_class[0], by_class[1:])
         for remark in scores.remarks:
             print(remark)
     print(f"Run folder: {run.path}\nReport:     {run.report}")

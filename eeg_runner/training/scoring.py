@@ -1,17 +1,22 @@
-"""Making sure that the weights which are scored are those of the stored checkpoint."""
+"""Scoring one side of the split, with the weights of a stored checkpoint and no others."""
 
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import pandas as pd
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import WeightAveraging
 
 from eeg_runner.errors import UsageError
-from eeg_runner.runs.checkpoints import read_checkpoint
+from eeg_runner.runs.checkpoints import StoredModel
+from eeg_runner.runs.predictions import with_catalogue
+from eeg_runner.settings.experiment import Parts
+from eeg_runner.tasks.views import view_of
+from eeg_runner.training.trainer import trainer_errors
 
 
 def _digest(model: LightningModule) -> bytes:
@@ -26,7 +31,8 @@ class _CheckWeights(Callback):
     """Looks at the first batch, by when Lightning and all other callbacks have had their turn."""
 
     def __init__(self, expected: bytes, checkpoint: Path) -> None:
-        self._expected, self._checkpoint = expected, checkpoint
+        self._expected = expected
+        self._checkpoint = checkpoint
 
     def on_validation_batch_start(
         self,
@@ -47,14 +53,40 @@ class _CheckWeights(Callback):
 
 
 @contextmanager
-def stored_weights(trainer: Any, model: LightningModule, checkpoint: Path) -> Iterator[None]:
-    """Give the model this file's weights, and let the trainer score no others within the block."""
-    model.load_state_dict(read_checkpoint(checkpoint)["state_dict"])
+def _stored_weights(trainer: Any, model: LightningModule, stored: StoredModel) -> Iterator[None]:
+    """Give the model these weights, and let the trainer score no others within the block."""
+    model.load_state_dict(stored.weights)
     callbacks = trainer.callbacks
     # The checkpoint holds its epoch's average already. The callback would swap in the last one's.
     kept = [each for each in callbacks if not isinstance(each, WeightAveraging)]
-    trainer.callbacks = [*kept, _CheckWeights(_digest(model), checkpoint)]
+    trainer.callbacks = [*kept, _CheckWeights(_digest(model), stored.path)]
     try:
         yield
     finally:
         trainer.callbacks = callbacks
+
+
+class Scored(NamedTuple):
+    """Predictions, and the figures that only the trainer knows, such as the loss."""
+
+    table: pd.DataFrame
+    figures: dict[str, float]
+
+
+def score_side(trainer: Trainer, parts: Parts, stored: StoredModel, side: str) -> Scored:
+    """A checkpoint's predictions for `val`, `test` or `predict`."""
+    model, data = parts.model, parts.data
+    model.predictions = pd.DataFrame()
+    evaluate = trainer.validate if side == "val" else trainer.test
+    with trainer_errors(), _stored_weights(trainer, model, stored):
+        evaluate(model, datamodule=data, verbose=False)
+    if model.predictions.empty:
+        raise UsageError(f"Nothing of the {side} set was scored: a --trainer.limit_* option is 0.")
+    table = view_of(model.task.scorer).with_columns(model.predictions, data)
+    table = with_catalogue(table, data.catalogue)
+    if side == "predict":
+        return Scored(table, {})
+    figures = {f"{side}/loss": model.scores["loss"]}
+    if left_out := data.n_windows(side) - int(table["window_onsets"].map(len).sum()):
+        figures[f"{side}/n_windows_not_scored"] = left_out
+    return Scored(table, figures)

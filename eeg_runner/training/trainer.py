@@ -1,10 +1,18 @@
 """Where Lightning's Trainer must behave otherwise than it does by default, and why."""
 
+import linecache
 import os
+import re
 import signal
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.plugins import LayerSync
 from lightning.pytorch.plugins.environments import (
     ClusterEnvironment,
@@ -13,11 +21,19 @@ from lightning.pytorch.plugins.environments import (
 )
 from lightning.pytorch.trainer.connectors.checkpoint_connector import _CheckpointConnector
 from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnector
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from rich.console import Console
 
 from eeg_models.layers.sync_batch_norm import SyncBatchNorms
 from eeg_runner.errors import UsageError
 from eeg_runner.settings import slurm
+from eeg_runner.settings.complaints import settings_errors
 from eeg_runner.training.signals import Terminated
+
+_DEATHS = {
+    "DataLoader worker.*(killed|exited)": "A loader's worker",
+    "Connection (closed|reset) by peer|remote process exited": "Another rank",
+}
 
 
 class _NoSignalHandlers(_SignalConnector):
@@ -45,9 +61,46 @@ class _PassOnTermination(Callback):
             trainer.strategy.launcher.kill(signal.SIGTERM)
 
 
-def with_own_plugins(given: Any, sync_batchnorm: bool) -> list[Any]:
+def build_trainer(options: Mapping[str, Any], folder: Path) -> Trainer:
+    """The Trainer with the user's options, for a run in this folder. It writes no checkpoints."""
+    loggers = [] if isinstance(options["logger"], bool) else _as_list(options["logger"])
+    if any(isinstance(each, WandbLogger) for each in loggers):
+        raise UsageError("W&B is already set up: give its settings under `wandb`, not `trainer`.")
+    callbacks = _as_list(options["callbacks"])
+    progress_bar = options["enable_progress_bar"]
+    own = {
+        "logger": loggers or False,
+        "plugins": _with_own_plugins(options["plugins"], options["sync_batchnorm"]),
+        "callbacks": [_PassOnTermination(), *callbacks],
+        "default_root_dir": options["default_root_dir"] or folder,
+        # Or Lightning would add a ModelCheckpoint. It refuses False beside the user's own.
+        "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
+        "enable_progress_bar": Console().is_terminal if progress_bar is None else progress_bar,
+    }
+    with settings_errors():
+        trainer = Trainer(**{**options, **own})
+    trainer._signal_connector = _NoSignalHandlers(trainer)
+    trainer._checkpoint_connector = _NoRequeueCheckpoint(trainer)
+    _check(trainer)
+    return trainer
+
+
+def add_callbacks(trainer: Any, callbacks: Sequence[Callback]) -> None:
+    """Add callbacks after the user's, and keep those that write checkpoints last."""
+    added = [*trainer.callbacks, *callbacks]
+    trainer.callbacks = sorted(added, key=lambda each: isinstance(each, Checkpoint))
+
+
+def _as_list(given: Any) -> list[Any]:
+    """A Trainer's argument that may be null, one object or several."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _with_own_plugins(given: Any, sync_batchnorm: bool) -> list[Any]:
     """The user's `trainer.plugins`, and ours for whatever those leave open."""
-    plugins = list(given) if isinstance(given, list) else [given] if given else []
+    plugins = _as_list(given)
     # Torch's conversion drops the activation that timm keeps inside its norms.
     if sync_batchnorm and not any(isinstance(each, LayerSync) for each in plugins):
         plugins.append(SyncBatchNorms())
@@ -65,14 +118,7 @@ def _started_by_slurm() -> bool:
     return "SLURM_NTASKS" in os.environ and not TorchElasticEnvironment.detect()
 
 
-def take_charge(trainer: Trainer) -> None:
-    """Leave signals and resuming to this package."""
-    trainer._signal_connector = _NoSignalHandlers(trainer)
-    trainer._checkpoint_connector = _NoRequeueCheckpoint(trainer)
-    trainer.callbacks.insert(0, _PassOnTermination())  # type: ignore[attr-defined]
-
-
-def check_trainer(trainer: Trainer) -> None:
+def _check(trainer: Trainer) -> None:
     """Refuse a trainer that would lose results, leave devices idle or wait for ever."""
     if trainer.precision not in ("32-true", "16-mixed", "bf16-mixed"):
         raise UsageError(
@@ -90,3 +136,27 @@ def check_trainer(trainer: Trainer) -> None:
             f"trainer.devices is {ranks}. Start one task for each device with srun, as "
             "train.sbatch does. Tasks that train apart need `srun --job-name interactive`."
         )
+
+
+@contextmanager
+def trainer_errors() -> Iterator[None]:
+    """Report a process that has died, and the trainer's settings that Lightning refuses."""
+    try:
+        yield
+    except (ValueError, RuntimeError, MisconfigurationException) as error:
+        for pattern, who in _DEATHS.items():
+            if re.search(pattern, str(error)):
+                raise ChildProcessError(
+                    f"{who} has died, perhaps for lack of memory. Checkpoints are kept: run the "
+                    "command again with the same --run_dir to resume."
+                ) from None
+        if _raised_by_lightning(error):
+            raise UsageError(f"In the trainer's settings: {str(error)[:500]}") from None
+        raise
+
+
+def _raised_by_lightning(error: Exception) -> bool:
+    """Whether a `raise` in Lightning's own code made this error, which is then about settings."""
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    statement = linecache.getline(frame.f_code.co_filename, line).strip()
+    return statement.startswith("raise") and frame.f_globals["__name__"].startswith("lightning.")

@@ -8,18 +8,17 @@ from lightning.pytorch.utilities import move_data_to_device
 
 from eeg_data.datamodules.windows import Windows
 from eeg_models.classical.base import ClassicalModel
-from eeg_runner.settings.parser import Cli
 from tests.devices.experiments import EXPERIMENTS, small_experiment
 from tests.devices.fake_cuda import backward, fake_cuda, move_model
+from tests.helpers import parsed
 
 PRECISIONS = {"32": torch.float32, "16-mixed": torch.float16, "bf16-mixed": torch.bfloat16}
 
 
 def built(name, request):
-    cli = Cli("fit", None, [*small_experiment(name, request), "--data.batch_size=2"])
-    cli.build()
-    cli.datamodule.setup("fit")
-    return cli.model, cli.datamodule
+    parts = parsed(*small_experiment(name, request), "--data.batch_size=2").build()
+    parts.data.setup("fit")
+    return parts.model, parts.data
 
 
 def first_batch(loader):

@@ -23,14 +23,13 @@ from eeg_data.reading.channels import ELECTRODES_19
 from eeg_metrics.scorers import SCORERS
 from eeg_models.stacking.arbiter import Stacking
 from eeg_runner.main import COMMANDS, main
-from eeg_runner.runs.checkpoints import CHECKPOINT_FORMAT
-from eeg_runner.runs.folder import RUN_FORMAT
 from eeg_runner.runs.predictions import SCHEMA
-from eeg_runner.settings.parser import Cli
+from eeg_runner.runs.records import CHECKPOINT_FORMAT, RUN_FORMAT
+from eeg_runner.settings.changes import flatten
 from eeg_runner.settings.pretraining import Pretraining
-from eeg_runner.settings.yaml_files import flatten, shipped
+from eeg_runner.settings.yaml_files import shipped
 from eeg_runner.studies.search import Search
-from tests.helpers import run_eeg, write_edf
+from tests.helpers import parsed, run_eeg, write_edf
 
 HERE = Path(__file__).parent
 FRAMES = ("--data.min_frames=2", "--data.split.protocol=holdout")
@@ -90,7 +89,7 @@ def interface():
         for package in (eeg_data, eeg_metrics, eeg_models, eeg_runner)
         for name in package.__all__
     }
-    settings = Cli("fit", None, ["--config=quickstart"]).settings
+    settings = parsed("--config=quickstart").settings
     own = {
         key: value
         for key, value in settings.items()
@@ -98,6 +97,7 @@ def interface():
     }
     return found | {
         "eeg_runner.Screener": ["score"],
+        "eeg_runner.Run": ["folder", "metrics", "predictions"],
         **{f"eeg {command}": _flags(command) for command in COMMANDS},
         "keys": [key for key, _ in flatten(own)],
         **{

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from eeg_metrics.scorers import SCORERS
-from eeg_runner.runs.checkpoints import CHECKPOINT_FORMAT
-from eeg_runner.runs.folder import RUN_FORMAT, RunFolder
+from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions
+from eeg_runner.runs.records import CHECKPOINT_FORMAT, RUN_FORMAT
 from tests.released.record import HERE, interface, outputs, write_probe
 
 RUNS = sorted(file.parent for file in HERE.glob("run-*/*/run.json"))
@@ -33,7 +32,7 @@ def test_a_stored_run_opens_and_screens_to_the_same_numbers(path, tmp_path):
     expected = json.loads((path.parent / "expected.json").read_text())[path.name]
     assert outputs(path, write_probe(tmp_path / "probe.edf")) == pytest.approx(expected, abs=2e-4)
     run, table = RunFolder(path), read_predictions(path / "predictions.parquet")
-    scores = SCORERS[run.about()["task"]].score(table[table["split"] == "test"])
+    scores = run.info().scorer.score(table[table["split"] == "test"])
     stored = {
         name: run.metrics()[f"test/{name}"] for name in scores if f"test/{name}" in run.metrics()
     }

@@ -151,10 +151,10 @@ def test_the_runs_warnings_reach_wandb(eeg, trained, monkeypatch):
     sent = []
 
     def tracker(tracking, folder, about):
-        sent.append(about["warnings"])
+        sent.append(about.warnings)
         return Tracker(tracking, folder, about)
 
-    monkeypatch.setattr("eeg_runner.commands.compare.Tracker", tracker)
+    monkeypatch.setattr("eeg_runner.studies.comparison_page.Tracker", tracker)
     assert "a, b: Beware." in eeg("compare", "a", "b").out
     assert sent == [["a, b: Beware."]]
 

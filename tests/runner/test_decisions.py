@@ -9,9 +9,9 @@ from sklearn.metrics import brier_score_loss, recall_score
 
 from eeg_metrics.outputs import Outputs
 from eeg_models import VoteDistribution
-from eeg_runner.runs.folder import RunFolder
-from eeg_runner.training.decisions import Decision
-from tests.helpers import TINY, label_table, metrics_of, predictions_of
+from eeg_runner.settings.groups import Decision
+from eeg_runner.training.decisions import fit_decision
+from tests.helpers import TINY, about_of, label_table, metrics_of, predictions_of
 
 
 def test_temperature_and_threshold_come_from_validation_and_go_with_the_model(eeg, tmp_path):
@@ -23,7 +23,7 @@ def test_temperature_and_threshold_come_from_validation_and_go_with_the_model(ee
     decision = ("--decision.threshold=sensitivity", "--decision.sensitivity=0.8")
     eeg("fit", *TINY, *decision, "--data.source=labels.csv", "--run_dir=run")
     about, val, test = (
-        RunFolder(Path("run")).about(),
+        about_of("run"),
         predictions_of("run", "val"),
         predictions_of("run"),
     )
@@ -69,7 +69,7 @@ def test_votes_are_calibrated_on_the_rows_that_choose_the_epoch():
 
     def temperature(monitor, table=table):
         task.forget_decisions()
-        Decision().fit(task, table, monitor)
+        fit_decision(Decision(), task, table, monitor)
         return task.temperature
 
     assert temperature("val/kl_many_votes") == pytest.approx(1, abs=0.06)

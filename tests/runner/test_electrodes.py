@@ -95,7 +95,7 @@ def test_the_papers_protocols_are_marked_as_leaking(eeg, events_corpus):
     assert "This protocol leaks" in eeg("compare", "sound", "random").out
     case = ("--data.split.protocol=leave_one_case_out", "--run_dir=case")
     assert "This protocol leaks" in eeg("fit", *options, *case).out
-    assert len(predictions_of("case")) == 1 and RunFolder(Path("case")).about()["leaks"]
+    assert len(predictions_of("case")) == 1 and RunFolder(Path("case")).info().leaks
     eeg("predict", "--ckpt_path=sound", "--data.source", events_corpus / "edf", "--run_dir=new")
     assert predictions_of("new", "predict")["electrode_logits"].map(len).eq(30 * 16).all()
 

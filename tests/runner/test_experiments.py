@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 import torch
 
-from eeg_runner.settings.parser import Cli
-from eeg_runner.settings.yaml_files import flatten, read_yaml, shipped
-from tests.helpers import ROOT, metrics_of, predictions_of, read_wandb, shrunk
+from eeg_runner.settings.changes import flatten
+from eeg_runner.settings.yaml_files import read_yaml, shipped
+from tests.helpers import ROOT, metrics_of, parsed, predictions_of, read_wandb, shrunk
 
 
 def named(key):
@@ -58,11 +58,12 @@ def overlaid(name, request):
 
 @pytest.mark.parametrize("name", RESIZING)
 def test_every_overlay_of_sizes_applies_and_gives_gradients(request, name):
-    cli = Cli("fit", None, list(map(str, overlaid(name, request))))
-    cli.build()
-    cli.model(torch.randn(2, cli.datamodule.n_chans, cli.datamodule.n_times)).sum().backward()
-    assert all(weight.grad.isfinite().all() for weight in cli.model.parameters())
-    assert dict(flatten(read_yaml(shipped()[name]))).items() <= dict(flatten(cli.settings)).items()
+    experiment = parsed(*overlaid(name, request))
+    parts = experiment.build()
+    parts.model(torch.randn(2, parts.data.n_chans, parts.data.n_times)).sum().backward()
+    assert all(weight.grad.isfinite().all() for weight in parts.model.parameters())
+    settings = dict(flatten(experiment.settings))
+    assert dict(flatten(read_yaml(shipped()[name]))).items() <= settings.items()
 
 
 @pytest.mark.parametrize("name", sorted(set(OVERLAYS) - set(RESIZING)))

@@ -10,7 +10,7 @@ from eeg_data.simulate.waves import Waves
 from eeg_models import EEGNet
 from eeg_models.explain import amplitude_gradients
 from eeg_runner import load_run
-from eeg_runner.runs.ensembles import Ensemble
+from eeg_runner.inference.ensembles import Ensemble
 from tests.helpers import TINY, noise, read_wandb, write_edf
 
 ON_FRAMES = ("--data.min_frames=2", "--data.split.folds=3")

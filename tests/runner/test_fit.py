@@ -9,9 +9,9 @@ import torch
 import yaml
 from sklearn.metrics import roc_auc_score
 
-from eeg_runner.settings.parser import Cli
-from eeg_runner.settings.yaml_files import flatten, shipped
-from tests.helpers import TINY, label_table, metrics_of, predictions_of, read_wandb
+from eeg_runner.settings.changes import flatten
+from eeg_runner.settings.yaml_files import shipped
+from tests.helpers import TINY, label_table, metrics_of, parsed, predictions_of, read_wandb
 
 
 def test_the_run_folder_is_whole_and_its_scores_follow_from_its_predictions(trained):
@@ -209,9 +209,9 @@ def test_scores_on_part_of_the_test_set_say_so(eeg, corpus):
 )
 def test_null_on_the_command_line_switches_one_setting_off(key):
     given = ["--config=quickstart", "--data.recipe.unit=mV", "--data.split.train_size=9"]
-    expected = dict(flatten(Cli("fit", None, given).settings)) | {f"data.{key}": None}
+    expected = dict(flatten(parsed(*given).settings)) | {f"data.{key}": None}
     for words in ([f"--data.{key}", "null"], [f"--data.init_args.{key}=null"]):
-        assert dict(flatten(Cli("fit", None, given + words).settings)) == expected
+        assert dict(flatten(parsed(*given, *words).settings)) == expected
 
 
 @pytest.mark.parametrize(

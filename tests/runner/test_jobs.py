@@ -11,8 +11,8 @@ from eeg_data import DataWarning
 from eeg_runner import load_run
 from eeg_runner.runs.checkpoints import KEY, amend_checkpoint, read_checkpoint
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.settings.parser import Cli
-from tests.helpers import ROOT, TINY, about_of, metrics_of, predictions_of, shrunk
+from eeg_runner.training.trainer import build_trainer
+from tests.helpers import ROOT, TINY, about_of, metrics_of, parsed, predictions_of, shrunk
 from tests.processes import run_process, run_ranks
 
 SIGNALLED = (*TINY, "--data.batch_size=16", "--trainer.callbacks+=tests.faults.Signal")
@@ -174,9 +174,9 @@ def test_an_overlay_never_names_a_run(eeg, trained):
         configs = ("--config", overlay, "--config", "pathology/deep4net")
         if "ablations" in overlay:
             configs = (*configs[2:], *configs[:2])
-        assert Cli("fit", None, configs).settings["name"] == "pathology/deep4net"
+        assert parsed(*configs).name == "pathology/deep4net"
     by_option = ("--config=cluster/multi_gpu", "--model=eeg_models.EEGNet")
-    assert Cli("fit", None, by_option).settings["name"] == "run"
+    assert parsed(*by_option).name == "run"
     eeg("fit", "--config=mine.yaml", "--ckpt_path", trained, "--run_dir=longer")
     assert (about_of("longer")["name"], about_of("longer")["epochs"]) == ("quickstart", 3)
 
@@ -185,19 +185,20 @@ def test_the_trainer_keeps_activations_and_older_checkpoints_are_flagged(eeg, hm
     options = ["--config=hms/efficientnet_b0", *shrunk("hms/efficientnet_b0")]
     options += ["--model.backbone=test_efficientnet", f"--data.source={hms_corpus}"]
     options += ["--trainer.sync_batchnorm=true"]
-    cli = Cli("fit", None, [*options, "--trainer.strategy=ddp"])
-    cli.build()
-    activations = sum(isinstance(layer, torch.nn.SiLU) for layer in cli.model.modules())
-    synchronised = cli.build_trainer(Path(), []).strategy._layer_sync.apply(cli.model)
+    parts = parsed(*options, "--trainer.strategy=ddp").build()
+    spectrograms = [torch.randn(2, 4, 40, 60) for _ in parts.model.inputs]
+    expected = parts.model.eval()(*spectrograms)
+    trainer = build_trainer(parts.trainer_options, Path())
+    synchronised = trainer.strategy._layer_sync.apply(parts.model)
     assert any(isinstance(layer, torch.nn.SyncBatchNorm) for layer in synchronised.modules())
-    assert sum(isinstance(layer, torch.nn.SiLU) for layer in synchronised.modules()) == activations
+    assert synchronised(*spectrograms).equal(expected)
 
     eeg("fit", *options, "--run_dir=run")
     best = Path("run/checkpoints/best.ckpt")
     stored = read_checkpoint(best)[KEY]
     stored["settings"]["trainer"] |= {"strategy": "ddp", "devices": 4}
     amend_checkpoint(best, **{KEY: stored})
-    assert not load_run("run")._trained.warnings
+    assert "Train it again" not in eeg("test", "--ckpt_path=run").out
     del stored["about"]["world_size"]
     amend_checkpoint(best, **{KEY: stored})
     with pytest.warns(DataWarning, match="Train it again"):

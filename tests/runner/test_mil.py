@@ -41,7 +41,7 @@ def test_pretraining_keeps_to_the_folds_patients(eeg, sites, monkeypatch):
     options = (*PRETRAINED, f"--data.source={sites}", "--run_dir=run")
     monkeypatch.setenv("WANDB_RUN_ID", "fromagent")
     eeg("fit", *options, "--optimizer.lr=1e-12")
-    assert RunFolder(Path("run")).about()["id"] == "fromagent"
+    assert RunFolder(Path("run")).info().id == "fromagent"
     assert Path("run/splits.csv").read_text() == Path("run/pretraining/splits.csv").read_text()
     assert predictions_of("run/pretraining").empty
     for row in predictions_of("run").itertuples():

@@ -15,6 +15,7 @@ from eeg_data.reading.channels import ELECTRODES_19
 from eeg_runner import load_run
 from eeg_runner.inference.screening_pages import write_index
 from eeg_runner.inference.trained import Trained
+from eeg_runner.tasks.result import Screened
 from tests.helpers import TINY, noise, patch, predictions_of, write_edf
 
 OWN_MODEL = """
@@ -149,15 +150,8 @@ def test_the_index_is_sorted_by_urgency(trained, tmp_path):
         "e": ("normal", 0.1),
         "a": ("abnormal", 0.9),
     }
-    rows = [
-        {"path": f"{name}.edf", "status": "ok", "decision": decision, "probability": p, "notes": ""}
-        for name, (decision, p) in found.items()
-    ]
-    write_index(
-        tmp_path / "index.html",
-        [*rows, {"path": "c.edf", "status": "unreadable"}],
-        Trained(trained),
-    )
+    rows = [Screened(f"{name}.edf", "ok", p, decision) for name, (decision, p) in found.items()]
+    write_index(tmp_path / "index.html", [*rows, Screened("c.edf", "unreadable")], Trained(trained))
     assert re.findall(r"(\w)\.edf", (tmp_path / "index.html").read_text()) == list("abcde")
 
 

@@ -1,12 +1,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import gmean
 
-from eeg_runner.inference.trained import Trained
-from tests.helpers import TINY, label_table, metrics_of, predictions_of
+from eeg_runner.inference.trained import LoadedModel
+from tests.helpers import TINY, about_of, label_table, metrics_of, predictions_of
 
 
 def patients(run, *sides):
@@ -64,7 +65,29 @@ def test_mistakes(eeg, first_stage):
 
 
 def test_features_are_made_with_each_sources_mains(trained):
-    rows = predictions_of(trained)[:1]
-    changes = [{"mains": {rows["source"][0]: 20}}, {"recipe": {"notch": 20}}, {}]
-    by_source, by_recipe, plain = (Trained(trained, changes=c).features(rows)[0] for c in changes)
-    assert (by_source == by_recipe).all() and (by_source != plain).any()
+    def features(changes):
+        network = LoadedModel.load(trained / "checkpoints/best.ckpt", [], changes)
+        network.data.load()
+        return network.features(network.data.recording_dataloader(0))
+
+    by_source = features({"mains": {predictions_of(trained)["source"][0]: 20}})
+    assert (by_source == features({"recipe": {"notch": 20}})).all()
+    assert (by_source != features({})).any()
+
+
+def test_held_out_outputs_come_from_the_last_epoch_whatever_the_run_monitors(eeg, corpus):
+    # One of the two would choose the first epoch.
+    for mode in ("min", "max"):
+        eeg("fit", *TINY, "--data.source", corpus, f"--checkpoint.mode={mode}", "--run_dir", mode)
+        eeg("stack", mode, "--folds=2")
+        inner = Path(mode).glob("out_of_fold-2/fold-*")
+        assert [about_of(run)["best_epoch"] for run in inner] == [2, 2]
+
+
+def test_a_split_that_has_moved_since_the_first_stage_is_refused(eeg, corpus, tmp_path):
+    table = pd.read_csv(label_table(corpus, tmp_path / "labels.csv"))
+    tested = pd.factorize(table["patient"])[0] % 4
+    table.assign(split=np.where(tested == 0, "test", "train")).to_csv("labels.csv", index=False)
+    eeg("fit", *TINY, "--data.source=labels.csv", "--run_dir=run")
+    table.assign(split=np.where(tested == 1, "test", "train")).to_csv("labels.csv", index=False)
+    assert "and with it the split" in eeg("stack", "run", "--folds=2", code=2).err

@@ -3,17 +3,20 @@ import signal
 import sys
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 
 import pytest
 import wandb
 
 from eeg_data import DataWarning
-from eeg_runner.runs.tracking import Tracker, Tracking
+from eeg_runner.runs.records import RunInfo
+from eeg_runner.runs.tracking import Tracker
+from eeg_runner.settings.groups import Tracking
 from tests.helpers import read_wandb
 from tests.processes import FORKS
 from tests.wandb_server import EVENTS, SUMMARY, wandb_server
 
-ABOUT = {"id": "abc", "kind": "fit", "name": "x", "simulated": True}
+ABOUT = RunInfo(id="abc", kind="fit", name="x", simulated=True)
 
 
 def test_a_login_means_online_and_an_unreachable_server_offline(tmp_path, monkeypatch):
@@ -40,7 +43,7 @@ class Preempted(SystemExit):
 
 
 def offline(folder, settings=None, **about):
-    return Tracker(Tracking("offline"), folder, ABOUT | about).running(settings or {})
+    return Tracker(Tracking("offline"), folder, replace(ABOUT, **about)).running(settings or {})
 
 
 def parts(folder):

@@ -1,0 +1,34 @@
+"""Train on every fold and seed, and pool the predictions for the patients that each held out."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from eeg_data.splits import Protocol
+from eeg_runner.commands.options import study_parser
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.studies.crossval import crossval
+from eeg_runner.studies.folds import Design
+
+
+def parse_design(command: str, args: Sequence[str]) -> tuple[CommandLine, Design]:
+    """The options that `fit` takes too, and those of the cross-validation alone."""
+    parser = study_parser(command, __doc__)
+    parser.add_argument("--folds", type=int, help="where the protocol leaves their number open (5)")
+    parser.add_argument(
+        "--protocol",
+        choices=get_args(Protocol),
+        help="kfold unless the YAML names another; holdout repeats seeds on the official split",
+    )
+    parser.add_argument("--seeds", type=int, help="trainings of each fold, seeded in a row (1)")
+    parser.add_argument("--repeats", type=int, help="how often to divide into folds anew (1)")
+    parser.add_argument(
+        "--search", metavar="YAML", help="tune within each fold's training data, as `eeg tune` does"
+    )
+    parser.add_argument("--trials", type=int, help="for each fold's --search")
+    options, rest = parser.parse_known_args(args)
+    return CommandLine(command, rest, __doc__), Design(**vars(options))
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `crossval`."""
+    crossval(*parse_design(command, args))

@@ -1,0 +1,18 @@
+"""Score a finished run again from its stored weights, with a new temperature and threshold."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from eeg_runner.commands.options import Parser
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.studies.rescore import rescore
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `rescore`."""
+    parser = Parser(command, __doc__)
+    parser.usage = "eeg rescore RUN [--run_dir DIR] [any option of `eeg fit`, as --data.source]"
+    parser.add_argument("run", type=Path, help="a run of fit or crossval, which stays as it is")
+    parser.add_argument("--run_dir", type=Path, help="the new folder (RUN-rescored)")
+    options, rest = parser.parse_known_args(args)
+    rescore(RunFolder(options.run.resolve()), options.run_dir, rest)

@@ -1,0 +1,56 @@
+"""Apply a trained run to new recordings. Research software, not a medical device."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from eeg_data.reading.units import MICROVOLTS
+from eeg_runner.commands.options import Parser, add_run_options
+from eeg_runner.inference.screener import data_changes
+from eeg_runner.inference.screening_folder import FolderScreening, find_files
+from eeg_runner.inference.trained import Trained
+from eeg_runner.tasks.base import TaskView
+from eeg_runner.tasks.result import Screened
+
+
+def main(command: str, args: Sequence[str]) -> int:
+    """Run `screen`. It fails only if no recording at all could be scored."""
+    parser = Parser(command, __doc__)
+    add_run_options(parser)
+    add = parser.add_argument
+    add("files", type=Path, nargs="+", help="recordings, or folders to search for them")
+    add("--out", type=Path, default=Path("screened"), help="folder for the results (screened)")
+    add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
+    add("--unit", "--data.recipe.unit", choices=list(MICROVOLTS), help="where a header has none")
+    add("--notch", "--data.recipe.notch", type=float, help="their mains frequency, if another")
+    add(
+        "--interpolate",
+        "--data.recipe.interpolate",
+        type=int,
+        default=0,
+        help="the most missing electrodes to estimate from the others (0)",
+    )
+    options = parser.parse_args(args)
+
+    paths = find_files(options.files, options.out)
+    changes = data_changes(options.unit, options.notch, options.interpolate)
+    trained = Trained(options.run.expanduser(), options.device, options.allow, changes)
+    screening = FolderScreening(trained, options.run, options.out)
+    for earlier, now in screening.keep_earlier_lists():
+        print(f"The earlier {earlier} is now {now.name}.")
+    try:
+        for path in paths:
+            print(_line(screening.add(path), trained.task), flush=True)
+    finally:  # An interrupted folder keeps what was done.
+        screening.write_lists()
+    if trained.info.simulated:
+        print("The model was trained on simulated data, and says nothing about real recordings.")
+    scored = sum(row.scored for row in screening.rows)
+    print(f"Scored {scored} of {len(paths)} recordings: {screening.table}\nPage: {screening.index}")
+    return 0 if scored else 1
+
+
+def _line(row: Screened, task: TaskView) -> str:
+    if not row.scored:
+        return f"{row.path}: not scored: {row.status}"
+    notes = f" ({row.notes})" if row.notes else ""
+    return f"{row.path}: {task.summary(row)}{notes}"

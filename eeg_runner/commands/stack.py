@@ -1,0 +1,44 @@
+"""Fit a second stage: over one run's windows, or over the probabilities of several runs."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from eeg_models.stacking.arbiter import Stacking
+from eeg_runner.commands.options import (
+    Parser,
+    add_allow_option,
+    add_tracking_options,
+    tracking_from,
+)
+from eeg_runner.errors import UsageError
+from eeg_runner.runs.folder import RunFolder, default_run_dir
+from eeg_runner.settings.stacking import STACK_KEYS, read_stacking
+from eeg_runner.studies.meta import stack_runs
+from eeg_runner.studies.window_stack import stack_windows
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `stack`."""
+    parser = Parser(command, __doc__)
+    add = parser.add_argument
+    add("runs", type=Path, nargs="+", help="the first stage: runs of fit or crossval")
+    add("-c", "--config", help="a YAML, as in stacking/xgboost_raw")
+    add("--run_dir", type=Path, help="the stack's folder (runs/stack/<time>)")
+    add_allow_option(parser)
+    for key, default in asdict(Stacking()).items():
+        add(f"--{key}", help=f"({default})")
+    add_tracking_options(parser)
+    options = parser.parse_args(args)
+    parts = [RunFolder(path) for path in options.runs]
+    several = len(parts) > 1
+    config = options.config or ("mil/meta" if several else None)
+    given = {key: getattr(options, key) for key in STACK_KEYS}
+    settings = read_stacking(config, {key: text for key, text in given.items() if text is not None})
+    if several != (settings.meta_model == "logistic"):
+        raise UsageError("The meta-model `logistic` takes several runs, and the others take one.")
+    run = RunFolder(options.run_dir or default_run_dir(command))
+    if several:
+        stack_runs(run, parts, settings, tracking_from(options))
+    else:
+        stack_windows(run, parts[0], settings, tracking_from(options), options.allow)

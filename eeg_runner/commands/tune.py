@@ -1,0 +1,46 @@
+"""Search for the settings that score best on validation data. The test set is never scored."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from eeg_metrics.extras import import_extra
+from eeg_runner.commands.options import study_parser
+from eeg_runner.errors import UsageError
+from eeg_runner.runs.folder import RunFolder, with_own_config
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.yaml_files import find_config
+from eeg_runner.studies.search import Search
+from eeg_runner.studies.tuning import DEFAULT_WORKERS, search_file, tune
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `tune`."""
+    parser = study_parser(command, __doc__)
+    parser.add_argument(
+        "--search", metavar="YAML", help="the space and objectives, as in tuning/quickstart"
+    )
+    parser.add_argument("--trials", type=int, help="how many in all; raise it to extend a study")
+    parser.add_argument("--folds", type=int, help="validation folds for each trial")
+    parser.add_argument("--prune_below", type=float, help="the least that a first fold must score")
+    parser.add_argument("--finalists", type=int, help="the best trials to train again (0)")
+    parser.add_argument("--final_seeds", type=int, help="new seeds for each finalist (10)")
+    parser.add_argument(
+        "--workers", type=int, default=DEFAULT_WORKERS, help="jobs to submit with --slurm (4)"
+    )
+    options, rest = parser.parse_known_args(args)
+    import_extra("optuna", "tune")
+    line = with_own_config(CommandLine(command, rest, __doc__))
+    keys = ("trials", "folds", "prune_below", "finalists", "final_seeds")
+    overrides = {key: getattr(options, key) for key in keys}
+    search = Search.read(_search_yaml(options.search, line), **overrides)
+    tune(line, search, options.slurm, options.workers)
+
+
+def _search_yaml(given: str | None, line: CommandLine) -> Path:
+    """The file of `--search`, or else that of the study which is resumed."""
+    if given:
+        return find_config(given)
+    for folder in line.values("--run_dir"):
+        if (stored := search_file(RunFolder(Path(folder)))).exists():
+            return stored
+    raise UsageError("Say what to vary with --search, as in --search tuning/quickstart.")

@@ -1,0 +1,149 @@
+"""An experiment: all the settings of one training, checked, and the objects that they describe."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch import seed_everything
+
+from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.splits import Split
+from eeg_models import EEGModel, Task
+from eeg_models.bags import BagModel
+from eeg_models.base import OptimizerFactory, SchedulerFactory
+from eeg_runner.errors import UsageError
+from eeg_runner.settings.groups import Decision, Selection, Tracking
+from eeg_runner.settings.pretraining import Pretraining
+
+# For each kind of data, the class to give as `--task`.
+_TASK_CLASSES = {
+    "recording_label": "RecordingLabel",
+    "class_label": "RecordingLabel",
+    "vote_distribution": "VoteDistribution",
+    "electrode_labels": "ElectrodeLabels",
+}
+
+
+def is_one_process(trainer: Mapping[str, Any]) -> bool:
+    """Whether a Trainer with these settings runs in one process, without DDP."""
+    devices = trainer["devices"]
+    one_device = len(devices) == 1 if isinstance(devices, list) else devices in (1, "1")
+    return one_device and trainer["num_nodes"] == 1 and trainer["strategy"] == "auto"
+
+
+@dataclass(frozen=True)
+class Instances:
+    """The objects that the settings name, not yet connected."""
+
+    model: EEGModel
+    data: RecordingDataModule
+    task: Task
+    optimizer: OptimizerFactory
+    lr_scheduler: SchedulerFactory | None
+    trainer_options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A model that has its task, the data that fits it, and the arguments of their Trainer."""
+
+    model: EEGModel
+    data: RecordingDataModule
+    trainer_options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What `parse_experiment` makes of a command line.
+
+    Attributes:
+        settings: The whole configuration as plain values, as config.yaml stores it.
+        run_dir: The run folder, if one was given.
+        ckpt_path: The checkpoint or run to start from, if one was given.
+        quiet: Whether to print one line at the end, and no more.
+        instantiate: Makes new objects from the settings.
+    """
+
+    settings: dict[str, Any]
+    run_dir: Path | None
+    ckpt_path: Path | None
+    quiet: bool
+    instantiate: Callable[[], Instances] = field(repr=False)
+
+    @property
+    def name(self) -> str:
+        """The experiment's name, which its runs take."""
+        return self.settings["name"]
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the training, unless seeding is turned off."""
+        seed = self.settings["seed_everything"]
+        return None if seed is False else seed
+
+    @property
+    def seeds(self) -> int:
+        """How often a cross-validation trains each fold."""
+        return self.settings["seeds"]
+
+    @property
+    def score_test(self) -> bool:
+        """Whether training ends by scoring the test set."""
+        return self.settings["score_test"]
+
+    @property
+    def trainer(self) -> dict[str, Any]:
+        """The settings of Lightning's Trainer."""
+        return self.settings["trainer"]
+
+    @property
+    def data_options(self) -> dict[str, Any]:
+        """The settings of the DataModule."""
+        return self.settings["data"]["init_args"]
+
+    @property
+    def split(self) -> Split:
+        """How the recordings are divided."""
+        return Split(**self.data_options["split"])
+
+    @property
+    def selection(self) -> Selection:
+        """How the best epoch is chosen."""
+        return Selection(**self.settings["checkpoint"])
+
+    @property
+    def decision(self) -> Decision:
+        """How the temperature and the threshold are chosen."""
+        return Decision(**self.settings["decision"])
+
+    @property
+    def pretraining(self) -> Pretraining | None:
+        """The training of the encoder that comes first, if there is one."""
+        options = self.settings["pretrain"]
+        return Pretraining(**options) if options else None
+
+    @property
+    def tracking(self) -> Tracking:
+        """The settings of W&B, which `--trainer.logger false` turns off too."""
+        tracking = Tracking(**self.settings["wandb"])
+        if self.trainer["logger"] is False:
+            return replace(tracking, mode="disabled")
+        return tracking
+
+    def build(self) -> Parts:
+        """Make the DataModule and the model, with its seeded first weights. No file is read yet."""
+        if self.seed is not None:
+            seed_everything(self.seed, workers=True, verbose=False)
+        made = self.instantiate()
+        model, data = made.model, made.data
+        model.configure(made.task.with_classes(data.classes), made.optimizer, made.lr_scheduler)
+        data.request(model.inputs)
+        if self.pretraining and not isinstance(model, BagModel):
+            raise UsageError("`pretrain` is for the multiple-instance networks: set it to null.")
+        if model.task.scorer.name != data.task:
+            raise UsageError(
+                f"The task {type(model.task).__name__} does not fit the data of "
+                f"{type(data).__name__}, which takes --task {_TASK_CLASSES[data.task]}."
+            )
+        return Parts(model, data, made.trainer_options)

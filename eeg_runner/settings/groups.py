@@ -1,0 +1,79 @@
+"""The groups of settings that are no model, data or trainer."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from eeg_runner.errors import UsageError
+
+Mode = Literal["auto", "online", "offline", "disabled"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which epoch becomes best.ckpt.
+
+    Args:
+        monitor: A validation score, such as val/auroc. Null takes the last epoch.
+        mode: Whether lower or higher is better. Null means lower for a loss, and otherwise higher.
+    """
+
+    monitor: str | None = "val/loss"
+    mode: Literal["min", "max"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.monitor and not self.monitor.startswith("val/"):
+            raise UsageError(f"checkpoint.monitor is {self.monitor!r}, but must begin with val/.")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """How the best epoch's outputs become probabilities and decisions.
+
+    Args:
+        calibrate: Fit a temperature, if the validation set has five patients of each class.
+            With votes, it is fitted on the rows that `checkpoint.monitor` scores.
+        threshold: A probability; or `f2` for the best F2 on the validation set; or `sensitivity`
+            for the highest threshold that reaches the target there.
+        sensitivity: That target.
+    """
+
+    calibrate: bool = True
+    threshold: float | Literal["f2", "sensitivity"] = 0.5
+    sensitivity: float = 0.95
+
+    @property
+    def fits_threshold(self) -> bool:
+        """Whether the threshold comes from the validation set, and is not given as a number."""
+        return isinstance(self.threshold, str)
+
+    def __post_init__(self) -> None:
+        valid_threshold = isinstance(self.threshold, str) or 0 < self.threshold < 1
+        if not (valid_threshold and 0 < self.sensitivity <= 1):
+            raise UsageError(
+                "decision.threshold and decision.sensitivity must lie between 0 and 1."
+            )
+        if self.sensitivity != Decision.sensitivity and self.threshold != "sensitivity":
+            raise UsageError("decision.sensitivity needs --decision.threshold sensitivity.")
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Weights & Biases.
+
+    Args:
+        mode: `auto` follows $WANDB_MODE, or else is online if you are logged in and offline if not.
+        project: Null means $WANDB_PROJECT, or else clinical-eeg.
+        entity: The team or user. Null means your default.
+        group: Runs that belong together. Studies set it for their folds, seeds and trials.
+        name: The run's name. Null means the experiment's.
+        job_type: Null means the command. Studies set it to `fold` or `trial`.
+        tags: Added to those that every run gets.
+    """
+
+    mode: Mode = "auto"
+    project: str | None = None
+    entity: str | None = None
+    group: str | None = None
+    name: str | None = None
+    job_type: str | None = None
+    tags: list[str] = field(default_factory=list)

@@ -1,0 +1,182 @@
+"""What the runner asks of a task. The answers here are those for two classes."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.reading.tables import write_csv
+from eeg_metrics.base import Scorer
+from eeg_runner.reports import timelines
+from eeg_runner.reports.text import clock, number
+from eeg_runner.tasks.result import Result, Screened, Urgency
+
+
+class TaskView(ABC):
+    """A task outside training. Its loss and its scores are in `eeg_models` and `eeg_metrics`.
+
+    The parts of pages that only it has are the macros of `template`, which lies beside its module.
+
+    Attributes:
+        has_threshold: Whether a threshold decides, and not the likeliest class.
+        stackable: Whether a recording has one probability that a second stage can replace.
+        has_saliency: Whether `explain` shows single examples, and not gradients by band.
+        stretches_title: What a screening report calls the stretches that it shows.
+        index_order: The sentence that says how a folder's recordings are ordered.
+        decision_rule: For a run's report, how a decision is made if no threshold makes it.
+    """
+
+    has_threshold = True
+    stackable = False
+    has_saliency = False
+    stretches_title = "The most suspicious stretches"
+    index_order = (
+        "Findings come first, the likeliest on top. Then come the recordings without a result, "
+        "which need a reader as much."
+    )
+    decision_rule = ""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self.scorer = scorer
+        self.template = f"tasks/{scorer.name}.html"
+
+    @property
+    def positive(self) -> str:
+        """The class whose probability a result gives."""
+        return self.scorer.classes[1]
+
+    @property
+    def class_names(self) -> list[str]:
+        """The classes as decisions and catalogues spell them."""
+        return list(self.scorer.classes)
+
+    # The predictions table
+
+    def with_columns(self, table: pd.DataFrame, data: RecordingDataModule) -> pd.DataFrame:
+        """The model's predictions with the columns that only the DataModule knows."""
+        return table.assign(window_seconds=data.scored_seconds)
+
+    def as_catalogue(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The catalogue of a run that was made from other runs' predictions, and read no file."""
+        return table.assign(reason=None, notes="", fold=table["fold"].astype("Int64"))
+
+    def write_predicted(self, folder: Path, table: pd.DataFrame, catalogue: pd.DataFrame) -> None:  # noqa: B027
+        """Write whatever `predict` leaves beside the predictions table."""
+
+    # A run's report
+
+    def class_scores(self, metrics: Mapping[str, float], side: str) -> list[list[str]]:
+        """A table of each class's scores against the rest, the header first, or no rows."""
+        return []
+
+    # A screened recording, from its row of the predictions table
+
+    def decision(self, row: pd.Series) -> str:
+        """The name of the recording's class."""
+        return self.class_names[self.scorer.decide(pd.DataFrame([row]))[0]]
+
+    def class_probabilities(self, row: pd.Series) -> dict[str, float] | None:
+        """Each class's probability, where one probability does not say it all."""
+        return None
+
+    def windows(self, row: pd.Series) -> pd.DataFrame:
+        """A row for each window, with its `onset`, `duration` and `probability`."""
+        columns = {
+            "onset": row["window_onsets"],
+            "duration": row["window_seconds"] or math.nan,
+            "probability": row["window_probabilities"],
+        }
+        if "window_attention" in row:  # It depends on the model, and not on the task.
+            columns["attention"] = row["window_attention"]
+        return pd.DataFrame(columns)
+
+    def events(self, row: pd.Series, windows: pd.DataFrame) -> pd.DataFrame | None:
+        """The events in those windows, for a task that finds any."""
+        return None
+
+    def write_files(self, result: Result, recording: Path, out: Path, stem: str) -> dict[str, Any]:
+        """Write the files `out/stem*`, and return the task's columns of screening.csv."""
+        return {"timeline": write_timeline(result, out, stem), "threshold": result.threshold}
+
+    def summary(self, row: Screened) -> str:
+        """A result in a few words, for the terminal."""
+        return f"{row.decision}, P({self.positive}) {number(row.probability)}"
+
+    def headline(self, row: Screened) -> str:
+        """A result in a few words, for the list of a folder's recordings."""
+        decision = row.decision or ""
+        return decision[:1].upper() + decision[1:]
+
+    def urgency(self, row: Screened) -> Urgency:
+        """Where in that list a scored recording stands."""
+        return Urgency.FINDING if row.decision == self.positive else Urgency.NO_FINDING
+
+    def timeline(self, result: Result, end: float, channels: Sequence[str]) -> bytes:
+        """A picture of the outputs from the file's start to `end` seconds."""
+        if result.windows["duration"].isna().all():
+            return timelines.whole(end)
+        return timelines.probabilities(result.windows, end, self.positive)
+
+    def stretches(self, result: Result) -> pd.DataFrame:
+        """What a report may show traces of, the most telling first.
+
+        Returns:
+            `onset`, `duration`, `probability`, and a `detail` in words.
+        """
+        windows = result.windows.assign(detail="").dropna(subset="duration")
+        return windows.sort_values("probability", ascending=False, kind="stable")
+
+    def page_start(self, onset: float, stop: float, page_seconds: float) -> float:
+        """Where the page of traces begins that shows a stretch: so that it lies in the middle."""
+        return (onset + stop - page_seconds) / 2
+
+    # Explanations
+
+    def sample_labels(self, batch: Mapping[str, Any], label: str) -> list[str]:
+        """The class of each sample in a batch from a recording with this label."""
+        return [label] * len(batch["target"])
+
+    def explained_class(self, label: str) -> int | None:
+        """The class to explain on a recording with this label. None means the positive one."""
+        return None
+
+    @property
+    def gradient_key(self) -> str:
+        """What the colours of the gradients' scalp maps mean."""
+        return (
+            f"Red: more amplitude there makes the model say {self.positive}; blue: "
+            f"{self.class_names[0]}. The rows are the test EEG's own labels."
+        )
+
+    # ONNX
+
+    def export_shapes(self, data: RecordingDataModule) -> dict[str, tuple[int, ...]]:
+        """The shape of one sample of each input that a network may read."""
+        return {"x": (data.n_chans, data.n_times)}
+
+    @abstractmethod
+    def export_facts(self, data: RecordingDataModule, reads_bags: bool) -> dict[str, Any]:
+        """For recipe.json: the `outputs`, and how logits become a `result`."""
+
+
+def write_timeline(result: Result, out: Path, stem: str) -> str:
+    """Write a result's windows as CSV, and return the file's path below `out`."""
+    name = f"{stem}.csv"
+    write_csv(out / name, result.windows.round(6))
+    return name
+
+
+def with_class_names(catalogue: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The catalogue with the name of each label, which is the number of its class."""
+    codes = catalogue["label"].fillna(-1).astype(int)
+    return catalogue.assign(class_name=pd.Categorical.from_codes(codes, list(names)))
+
+
+def time_likeliest(windows: pd.DataFrame, columns: Sequence[str], column: str) -> str:
+    """For how long one of these classes' columns is the highest, as min:s."""
+    wins = windows[list(columns)].idxmax(axis=1) == column
+    return clock(windows["duration"][wins].sum())
