@@ -68,8 +68,15 @@ class Display:
         """The file's samples `first:last` in the montage, filtered and resampled to `SFREQ`."""
         rate = self._reader.sfreq
         signals = self._reader.read(first, last)
-        missing.bridge(signals, np.isnan(signals))
+        lost = np.isnan(signals)
+        missing.bridge(signals, lost)  # For the filters only.
         signals = filters.band_pass(self._matrix @ signals, rate, low=0.5, high=60, order=[1, 4])
         for mains in (50, 60):
             signals = filters.notch(signals, rate, mains, quality=20)
-        return filters.resample(signals, rate, SFREQ)
+        signals = filters.resample(signals, rate, SFREQ)
+        if lost.any():
+            # A pair is lost wherever either of its electrodes is.
+            lost = (self._matrix != 0) @ lost
+            nearest = (np.arange(signals.shape[1]) * rate / SFREQ).astype(int)
+            signals[lost[:, nearest.clip(max=lost.shape[1] - 1)]] = np.nan
+        return signals

@@ -9,7 +9,7 @@ import torch
 import torch.nn.functional as F
 from torch import nn
 
-from eeg_models.errors import ModelError, check_at_least_one
+from eeg_models.errors import ModelError
 from eeg_models.layers.convolution import at_least_float32
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.layers.weight_files import no_weights
@@ -29,7 +29,8 @@ class ImageEncoder(Pretrained):
         super().__init__()
         if len(image_size) != 2:
             raise ModelError(f"image_size is {image_size}, but must be a height and a width.")
-        check_at_least_one(image_size=min(image_size) // 2)
+        if min(image_size) < 2:
+            raise ModelError(f"image_size is {image_size}, but each side must be at least 2.")
         self.name = backbone
         self.pretrained = pretrained
         self.size = tuple(image_size)
