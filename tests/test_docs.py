@@ -5,6 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from eeg_runner.commands.crossval import parse_design
@@ -78,6 +80,11 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     Path("new_recordings").symlink_to(corpus / "edf/eval/normal")
     if page == "training":
         eeg("simulate", "other_hospital", "--patients=8", "--duration=120", "--seed=9")
+    if page == "classes":
+        Path("my_groups").mkdir()
+        names = np.array(["control", "alzheimer", "ftd"])
+        groups = tmp_path / "my_groups/labels.csv"
+        label_table(corpus, groups, label=lambda rows: names[pd.factorize(rows["patient"])[0] % 3])
     if page in ("screening", "python"):
         shutil.copytree(request.getfixturevalue("trained"), "runs/mine")
     data = {"/data/tuab": long_corpus}

@@ -176,3 +176,24 @@ def test_mistakes_name_the_option(eeg, groups):
     assert "likeliest class" in eeg(*fit, CLASSES, "--decision.threshold=f2", code=2).err
     found = json.loads(eeg("inspect", groups, CLASSES, "--json").out)
     assert found["labels"] == dict.fromkeys(NAMES, 16)
+
+
+@pytest.mark.slow
+def test_three_real_groups_go_from_table_to_screening_report(eeg, real_data):
+    rows = ["path,label,patient"]
+    for corpus, names in (("depression", ("healthy", "depressed")), ("adhd", ("child", "child"))):
+        table = pd.read_csv(real_data / corpus / "labels.csv").groupby("label").head(12)
+        for row in table.itertuples():
+            rows.append(
+                f"{real_data / corpus / row.path},{names[row.label == 'abnormal']},{row.path}"
+            )
+    Path("groups.csv").write_text("\n".join(rows))
+    options = ("--data.classes=[healthy, depressed, child]", "--data.source=groups.csv")
+    printed = eeg(
+        "fit", "--config=mil/rf", "--model.n_trees=100", *FEW_FRAMES, *options, "--run_dir=run"
+    )
+    assert "alone predicts the label" in printed.out
+    child = predictions_of("run").query("label == 2")["path"].iloc[0]
+    eeg("screen", "run", child)
+    (page,) = Path("screened/reports").glob("*.html")
+    assert "most like <strong>child</strong>" in page.read_text()
