@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 
 from eeg_data.audit.leaks import groups, refuse_leaks
 from eeg_data.corpora.catalogue import classes
@@ -71,7 +72,9 @@ class Split:
         least = 3 if self.protocol == "rotation" else 2
         if self.folds < least:
             raise DataError(f"split.folds is {self.folds}, but {self.protocol} needs {least}.")
-        if self.val_folds is not None and not (0 <= self.val_fold < self.val_folds > 1):
+        if self.val_folds is None:
+            return
+        if self.val_folds < 2 or not 0 <= self.val_fold < self.val_folds:
             raise DataError("split.val_folds must be 2 or more, and split.val_fold below it.")
 
 
@@ -90,7 +93,8 @@ def assign(catalogue: pd.DataFrame, split: Split) -> pd.Series:
         parts = _deal(rows[sides == "train"], [1 - split.val, split.val], (split.seed, "val"))
         sides[parts.index[parts == 1]] = "val"
     if split.train_size:
-        sides[_beyond(rows[sides == "train"], split.train_size, split.seed)] = "unused"
+        surplus = _beyond(rows[sides == "train"], split.train_size, split.seed)
+        sides[surplus] = "unused"
     if split.protocol not in LEAKING:
         refuse_leaks(rows.assign(split=sides), "split")
     return sides
@@ -98,15 +102,17 @@ def assign(catalogue: pd.DataFrame, split: Split) -> pd.Series:
 
 def _grouped(catalogue: pd.DataFrame, split: Split) -> pd.DataFrame:
     """The catalogue with the `group` that each recording must stay with."""
-    leaking = split.protocol in LEAKING
-    return catalogue.assign(group=catalogue["recording"] if leaking else groups(catalogue))
+    if split.protocol in LEAKING:
+        return catalogue.assign(group=catalogue["recording"])
+    return catalogue.assign(group=groups(catalogue))
 
 
 def fold_numbers(catalogue: pd.DataFrame, split: Split) -> pd.Series:
     """The fold in which each recording is tested, or -1 if it is in none."""
     rows = catalogue if "group" in catalogue else _grouped(catalogue, split)
     if split.exclude_official_test:
-        rows = rows[~rows["group"].isin(rows["group"][rows["official_split"] == "test"])]
+        officially_tested = rows["group"][rows["official_split"] == "test"]
+        rows = rows[~rows["group"].isin(officially_tested)]
     if split.protocol == "random_segments":
         if "part" not in rows:
             raise DataError("random_segments is a protocol of the electrodes/ experiments only.")
@@ -127,6 +133,7 @@ def fold_numbers(catalogue: pd.DataFrame, split: Split) -> pd.Series:
 
 
 def _holdout(rows: pd.DataFrame, split: Split) -> pd.Series:
+    """Each recording's official side, or where it has none, a drawn `train` or `test`."""
     refuse_leaks(rows, "official_split")
     # A source without a split follows the official one for the patients that they share.
     official = rows["official_split"]
@@ -137,6 +144,7 @@ def _holdout(rows: pd.DataFrame, split: Split) -> pd.Series:
 
 
 def _one_fold(rows: pd.DataFrame, split: Split) -> pd.Series:
+    """Each recording's side when `split.fold` is tested."""
     numbers = fold_numbers(rows, split)
     if not 0 <= split.fold <= numbers.max():
         raise DataError(f"split.fold is {split.fold}, but must be from 0 to {numbers.max()}.")
@@ -167,41 +175,70 @@ def _beyond(rows: pd.DataFrame, size: int, seed: int) -> pd.Index:
     if size > len(rows):
         raise DataError(f"split.train_size is {size}, but {len(rows)} recordings can train.")
     table = _traits(rows, (seed, "subset")).sort_values("draw")
-    # Each stratum is spread evenly over the order; then each label, which thus comes first.
-    for strata in (["label", "site", "sex"], ["label"]):
-        stratum = table.groupby(strata, dropna=False)["draw"]
-        offset = stratum.transform("first").map(lambda draw: int(draw[-8:], 16) / 16**8)
-        place = (stratum.cumcount() + (offset if len(strata) > 1 else 0.5)) / stratum.transform(
-            "size"
-        )
-        table = table.assign(place=place).sort_values(["place", "draw"])
+    # First each stratum is spread evenly over the order, from a random start. Then each label is,
+    # so that the labels' balance comes before that of site and sex.
+    strata = table.groupby(["label", "site", "sex"], dropna=False)["draw"]
+    starts = strata.transform("first").map(_as_share)
+    table = _spread(table, strata, starts)
+    table = _spread(table, table.groupby("label", dropna=False)["draw"], 0.5)
     order = rows.assign(place=table.index.get_indexer(rows["group"]))
     return order.sort_values(["place", "recording"]).index[size:]
+
+
+def _as_share(draw: str) -> float:
+    """A hexadecimal digest as a number from 0 to 1."""
+    return int(draw[-8:], 16) / 16**8
+
+
+def _spread(table: pd.DataFrame, strata: SeriesGroupBy, start: pd.Series | float) -> pd.DataFrame:
+    """The groups in an order in which those of each stratum come at even steps."""
+    place = (strata.cumcount() + start) / strata.transform("size")
+    return table.assign(place=place).sort_values(["place", "draw"])
 
 
 def _deal(rows: pd.DataFrame, shares: Sequence[float], seed: tuple[int, str]) -> pd.Series:
     """Deal whole groups into parts, like cards sorted by label, site and sex, then at random.
 
     Each group goes to the part that is furthest behind its share of that label's recordings.
+
+    Returns:
+        The number of each recording's part.
     """
     if rows.empty:
         return pd.Series(index=rows.index, dtype=int)
-    table = _traits(rows, seed)
-    share, numbers = [each / sum(shares) for each in shares], range(len(shares))
-    total, parts = [0] * len(share), {}
-    for _, hand in reversed(list(table.sort_values(["site", "sex", "draw"]).groupby("label"))):
-        held, count = [0] * len(share), len(hand)
-        for dealt, (name, size) in enumerate(
-            zip(hand.index.tolist(), hand["size"].tolist(), strict=True)
-        ):
+    table = _traits(rows, seed).sort_values(["site", "sex", "draw"])
+    shares = [share / sum(shares) for share in shares]
+    of_all_labels = [0] * len(shares)
+    part_of_group = {}
+    for _, hand in reversed(list(table.groupby("label"))):
+        of_this_label = [0] * len(shares)
+        sizes = zip(hand.index.tolist(), hand["size"].tolist(), strict=True)
+        for dealt, (group, size) in enumerate(sizes):
+            candidates = list(range(len(shares)))
+            empty = [part for part in candidates if not of_this_label[part]]
             # Small parts get each label too, as long as there are groups enough.
-            only_empty = count >= len(share) and count - dealt <= held.count(0)
-            *_, part = min(
-                (round(held[n] - share[n] * (sum(held) + size), 9), total[n] / share[n], n)
-                for n in numbers
-                if not (only_empty and held[n])
-            )
-            parts[name] = part
-            held[part] += size
-            total[part] += size
-    return rows["group"].map(parts).astype(int)
+            if len(hand) >= len(shares) and len(hand) - dealt <= len(empty):
+                candidates = empty
+            part = _furthest_behind(candidates, shares, of_this_label, of_all_labels, size)
+            part_of_group[group] = part
+            of_this_label[part] += size
+            of_all_labels[part] += size
+    return rows["group"].map(part_of_group).astype(int)
+
+
+def _furthest_behind(
+    candidates: Sequence[int],
+    shares: Sequence[float],
+    of_this_label: Sequence[int],
+    of_all_labels: Sequence[int],
+    size: int,
+) -> int:
+    """The part that most needs a group of `size` recordings, given how many each part has."""
+    dealt = sum(of_this_label) + size
+
+    def lead(part: int) -> tuple[float, float]:
+        # Rounded, so that a tie goes to the emptier part, and not by rounding error.
+        in_this_label = round(of_this_label[part] - shares[part] * dealt, 9)
+        return in_this_label, of_all_labels[part] / shares[part]
+
+    return min(candidates, key=lead)

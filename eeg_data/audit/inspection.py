@@ -3,6 +3,8 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,32 @@ from eeg_data.reading.read import read_span
 COMPARED_SECONDS = 1200.0
 
 
+@dataclass
+class _FileFacts:
+    """What reading one file has shown. What could not be read stays None.
+
+    Attributes:
+        channels: Its electrodes, or if it has none, its bipolar pairs.
+        stored: The channels that its events may name.
+        end: The time at which it ends, in seconds.
+    """
+
+    set_up: SetUp | None = None
+    channels: Sequence[str] | None = None
+    stored: Sequence[str] | None = None
+    end: float | None = None
+    fingerprint: str | None = None
+    problems: list[str] = field(default_factory=list)
+
+    def as_row(self) -> dict[str, Any]:
+        """The facts as a table's row, in which each part of the set-up is a column."""
+        row = dict(vars(self))
+        del row["set_up"]
+        if self.set_up is None:
+            return row | dict.fromkeys(SetUp._fields, np.nan)
+        return row | self.set_up._asdict()
+
+
 def inspect_source(
     source: Source | Sequence[Source],
     layout: str | None = None,
@@ -43,43 +71,32 @@ def inspect_source(
         warnings.simplefilter("always", DataWarning)
         catalogue = load_catalogue(source, layout, label_map, label_column, classes=classes)
     files = catalogue["path"].drop_duplicates()
-    facts = pd.DataFrame(map_files(_examine, list(files), "Reading"), index=files)
-    columns = [
-        *SetUp._fields,
-        "channels",
-        "fingerprint",
-        "problems",
-        "stored",
-        "end",
-    ]
-    rows = catalogue.join(facts.reindex(columns=columns), on="path")
+    examined = map_files(_examine, list(files), "Reading")
+    facts = pd.DataFrame([each.as_row() for each in examined], index=files)
+    rows = catalogue.join(facts, on="path")
     table = rows.drop_duplicates("path")  # HMS rows share files.
-    problems = [str(w.message) for w in caught if w.category is DataWarning]
+    problems = [str(warning.message) for warning in caught if warning.category is DataWarning]
     problems += _corpus_problems(table)
-    problems += [f"{row.recording}: {text}" for row in table.itertuples() for text in row.problems]
-    for row in table.dropna(subset="end").itertuples() if "events" in table else ():
-        problems += [
-            f"{row.recording}: {p}" for p in event_problems(row.events, row.stored, row.end)
-        ]
+    problems += _file_problems(table)
     durations = table["duration"].dropna()
+    seconds = {}
+    if len(durations):
+        seconds = {name: float(durations.agg(name)) for name in ("min", "median", "max", "sum")}
+    events = chain.from_iterable(table.get("events", ()))
     return {
         "recordings": len(rows),
         "files": len(table),
         "readable": len(durations),
         "patients": patient_keys(table).nunique(),
         "labels": label_counts(rows),
-        "events": dict(Counter(e.label for events in table.get("events", ()) for e in events)),
+        "events": dict(Counter(event.label for event in events)),
         "simulated": bool(table["simulated"].any()),
         "splits": _counts(table["official_split"]),
         "sites": _counts(table["site"]),
         "rates": _counts(table["sfreq"].dropna().map("{:g}".format)),
-        "seconds": {
-            name: float(durations.agg(name))
-            for name in ("min", "median", "max", "sum")
-            if len(durations)
-        },
+        "seconds": seconds,
         "signals_per_file": _counts(table["n_channels"].dropna().map("{:g}".format)),
-        "channels": dict(Counter(name for names in table["channels"].dropna() for name in names)),
+        "channels": dict(Counter(chain.from_iterable(table["channels"].dropna()))),
         "problems": problems,
     }
 
@@ -88,19 +105,17 @@ def _counts(values: pd.Series) -> dict[str, int]:
     return {str(value): int(count) for value, count in values.value_counts().items()}
 
 
-def _examine(path: str) -> dict[str, Any]:
-    problems: list[str] = []
-    facts: dict[str, Any] = {"problems": problems}
+def _examine(path: str) -> _FileFacts:
+    facts = _FileFacts()
+    problems = facts.problems
     try:
         file = open_file(Path(path))
         channel_map = file.channel_map
         names = channel_map.electrodes or channel_map.pairs
-        facts |= {
-            **file.set_up()._asdict(),
-            "channels": names,
-            "stored": list(channel_map.rows),
-            "end": file.end,
-        }
+        facts.set_up = file.set_up()
+        facts.channels = names
+        facts.stored = list(channel_map.rows)
+        facts.end = file.end
         if missing := [name for name in ELECTRODES_19 if name not in names]:
             problems.append(channel_map.explain(missing))
         if len(file.stretches) > 1:
@@ -113,15 +128,28 @@ def _examine(path: str) -> dict[str, Any]:
             if share := np.isnan(recording.signals).mean():
                 problems.append(f"{share:.2%} of the values are NaN")
             if np.ptp(np.nan_to_num(recording.signals), axis=1).any():
-                facts["fingerprint"] = recording.fingerprint()
+                facts.fingerprint = recording.fingerprint()
     except UnreadableError as error:
-        return {"problems": [f"unreadable: {error.reason}"]}
+        return _FileFacts(problems=[f"unreadable: {error.reason}"])
     except RecordingError as error:
         problems.append(error.reason)
     return facts
 
 
+def _file_problems(table: pd.DataFrame) -> Iterator[str]:
+    """What is wrong with single files, and then with their events."""
+    for row in table.itertuples():
+        for problem in row.problems:
+            yield f"{row.recording}: {problem}"
+    if "events" not in table:
+        return
+    for row in table.dropna(subset="end").itertuples():
+        for problem in event_problems(row.events, row.stored, row.end):
+            yield f"{row.recording}: {problem}"
+
+
 def _corpus_problems(table: pd.DataFrame) -> Iterator[str]:
+    """What is wrong between files: copies, leaks, lacking classes and confounds."""
     labels = table["label"] if named_classes(table) else is_abnormal(table["label"])
     labels = labels.set_axis(table["recording"])
     for names in copies(table):

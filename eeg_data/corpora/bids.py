@@ -17,6 +17,20 @@ def recognises(source: Path) -> bool:
     return (source / "participants.tsv").is_file() and any(source.glob("sub-*"))
 
 
+def _raw_files(source: Path) -> pd.DataFrame:
+    """The relative path, patient and session of each raw EEG."""
+    found = [*source.glob("sub-*/eeg/*_eeg.*"), *source.glob("sub-*/ses-*/eeg/*_eeg.*")]
+    rows = []
+    for path in sorted(found):
+        if not is_recording(path):
+            continue
+        relative = path.relative_to(source)
+        patient, folder, *_ = relative.parts
+        session = "" if folder == "eeg" else folder
+        rows.append((relative.as_posix(), patient, session))
+    return pd.DataFrame(rows, columns=["path", "patient", "session"])
+
+
 def recordings(source: Path, column: str | None) -> pd.DataFrame:
     """Each raw EEG with its participant's row, as text. Derived and source data are left out."""
     file = source / "participants.tsv"
@@ -26,8 +40,9 @@ def recordings(source: Path, column: str | None) -> pd.DataFrame:
         "age": (),
         "site": (),
         "split": (),
-        **({"label": (column,)} if column else {}),
     }
+    if column:
+        columns["label"] = (column,)
     people, others = read_table(file, columns, required=["patient"])
     if column and "label" not in people:
         raise DataError(
@@ -41,16 +56,7 @@ def recordings(source: Path, column: str | None) -> pd.DataFrame:
         )
     if "age" in people:
         people["age"] = people["age"].str.removesuffix("+")  # BIDS writes 89+ for the oldest.
-    found = [
-        p
-        for pattern in ("sub-*/eeg/*_eeg.*", "sub-*/ses-*/eeg/*_eeg.*")
-        for p in source.glob(pattern)
-    ]
-    names = [path.relative_to(source) for path in sorted(found) if is_recording(path)]
-    files = pd.DataFrame(
-        [(name.as_posix(), name.parts[0], name.parts[1] * (len(name.parts) > 3)) for name in names],
-        columns=["path", "patient", "session"],
-    )
+    files = _raw_files(source)
     if unlisted := sorted(set(files["patient"]) - set(people["patient"])):
         raise DataError(f"{file} has no row for {listing(unlisted)}.")
     return people.reset_index().merge(files, on="patient").set_index("index")

@@ -15,7 +15,7 @@ recognises = bids.recognises
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
-    """One row for each raw EEG that has such a file."""
+    """One row for each raw EEG that has an `events.tsv`."""
     rows = bids.recordings(source, None)
     files = [source / f"{path.rpartition('_eeg.')[0]}_events.tsv" for path in rows["path"]]
     listed = [file.is_file() for file in files]

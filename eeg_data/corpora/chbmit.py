@@ -14,8 +14,11 @@ _SAME_PATIENT = {"chb21": "chb01"}
 
 
 def _summaries(source: Path) -> list[Path]:
-    patterns = (f"{folders}chb*-summary.txt" for folders in ("", "*/", "*/*/"))
-    return next(filter(None, (sorted(source.glob(pattern)) for pattern in patterns)), [])
+    """The patients' summary files, from the first depth of folders that has any."""
+    for folders in ("", "*/", "*/*/"):
+        if found := sorted(source.glob(f"{folders}chb*-summary.txt")):
+            return found
+    return []
 
 
 def recognises(source: Path) -> bool:
@@ -25,20 +28,23 @@ def recognises(source: Path) -> bool:
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each file that a summary lists."""
-    rows, unlisted = [], []
+    rows = []
+    unlisted = []
     for summary in _summaries(source):
-        case, seizures = summary.name.partition("-")[0], read_chbmit_summary(summary)
-        person = {"patient": _SAME_PATIENT.get(case, case), "session": case}
-        rows += [
-            {
-                "recording": f"{case}/{name}",
-                "path": str(summary.parent / name),
-                **person,
-                "events": events,
-            }
-            for name, events in seizures.items()
-        ]
-        unlisted += sorted({p.name for p in summary.parent.glob(f"{case}*.edf")} - set(seizures))
+        case = summary.name.partition("-")[0]
+        seizures = read_chbmit_summary(summary)
+        for name, events in seizures.items():
+            rows.append(
+                {
+                    "recording": f"{case}/{name}",
+                    "path": str(summary.parent / name),
+                    "patient": _SAME_PATIENT.get(case, case),
+                    "session": case,
+                    "events": events,
+                }
+            )
+        on_disk = {path.name for path in summary.parent.glob(f"{case}*.edf")}
+        unlisted += sorted(on_disk - set(seizures))
     if unlisted:
         warnings.warn(f"Left out, since no summary lists them: {listing(unlisted)}", DataWarning, 2)
     return pd.DataFrame(rows)

@@ -39,22 +39,37 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
         raise DataError(f"{file}, row {blank.idxmax()}: the path is empty.")
     files = {text: label_table.resolve_path(text, file.parent) for text in table["path"].unique()}
     facts = table.filter(list(_OF_RECORDINGS)).assign(path=table["path"].map(files))
-    spelt_alike = facts.map(lambda text: "" if is_missing(text) else text.casefold())
-    distinct = facts[~spelt_alike.assign(path=facts["path"]).duplicated()]
-    if (twice := distinct["path"].duplicated(keep=False)).any():
-        rows = distinct.index[distinct["path"] == distinct["path"][twice].iloc[0]]
-        raise DataError(f"{file}, rows {listing(rows)}: one recording, with different details.")
-    catalogue = label_table.parse_rows(file, distinct, labels)
+    recordings = _one_row_each(file, facts)
+    catalogue = label_table.parse_rows(file, recordings, labels)
     rows_of = facts.groupby("path").groups
-    catalogue["events"] = [
-        [events[row] for row in rows_of[path] if row in events] for path in distinct["path"]
-    ]
-    found = map(str, find_recordings(source)) if source.is_dir() else ()
-    if unlisted := [Path(path).name for path in found if path not in rows_of]:
+    by_recording = []
+    for path in recordings["path"]:
+        # A row without times names a recording, but no event.
+        by_recording.append([events[row] for row in rows_of[path] if row in events])
+    catalogue["events"] = by_recording
+    if source.is_dir():
+        _warn_of_unlisted(source, file, set(rows_of))
+    return catalogue
+
+
+def _one_row_each(file: Path, facts: pd.DataFrame) -> pd.DataFrame:
+    """The first row of each recording. Its other rows must agree, letter case aside."""
+    comparable = facts.map(lambda text: "" if is_missing(text) else text.casefold())
+    comparable["path"] = facts["path"]
+    distinct = facts[~comparable.duplicated()]
+    repeated = distinct["path"][distinct["path"].duplicated(keep=False)]
+    if len(repeated):
+        rows = distinct.index[distinct["path"] == repeated.iloc[0]]
+        raise DataError(f"{file}, rows {listing(rows)}: one recording, with different details.")
+    return distinct
+
+
+def _warn_of_unlisted(folder: Path, file: Path, listed: set[str]) -> None:
+    unlisted = [path.name for path in find_recordings(folder) if str(path) not in listed]
+    if unlisted:
         warnings.warn(
             f"Left out, since {file.name} does not name them: {listing(unlisted, 3)}. A recording "
             "without events needs a row without times.",
             DataWarning,
-            2,
+            3,
         )
-    return catalogue

@@ -21,7 +21,8 @@ _OFFSETS = {
 
 def _find(source: Path) -> tuple[Path, str] | None:
     """The table, and whether it is of `train` or of `test`."""
-    if not any((source if source.is_dir() else source.parent).glob("*_eegs")):
+    folder = source if source.is_dir() else source.parent
+    if not any(folder.glob("*_eegs")):
         return None
     if not (table := find_table(source, "train")):
         return None
@@ -35,11 +36,14 @@ def recognises(source: Path) -> bool:
     return _find(source) is not None
 
 
-def _numbers(file: Path, cells: pd.Series, whole: bool) -> pd.Series:
+def _numbers(file: Path, cells: pd.Series, *, whole: bool) -> pd.Series:
+    """A column's numbers, which must be 0 or more, and if asked for, whole."""
     values = cells.map({text: parse_number(text) for text in cells.unique()}).astype(float)
-    wrong = ~(values >= 0) | (whole & (values % 1 != 0))
-    # A spreadsheet's 1.62818E+09 has lost the digits that tell ids apart.
-    wrong |= whole & cells.str.contains("[eE]")
+    wrong = ~(values >= 0)
+    if whole:
+        wrong |= values % 1 != 0
+        # A spreadsheet's 1.62818E+09 has lost the digits that tell ids apart.
+        wrong |= cells.str.contains("[eE]")
     if wrong.any():
         kind = "a whole number in full" if whole else "a number"
         raise DataError(
@@ -49,42 +53,47 @@ def _numbers(file: Path, cells: pd.Series, whole: bool) -> pd.Series:
     return values
 
 
+def _ids(file: Path, cells: pd.Series) -> pd.Series:
+    """A column's ids as text, as the names of the files spell them."""
+    return _numbers(file, cells, whole=True).astype("int64").astype("str")
+
+
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each of the table's, which is 50 s of an EEG and 600 s of a spectrogram."""
     if not (found := _find(source)):
         raise DataError(f"{source}: not the HMS layout, which has train.csv beside train_eegs/.")
     file, part = found
-    needed = _IDS + ([*_OFFSETS.values(), *VOTES] if part == "train" else [])
+    needed = list(_IDS)
+    if part == "train":
+        needed += [*_OFFSETS.values(), *VOTES]
     table, _ = read_table(file, dict.fromkeys(needed, ()), required=_IDS[:2])
     if absent := [name for name in needed if name not in table]:
         raise DataError(f"{file}: missing columns {listing(absent)}.")
     check_decimal_marks(file, table.filter(_OFFSETS.values()))
-    eeg, spectrogram, patient = (
-        _numbers(file, table[n], True).astype("int64").astype("str") for n in _IDS
-    )
+    eeg = _ids(file, table["eeg_id"])
+    spectrogram = _ids(file, table["spectrogram_id"])
+    eeg_folder = file.parent / f"{part}_eegs"
+    spectrogram_folder = file.parent / f"{part}_spectrograms"
     rows = pd.DataFrame(
         {
             "recording": eeg,
-            "path": f"{file.parent / f'{part}_eegs'}/" + eeg + ".parquet",
-            "spectrogram_path": f"{file.parent / f'{part}_spectrograms'}/"
-            + spectrogram
-            + ".parquet",
-            "patient": patient,
+            "path": f"{eeg_folder}/" + eeg + ".parquet",
+            "spectrogram_path": f"{spectrogram_folder}/" + spectrogram + ".parquet",
+            "patient": _ids(file, table["patient_id"]),
             "session": eeg,
-            **{
-                name: _numbers(file, table[column], False) if part == "train" else 0.0
-                for name, column in _OFFSETS.items()
-            },
         }
     )
-    if part == "train":
-        for name in VOTES:
-            rows[name] = _numbers(file, table[name], True)
-        rows["label"] = 1 - rows["other_vote"] / rows[VOTES].sum(axis=1)
-        rows["recording"] += rows["onset"].map("@{:g}".format)
-        # The same 50 s may have been voted on twice.
-        repeat = rows.groupby("recording").cumcount()
-        rows["recording"] += repeat.map(lambda count: f"#{count + 1}" if count else "")
-    elif (twice := eeg.duplicated(keep=False)).any():
-        raise DataError(f"{file}, rows {listing(eeg.index[twice])}: an eeg_id is listed twice.")
+    if part == "test":
+        if (twice := eeg.duplicated(keep=False)).any():
+            raise DataError(f"{file}, rows {listing(eeg.index[twice])}: an eeg_id is listed twice.")
+        return rows.assign(onset=0.0, spectrogram_onset=0.0)
+    for name, column in _OFFSETS.items():
+        rows[name] = _numbers(file, table[column], whole=False)
+    for name in VOTES:
+        rows[name] = _numbers(file, table[name], whole=True)
+    rows["label"] = 1 - rows["other_vote"] / rows[VOTES].sum(axis=1)
+    rows["recording"] += rows["onset"].map("@{:g}".format)
+    # The same 50 s may have been voted on twice.
+    repeat = rows.groupby("recording").cumcount()
+    rows["recording"] += repeat.map(lambda count: f"#{count + 1}" if count else "")
     return rows

@@ -59,7 +59,9 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
-    columns = COLUMNS | ({"label": (labels.column,)} if labels.column else {})
+    columns = dict(COLUMNS)
+    if labels.column:
+        columns["label"] = (labels.column,)
     table, ignored = read_table(file, columns, required=("path", "label"))
     refuse_misspelt_columns(file, table, ignored)
     return parse_rows(file, table, labels)
@@ -96,16 +98,26 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 
 
 def refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFrame) -> None:
-    """Ignoring these two would quietly put a patient, or the test set, into training."""
+    """Refuse an ignored column that looks like the patient or the split.
+
+    Ignoring either would quietly put a patient, or the test set, into training.
+    """
     for name in ("patient", "split"):
+        if name in table:
+            continue
         for heading, cells in ignored.items():
-            words = {cell.lower() for cell in cells if not is_missing(cell)}
-            telling = name == "split" and words and words <= set(_SPLITS)
-            if name not in table and (telling or suggestion(heading.lower(), [name], cutoff=0.75)):
+            has_similar_heading = suggestion(heading.lower(), [name], cutoff=0.75)
+            if has_similar_heading or (name == "split" and _holds_sides(cells)):
                 raise DataError(
                     f"{file}: there is a column {heading!r} but none called {name!r}. "
                     f"Rename it to {name!r}, or remove it if it is not that."
                 )
+
+
+def _holds_sides(cells: pd.Series) -> bool:
+    """Whether all filled cells of a column name a side of a split, and there are some."""
+    words = {cell.lower() for cell in cells if not is_missing(cell)}
+    return bool(words) and words <= set(_SPLITS)
 
 
 def resolve_path(text: str, folder: Path) -> str:
@@ -118,7 +130,9 @@ def resolve_path(text: str, folder: Path) -> str:
     # macOS and Windows spell accents differently.
     spellings = [plain, *(unicodedata.normalize(form, plain) for form in ("NFC", "NFD"))]
     paths = [os.path.normpath(os.path.join(folder, each)) for each in dict.fromkeys(spellings)]  # noqa: PTH118 (pathlib is slow)
-    return next(filter(os.path.lexists, paths), paths[0]) if len(paths) > 1 else paths[0]
+    if len(paths) == 1:
+        return paths[0]
+    return next(filter(os.path.lexists, paths), paths[0])
 
 
 def _label_parser(file: Path, table: pd.DataFrame, labels: Labels) -> Callable[[str], float]:

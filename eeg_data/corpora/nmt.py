@@ -14,19 +14,15 @@ _COLUMNS = {"recordname": (), "label": (), "split": ("loc",), "sex": ("gender",)
 
 def recognises(source: Path) -> bool:
     """Whether this is a Labels.csv of record names, or the folder that holds it."""
-    return bool((table := find_table(source)) and table.is_file() and mentions(table, "recordname"))
+    table = find_table(source)
+    return table is not None and table.is_file() and mentions(table, "recordname")
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each of the table's. NMT names no patients: each recording is one."""
     file = find_table(source) or source
     table, _ = read_table(file, _COLUMNS, required=("recordname", "label", "split"))
-    names = (
-        table["label"].str.lower()
-        + "/"
-        + table["split"].str.lower()
-        + "/"
-        + table.pop("recordname")
-    )
+    folders = table["label"].str.lower() + "/" + table["split"].str.lower()
+    names = folders + "/" + table.pop("recordname")
     patients = "nmt-" + names.map(lambda name: Path(name).stem)
     return parse_rows(file, table.assign(path=names, patient=patients), labels)

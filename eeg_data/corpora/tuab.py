@@ -16,10 +16,14 @@ NAME = re.compile(r"(?P<patient>[^_]+)_(?P<session>s\d+)_t\d+")
 
 
 def _class_folders(source: Path) -> list[Path]:
-    """From the download's top, its version folder, `edf`, or `train` or `eval` alone."""
+    """The folders `normal` and `abnormal` of each side.
+
+    The source may be the download's top, its version folder, `edf`, or `train` or `eval` alone.
+    """
     for pattern in ("", "*/", "edf/*/", "*/edf/*/"):
-        found = [folder for label in _LABELS for folder in source.glob(pattern + label)]
-        if found := [folder for folder in found if folder.parent.name in _SPLITS]:
+        candidates = [*source.glob(f"{pattern}normal"), *source.glob(f"{pattern}abnormal")]
+        found = [folder for folder in candidates if folder.parent.name in _SPLITS]
+        if found:
             return sorted(found)
     return []
 

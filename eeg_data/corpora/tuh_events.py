@@ -18,36 +18,52 @@ _SPLITS = {"train": "train", "dev": "val", "eval": "test"}
 
 
 def _sidecar(path: Path) -> Path | None:
-    """The file with the channels' events comes before the one that has none."""
+    """The file of events beside a recording. One that names channels is preferred."""
     files = (path.with_suffix(suffix) for suffix in (".csv", ".csv_bi", ".rec"))
     return next((file for file in files if file.is_file() and not is_recording(file)), None)
 
 
 def recognises(source: Path) -> bool:
-    """Whether one of the first EDF files below this folder has such a file beside it."""
-    return any(
-        file.suffix != ".csv" or mentions(file, "start_time")
-        for file in filter(None, map(_sidecar, islice(source.rglob("*.edf"), 20)))
-    )
+    """Whether one of the first EDF files below this folder has a file of events beside it."""
+    for path in islice(source.rglob("*.edf"), 20):
+        file = _sidecar(path)
+        if file and (file.suffix != ".csv" or mentions(file, "start_time")):
+            return True
+    return False
+
+
+def _patient_and_session(path: Path, sidecar: Path) -> dict[str, str | None]:
+    if name := NAME.fullmatch(path.stem):
+        return {"patient": name["patient"], "session": name["session"]}
+    # TUEV has a folder for each patient. Elsewhere a folder may be a session or a class.
+    return {"patient": path.parent.name if sidecar.suffix == ".rec" else None}
+
+
+def _official_split(relative: Path) -> str | None:
+    """The side that the first telling folder of this path names."""
+    for folder in relative.parts[:-1]:
+        if folder in _SPLITS:
+            return _SPLITS[folder]
+    return None
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
-    """One row for each recording that has such a file."""
-    rows, alone = [], []
+    """One row for each recording that has a file of events."""
+    rows = []
+    alone = []
     for path in find_recordings(source):
-        if not (file := _sidecar(path)):
+        file = _sidecar(path)
+        if file is None:
             alone.append(path.name)
             continue
-        folders, name = path.relative_to(source).parts[:-1], NAME.fullmatch(path.stem)
-        # TUEV has a folder for each patient. Elsewhere a folder may be a session or a class.
-        unnamed = {"patient": path.parent.name if file.suffix == ".rec" else None}
+        relative = path.relative_to(source)
         sex, age = read_sex_and_age(path)
         rows.append(
             {
-                "recording": path.relative_to(source).as_posix(),
+                "recording": relative.as_posix(),
                 "path": str(path),
-                **(name.groupdict() if name else unnamed),
-                "official_split": next((_SPLITS[f] for f in folders if f in _SPLITS), None),
+                **_patient_and_session(path, file),
+                "official_split": _official_split(relative),
                 "sex": sex,
                 "age": age,
                 "events": read_tuev(file) if file.suffix == ".rec" else read_sidecar(file),

@@ -7,6 +7,8 @@ import torch
 
 from eeg_data.errors import DataError, check_positive
 
+_MOST_STRIPS = 8
+
 
 @dataclass(frozen=True)
 class Augment:
@@ -47,17 +49,23 @@ def per_sample(values: torch.Tensor, like: torch.Tensor) -> torch.Tensor:
 
 def mask_strips(x: torch.Tensor, probability: float) -> torch.Tensor:
     """XY masking of `(batch, chain, frequency, time)`: strips of up to a tenth of an axis."""
-    shape, device = (len(x), 8, 1), x.device
-    counts = torch.randint(1, 9, (len(x),), device=device) * choose(x, probability)
-    used = torch.arange(8, device=device)[:, None] < counts[:, None, None]
+    device = x.device
+    shape = (len(x), _MOST_STRIPS, 1)
+    counts = torch.randint(1, _MOST_STRIPS + 1, (len(x),), device=device) * choose(x, probability)
+    used = torch.arange(_MOST_STRIPS, device=device)[:, None] < counts[:, None, None]
     in_time = torch.rand(shape, device=device) < 0.5
-    strips = []
-    for size, on_axis in ((x.shape[2], ~in_time), (x.shape[3], in_time)):
-        width = torch.randint(1, max(size // 10, 1) + 1, shape, device=device)
-        start = (torch.rand(shape, device=device) * (size - width + 1)).long()
-        place = torch.arange(size, device=device)
-        strips.append(((place >= start) & (place < start + width) & used & on_axis).any(1))
-    return x.masked_fill(strips[0][:, None, :, None] | strips[1][:, None, None, :], 0)
+    frequencies = _strips(x.shape[2], used & ~in_time)
+    times = _strips(x.shape[3], used & in_time)
+    return x.masked_fill(frequencies[:, None, :, None] | times[:, None, None, :], 0)
+
+
+def _strips(size: int, used: torch.Tensor) -> torch.Tensor:
+    """`(batch, size)`: what random strips cover, of which `(batch, strip, 1)` says which count."""
+    widest = max(size // 10, 1)
+    width = torch.randint(1, widest + 1, used.shape, device=used.device)
+    start = (torch.rand(used.shape, device=used.device) * (size - width + 1)).long()
+    place = torch.arange(size, device=used.device)
+    return ((place >= start) & (place < start + width) & used).any(1)
 
 
 def mixup(
@@ -67,6 +75,8 @@ def mixup(
     first = next(iter(tensors.values()))
     share = torch.distributions.Beta(alpha, alpha).sample((len(first),)).to(first.device)
     share = share * choose(first, probability)
-    return {
-        name: x.lerp(x.roll(1, 0), per_sample(share, x).to(x.dtype)) for name, x in tensors.items()
-    }
+    blended = {}
+    for name, x in tensors.items():
+        neighbours = x.roll(1, 0)
+        blended[name] = x.lerp(neighbours, per_sample(share, x).to(x.dtype))
+    return blended

@@ -55,14 +55,17 @@ class RandomBags(Dataset[Sample]):
     """For training: some frames of each recording, drawn anew for each seed."""
 
     def __init__(self, windows: Windows, frames: int, seed: Sequence[int]) -> None:
-        self.windows, self.frames, self.seed = windows, frames, seed
-        self.bounds, self.targets = windows.bounds, torch.from_numpy(windows.labels)
+        self.windows = windows
+        self.frames = frames
+        self.seed = seed
+        self.bounds = windows.bounds
+        self.targets = torch.from_numpy(windows.labels)
 
     def __len__(self) -> int:
         return len(self.targets)
 
     def __getitem__(self, index: int) -> Sample:
-        every = np.arange(*self.bounds[index : index + 2])
+        every = np.arange(self.bounds[index], self.bounds[index + 1])
         chosen = np.random.default_rng([*self.seed, index]).permutation(every)[: self.frames]
         return {"bag": self.windows.signals(np.sort(chosen)), "target": self.targets[index]}
 
@@ -70,9 +73,10 @@ class RandomBags(Dataset[Sample]):
     def collate(samples: Sequence[Sample]) -> Sample:
         """Pad the bags to the largest. `mask` is True for real frames."""
         bags = [sample["bag"] for sample in samples]
+        masks = [torch.ones(len(bag), dtype=torch.bool) for bag in bags]
         return {
             "bag": pad_sequence(bags, batch_first=True),
-            "mask": pad_sequence([torch.ones(len(b), dtype=torch.bool) for b in bags], True),
+            "mask": pad_sequence(masks, batch_first=True),
             "target": torch.stack([sample["target"] for sample in samples]),
         }
 
@@ -81,18 +85,19 @@ class WholeBags(Dataset[Sample]):
     """For evaluation: each sample is a batch of all the frames of one recording."""
 
     def __init__(self, windows: Windows, name: str) -> None:
-        self.windows, self.name, self.bounds = windows, name, windows.bounds
+        self.windows = windows
+        self.name = name
+        self.bounds = windows.bounds
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
     def __getitem__(self, index: int) -> Sample:
         every = self.windows
+        # The stream holds this recording alone, so its row and label do not matter.
         own = Windows([0], [every.prepared[index]], [0], every.recipe, every.length, every.length)
-        return {
-            self.name: FrameStream(own),
-            **every.describe(np.arange(*self.bounds[index : index + 2])),
-        }
+        indices = np.arange(self.bounds[index], self.bounds[index + 1])
+        return {self.name: FrameStream(own), **every.describe(indices)}
 
 
 class FrameDataModule(CuttingDataModule):
@@ -106,7 +111,8 @@ class FrameDataModule(CuttingDataModule):
     def __init__(self, recipe: Recipe = RECIPE, min_frames: int = 50, **kwargs: Any) -> None:
         super().__init__(recipe=recipe, **kwargs)
         check_positive("min_frames", min_frames)
-        self.min_frames, self.n_times = min_frames, round(recipe.frame * recipe.sfreq)
+        self.min_frames = min_frames
+        self.n_times = round(recipe.frame * recipe.sfreq)
 
     def check(self, prepared: Prepared, row: Any = None) -> None:
         count = sum((stop - start) // self.n_times for start, stop, _ in prepared.segments)
@@ -118,8 +124,8 @@ class FrameDataModule(CuttingDataModule):
 
     def frames_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
         """The frames of these rows of the catalogue."""
-        labels, size = list(rows["label"]), self.n_times
-        return Windows(list(rows.index), prepared, labels, self.recipe, size, size)
+        labels = list(rows["label"])
+        return Windows(list(rows.index), prepared, labels, self.recipe, self.n_times, self.n_times)
 
 
 class BagDataModule(FrameDataModule):
@@ -136,7 +142,8 @@ class BagDataModule(FrameDataModule):
     def __init__(self, frames: int = 64, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         check_positive("frames", frames)
-        self.frames, self.scored_seconds = frames, self.recipe.frame
+        self.frames = frames
+        self.scored_seconds = self.recipe.frame
 
     def request(self, inputs: Sequence[str]) -> None:
         super().request(inputs)
@@ -161,7 +168,7 @@ class BagDataModule(FrameDataModule):
         return windows
 
     def examples(self, row: int, most: int) -> Sample:
-        """The frames are `x`."""
+        """A batch of at most so many frames, as `x`, from all over one recording."""
         windows = self.frames_of(self.catalogue.loc[[row]], [self._prepared[row]])
         return self._batch_of(windows, evenly(len(windows), most))
 

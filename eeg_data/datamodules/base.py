@@ -23,10 +23,13 @@ class RecordingDataModule(CorpusDataModule):
     Args:
         batch_size: Samples in a batch, over all devices together.
         num_workers: Loader processes for each device.
+
+    Attributes:
+        offers: The inputs that it can make for a model.
+        scored_seconds: The seconds that one prediction stands for. None means the whole recording.
+        differs_by_epoch: Whether the training set is made anew for each epoch.
     """
 
-    # The inputs that it can make, and the seconds that one prediction stands for, if that is not
-    # the whole recording.
     offers: tuple[str, ...] = ("x",)
     scored_seconds: float | None
     n_times: int
@@ -69,11 +72,17 @@ class RecordingDataModule(CorpusDataModule):
     def setup(self, stage: str) -> None:
         if self.trainer is not None:
             self.request(getattr(self.trainer.lightning_module, "inputs", self.inputs))
-            self.load(self.trainer.global_rank, self.trainer.world_size, stage != "predict")
+            self.load(
+                self.trainer.global_rank, self.trainer.world_size, labelled=stage != "predict"
+            )
             if self.differs_by_epoch:
                 self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]
-        if "split" not in self.catalogue:
-            self.predict_all() if stage == "predict" else self.divide()
+        if "split" in self.catalogue:
+            return
+        if stage == "predict":
+            self.predict_all()
+        else:
+            self.divide()
 
     # On resuming, loader workers draw their first batches before the trainer knows its epoch.
     def state_dict(self) -> dict[str, Any]:
@@ -99,17 +108,18 @@ class RecordingDataModule(CorpusDataModule):
 
     def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
         on_gpu = self.trainer is not None and self.trainer.strategy.root_device.type == "cuda"
-        size = -(-self.batch_size // (self.trainer.world_size if self.trainer else 1))
+        devices = self.trainer.world_size if self.trainer else 1
         # Its own generator, or making an iterator would move the dropout's random numbers.
         options.setdefault("generator", torch.Generator())
         options.setdefault("num_workers", self.num_workers)
-        options.setdefault("batch_size", size)
+        options.setdefault("batch_size", math.ceil(self.batch_size / devices))
         options.setdefault("collate_fn", getattr(dataset, "collate", None))
         return DataLoader(dataset, pin_memory=on_gpu, **options)
 
     def train_dataloader(self) -> DataLoader[Sample]:
         seed = int(os.environ.get("PL_GLOBAL_SEED", torch.initial_seed() % 2**32))
-        epoch = max(self.trainer.current_epoch if self.trainer else 0, self._first_epoch)
+        trainers_epoch = self.trainer.current_epoch if self.trainer else 0
+        epoch = max(trainers_epoch, self._first_epoch)
         dataset = self.training_set(epoch, seed)
         if self.trainer is None:
             return self._loader(dataset, shuffle=True, generator=None)
@@ -123,14 +133,15 @@ class RecordingDataModule(CorpusDataModule):
             dataset, self.trainer.world_size, self.trainer.global_rank, seed=seed * 100_003
         )
         sampler.set_epoch(epoch)
-        keep = self.num_workers > 0 and not self.differs_by_epoch
-        return self._loader(dataset, sampler=sampler, persistent_workers=keep)
+        keep_workers = self.num_workers > 0 and not self.differs_by_epoch
+        return self._loader(dataset, sampler=sampler, persistent_workers=keep_workers)
 
     def val_dataloader(self) -> DataLoader[Sample] | list[DataLoader[Sample]]:
         return [] if self.side("val").empty else self._loader(self.dataset("val"))
 
     def test_dataloader(self) -> DataLoader[Sample]:
-        return self._loader(self.dataset("predict" if len(self.side("predict")) else "test"))
+        side = "test" if self.side("predict").empty else "predict"
+        return self._loader(self.dataset(side))
 
     def predict_dataloader(self) -> DataLoader[Sample]:
         return self.test_dataloader()
@@ -151,11 +162,12 @@ class RecordingDataModule(CorpusDataModule):
         return self.model_input(self._batch_of(dataset, evenly(len(dataset), most)))
 
     def _batch_of(self, dataset: Dataset[Sample], picks: Sequence[int]) -> Sample:
-        return next(
-            iter(self._loader(dataset, sampler=picks, batch_size=len(picks), num_workers=0))
-        )
+        loader = self._loader(dataset, sampler=picks, batch_size=len(picks), num_workers=0)
+        return next(iter(loader))
 
 
 def evenly(count: int, most: int) -> list[int]:
-    """At most so many numbers below `count`, spread over all of them."""
-    return sorted({int((step + 0.5) * count / most) for step in range(most)}) if count else []
+    """At most `most` indices below `count`, evenly spaced."""
+    if not count:
+        return []
+    return sorted({int((step + 0.5) * count / most) for step in range(most)})

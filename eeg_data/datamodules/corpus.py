@@ -4,7 +4,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,26 @@ from eeg_data.preprocessing.prepared import Loss, Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.simulate.corpus import Simulation, cached_corpus
 from eeg_data.splits import Split
+
+_LOSSES = {"nan": "NaN stretches", "dead": "dead electrodes"}
+_MOST_LISTED = 10
+
+
+@dataclass(frozen=True)
+class _Admission:
+    """The columns that a recording gets in the catalogue once it has been read.
+
+    Attributes:
+        fingerprint: A digest of its signal, by which copies are found.
+        notes: The remarks from reading it.
+        reason: Why it is skipped, if it is.
+        readable: Whether some recipe could use it.
+    """
+
+    fingerprint: str | None = None
+    notes: str = ""
+    reason: str | None = None
+    readable: bool = True
 
 
 class CorpusDataModule(LightningDataModule, ABC):
@@ -108,16 +128,14 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def quality(self) -> dict[str, int]:
         """Counts for the report, such as of the recordings with missing signal."""
-        kinds = (
-            {"nan": "NaN stretches", "dead": "dead electrodes"} if self.recipe.mask_missing else {}
-        )
-        losses = [self._losses(row) for row in self._prepared]
-        return {
-            f"blanked out in part, for {name}": sum(
-                any(loss.kind == kind for loss in each) for each in losses
-            )
-            for kind, name in kinds.items()
-        }
+        if not self.recipe.mask_missing:
+            return {}
+        counts = dict.fromkeys(_LOSSES, 0)
+        for row in self._prepared:
+            kinds = {loss.kind for loss in self._losses(row)}
+            for kind in kinds.intersection(_LOSSES):
+                counts[kind] += 1
+        return {f"blanked out in part, for {name}": counts[kind] for kind, name in _LOSSES.items()}
 
     def confounds(self) -> list[str]:
         """A sentence for each property of the headers that predicts a recording's label."""
@@ -150,20 +168,27 @@ class CorpusDataModule(LightningDataModule, ABC):
         for place in self.mains:
             check_choice("A key of data.mains", place, places)
         results = self._fill(catalogue, rank, world_size)
-        catalogue = catalogue.join(pd.DataFrame(map(self._admit, catalogue.itertuples(), results)))
+        admissions = []
+        for row, result in zip(catalogue.itertuples(), results, strict=True):
+            admissions.append(vars(self._admit(row, result)))
+        catalogue = catalogue.join(pd.DataFrame(admissions))
         _report(catalogue, self.strict)
         self.catalogue = catalogue
 
     def _fill(
         self, catalogue: pd.DataFrame, rank: int, world_size: int
     ) -> list[Prepared | RecordingError]:
+        """Each row's cached signal, or why it has none."""
         return self._entries(catalogue, lambda signals: signals, rank, world_size)
 
     def by_recipe(self, rows: pd.DataFrame) -> Iterator[tuple[Recipe, pd.Series]]:
         """The recipe for each mains frequency, with the paths that it is for."""
         mains = rows["site"].map(self.mains).fillna(rows["source"].map(self.mains))
         for hz, paths in rows["path"].groupby(mains.astype(float), dropna=False):
-            yield self.recipe if math.isnan(hz) else replace(self.recipe, notch=float(hz)), paths
+            if math.isnan(hz):
+                yield self.recipe, paths
+            else:
+                yield replace(self.recipe, notch=float(hz)), paths
 
     def _entries(
         self, rows: pd.DataFrame, kind: Callable[[Cache], Cache], rank: int, world_size: int
@@ -180,10 +205,11 @@ class CorpusDataModule(LightningDataModule, ABC):
         """An estimate of what `load` will add to the cache for the signals."""
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # `load` gives them.
             files = self._list(labelled=True).drop_duplicates("path")
-        return sum(
-            bytes_to_add(Cache.of_recipe(self.cache_dir, recipe), list(map(Path, paths)), recipe)
-            for recipe, paths in self.by_recipe(files)
-        )
+        total = 0
+        for recipe, paths in self.by_recipe(files):
+            cache = Cache.of_recipe(self.cache_dir, recipe)
+            total += bytes_to_add(cache, [Path(path) for path in paths], recipe)
+        return total
 
     def profile(self) -> dict[str, list[float]]:
         """The range of amplitude and spectrum among the training recordings."""
@@ -195,7 +221,8 @@ class CorpusDataModule(LightningDataModule, ABC):
             return str(cached_corpus(self.simulate, self.cache_dir))
         if self.source is None:
             raise DataError("No data: give a corpus folder or a label table as --data.source.")
-        for source in [self.source] if isinstance(self.source, str) else self.source:
+        sources = [self.source] if isinstance(self.source, str) else self.source
+        for source in sources:
             if self.cache_dir.resolve().is_relative_to(Path(source).expanduser().resolve()):
                 raise DataError(
                     f"The cache ({self.cache_dir}) would lie inside the data folder {source}. "
@@ -203,24 +230,25 @@ class CorpusDataModule(LightningDataModule, ABC):
                 )
         return self.source
 
-    def _admit(self, row: Any, result: Prepared | RecordingError) -> dict[str, Any]:
-        facts = {"fingerprint": None, "notes": "", "reason": None, "readable": True}
+    def _admit(self, row: Any, result: Prepared | RecordingError) -> _Admission:
+        """Keep a recording for use if it has been read and passes `check`."""
         if isinstance(result, RecordingError):
             readable = not isinstance(result, UnreadableError)
-            return facts | {"reason": result.reason, "readable": readable}
-        facts |= {"fingerprint": result.fingerprint, "notes": "; ".join(result.notes)}
+            return _Admission(reason=result.reason, readable=readable)
+        admission = _Admission(result.fingerprint, "; ".join(result.notes))
         try:
             self.check(result, row)
         except RecordingError as error:
-            return facts | {"reason": error.reason}
+            return replace(admission, reason=error.reason)
         self._prepared[row.Index] = result
-        return facts
+        return admission
 
     @property
     def splittable(self) -> pd.DataFrame:
-        """What is divided. It includes what only this recipe skips, so recipes share folds."""
+        """The rows to divide. With those that only this recipe skips, so recipes share folds."""
         self.load()
-        if self.catalogue["label"][self.catalogue["reason"].isna()].isna().any():
+        usable = self.catalogue["reason"].isna()
+        if self.catalogue["label"][usable].isna().any():
             raise DataError(
                 "These recordings have no labels, so only `predict` and `screen` can use them. "
                 "For labels, give a table with the columns path, label and patient."
@@ -230,7 +258,9 @@ class CorpusDataModule(LightningDataModule, ABC):
     def divide(self) -> None:
         """Divide the recordings for training, as `split` says."""
         self.set_sides(splits.assign(self.splittable, self.split))
-        needed = ["train", "test"] + ["val"] * bool(self.split.val or self.split.val_folds)
+        needed = ["train", "test"]
+        if self.split.val or self.split.val_folds:
+            needed.append("val")
         for side in needed:
             if self.side(side).empty:
                 raise DataError(
@@ -278,26 +308,35 @@ class CorpusDataModule(LightningDataModule, ABC):
         return digest(self.catalogue.sort_values("recording")[names].to_csv(index=False))
 
 
+def _lines(rows: pd.DataFrame, column: str) -> str:
+    """An indented line for each of the first recordings, with its text in this column."""
+    text = ""
+    for name, remark in rows[["recording", column]].values[:_MOST_LISTED]:
+        text += f"\n  {name}: {remark}"
+    if len(rows) > _MOST_LISTED:
+        text += f"\n  and {len(rows) - _MOST_LISTED} more"
+    return text
+
+
 def _report(catalogue: pd.DataFrame, strict: bool) -> None:
     """Warn of the recordings that were skipped, repaired or copied."""
-
-    def lines(rows: pd.DataFrame, column: str) -> str:
-        shown = [f"\n  {name}: {text}" for name, text in rows[["recording", column]].values[:10]]
-        return "".join(shown) + (f"\n  and {len(rows) - 10} more" if len(rows) > 10 else "")
-
     skipped = catalogue.dropna(subset="reason")
     if len(skipped) == len(catalogue):
         raise DataError(
-            f"None of the {len(skipped)} recordings can be used:{lines(skipped[:3], 'reason')}"
+            f"None of the {len(skipped)} recordings can be used:{_lines(skipped[:3], 'reason')}"
             "\nSee `eeg inspect`. The settings are --data.recipe.channels, "
             "--data.recipe.start and --data.window."
         )
-    count = f"{len(skipped)} of {len(catalogue)} recordings"
-    if len(skipped) and strict:
-        raise DataError(f"{count} cannot be used, and strict is on:{lines(skipped, 'reason')}")
-    messages = [f"Skipped {count}:{lines(skipped, 'reason')}"] if len(skipped) else []
-    if len(noted := catalogue[catalogue["notes"] != ""]):
-        messages.append(f"Read with remarks:{lines(noted, 'notes')}")
+    messages = []
+    if len(skipped):
+        count = f"{len(skipped)} of {len(catalogue)} recordings"
+        reasons = _lines(skipped, "reason")
+        if strict:
+            raise DataError(f"{count} cannot be used, and strict is on:{reasons}")
+        messages.append(f"Skipped {count}:{reasons}")
+    noted = catalogue[catalogue["notes"] != ""]
+    if len(noted):
+        messages.append(f"Read with remarks:{_lines(noted, 'notes')}")
     if copies := leaks.copies(catalogue):
         sets = listing((" = ".join(names) for names in copies), 3)
         messages.append(f"Identical signals, which must stay on one side of a split: {sets}")

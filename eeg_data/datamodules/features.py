@@ -23,16 +23,21 @@ class Summaries(Dataset[Sample]):
     def __init__(
         self, rows: pd.DataFrame, onsets: Sequence[float], inputs: dict[str, list[Prepared]]
     ) -> None:
-        self.rows, self.labels = rows.index.to_numpy(), rows["label"].to_numpy(np.float32)
-        self.onsets, self.inputs, self.targets = onsets, inputs, torch.tensor(self.labels)
+        self.rows = rows.index.to_numpy()
+        self.labels = rows["label"].to_numpy(np.float32)
+        self.targets = torch.tensor(self.labels)
+        self.onsets = onsets
+        self.inputs = inputs
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, index: int) -> Sample:
-        entries = {name: each[index] for name, each in self.inputs.items()}
-        return {
-            **{name: entry.window(0, entry.shape[0]) for name, entry in entries.items()},
+        sample: Sample = {}
+        for name, entries in self.inputs.items():
+            entry = entries[index]
+            sample[name] = entry.window(0, entry.shape[0])
+        return sample | {
             "target": self.labels[index],
             "index": index,
             "recording": self.rows[index],
@@ -57,7 +62,9 @@ class FeatureDataModule(FrameDataModule):
         self._features: dict[str, dict[int, Any]] = {}
 
     def _compute(self, name: str, prepared: Prepared) -> Prepared:
-        parts = FrameStream(self.frames_of(pd.DataFrame({"label": [0]}), [prepared])).split(256)
+        """One recording's `covariance` or `spectra`, as a cache entry."""
+        frames = self.frames_of(pd.DataFrame({"label": [0]}), [prepared])
+        parts = FrameStream(frames).split(256)
         if name == "covariance":
             # The models that read this have made sure of the library.
             from pyriemann.geometry.mean import mean_riemann
@@ -74,15 +81,17 @@ class FeatureDataModule(FrameDataModule):
         for name in set(self.inputs) - set(self._features):
             key = f"{name} {self.recipe.scale:g}"  # The signals are cached unscaled.
             compute = partial(self._compute, name)
-            entries = self._entries(
-                rows, partial(Cache.derived, name=key, compute=compute), rank, world_size
-            )
-            if error := next((e for e in entries if isinstance(e, RecordingError)), None):
-                raise error
+            cache_of = partial(Cache.derived, name=key, compute=compute)
+            entries = self._entries(rows, cache_of, rank, world_size)
+            for entry in entries:
+                if isinstance(entry, RecordingError):
+                    raise entry
             self._features[name] = dict(zip(rows.index, entries, strict=True))
 
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Summaries:
-        inputs = {name: [self._features[name][row] for row in rows.index] for name in self.inputs}
+        inputs = {}
+        for name in self.inputs:
+            inputs[name] = [self._features[name][row] for row in rows.index]
         return Summaries(rows, [each.segments[0].onset for each in prepared], inputs)
 
     def file_samples(self, prepared: Prepared) -> Summaries:

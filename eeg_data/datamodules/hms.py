@@ -28,6 +28,10 @@ from eeg_data.signal.spectrogram import SFREQ, STEP
 VOTED_SECONDS = 10
 SPECTROGRAM_SECONDS = 600
 _MARGIN = (SECONDS - VOTED_SECONDS) / 2
+# A new file's spectrogram is computed half an hour at a time, with a minute on either side for the
+# filter. Both are in steps of the spectrogram.
+_STEPS_AT_ONCE = 900
+_PADDING_STEPS = 30
 _NOTES = {
     "nan": "stretches of NaN were blanked out",
     "dead": "channels of a dead electrode were blanked out",
@@ -47,10 +51,10 @@ RECIPE = Recipe(
 def _log_spectrogram(power: NDArray[np.float32]) -> Prepared:
     """`(time, 400)` power as a cache entry. The limits keep zeros and artefacts in range."""
     samples = np.log(power.clip(np.exp(-4), np.exp(8))).astype(SAMPLE, order="C")
-    losses = [Loss("nan", a * STEP, b * STEP) for a, b in missing.runs(np.isnan(power).sum(1) > 0)]
-    return Prepared(
-        samples, (len(power), power.shape[1]), [Segment(0, len(power), 0.0)], "", [], losses
-    )
+    has_nan = np.isnan(power).sum(1) > 0
+    losses = [Loss("nan", start * STEP, stop * STEP) for start, stop in missing.runs(has_nan)]
+    segments = [Segment(0, len(power), 0.0)]
+    return Prepared(samples, (len(power), power.shape[1]), segments, "", [], losses)
 
 
 def read_spectrogram(path: Path) -> Prepared:
@@ -64,15 +68,21 @@ def read_spectrogram(path: Path) -> Prepared:
 def _cut(prepared: Prepared, start: int, length: int, segment: Segment) -> torch.Tensor:
     """Samples from `start`, with NaN for those that lie outside the segment."""
     out = np.full((length, prepared.shape[1]), np.nan, SAMPLE)
-    first, last = max(start, segment.start), min(start + length, segment.stop)
+    first = max(start, segment.start)
+    last = min(start + length, segment.stop)
     if last > first:
         out[first - start : last - start] = prepared.window(first, last - first)
     return torch.from_numpy(out)
 
 
 def _overlapping(losses: Sequence[Loss], start: float, seconds: float) -> list[Loss]:
-    clipped = (Loss(kind, max(a, start), min(b, start + seconds)) for kind, a, b in losses)
-    return [loss for loss in clipped if loss.stop > loss.start]
+    """The parts of these losses that lie within so many seconds from `start`."""
+    within = []
+    for loss in losses:
+        clipped = Loss(loss.kind, max(loss.start, start), min(loss.stop, start + seconds))
+        if clipped.stop > clipped.start:
+            within.append(clipped)
+    return within
 
 
 def _mostly_missing(prepared: Prepared, onset: float) -> bool:
@@ -98,7 +108,8 @@ class Excerpts(Dataset[Sample]):
         eegs: Sequence[Prepared] | None,
         spectrograms: Sequence[Prepared] | None,
     ) -> None:
-        self.eegs, self.spectrograms = eegs, spectrograms
+        self.eegs = eegs
+        self.spectrograms = spectrograms
         self.rows = rows.index.to_numpy()
         self.onsets = rows[["onset", "spectrogram_onset"]].to_numpy()
         self.votes = rows[VOTES].to_numpy(np.float32, copy=True)
@@ -120,11 +131,14 @@ class Excerpts(Dataset[Sample]):
         }
         if self.eegs:
             eeg = self.eegs[index]
-            segment = [s for s in eeg.segments if s.onset <= onset + SECONDS / 2][-1]
+            middle = onset + SECONDS / 2
+            begun = [segment for segment in eeg.segments if segment.onset <= middle]
+            segment = begun[-1]
             start = segment.start + round((onset - segment.onset) * SFREQ)
             sample["eeg"] = _cut(eeg, start, N_TIMES, segment)
         if self.spectrograms:
-            power, start = self.spectrograms[index], int(np.floor(spectrogram_onset / STEP + 0.5))
+            power = self.spectrograms[index]
+            start = int(np.floor(spectrogram_onset / STEP + 0.5))
             frames = _cut(power, start, SPECTROGRAM_SECONDS // STEP, power.segments[0])
             sample["power"] = frames.unflatten(1, (len(CHAINS), -1))
         return sample
@@ -158,8 +172,11 @@ class HmsDataModule(RecordingDataModule):
     ) -> None:
         super().__init__(recipe=recipe, **kwargs)
         check_positive("rows_per_eeg", rows_per_eeg)
-        self.n_times, self.n_outputs = N_TIMES, len(CLASSES)
-        self.augment, self.stages, self.rows_per_eeg = augment, stages or [Stage()], rows_per_eeg
+        self.n_times = N_TIMES
+        self.n_outputs = len(CLASSES)
+        self.augment = augment
+        self.stages = stages or [Stage()]
+        self.rows_per_eeg = rows_per_eeg
         self.transforms = transforms
         self._make_inputs = HmsInputs(recipe, transforms, augment)
         self._spectrograms: list[Prepared | RecordingError] = []
@@ -189,7 +206,8 @@ class HmsDataModule(RecordingDataModule):
         votes = sum(getattr(row, name) for name in VOTES)
         if votes == 0:
             raise RecordingError("it has no votes")
-        if row.onset + SECONDS > (seconds := prepared.shape[0] / SFREQ) + 1 / SFREQ:
+        seconds = prepared.shape[0] / SFREQ
+        if row.onset + SECONDS > seconds + 1 / SFREQ:
             raise RecordingError(f"its {SECONDS} s run past the end of the EEG, at {seconds:g} s")
         # A row without a label is wanted whatever it holds.
         if votes > 0 and _mostly_missing(prepared, row.onset):
@@ -202,7 +220,9 @@ class HmsDataModule(RecordingDataModule):
 
     def _losses(self, row: int) -> list[Loss]:
         losses = super()._losses(row)
-        return losses and _overlapping(losses, self.catalogue["onset"][row], SECONDS)
+        if not losses:
+            return []
+        return _overlapping(losses, self.catalogue["onset"][row], SECONDS)
 
     def quality(self) -> dict[str, int]:
         counts = super().quality()
@@ -236,14 +256,10 @@ class HmsDataModule(RecordingDataModule):
         rng = np.random.default_rng([seed, epoch])
         everything = self.side("train").sort_values("recording")
         rows = everything[everything[VOTES].sum(axis=1) >= position.stage.min_votes]
-        rows = (
-            rows.sample(frac=1, random_state=rng)
-            .groupby("path")
-            .head(self.rows_per_eeg or len(rows))
-        )
-        weight = position.weights(rows[VOTES].sum(axis=1)) / rows.groupby("path")["path"].transform(
-            "size"
-        )
+        shuffled = rows.sample(frac=1, random_state=rng)
+        rows = shuffled.groupby("path").head(self.rows_per_eeg or len(rows))
+        rows_of_same_eeg = rows.groupby("path")["path"].transform("size")
+        weight = position.weights(rows[VOTES].sum(axis=1)) / rows_of_same_eeg
         shift = rng.uniform(-self.augment.shift, self.augment.shift, len(rows))
         rows = rows.assign(
             weight=weight / weight.mean(),
@@ -251,7 +267,8 @@ class HmsDataModule(RecordingDataModule):
             spectrogram_onset=rows["spectrogram_onset"] + shift,
         )
         dataset = self.samples(rows, [self._prepared[row] for row in rows.index])
-        dataset.targets, dataset.position = torch.tensor(everything[VOTES].to_numpy()), position
+        dataset.targets = torch.tensor(everything[VOTES].to_numpy())
+        dataset.position = position
         return dataset
 
     def model_input(self, batch: Sample, training: bool = False) -> Sample:
@@ -260,12 +277,14 @@ class HmsDataModule(RecordingDataModule):
     @staticmethod
     def _screened_onsets(prepared: Prepared) -> list[float]:
         """The onsets of the 50 s around each whole 10 s of a new file."""
-        onsets = (
-            onset + step * VOTED_SECONDS - _MARGIN
-            for start, stop, onset in prepared.segments
-            for step in range((stop - start) // (VOTED_SECONDS * SFREQ))
-        )
-        return [onset for onset in onsets if not _mostly_missing(prepared, onset)]
+        onsets = []
+        for segment in prepared.segments:
+            steps = (segment.stop - segment.start) // (VOTED_SECONDS * SFREQ)
+            for step in range(steps):
+                onset = segment.onset + step * VOTED_SECONDS - _MARGIN
+                if not _mostly_missing(prepared, onset):
+                    onsets.append(onset)
+        return onsets
 
     def file_samples(self, prepared: Prepared) -> Excerpts:
         onsets = np.array(self._screened_onsets(prepared))
@@ -286,18 +305,24 @@ class HmsDataModule(RecordingDataModule):
 
     def _computed_spectrogram(self, prepared: Prepared) -> Prepared:
         """The whole file's spectrogram in true time, so with NaN in its gaps."""
-        start, stop, onset = prepared.segments[-1]
-        frames = int((onset + (stop - start) / SFREQ) / STEP) + 2
-        power = np.full((frames, len(spectrogram.COLUMNS)), np.nan, np.float32)
+        last = prepared.segments[-1]
+        seconds = last.onset + (last.stop - last.start) / SFREQ
+        power = np.full((int(seconds / STEP) + 2, len(spectrogram.COLUMNS)), np.nan, np.float32)
         hop = STEP * SFREQ
-        for start, stop, onset in prepared.segments:
-            # Half an hour at a time, with a minute on either side for the filter.
-            for at in range(start, stop, 900 * hop):
-                first, last = max(at - 30 * hop, start), min(at + 930 * hop, stop)
-                pairs = prepared.window(first, last - first).T[self._make_inputs.chain_rows]
-                part = spectrogram.chain_power(pairs.astype(np.float32))[(at - first) // hop :][
-                    :900
-                ]
-                rows = power[round(onset / STEP) + (at - start) // hop :][: len(part)]
+        for segment in prepared.segments:
+            for start in range(segment.start, segment.stop, _STEPS_AT_ONCE * hop):
+                part = self._power_from(prepared, segment, start)
+                step = round(segment.onset / STEP) + (start - segment.start) // hop
+                rows = power[step : step + len(part)]
                 rows[:] = part.reshape(rows.shape)
         return _log_spectrogram(power)
+
+    def _power_from(self, prepared: Prepared, segment: Segment, start: int) -> np.ndarray:
+        """Up to `_STEPS_AT_ONCE` steps of a segment's spectrogram, from the sample `start`."""
+        hop = STEP * SFREQ
+        first = max(start - _PADDING_STEPS * hop, segment.start)
+        stop = min(start + (_STEPS_AT_ONCE + _PADDING_STEPS) * hop, segment.stop)
+        pairs = prepared.window(first, stop - first).T[self._make_inputs.chain_rows]
+        padded = spectrogram.chain_power(pairs.astype(np.float32))
+        padding = (start - first) // hop
+        return padded[padding : padding + _STEPS_AT_ONCE]

@@ -17,6 +17,8 @@ from eeg_data.signal.spectrogram import SFREQ
 
 SECONDS = 50
 N_TIMES = SECONDS * SFREQ
+# For each chain of a spectrogram, the same chain of the other hemisphere.
+_OPPOSITE_CHAINS = [1, 0, 3, 2]
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,9 @@ class Transforms:
         for name, value in vars(self).items():
             if name != "wavelet":
                 check_positive(f"transforms.{name}", value)
-        if not (
-            self.highpass < self.lowpass < SFREQ / 2 and self.cwt_low < self.cwt_high < SFREQ / 2
-        ):
-            raise DataError("In transforms, each band must run from low to high, below 100 Hz.")
+        for low, high in ((self.highpass, self.lowpass), (self.cwt_low, self.cwt_high)):
+            if not low < high < SFREQ / 2:
+                raise DataError("In transforms, each band must run from low to high, below 100 Hz.")
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -64,15 +65,17 @@ class HmsInputs:
     """Makes `x` (EEG-HR), `spec_hr` and `spec_lr`. In each, what is missing becomes 0."""
 
     def __init__(self, recipe: Recipe, transforms: Transforms, changes: augment.Augment) -> None:
-        self.transforms, self.changes, self.scale = transforms, changes, recipe.scale
+        self.transforms = transforms
+        self.changes = changes
+        self.scale = recipe.scale
         names = recipe.names
         if recipe.sfreq != SFREQ or not recipe.mask_missing or recipe.start or recipe.duration:
             raise DataError("An HMS recipe needs sfreq: 200, mask_missing: true and no cropping.")
         if recipe.reject_above or recipe.reject_flat:
             raise DataError("An HMS recipe cannot reject frames: every row needs its whole 50 s.")
-        self.chain_rows = (
-            [names.index(p) for p in CHAIN_PAIRS] if set(CHAIN_PAIRS) <= set(names) else []
-        )
+        self.chain_rows: list[int] = []
+        if set(CHAIN_PAIRS) <= set(names):
+            self.chain_rows = [names.index(pair) for pair in CHAIN_PAIRS]
         self.twins = mirrored(names)
         if changes.swap and self.twins is None:
             raise DataError("augment.swap needs a montage that is the same on both sides.")
@@ -80,8 +83,8 @@ class HmsInputs:
 
     @cached_property
     def _filter(self) -> Butterworth:
-        t = self.transforms
-        return Butterworth(N_TIMES, SFREQ, t.highpass, t.lowpass, t.order)
+        settings = self.transforms
+        return Butterworth(N_TIMES, SFREQ, settings.highpass, settings.lowpass, settings.order)
 
     @cached_property
     def _cwt(self) -> StridedCWT:
@@ -92,18 +95,18 @@ class HmsInputs:
     ) -> dict[str, Any]:
         batch = dict(batch)
         # The loader leaves both in the cache's order and 16 bits, which is the least to move.
-        raw: dict[str, torch.Tensor] = {
-            name: batch.pop(name).float().movedim(1, -1)
-            for name in ("eeg", "power")
-            if name in batch
-        }
+        raw: dict[str, torch.Tensor] = {}
+        for name in ("eeg", "power"):
+            if name in batch:
+                raw[name] = batch.pop(name).float().movedim(1, -1)
         with torch.autocast(batch["target"].device.type, enabled=False):
-            inputs = self._inputs(self._flip(raw) if training else raw, names)
+            if training:
+                raw = self._flip(raw)
+            inputs = self._inputs(raw, names)
         if training and self.changes.mask:
-            inputs = {
-                n: x if n == "x" else augment.mask_strips(x, self.changes.mask)
-                for n, x in inputs.items()
-            }
+            for name, x in inputs.items():
+                if name != "x":
+                    inputs[name] = augment.mask_strips(x, self.changes.mask)
         if training and self.changes.mixup:
             shares = batch["target"] / batch["target"].sum(1, keepdim=True)
             blended = inputs | {"target": shares, "weight": batch["weight"]}
@@ -111,20 +114,21 @@ class HmsInputs:
         return batch | inputs
 
     def _flip(self, raw: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-        """Before the transforms and with one draw, so that all three inputs flip together."""
+        """Swap the hemispheres of some samples, and reverse the time of some.
+
+        This comes before the transforms and takes one draw, so all three inputs flip together.
+        """
         first = next(iter(raw.values()))
-        swap, reverse = (
-            augment.choose(first, p) for p in (self.changes.swap, self.changes.reverse)
-        )
+        swap = augment.choose(first, self.changes.swap)
+        reverse = augment.choose(first, self.changes.reverse)
         flipped = {}
         for name, x in raw.items():
             if self.changes.swap and self.twins:
-                rows, signs = self.twins
-                twin = (
-                    x[:, [1, 0, 3, 2]]
-                    if name == "power"
-                    else x[:, rows] * x.new_tensor(signs)[:, None]
-                )
+                if name == "power":
+                    twin = x[:, _OPPOSITE_CHAINS]
+                else:
+                    rows, signs = self.twins
+                    twin = x[:, rows] * x.new_tensor(signs)[:, None]
                 x = torch.where(augment.per_sample(swap, x), twin, x)
             if self.changes.reverse:
                 x = torch.where(augment.per_sample(reverse, x), x.flip(-1), x)
@@ -145,15 +149,21 @@ class HmsInputs:
             limit = self.transforms.clip
             inputs["x"] = self._filter(eeg).clamp(-limit, limit) * present * self.scale
         if "spec_hr" in names:
-            present = present[:, self.chain_rows, None, :: self.transforms.cwt_stride]
-            # Sample by sample on a CPU, where that keeps the work in the processor's cache.
-            parts = eeg[:, self.chain_rows].split(1 if eeg.is_cpu else len(eeg))
-            power = torch.cat(
-                [(c := self._cwt(part)).real.square() + c.imag.square() for part in parts]
-            )
-            total, count = (
-                x.unflatten(1, (len(CHAINS), -1)).sum(2) for x in (power * present, present)
-            )
-            # Centred near the power of ordinary EEG.
-            inputs["spec_hr"] = (((total / count + 1e-2).log() - 5) / 2).nan_to_num()
+            inputs["spec_hr"] = self._scalogram(eeg, present)
         return inputs
+
+    def _scalogram(self, eeg: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
+        """Each chain's log CWT power: the mean over those of its pairs that are present."""
+        present = present[:, self.chain_rows, None, :: self.transforms.cwt_stride]
+        # Sample by sample on a CPU, where that keeps the work in the processor's cache.
+        at_once = 1 if eeg.is_cpu else len(eeg)
+        powers = []
+        for part in eeg[:, self.chain_rows].split(at_once):
+            coefficients = self._cwt(part)
+            powers.append(coefficients.real.square() + coefficients.imag.square())
+        by_chain = (len(CHAINS), -1)
+        total = (torch.cat(powers) * present).unflatten(1, by_chain).sum(2)
+        count = present.unflatten(1, by_chain).sum(2)
+        log_power = (total / count + 1e-2).log()
+        # Centred near the power of ordinary EEG.
+        return ((log_power - 5) / 2).nan_to_num()

@@ -60,12 +60,12 @@ class Segments(Windows):
     def __getitems__(self, indices: Sequence[int]) -> Sample:
         windows = np.array(indices) if self.chosen is None else self.chosen[indices]
         batch = super().__getitems__(windows.tolist())
-        batch["seconds_ms"] = torch.full(
-            (len(windows),), round(1000 * self.length / self.recipe.sfreq)
-        )
-        for name, values in (("target", self.marks), ("touched", self.touched)):
-            if values is not None:
-                batch[name] = torch.from_numpy(values[windows])
+        milliseconds = round(1000 * self.length / self.recipe.sfreq)
+        batch["seconds_ms"] = torch.full((len(windows),), milliseconds)
+        if self.marks is not None:
+            batch["target"] = torch.from_numpy(self.marks[windows])
+        if self.touched is not None:
+            batch["touched"] = torch.from_numpy(self.touched[windows])
         return batch
 
 
@@ -92,9 +92,12 @@ class SegmentDataModule(CuttingDataModule):
         super().__init__(recipe=recipe, **kwargs)
         if not 0 <= min_cover <= 1:
             raise DataError(f"min_cover is {min_cover}, but must be a share from 0 to 1.")
-        self.n_times, self.n_outputs = to_samples("segment", segment, self.sfreq), self.n_chans
-        self.segment = self.scored_seconds = self.n_times / self.sfreq
-        self.min_cover, self.event_labels = min_cover, event_labels
+        self.n_times = to_samples("segment", segment, self.sfreq)
+        self.n_outputs = self.n_chans
+        self.segment = self.n_times / self.sfreq
+        self.scored_seconds = self.segment
+        self.min_cover = min_cover
+        self.event_labels = event_labels
 
     def _list(self, labelled: bool) -> pd.DataFrame:
         if not labelled:
@@ -127,57 +130,77 @@ class SegmentDataModule(CuttingDataModule):
         return segment_labels(events, self.channels, onsets, self.segment, self.min_cover)
 
     def _all_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Segments:
-        labels, size = [np.nan] * len(rows), self.n_times
-        return Segments(list(rows.index), prepared, labels, self.recipe, size, size)
+        """Every segment of these recordings, as yet without labels."""
+        labels = [np.nan] * len(rows)
+        return Segments(list(rows.index), prepared, labels, self.recipe, self.n_times, self.n_times)
+
+    def _touches(self, events: Sequence[Event], onsets: np.ndarray) -> np.ndarray:
+        """Whether each segment holds any part of these events."""
+        return covered(events, onsets, self.segment) > 1e-6
 
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Segments:
         segments = self._all_of(rows, prepared)
         if "events" not in rows or rows.empty:
             return segments
-        spans = [np.arange(*pair) for pair in pairwise(segments.bounds)]
-        marks, touched = [], []
+        spans = [np.arange(first, stop) for first, stop in pairwise(segments.bounds)]
+        marks = []
+        touched = []
         for events, span in zip(rows["events"], spans, strict=True):
-            onsets = segments.locate(span)[2]
+            _, _, onsets = segments.locate(span)
             marks.append(self._labels(events, onsets))
-            touched.append(covered(events, onsets, self.segment) > 1e-6)
+            touched.append(self._touches(events, onsets))
         segments.marks = np.concatenate(marks)
-        if "part" not in rows:
+        if "part" in rows:
+            segments.chosen = self._random_parts(rows, spans)
+        else:
             segments.touched = np.concatenate(touched)
-            return segments
-        chosen = []
-        for name, part, span in zip(rows["recording"], rows["part"], spans, strict=True):
-            seed = int(digest([self.split.seed, name.rpartition("#")[0]]), 16)
-            chosen.append(
-                np.sort(np.random.default_rng(seed).permutation(span)[part :: self.split.folds])
-            )
-        segments.chosen = np.concatenate(chosen)
         return segments
 
+    def _random_parts(self, rows: pd.DataFrame, spans: Sequence[np.ndarray]) -> np.ndarray:
+        """For `random_segments`: of each row's span of segments, those that fall to its part."""
+        chosen = []
+        for name, part, span in zip(rows["recording"], rows["part"], spans, strict=True):
+            # All parts of a recording shuffle alike, so each segment falls to exactly one.
+            recording = name.rpartition("#")[0]
+            seed = int(digest([self.split.seed, recording]), 16)
+            shuffled = np.random.default_rng(seed).permutation(span)
+            chosen.append(np.sort(shuffled[part :: self.split.folds]))
+        return np.concatenate(chosen)
+
     def examples(self, row: int, most: int) -> Sample:
-        """Half of them hold an event, if so many do."""
+        """A batch of one recording's segments: up to `most / 2` with an event, and without."""
         segments = self.samples(self.catalogue.loc[[row]], [self._prepared[row]])
         abnormal = segments.targets.any(1).numpy()
-        kinds = np.flatnonzero(abnormal), np.flatnonzero(~abnormal)
-        return self._batch_of(
-            segments, [int(k[n]) for k in kinds for n in evenly(len(k), most // 2)]
-        )
+        picks = []
+        for candidates in (np.flatnonzero(abnormal), np.flatnonzero(~abnormal)):
+            picks += [int(candidates[index]) for index in evenly(len(candidates), most // 2)]
+        return self._batch_of(segments, picks)
 
     def quality(self) -> dict[str, int]:
-        """Also how many events there are of each label, and how many of them label nothing."""
+        """Counts for the report: of missing signal, of each label's events, and of unseen ones."""
         counts = Counter(super().quality())
         rows = self.catalogue.loc[list(self._prepared)].drop_duplicates("path")
-        for row, events in rows["events"].items() if "events" in rows else ():
+        if "events" not in rows:
+            return dict(sorted(counts.items()))
+        for row, events in rows["events"].items():
             segments = self._all_of(rows.loc[[row]], [self._prepared[row]])
-            onsets = segments.locate(np.arange(len(segments)))[2]
+            _, _, onsets = segments.locate(np.arange(len(segments)))
             marks = self._labels(events, onsets)
             for event in events:
-                # An annotation's text may hold a name, so it is counted under its pattern.
-                name = next((p for p in self.event_labels or () if fits(event, p)), event.label)
-                first, last = np.searchsorted(
-                    onsets, [event.onset - self.segment, event.end + 1e-3]
-                )
-                counts[f"events: {name}"] += 1
-                touched = covered([event], onsets[first:last], self.segment) > 1e-6
-                shown = [shows_in(event, channel) for channel in self.channels]
-                counts[_UNSEEN] += not marks[first:last][touched][:, shown].any()
+                counts[f"events: {self._counted_as(event)}"] += 1
+                counts[_UNSEEN] += 0 if self._is_seen(event, onsets, marks) else 1
         return dict(sorted(counts.items()))
+
+    def _counted_as(self, event: Event) -> str:
+        """The pattern that an event fits, since an annotation's own text may hold a name."""
+        for pattern in self.event_labels or ():
+            if fits(event, pattern):
+                return pattern
+        return event.label
+
+    def _is_seen(self, event: Event, onsets: np.ndarray, marks: np.ndarray) -> bool:
+        """Whether a segment that the event touches is labelled, on a channel that shows it."""
+        first, stop = np.searchsorted(onsets, [event.onset - self.segment, event.end + 1e-3])
+        touched = self._touches([event], onsets[first:stop])
+        showing = [shows_in(event, channel) for channel in self.channels]
+        return bool(marks[first:stop][touched][:, showing].any())

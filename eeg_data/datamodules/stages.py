@@ -57,7 +57,9 @@ def locate(stages: Sequence[Stage], epoch: int, max_epochs: int) -> Position:
     start = 0
     for index, planned in enumerate(ends):
         later = len(stages) - 1 - index
-        end = max(min(max(int(planned), start + 1), max_epochs - later), start)
+        end = max(int(planned), start + 1)  # An epoch at least,
+        end = min(end, max_epochs - later)  # unless the later stages need it,
+        end = max(end, start)  # and then none.
         if epoch < end or not later:
             break
         start = end

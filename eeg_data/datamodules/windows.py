@@ -15,6 +15,7 @@ from eeg_data.errors import DataError, RecordingError, check_positive
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared
 from eeg_data.preprocessing.recipe import Recipe
 
+# Starts the name of an input that is still as the cache stores it.
 _STORED = "stored "
 
 
@@ -28,7 +29,8 @@ def to_samples(name: str, seconds: float, sfreq: float) -> int:
 
 def require_window(prepared: Prepared, length: int, recipe: Recipe) -> None:
     """Refuse a recording into which no window of this many samples fits."""
-    if (longest := max(stop - start for start, stop, _ in prepared.segments)) < length:
+    longest = max(segment.stop - segment.start for segment in prepared.segments)
+    if longest < length:
         unbroken = " without a gap" if len(prepared.segments) > 1 else ""
         after = f" after the first {recipe.start:g} s" if recipe.start else ""
         raise RecordingError(
@@ -38,6 +40,7 @@ def require_window(prepared: Prepared, length: int, recipe: Recipe) -> None:
 
 
 def _scaled(x: torch.Tensor, recipe: Recipe) -> torch.Tensor:
+    """The signals with 0 for what is missing, and scaled. This changes `x` itself."""
     if recipe.mask_missing:
         x.nan_to_num_()
     return x if recipe.scale == 1 else x.mul_(recipe.scale)
@@ -47,6 +50,12 @@ class Windows(Dataset[Sample]):
     """All windows that fit into the recordings' segments, so that none spans a gap.
 
     Attributes:
+        name: What batches call the signals.
+        owners: For each unbroken segment, the index of its recording.
+        starts: Its first sample.
+        onsets: Its time in the file, in seconds.
+        counts: How many windows it has.
+        ends: How many windows there are up to its end.
         compact: Give batches in the cache's order and 16 bits, which is the least to move.
     """
 
@@ -62,11 +71,17 @@ class Windows(Dataset[Sample]):
         length: int,
         stride: int,
     ) -> None:
-        self.rows, self.prepared, self.recipe = np.array(rows, np.int64), prepared, recipe
+        self.rows = np.array(rows, np.int64)
+        self.prepared = prepared
+        self.recipe = recipe
         self.labels = np.array(labels, np.float32)
-        self.length, self.stride = length, stride
+        self.length = length
+        self.stride = stride
         # One entry a segment, not a window: the index stays small at any stride.
-        spans = [(i, *segment) for i, each in enumerate(prepared) for segment in each.segments]
+        spans = []
+        for owner, recording in enumerate(prepared):
+            for segment in recording.segments:
+                spans.append((owner, segment.start, segment.stop, segment.onset))
         table = np.array(spans, float).reshape(-1, 4).T
         self.owners, self.starts, stops = table[:3].astype(np.int64)
         self.onsets = table[3]
@@ -89,10 +104,11 @@ class Windows(Dataset[Sample]):
 
     def locate(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each window: its recording, its first sample there, and its time in the file."""
-        at = np.searchsorted(self.ends, indices, side="right")
-        shifts = (indices - self.ends[at] + self.counts[at]) * self.stride
-        onsets = self.onsets[at] + shifts / self.recipe.sfreq
-        return self.owners[at], self.starts[at] + shifts, onsets
+        segments = np.searchsorted(self.ends, indices, side="right")
+        first_windows = self.ends[segments] - self.counts[segments]
+        shifts = (indices - first_windows) * self.stride
+        onsets = self.onsets[segments] + shifts / self.recipe.sfreq
+        return self.owners[segments], self.starts[segments] + shifts, onsets
 
     def _read(self, indices: np.ndarray, kind: DTypeLike) -> torch.Tensor:
         """These windows in the cache's order, `(window, time, channel)`."""
@@ -101,8 +117,10 @@ class Windows(Dataset[Sample]):
         owners, starts, _ = self.locate(indices)
         scratch = np.empty(x.shape[1:], SAMPLE)
         for out, owner, start in zip(x, owners.tolist(), starts.tolist(), strict=True):
-            self.prepared[owner].read_into(out if kind == SAMPLE else scratch, start)
-            if kind != SAMPLE:
+            if kind == SAMPLE:
+                self.prepared[owner].read_into(out, start)
+            else:
+                self.prepared[owner].read_into(scratch, start)
                 torch.from_numpy(out).copy_(torch.from_numpy(scratch))
         return torch.from_numpy(x)
 
@@ -151,9 +169,8 @@ class CuttingDataModule(RecordingDataModule):
         finished = {}
         for name, x in batch.items():
             if name.startswith(_STORED):
-                x = _scaled(
-                    x.mT.to(torch.float32, memory_format=torch.contiguous_format), self.recipe
-                )
+                x = x.mT.to(torch.float32, memory_format=torch.contiguous_format)
+                x = _scaled(x, self.recipe)
             finished[name.removeprefix(_STORED)] = x.contiguous() if torch.is_tensor(x) else x
         return finished
 
@@ -168,7 +185,8 @@ class WindowDataModule(CuttingDataModule):
 
     def __init__(self, window: float = 60.0, stride: float | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.window = self.scored_seconds = window
+        self.window = window
+        self.scored_seconds = window
         self.n_times = to_samples("window", window, self.sfreq)
         self._stride = self.n_times if stride is None else to_samples("stride", stride, self.sfreq)
 
