@@ -34,16 +34,17 @@ def ratio(part: ArrayLike, whole: ArrayLike) -> Array:
 
 def scores_from_counts(tp: Any, fp: Any, tn: Any, fn: Any) -> dict[str, Array]:
     """The scores that a confusion matrix gives."""
-    sensitivity, specificity = ratio(tp, tp + fn), ratio(tn, tn + fp)
+    sensitivity = ratio(tp, tp + fn)
+    specificity = ratio(tn, tn + fp)
     # Without an abnormal case there is no recall, and so no F score.
-    undefined = 0 * sensitivity
+    has_recall = ~np.isnan(sensitivity)
     return {
         "accuracy": ratio(tp + tn, tp + fp + tn + fn),
         "balanced_accuracy": (sensitivity + specificity) / 2,
         "sensitivity": sensitivity,
         "specificity": specificity,
-        "f1": ratio(2 * tp, 2 * tp + fn + fp) + undefined,
-        "f2": ratio(5 * tp, 5 * tp + 4 * fn + fp) + undefined,
+        "f1": np.where(has_recall, ratio(2 * tp, 2 * tp + fn + fp), np.nan),
+        "f2": np.where(has_recall, ratio(5 * tp, 5 * tp + 4 * fn + fp), np.nan),
     }
 
 
@@ -61,19 +62,25 @@ def binary_scores(
         return dict.fromkeys(TITLES, math.nan)
     counts = binary_stat_scores((probability >= threshold).long(), truth)[:4].tolist()
     scores = {name: float(value) for name, value in scores_from_counts(*counts).items()}
-    both = 0 < truth.sum() < len(truth)
-    for name, score in (("auroc", binary_auroc), ("average_precision", binary_average_precision)):
-        scores[name] = float(score(probability, truth)) if both else math.nan
-    return {name: scores[name] for name in TITLES}
+    has_both_classes = 0 < truth.sum() < len(truth)
+    if has_both_classes:
+        scores["auroc"] = float(binary_auroc(probability, truth))
+        scores["average_precision"] = float(binary_average_precision(probability, truth))
+    return {name: scores.get(name, math.nan) for name in TITLES}
 
 
 def ranking_scores(positive: Array, negative: Array) -> dict[str, Array]:
     """AUROC and average precision from `(..., level)` counts, with the highest level first."""
-    positives, found, alarms = positive.sum(-1), positive.cumsum(-1), negative.cumsum(-1)
-    auroc = ratio((negative * (found - positive / 2)).sum(-1), positives * negative.sum(-1))
-    precision = np.nan_to_num(ratio(found, found + alarms))
+    positives = positive.sum(-1)
+    found = positive.cumsum(-1)
+    false_alarms = negative.cumsum(-1)
+    # A negative is ranked rightly against the positives above it, and half so against its equals.
+    right_pairs = (negative * (found - positive / 2)).sum(-1)
+    auroc = ratio(right_pairs, positives * negative.sum(-1))
+    precision = np.nan_to_num(ratio(found, found + false_alarms))
     average = ratio((positive * precision).sum(-1), positives)
-    return {"auroc": auroc, "average_precision": average + 0 * auroc}
+    # Like AUROC, it says nothing unless there are both classes.
+    return {"auroc": auroc, "average_precision": np.where(np.isnan(auroc), np.nan, average)}
 
 
 def weighted_ranking(probability: Array, truth: np.ndarray, weights: Array) -> dict[str, Array]:

@@ -18,7 +18,8 @@ def blend_weights(targets: Array, predictions: Array, counts: Array | None = Non
     if counts is not None:
         targets = targets * (counts / counts.mean())[:, None]
     voted = targets > 0
-    shares, likelihoods = targets[voted] / len(targets), predictions[:, voted].clip(1e-15)
+    shares = targets[voted] / len(targets)
+    likelihoods = predictions[:, voted].clip(1e-15)
     weights = np.full(len(predictions), 1 / len(predictions))
     for _ in range(5000):
         gradient = likelihoods @ (shares / (weights @ likelihoods))

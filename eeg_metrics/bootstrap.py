@@ -24,14 +24,18 @@ def bootstrap(
     codes, names = pd.factorize(patients.str.casefold(), sort=True)
     rng = np.random.default_rng(0)
     even = np.full(len(names), 1 / len(names))
-    step = max(_CELLS // size, 1)
-    parts = [
-        score(rng.multinomial(len(names), even, min(step, DRAWS - done))[:, codes].astype(float))
-        for done in range(0, DRAWS, step)
-    ]
-    # One patient is drawn every time, which would look like certainty.
-    blank = np.nan if len(names) < 2 else 0.0
-    return {name: np.concatenate([part[name] for part in parts]) + blank for name in parts[0]}
+    at_once = max(_CELLS // size, 1)
+    parts = []
+    for done in range(0, DRAWS, at_once):
+        by_patient = rng.multinomial(len(names), even, min(at_once, DRAWS - done))
+        parts.append(score(by_patient[:, codes].astype(float)))
+    if len(names) < 2:
+        # One patient is drawn every time, which would look like certainty.
+        return {name: np.full(DRAWS, np.nan) for name in parts[0]}
+    draws = {}
+    for name in parts[0]:
+        draws[name] = np.concatenate([part[name] for part in parts])
+    return draws
 
 
 def interval(draws: Array) -> tuple[float, float]:

@@ -13,12 +13,22 @@ def breakdown(scorer: Scorer, table: pd.DataFrame) -> pd.DataFrame:
 
     A trait that all recordings share, or that none has, is left out.
     """
-    ages = pd.cut(table["age"].astype(float), [*_AGES.values(), np.inf], False, list(_AGES))
+    edges = [*_AGES.values(), np.inf]
+    ages = pd.cut(table["age"].astype(float), edges, right=False, labels=list(_AGES))
+    traits = {"site": table["site"], "sex": table["sex"], "age": ages}
     rows = []
-    for trait, values in (("site", table["site"]), ("sex", table["sex"]), ("age", ages)):
-        groups = table.groupby(values, observed=True, dropna=False) if values.nunique() > 1 else ()
-        for name, group in groups:
-            summary = scorer.summary(scorer.briefly(group))
-            kept = {k: v for k, v in summary.items() if "window" not in k and "/" not in k}
-            rows.append({"by": trait, "group": "unknown" if pd.isna(name) else name, **kept})
+    for trait, values in traits.items():
+        if values.nunique() < 2:
+            continue
+        for name, group in table.groupby(values, observed=True, dropna=False):
+            row = {"by": trait, "group": "unknown" if pd.isna(name) else name}
+            rows.append(row | _overall_scores(scorer, group))
     return pd.DataFrame(rows)
+
+
+def _overall_scores(scorer: Scorer, group: pd.DataFrame) -> dict[str, float]:
+    """A group's summary without the scores of windows, and of single classes or electrodes."""
+    summary = scorer.summary(scorer.briefly(group))
+    return {
+        name: value for name, value in summary.items() if "window" not in name and "/" not in name
+    }

@@ -22,13 +22,15 @@ class Cases(NamedTuple):
 
     def truth(self, index: int) -> np.ndarray:
         """Whether each case belongs to this class."""
-        two = self.targets.shape[1] == 2
-        return (self.targets[:, 1] >= THRESHOLD if two else self.targets.argmax(1)) == index
+        if self.targets.shape[1] == 2:
+            return (self.targets[:, 1] >= THRESHOLD) == index
+        return self.targets.argmax(1) == index
 
     def pairs(self) -> tuple[Array, Array, Array]:
         """Probability, target and weight: of abnormal, or with more classes of each in turn."""
         columns = slice(1, None) if self.targets.shape[1] == 2 else slice(None)
-        predicted, targets = self.predicted[:, columns], self.targets[:, columns]
+        predicted = self.predicted[:, columns]
+        targets = self.targets[:, columns]
         return predicted.ravel(), targets.ravel(), self.weights.repeat(predicted.shape[1])
 
 
@@ -36,12 +38,11 @@ def reliability(cases: Cases) -> tuple[Array, Array, np.ndarray]:
     """For each tenth of the scale that has cases: mean probability, observed share and weight."""
     probability, target, weights = cases.pairs()
     bins = np.minimum(probability * _BINS, _BINS - 1).astype(int)
-    stated, observed, count = (np.bincount(bins, weights * x) for x in (probability, target, 1))
-    return (
-        stated[count > 0] / count[count > 0],
-        observed[count > 0] / count[count > 0],
-        count[count > 0],
-    )
+    count = np.bincount(bins, weights)
+    stated = np.bincount(bins, weights * probability)
+    observed = np.bincount(bins, weights * target)
+    filled = count > 0
+    return stated[filled] / count[filled], observed[filled] / count[filled], count[filled]
 
 
 def calibration_scores(cases: Cases) -> dict[str, float]:
@@ -65,7 +66,8 @@ def fit_temperature(cases: Cases) -> float:
     The targets are smoothed as by one more case of each class, or a validation set without errors
     would drive the temperature to zero.
     """
-    total, classes = cases.weights.sum(), cases.targets.shape[1]
+    total = cases.weights.sum()
+    classes = cases.targets.shape[1]
     targets = (total * cases.targets + 1) / (total + classes)
     logits = np.log(cases.predicted.clip(1e-16))
 
@@ -78,9 +80,15 @@ def fit_temperature(cases: Cases) -> float:
 
 def fit_threshold(cases: Cases, sensitivity: float | None = None) -> float:
     """The threshold with the best F2, or the highest one that reaches this sensitivity."""
-    levels, inverse = np.unique(-cases.predicted[:, 1], return_inverse=True)
-    tp, fp = (np.bincount(inverse, cases.weights * cases.truth(kind)).cumsum() for kind in (1, 0))
+    # Negated, so that the levels run from the highest probability down.
+    negated, level_of_case = np.unique(-cases.predicted[:, 1], return_inverse=True)
+    tp = np.bincount(level_of_case, cases.weights * cases.truth(1)).cumsum()
+    fp = np.bincount(level_of_case, cases.weights * cases.truth(0)).cumsum()
     scores = scores_from_counts(tp, fp, fp[-1] - fp, tp[-1] - tp)
-    at = np.argmax(scores["sensitivity"] >= sensitivity - 1e-12 if sensitivity else scores["f2"])
+    if sensitivity:
+        chosen = np.argmax(scores["sensitivity"] >= sensitivity - 1e-12)
+    else:
+        chosen = np.argmax(scores["f2"])
     # Half-way to the next case below, since every threshold up to there does the same.
-    return float(-(levels[at] + np.r_[levels, 0][at + 1]) / 2)
+    levels = np.append(-negated, 0)
+    return float((levels[chosen] + levels[chosen + 1]) / 2)

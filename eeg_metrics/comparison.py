@@ -78,14 +78,16 @@ def paired_bootstrap(
     percentiles would be too narrow for few patients.
     """
     for name in names:
-        value, error = a.scores[name] - b.scores[name], _standard_error(name, a, b)
+        value = a.scores[name] - b.scores[name]
+        error = _standard_error(name, a, b)
         p = low = high = np.nan
         if error > 0 and not np.isnan(value):
             freedom = a.patients[name] - 1
             p = student_p(value / error, freedom, alternative)
             margin = stats.t.ppf(0.975, freedom) * error
             widest = np.inf if name in a.losses else 1.0
-            low, high = max(value - margin, -widest), min(value + margin, widest)
+            low = max(value - margin, -widest)
+            high = min(value + margin, widest)
         yield Finding(
             "paired bootstrap", name, a.name, b.name, value, p, low, high, a.rows, alternative
         )

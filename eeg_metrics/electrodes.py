@@ -5,7 +5,7 @@ in memory that does not grow with the hours.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,32 +22,61 @@ from eeg_metrics.binary import (
 from eeg_metrics.events import TOLERANCES, event_counts
 from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
 
+# A level is the bit pattern of a 16-bit logit.
 LEVELS = 2**16
-_VALUES = np.arange(LEVELS, dtype=np.uint16).view(np.float16)
-_FALLING = np.argsort(-_VALUES, kind="stable")
+_LOGIT_OF_LEVEL = np.arange(LEVELS, dtype=np.uint16).view(np.float16)
+_FALLING_LEVELS = np.argsort(-_LOGIT_OF_LEVEL, kind="stable")
 # A bootstrap keeps each recording's counts, and so in fewer levels: 0.01 apart near a logit of 0.
 COARSE_LEVELS = 1024
-_COARSE_OF = (
-    ((4.5 - np.arcsinh(np.nan_to_num(_VALUES).astype(float))) / 9 * COARSE_LEVELS)
-    .clip(0, COARSE_LEVELS - 1)
-    .astype(int)
-)
 OF_SEGMENTS = ("auroc", "average_precision", "f1", "f2", "sensitivity", "specificity")
 PER_ELECTRODE = ("auroc", "f1", "sensitivity", "specificity")
-_OF_EVENTS = {
-    "sensitivity": "sensitivity",
-    "precision": "precision",
-    "false_alarms": "false alarms an hour",
-}
-EVENT_TITLES = {
-    f"{kind}_{name}": f"As {kind}s: {title}"
-    for kind in TOLERANCES
-    for name, title in _OF_EVENTS.items()
-}
+
+
+def _coarse_levels() -> np.ndarray:
+    """The coarse level of each level, from the highest logit down."""
+    compressed = np.arcsinh(np.nan_to_num(_LOGIT_OF_LEVEL).astype(float))
+    share_of_range = (4.5 - compressed) / 9
+    return (share_of_range * COARSE_LEVELS).clip(0, COARSE_LEVELS - 1).astype(int)
+
+
+def _event_titles() -> dict[str, str]:
+    titles = {}
+    for kind in TOLERANCES:
+        titles[f"{kind}_sensitivity"] = f"As {kind}s: sensitivity"
+        titles[f"{kind}_precision"] = f"As {kind}s: precision"
+        titles[f"{kind}_false_alarms"] = f"As {kind}s: false alarms an hour"
+    return titles
+
+
+_COARSE_OF = _coarse_levels()
+EVENT_TITLES = _event_titles()
+
+
+class Histograms(NamedTuple):
+    """A table's electrode-segments, counted.
+
+    Attributes:
+        counts: `(channel, label, level)`, for the levels that occur, from the highest down.
+        cells: `(4, channel)`: tp, fp, tn and fn.
+        logits: The logit of each of those levels.
+    """
+
+    counts: Array
+    cells: Array
+    logits: Array
+
+
+class _Recording(NamedTuple):
+    """A table's row, with its levels, labels and decisions as `(window, channel)`."""
+
+    row: Any
+    levels: np.ndarray
+    truth: np.ndarray
+    called: np.ndarray
 
 
 def from_logits(logits: np.ndarray) -> dict[str, Any]:
-    """A recording's columns from `(window, channel)` logits. Its worst electrode speaks."""
+    """A recording's columns from `(window, channel)` logits. Each window has its highest one."""
     stored = logits.clip(-1e4, 1e4).astype(np.float16)
     worst = expit(stored.max(1).astype(float))
     return {
@@ -62,96 +91,108 @@ def grid(row: Any, column: str = "electrode_logits") -> np.ndarray:
     return np.asarray(getattr(row, column)).reshape(len(row.window_onsets), -1)
 
 
-def _recordings(table: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray, np.ndarray, np.ndarray]]:
-    """Each row with its levels, labels and decisions, all `(window, channel)`."""
-    for row, least in zip(table.itertuples(), logit(thresholds(table)), strict=True):
+def _recordings(table: pd.DataFrame) -> Iterator[_Recording]:
+    for row, threshold in zip(table.itertuples(), logit(thresholds(table)), strict=True):
         logits = grid(row)
-        yield (
-            row,
-            logits.view(np.uint16),
-            grid(row, "electrode_labels"),
-            logits >= np.float64(least),
-        )
+        called = logits >= np.float64(threshold)
+        yield _Recording(row, logits.view(np.uint16), grid(row, "electrode_labels"), called)
 
 
-def _cells(truth: np.ndarray, called: np.ndarray) -> Array:
-    """tp, fp, tn and fn of each channel."""
-    return np.array([cell.sum(0) for cell in confusion_cells(truth, called)], float)
+def _cells(recording: _Recording) -> Array:
+    """`(4, channel)`: the tp, fp, tn and fn of each channel."""
+    cells = confusion_cells(recording.truth, recording.called)
+    return np.array([cell.sum(0) for cell in cells], float)
 
 
-def histograms(table: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """`(channel, label, level)` counts; each channel's `_cells`; the levels' falling logits."""
-    size = grid(next(table.itertuples())).shape[1]
-    counts, cells = np.zeros((size, 2, LEVELS)), np.zeros((4, size))
-    for _, levels, truth, called in _recordings(table):
-        np.add.at(counts.reshape(-1), (2 * np.arange(size) + truth) * LEVELS + levels, 1)
-        cells += _cells(truth, called)
-    used = _FALLING[counts.sum((0, 1))[_FALLING] > 0]
-    return counts[..., used], cells, _VALUES[used].astype(float)
+def _occurring_levels(counts: np.ndarray) -> np.ndarray:
+    """The levels that `(channel, label, level)` counts hold, from the highest logit down."""
+    totals = counts.sum((0, 1))
+    return _FALLING_LEVELS[totals[_FALLING_LEVELS] > 0]
+
+
+def histograms(table: pd.DataFrame) -> Histograms:
+    """Count all electrode-segments of a table."""
+    channels = grid(next(table.itertuples())).shape[1]
+    counts = np.zeros((channels, 2, LEVELS))
+    cells = np.zeros((4, channels))
+    for recording in _recordings(table):
+        places = (2 * np.arange(channels) + recording.truth) * LEVELS + recording.levels
+        np.add.at(counts.reshape(-1), places, 1)
+        cells += _cells(recording)
+    used = _occurring_levels(counts)
+    return Histograms(counts[..., used], cells, _LOGIT_OF_LEVEL[used].astype(float))
 
 
 def events_by_row(table: pd.DataFrame) -> Array:
-    """For each row and tolerance: true events, found ones, false alarms, and hours."""
+    """`(row, tolerance, 4)`: true events, found ones, false alarms, and hours."""
     counts = np.full((len(table), len(TOLERANCES), 4), np.nan)
-    for out, (row, _, _, called) in zip(counts, _recordings(table), strict=True):
-        # Seconds that were dealt at random make no events.
-        if (true := getattr(row, "window_events", None)) is not None:
-            out[:, :3] = event_counts(row.window_onsets, row.window_seconds, true, called.max(1))
-            out[:, 3] = len(called) * row.window_seconds / 3600
+    for number, recording in enumerate(_recordings(table)):
+        row = recording.row
+        true = getattr(row, "window_events", None)
+        if true is None:
+            continue  # Seconds that were dealt at random make no events.
+        flagged = recording.called.max(1)
+        counts[number, :, :3] = event_counts(row.window_onsets, row.window_seconds, true, flagged)
+        counts[number, :, 3] = len(flagged) * row.window_seconds / 3600
     return counts
 
 
 def _segment_scores(levels: Array, cells: Array) -> dict[str, Array]:
-    """From `(..., label, level)` counts and `(4, ...)` cells."""
+    """The scores of `OF_SEGMENTS`, from `(..., label, level)` counts and `(4, ...)` cells."""
     found = ranking_scores(levels[..., 1, :], levels[..., 0, :]) | scores_from_counts(*cells)
     return {name: found[name] for name in OF_SEGMENTS}
 
 
 def channel_scores(levels: Array, cells: Array, channels: Sequence[str]) -> dict[str, float]:
     """Each channel's scores, as `electrode/<name>/<score>`."""
-    each = _segment_scores(levels, cells)
-    return {
-        f"electrode/{channel}/{name}": float(each[name][number])
-        for number, channel in enumerate(channels)
-        for name in PER_ELECTRODE
-    }
+    by_channel = _segment_scores(levels, cells)
+    scores = {}
+    for number, channel in enumerate(channels):
+        for name in PER_ELECTRODE:
+            scores[f"electrode/{channel}/{name}"] = float(by_channel[name][number])
+    return scores
 
 
 def scores_from_levels(
     counts: np.ndarray, threshold: float, channels: Sequence[str]
 ) -> dict[str, Any]:
     """The scores over all channels and of the named ones, from `(channel, label, level)` counts."""
-    used = _FALLING[counts.sum((0, 1))[_FALLING] > 0]
-    logits, levels = _VALUES[used].astype(float), counts[..., used].astype(float)
+    used = _occurring_levels(counts)
+    logits = _LOGIT_OF_LEVEL[used].astype(float)
     if np.isnan(logits).any():
         return {}
+    levels = counts[..., used].astype(float)
     called = logits >= logit(threshold)
-    (fp, tp), (tn, fn) = levels[..., called].sum(2).T, levels[..., ~called].sum(2).T
+    fp, tp = levels[..., called].sum(2).T
+    tn, fn = levels[..., ~called].sum(2).T
     cells = np.array([tp, fp, tn, fn])
     return _segment_scores(levels.sum(0), cells.sum(1)) | channel_scores(levels, cells, channels)
 
 
 def event_scores(events: Array) -> dict[str, Array]:
-    """From `(..., tolerance, 4)` counts of true events, found ones, false alarms and hours."""
-    scores: dict[str, Array] = {}
+    """The scores of events, from `(..., tolerance, 4)` counts as `events_by_row` gives them."""
+    scores = {}
     for index, kind in enumerate(TOLERANCES):
         true, hits, false, hours = np.moveaxis(events[..., index, :], -1, 0)
-        values = ratio(hits, true), ratio(hits, hits + false), false / hours
-        scores |= {f"{kind}_{name}": value for name, value in zip(_OF_EVENTS, values, strict=True)}
+        scores[f"{kind}_sensitivity"] = ratio(hits, true)
+        scores[f"{kind}_precision"] = ratio(hits, hits + false)
+        scores[f"{kind}_false_alarms"] = false / hours
     return scores
 
 
 def all_scores(levels: Array, cells: Array, events: Array) -> dict[str, Array]:
+    """The scores of segments and of events, from sums over the rows of `counts_by_row`."""
     return _segment_scores(levels, cells) | event_scores(events)
 
 
 def counts_by_row(table: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """Each row's `(label, coarse level)` counts, its cells, and its `events_by_row`."""
-    levels, cells = np.zeros((len(table), 2, COARSE_LEVELS)), np.zeros((len(table), 4))
-    for number, (_, fine, truth, called) in enumerate(_recordings(table)):
-        places = truth * COARSE_LEVELS + _COARSE_OF[fine]
+    """Each row's `(label, coarse level)` counts, its tp, fp, tn and fn, and its events."""
+    levels = np.zeros((len(table), 2, COARSE_LEVELS))
+    cells = np.zeros((len(table), 4))
+    for number, recording in enumerate(_recordings(table)):
+        places = recording.truth * COARSE_LEVELS + _COARSE_OF[recording.levels]
         levels[number] = np.bincount(places.ravel(), minlength=2 * COARSE_LEVELS).reshape(2, -1)
-        cells[number] = _cells(truth, called).sum(1)
+        cells[number] = _cells(recording).sum(1)
     return levels, cells, events_by_row(table)
 
 

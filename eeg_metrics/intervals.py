@@ -50,11 +50,11 @@ class Ratio(NamedTuple):
 
     def ends(self, unseen: Array | float) -> Ends:
         """The score when the unseen patient has this weight."""
-        low, high = (
-            ratio(self.part + unseen * part, self.whole + unseen * whole)
-            for part, whole in (self.lowest, self.highest)
-        )
-        return Ends(low, high)
+        return Ends(self._adding(self.lowest, unseen), self._adding(self.highest, unseen))
+
+    def _adding(self, patient: tuple[float, float], weight: Array | float) -> Array:
+        part, whole = patient
+        return ratio(self.part + weight * part, self.whole + weight * whole)
 
 
 class Ranking(NamedTuple):
@@ -64,10 +64,31 @@ class Ranking(NamedTuple):
     average_precision: Ends
 
 
+class _CurveSums(NamedTuple):
+    """Sums along a ranking in each draw.
+
+    Attributes:
+        wrong_pairs: The pairs in which a negative outranks a positive. Ties count half.
+        precisions: The sum of the precisions at each positive.
+        after_false_alarms: That sum if the unseen patient's cases are negatives, ranked first.
+        after_hits: That sum if they are positives, ranked first.
+    """
+
+    wrong_pairs: Array
+    precisions: Array
+    after_false_alarms: Array
+    after_hits: Array
+
+
 def _typical(counts: Array) -> float:
     """How many cases the patient of a random case has. The unseen patient gets as many."""
     total = counts.sum()
     return float(counts @ counts / total) if total else np.nan
+
+
+def _sum_over_steps(first: Array, second: Array) -> Array:
+    """Each draw's sum of the products of two `(step, draw)` arrays."""
+    return np.einsum("sd,sd->d", first, second)
 
 
 class PatientDraws:
@@ -93,9 +114,14 @@ class PatientDraws:
         return np.bincount(self._patient, values, self.count).astype(float)
 
     def _ratio(self, parts: Array, wholes: Array, ceiling: float) -> Ratio:
+        """The ratio of two sums over patients, which for one patient is from 0 to `ceiling`."""
         size = _typical(wholes)
-        part, whole = parts @ self._weights, wholes @ self._weights
-        return Ratio(part, whole, (0, size), (ceiling * size, size))
+        return Ratio(
+            part=parts @ self._weights,
+            whole=wholes @ self._weights,
+            lowest=(0, size),
+            highest=(ceiling * size, size),
+        )
 
     def share(self, hits: np.ndarray, cases: np.ndarray) -> Ratio:
         """The share of the cases that are hits."""
@@ -106,7 +132,8 @@ class PatientDraws:
 
         The worst patient is taken to have a mean of `bad`, or the highest seen if that is more.
         """
-        parts, wholes = self._by_patient(losses * weights), self._by_patient(weights)
+        parts = self._by_patient(losses * weights)
+        wholes = self._by_patient(weights)
         return self._ratio(parts, wholes, np.nanmax(ratio(parts, wholes), initial=bad))
 
     def rate(self, events: Array, hours: Array) -> Ratio:
@@ -119,9 +146,14 @@ class PatientDraws:
         """The F score. The unseen patient's cases are all missed, or all found."""
         tp, fp, fn = map(self._by_patient, (tp, fp, fn))
         size = _typical(tp + fp + fn) if (tp + fn).any() else np.nan
-        hit, miss = 1 + beta**2, beta**2
-        part, whole = (hit * tp) @ self._weights, (hit * tp + miss * fn + fp) @ self._weights
-        return Ratio(part, whole, (0, miss * size), (hit * size, hit * size))
+        hit_weight = 1 + beta**2
+        miss_weight = beta**2
+        return Ratio(
+            part=(hit_weight * tp) @ self._weights,
+            whole=(hit_weight * tp + miss_weight * fn + fp) @ self._weights,
+            lowest=(0, miss_weight * size),
+            highest=(hit_weight * size, hit_weight * size),
+        )
 
     def ranking(
         self, rows: np.ndarray, scores: Array, truth: np.ndarray, counts: Array | None = None
@@ -138,49 +170,61 @@ class PatientDraws:
         patient = self._patient[rows]
         positives = np.bincount(patient, counts * truth, self.count).astype(float)
         negatives = np.bincount(patient, counts * ~truth, self.count).astype(float)
-        size = _typical(positives)
+        unseen = _typical(positives) * self.unseen
+        sums = self._curve_sums(self._on_steps(patient, scores, truth, counts), unseen)
+        positive = positives @ self._weights
+        negative = negatives @ self._weights
 
-        # Only the scores of positives are steps of the curves. Negatives lie above or on a step.
-        steps = np.unique(-scores[truth])
-        first_reached = np.searchsorted(steps, -scores, "left")
-        first_below = np.searchsorted(steps, -scores[~truth], "right")
-        # Three blocks of steps: new hits, new false alarms, and those that now lie strictly above.
-        block = len(steps) + 1
-        places = np.concatenate([first_reached + block * ~truth, first_below + 2 * block])
-        owners = np.concatenate([patient, patient[~truth]])
-        amounts = np.concatenate([counts, counts[~truth]])
-        on_steps = sparse.csr_array((amounts, (places, owners)), (3 * block, self.count))
-
-        wrong_pairs, plain, lowered, raised = sums = np.empty((4, len(self.unseen)))
-        at_once = max(_CELLS // block, 8)
-        for start in range(0, len(self.unseen), at_once):
-            chosen = slice(start, start + at_once)
-            weights = np.ascontiguousarray(self._weights[:, chosen])
-            unseen = size * self.unseen[chosen]
-            new = (on_steps @ weights).reshape(3, block, -1)[:, :-1]
-            hits, (found, alarms, above) = new[0], new.cumsum(1)
-            called = found + alarms
-            diluted = hits / (called + unseen)
-            sums[:, chosen] = (
-                np.einsum("sd,sd->d", hits, alarms + above) / 2,
-                np.einsum("sd,sd->d", hits, found / called),
-                np.einsum("sd,sd->d", diluted, found),
-                np.einsum("sd,sd->d", diluted, found + unseen),
-            )
-
-        positive, negative = positives @ self._weights, negatives @ self._weights
-        auroc = 1 - ratio(wrong_pairs, positive * negative)
+        auroc = 1 - ratio(sums.wrong_pairs, positive * negative)
         # The unseen patient joins the class in which one patient matters more.
         rarer = max(positives, negatives, key=lambda each: ratio(_typical(each), each.sum()))
         of_rarer = self._ratio(rarer, rarer, 1)
-        unseen = size * self.unseen
-        with_false_alarms = ratio(lowered, positive)
-        with_misses = ratio(plain, positive + unseen)
-        with_hits = ratio(raised + unseen, positive + unseen)
+
+        with_false_alarms = ratio(sums.after_false_alarms, positive)
+        with_misses = ratio(sums.precisions, positive + unseen)
+        with_hits = ratio(sums.after_hits + unseen, positive + unseen)
         return Ranking(
-            of_rarer._replace(part=auroc * of_rarer.whole),
-            Ends(np.minimum(with_false_alarms, with_misses), with_hits),
+            auroc=of_rarer._replace(part=auroc * of_rarer.whole),
+            average_precision=Ends(np.minimum(with_false_alarms, with_misses), with_hits),
         )
+
+    def _on_steps(
+        self, patient: np.ndarray, scores: Array, truth: np.ndarray, counts: Array
+    ) -> sparse.csr_array:
+        """`(place, patient)`: how many of each patient's cases enter the curves at each step.
+
+        Only the scores of positives are steps, and a last place takes what lies below all of them.
+        The places come in three blocks: the new hits, the new false alarms, and the negatives that
+        from there on lie strictly above.
+        """
+        steps = np.unique(-scores[truth])
+        block = len(steps) + 1
+        first_reached = np.searchsorted(steps, -scores, "left")
+        first_below = np.searchsorted(steps, -scores[~truth], "right")
+        entering = np.where(truth, first_reached, first_reached + block)
+        places = np.concatenate([entering, first_below + 2 * block])
+        owners = np.concatenate([patient, patient[~truth]])
+        amounts = np.concatenate([counts, counts[~truth]])
+        return sparse.csr_array((amounts, (places, owners)), (3 * block, self.count))
+
+    def _curve_sums(self, on_steps: sparse.csr_array, unseen: Array) -> _CurveSums:
+        """The sums in each draw, given how many cases the unseen patient has there."""
+        block = on_steps.shape[0] // 3
+        sums = _CurveSums(*np.empty((4, len(unseen))))
+        at_once = max(_CELLS // block, 8)
+        for start in range(0, len(unseen), at_once):
+            chosen = slice(start, start + at_once)
+            weights = np.ascontiguousarray(self._weights[:, chosen])
+            new = (on_steps @ weights).reshape(3, block, -1)[:, :-1]
+            hits = new[0]
+            found, alarms, above = new.cumsum(1)
+            called = found + alarms
+            diluted = hits / (called + unseen[chosen])
+            sums.wrong_pairs[chosen] = _sum_over_steps(hits, alarms + above) / 2
+            sums.precisions[chosen] = _sum_over_steps(hits, found / called)
+            sums.after_false_alarms[chosen] = _sum_over_steps(diluted, found)
+            sums.after_hits[chosen] = _sum_over_steps(diluted, found + unseen[chosen])
+        return sums
 
     def ends(self, *scores: Ratio) -> Ends:
         """The ends of one score, or of the mean of several classes' scores.
@@ -195,9 +239,9 @@ class PatientDraws:
         # More than an even part from three classes on, as small classes understate their spread.
         part = np.sqrt(len(scores) - 1) / len(scores)
         spread = np.mean([score.ends(part * self.unseen) for score in scores], axis=0)
-        return Ends(
-            np.minimum(in_one[:, 0].min(0), spread[0]), np.maximum(in_one[:, 1].max(0), spread[1])
-        )
+        low = np.minimum(in_one[:, 0].min(0), spread[0])
+        high = np.maximum(in_one[:, 1].max(0), spread[1])
+        return Ends(low, high)
 
 
 def binary_ends(
@@ -205,7 +249,8 @@ def binary_ends(
 ) -> dict[str, Ends]:
     """The ends of the scores of two classes, from each row's tp, fp, tn and fn."""
     tp, fp, tn, fn = cells
-    sensitivity, specificity = draws.share(tp, tp + fn), draws.share(tn, tn + fp)
+    sensitivity = draws.share(tp, tp + fn)
+    specificity = draws.share(tn, tn + fp)
     return {
         "auroc": draws.ends(ranking.auroc),
         "average_precision": ranking.average_precision,

@@ -98,7 +98,8 @@ class _Scores(Metric):
 
     def __init__(self, score: str | None, names: Iterable[str], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.score, self.names = score, tuple(names)
+        self.score = score
+        self.names = tuple(names)
         if score is not None and score not in self.names:
             raise ValueError(f"score is {score!r}, but must be one of {', '.join(self.names)}.")
 
@@ -108,12 +109,10 @@ class _Scores(Metric):
 
     def compute(self) -> Any:
         found = self._scores()
-        scores = {
-            name: torch.tensor(
-                float(found.get(name, math.nan)), dtype=torch.float32, device=self.device
-            )
-            for name in self.names
-        }
+        scores = {}
+        for name in self.names:
+            value = float(found.get(name, math.nan))
+            scores[name] = torch.tensor(value, dtype=torch.float32, device=self.device)
         return scores if self.score is None else scores[self.score]
 
 
@@ -141,9 +140,11 @@ class _RowScores(_Scores):
         self.pairs.append(torch.cat(pairs, dim=1).flatten())
 
     def _rows(self, columns: int) -> Array:
+        """All that was kept, as `(row, column)` in float64."""
         if not len(self.pairs):
             return np.empty((0, columns))
-        return dim_zero_cat(self.pairs).cpu().double().numpy().reshape(-1, columns, 2).sum(2)
+        pairs = dim_zero_cat(self.pairs).cpu().double().numpy()
+        return pairs.reshape(-1, columns, 2).sum(2)
 
 
 class BinaryScores(_RowScores):
@@ -185,7 +186,7 @@ class VoteScores(_RowScores):
     def __init__(
         self, score: str | None = None, classes: Sequence[str] = tuple(CLASSES), **kwargs: Any
     ) -> None:
-        if isinstance(classes, str) or not 2 <= len(classes) == len(set(classes)):
+        if isinstance(classes, str) or len(classes) < 2 or len(set(classes)) < len(classes):
             raise ValueError(f"classes is {classes!r}, but must be two or more different names.")
         super().__init__(score, (*KL_NAMES, *class_names(classes)), **kwargs)
         self.classes = tuple(classes)
@@ -212,7 +213,9 @@ class VoteScores(_RowScores):
     def _scores(self) -> Mapping[str, Any]:
         size = len(self.classes)
         rows = self._rows(2 * size + 1)
-        probabilities, votes, eeg = rows[:, :size], rows[:, size:-1], rows[:, -1]
+        probabilities = rows[:, :size]
+        votes = rows[:, size:-1]
+        eeg = rows[:, -1]
         if not len(rows) or np.isnan(probabilities).any():
             return {}
         scores = vote_scores(votes, probabilities, eeg, np.ones((1, len(rows))), self.classes)
@@ -240,9 +243,12 @@ class ElectrodeScores(_Scores):
         **kwargs: Any,
     ) -> None:
         _check_threshold(threshold)
-        each = [f"electrode/{c}/{name}" for c in channels for name in electrodes.PER_ELECTRODE]
-        super().__init__(score, (*electrodes.OF_SEGMENTS, *each), **kwargs)
-        self.threshold, self.channels = threshold, tuple(channels)
+        names = list(electrodes.OF_SEGMENTS)
+        for channel in channels:
+            names += [f"electrode/{channel}/{name}" for name in electrodes.PER_ELECTRODE]
+        super().__init__(score, names, **kwargs)
+        self.threshold = threshold
+        self.channels = tuple(channels)
         counts = torch.zeros(len(channels) or 1, 2, electrodes.LEVELS, dtype=torch.long)
         self.add_state("counts", counts, dist_reduce_fx="sum")
 
@@ -294,7 +300,8 @@ class EventScores(_Scores):
         if not seconds > 0:
             raise ValueError(f"seconds is {seconds}, but must be positive.")
         super().__init__(score, electrodes.EVENT_TITLES, **kwargs)
-        self.threshold, self.seconds = threshold, seconds
+        self.threshold = threshold
+        self.seconds = seconds
         counts = torch.zeros(len(TOLERANCES), 3, dtype=torch.long)
         self.add_state("counts", counts, dist_reduce_fx="sum")
         self.add_state("segments", torch.tensor(0), dist_reduce_fx="sum")
@@ -327,7 +334,8 @@ class EventScores(_Scores):
             raise ValueError("onsets must rise from 0 or later, with one for each segment.")
         logits = _stored_logits(probabilities).cpu().numpy().astype(float)
         true = (labels >= THRESHOLD).reshape(shape[0], -1).any(1).cpu().numpy()
-        counts = event_counts(starts, self.seconds, true, logits.max(1) >= logit(self.threshold))
+        flagged = logits.max(1) >= logit(self.threshold)
+        counts = event_counts(starts, self.seconds, true, flagged)
         self.counts += torch.from_numpy(counts.astype(np.int64)).to(self.device)
         self.segments += shape[0]
         self.diverged += int(np.isnan(logits).any())

@@ -58,6 +58,7 @@ class OutputCollector(Metric):
             states = {name: value.cpu() for name, value in type(self).compute(self).items()}
         self.reset()
         index, order = states.pop("index").sort(stable=True)
-        first = order[index.diff(prepend=index[:1] - 1) != 0]
+        is_new = index.diff(prepend=index[:1] - 1) != 0
+        first = order[is_new]
         always = {name: states.pop(name)[first] for name in _ALWAYS}
         return Outputs(**always, extra={name: values[first] for name, values in states.items()})

@@ -62,6 +62,7 @@ def rank_tests(
 
 
 def _median(findings: list[Finding], repeats: int) -> Finding:
+    """One test's median statistic and p value over the repeats."""
     # A repeat that had no ranks to test shows no difference.
     p = np.ones(repeats)
     p[: len(findings)] = [finding.p for finding in findings]
@@ -85,7 +86,8 @@ def mann_whitney(first: Array, second: Array, alternative: Alternative) -> tuple
     ways[0, 0] = 1
     for rank in ranks:
         ways[1:, rank:] += ways[:-1, :-rank].copy()
-    chance, observed = ways[size] / ways[size].sum(), ranks[:size].sum()
+    chance = ways[size] / ways[size].sum()
+    observed = ranks[:size].sum()
     p = p_value(chance[observed:].sum(), chance[: observed + 1].sum(), alternative)
     return float(observed - size * (size + 1)) / 2, min(p, 1.0)
 
@@ -102,12 +104,21 @@ class _Tests:
         inflation: float,
     ) -> None:
         self.inflation = inflation
-        self.score, self.reference, self.alternative = score, reference, alternative
-        self.samples = {name: each for name, each in samples.items() if sum(~np.isnan(each)) >= 2}
-        self.groups = {name: each[~np.isnan(each)] for name, each in self.samples.items()}
+        self.score = score
+        self.reference = reference
+        self.alternative = alternative
+        # `samples` keeps undefined scores in place, to pair folds. `groups` is without them.
+        self.samples: dict[str, Array] = {}
+        self.groups: dict[str, Array] = {}
+        for name, values in samples.items():
+            defined = values[~np.isnan(values)]
+            if len(defined) >= 2:
+                self.samples[name] = values
+                self.groups[name] = defined
         self.pairs = pairs_of(self.groups, reference)
 
     def all(self, has_blocks: bool) -> Iterator[Finding]:
+        """Every test that applies. `has_blocks` says that the studies share their folds."""
         if len(self.groups) < 2:
             return
         own = {pair: self._mann_whitney(*pair, self.alternative) for pair in self.pairs}
@@ -147,7 +158,8 @@ class _Tests:
         """Student's tests on the joint ranks, with the variance pooled over all studies."""
         sizes = {name: len(each) for name, each in self.groups.items()}
         joint = stats.rankdata(np.concatenate(list(self.groups.values())))
-        ranks = dict(zip(sizes, np.split(joint, np.cumsum(list(sizes.values()))[:-1]), strict=True))
+        boundaries = np.cumsum(list(sizes.values()))[:-1]
+        ranks = dict(zip(sizes, np.split(joint, boundaries), strict=True))
         freedom = len(joint) - len(sizes)
         variance = sum(each.var() * len(each) for each in ranks.values()) / freedom
         variance *= self.inflation

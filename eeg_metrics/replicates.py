@@ -14,7 +14,8 @@ def score_grid(members: pd.DataFrame, column: str) -> Array:
     """One column of a study's table of trainings, as `(repeat, fold, seed)`."""
     levels = members.reindex(columns=["repeat", "fold", "seed"], fill_value=0)
     order = levels.sort_values(list(levels)).index
-    return members.loc[order, column].to_numpy(float).reshape(levels.nunique().tolist())
+    shape = levels.nunique().tolist()
+    return members.loc[order, column].to_numpy(float).reshape(shape)
 
 
 def replicates(scores: Array) -> Array:

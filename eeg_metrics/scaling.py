@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,30 +35,43 @@ class PowerLaw:
         return self.asymptote - self.alpha * np.asarray(sizes, float) ** -self.beta
 
 
+class _Line(NamedTuple):
+    """The best fit for one beta. `drop` is how far below the asymptote the least size lies."""
+
+    asymptote: float
+    drop: float
+    residual: float
+
+
 def fit_power_law(sizes: ArrayLike, scores: ArrayLike, best: float = 1.0) -> PowerLaw:
     """Fit scores that rise with the size, towards at most `best`."""
-    n, y = np.asarray(sizes, float), np.asarray(scores, float)
-    n, y = n[np.isfinite(y)], y[np.isfinite(y)]
+    defined = np.isfinite(np.asarray(scores, float))
+    n = np.asarray(sizes, float)[defined]
+    y = np.asarray(scores, float)[defined]
     if len(set(n)) < LEAST_SIZES:
         return PowerLaw(problem=f"three parameters need scores at {LEAST_SIZES} sizes or more")
     relative = n / n.min()
 
     # For a given beta the law is linear, so one dimension is searched and no start is needed.
-    def solve(beta: float) -> tuple[Array, float]:
+    def solve(beta: float) -> _Line:
         design = np.c_[np.ones(len(n)), -(relative**-beta)]
-        line = np.linalg.lstsq(design, y)[0]
-        return line, float(np.square(design @ line - y).sum())
+        coefficients = np.linalg.lstsq(design, y)[0]
+        asymptote, drop = coefficients
+        return _Line(asymptote, drop, float(np.square(design @ coefficients - y).sum()))
 
-    at = int(np.argmin([solve(beta)[1] for beta in _BETAS]))
-    if np.ptp(y) < 1e-12 or solve(_BETAS[at])[0][1] <= 0:
+    def residual_at(beta: float) -> float:
+        return solve(beta).residual
+
+    nearest = int(np.argmin([residual_at(beta) for beta in _BETAS]))
+    if np.ptp(y) < 1e-12 or solve(_BETAS[nearest]).drop <= 0:
         return PowerLaw(problem="the score does not improve with more recordings")
-    if at in (0, len(_BETAS) - 1):
-        shape = "shows no sign of levelling off" if at == 0 else "is level from the second size on"
-        return PowerLaw(problem=f"the score {shape}")
-    beta = minimize_scalar(
-        lambda beta: solve(beta)[1], bounds=_BETAS[[at - 1, at + 1]], options={"xatol": 1e-10}
-    ).x
-    (asymptote, drop), residual = solve(beta)
+    if nearest == 0:
+        return PowerLaw(problem="the score shows no sign of levelling off")
+    if nearest == len(_BETAS) - 1:
+        return PowerLaw(problem="the score is level from the second size on")
+    neighbours = _BETAS[[nearest - 1, nearest + 1]]
+    beta = minimize_scalar(residual_at, bounds=neighbours, options={"xatol": 1e-10}).x
+    asymptote, drop, residual = solve(beta)
     decay = relative**-beta
     slopes = np.c_[np.ones(len(n)), -decay, drop * decay * np.log(relative)]
     error = math.sqrt(np.linalg.pinv(slopes.T @ slopes)[0, 0] * residual / (len(n) - 3))

@@ -18,6 +18,8 @@ CLASSES = {
     "grda": "GRDA",
     "other": "Other",
 }
+_SEIZURE = 0
+_OTHER = -1
 MANY_VOTES = 10
 LEAST_PROBABILITY = 1e-15
 KL_NAMES = ("kl", "kl_many_votes", "kl_by_eeg", "kl_by_eeg_many_votes")
@@ -44,9 +46,14 @@ def _once_each(eeg: np.ndarray, chosen: np.ndarray) -> Array:
 
 def kl_weights(votes: Array, eeg: np.ndarray) -> dict[str, Array]:
     """How much each row counts in each of `KL_NAMES`."""
-    every, many = np.ones(len(votes)), (votes.sum(1) >= MANY_VOTES).astype(float)
-    weights = every, many, _once_each(eeg, every), _once_each(eeg, many)
-    return dict(zip(KL_NAMES, weights, strict=True))
+    every = np.ones(len(votes))
+    many = (votes.sum(1) >= MANY_VOTES).astype(float)
+    return {
+        "kl": every,
+        "kl_many_votes": many,
+        "kl_by_eeg": _once_each(eeg, every),
+        "kl_by_eeg_many_votes": _once_each(eeg, many),
+    }
 
 
 def kl_scores(
@@ -102,13 +109,16 @@ def vote_scores(
 
 def worst_window(windows: Array) -> int:
     """The clearest seizure if any window is likeliest one, and else the most harmful window."""
-    seizures = windows[:, 0] * (windows.argmax(1) == 0)
-    return int(seizures.argmax() if seizures.any() else windows[:, -1].argmin())
+    is_seizure = windows.argmax(1) == _SEIZURE
+    if is_seizure.any():
+        return int(np.where(is_seizure, windows[:, _SEIZURE], 0).argmax())
+    return int(windows[:, _OTHER].argmin())
 
 
 def from_windows(windows: Array) -> dict[str, object]:
-    """A recording's columns from its `(window, class)` probabilities: its worst window speaks."""
-    harmful, worst = 1 - windows[:, -1], worst_window(windows)
+    """A recording's columns from its `(window, class)` probabilities: those of its worst window."""
+    harmful = 1 - windows[:, _OTHER]
+    worst = worst_window(windows)
     return {
         "probability": harmful[worst],
         "class_probabilities": windows[worst],

@@ -51,11 +51,15 @@ class ElectrodeScorer(TwoClassScorer):
 
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
         levels, cells, events = counts_by_row(table)
-        return lambda weights: all_scores(
-            np.tensordot(weights, levels, 1),
-            (weights @ cells).T,
-            np.tensordot(weights, events, 1),
-        )
+
+        def under(weights: Array) -> dict[str, Array]:
+            return all_scores(
+                np.tensordot(weights, levels, 1),
+                (weights @ cells).T,
+                np.tensordot(weights, events, 1),
+            )
+
+        return under
 
     def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
         return electrode_ends(draws, *counts_by_row(table))
@@ -64,18 +68,21 @@ class ElectrodeScorer(TwoClassScorer):
         return bootstrap(self.weighted(table), table["patient"], len(table) + 8 * COARSE_LEVELS)
 
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
-        """Also each channel's scores, as `electrode/<name>/<score>`."""
+        """What every scorer sums up, and each channel's scores as `electrode/<name>/<score>`."""
         counts, cells, _ = histograms(table)
         return super().summary(table) | channel_scores(counts, cells, table["channels"].iloc[0])
 
     def cases(self, table: pd.DataFrame) -> Cases:
         counts, _, logits = histograms(table)
+        # One case for each label and level, which weighs as much as it occurs.
         predicted = np.tile(expit(np.c_[-logits, logits]), (2, 1))
-        targets, weights = np.eye(2).repeat(len(logits), 0), counts.sum(0).ravel()
-        return Cases(predicted[weights > 0], targets[weights > 0], weights[weights > 0])
+        targets = np.eye(2).repeat(len(logits), 0)
+        weights = counts.sum(0).ravel()
+        occurs = weights > 0
+        return Cases(predicted[occurs], targets[occurs], weights[occurs])
 
     def confusion(self, table: pd.DataFrame) -> Array:
-        tp, fp, tn, fn = histograms(table)[1].sum(1)
+        tp, fp, tn, fn = histograms(table).cells.sum(1)
         return np.array([[tn, fp], [fn, tp]], int)
 
     def _with_negatives(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -103,8 +110,9 @@ class ElectrodeScorer(TwoClassScorer):
         def mean(rows: Sequence[Any]) -> np.ndarray:
             logits = np.array([grid(row) for row in rows], float).clip(-700, 700)
             # Of both classes, since 1 - p has no digits left where the models are sure.
-            odds = [np.average(expit(sign * logits), 0, weights) for sign in (1, -1)]
-            return np.log(odds[0]) - np.log(odds[1])
+            abnormal = np.average(expit(logits), axis=0, weights=weights)
+            normal = np.average(expit(-logits), axis=0, weights=weights)
+            return np.log(abnormal) - np.log(normal)
 
         rows = zip(*(table.itertuples() for table in tables), strict=True)
         threshold = mean_threshold(tables, weights)
