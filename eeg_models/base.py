@@ -24,6 +24,14 @@ OptimizerFactory = Callable[[Iterable], Optimizer]
 SchedulerFactory = Callable[[Optimizer], LRScheduler]
 
 
+def _default_task(n_outputs: int) -> Task:
+    if n_outputs <= 2:
+        return RecordingLabel()
+    if n_outputs == len(VoteDistribution.scorer.classes):
+        return VoteDistribution()
+    return ElectrodeLabels()
+
+
 class EEGModel(LightningModule):
     """The base of every architecture, which adds its layers, `features` and `forward`.
 
@@ -45,7 +53,10 @@ class EEGModel(LightningModule):
         super().__init__()
         check_at_least_one(n_chans=n_chans, n_times=n_times, n_outputs=n_outputs, sfreq=sfreq)
         self.save_hyperparameters(logger=False)
-        self.n_chans, self.n_times, self.n_outputs, self.sfreq = n_chans, n_times, n_outputs, sfreq
+        self.n_chans = n_chans
+        self.n_times = n_times
+        self.n_outputs = n_outputs
+        self.sfreq = sfreq
         self.predictions = pd.DataFrame()
         self.scores: dict[str, float] = {}
         self._outputs = OutputCollector()
@@ -64,8 +75,7 @@ class EEGModel(LightningModule):
         otherwise `ElectrodeLabels`; and AdamW at a constant rate of 0.001. Named classes, of a
         trainer's DataModule or of a checkpoint, are taken over later.
         """
-        by_outputs = {1: RecordingLabel, 2: RecordingLabel, 6: VoteDistribution}
-        self.task: Task = task or by_outputs.get(self.n_outputs, ElectrodeLabels)()
+        self.task: Task = task or _default_task(self.n_outputs)
         self._task_is_default = task is None
         self._optimizer = optimizer or partial(torch.optim.AdamW, lr=1e-3)
         self._lr_scheduler = lr_scheduler
@@ -165,26 +175,32 @@ class EEGModel(LightningModule):
         elif isinstance(scheduler, CosineSchedule | OneCycleLR):
             config["interval"] = "step"
         if isinstance(scheduler, CosineSchedule):
-            if not 0 <= (steps := self.trainer.estimated_stepping_batches) < math.inf:
+            steps = self.trainer.estimated_stepping_batches
+            if not 0 <= steps < math.inf:
                 raise ModelError("CosineSchedule needs an end: set --trainer.max_epochs.")
             scheduler.stretch(int(steps))
         return {"optimizer": optimizer, "lr_scheduler": config}
 
+    def _of_training_set(self, name: str) -> Any:
+        """An attribute of the training loader's dataset, or None if it has none."""
+        dataset = getattr(self.trainer.train_dataloader, "dataset", None)
+        return getattr(dataset, name, None)
+
     def on_train_start(self) -> None:
         self.task.forget_decisions()  # They were fitted to other weights.
-        dataset = getattr(self.trainer.train_dataloader, "dataset", None)
-        if (targets := getattr(dataset, "targets", None)) is not None:
+        targets = self._of_training_set("targets")
+        if targets is not None:
             self.task.prepare(targets)
 
     def on_train_epoch_start(self) -> None:
         # Data that comes in stages says where it is, and each stage has a cosine of its own.
-        position = getattr(
-            getattr(self.trainer.train_dataloader, "dataset", None), "position", None
-        )
-        if position and isinstance(scheduler := self.lr_schedulers(), CosineSchedule):
-            steps = math.ceil(
-                self.trainer.num_training_batches / self.trainer.accumulate_grad_batches
-            )
+        position = self._of_training_set("position")
+        if not position:
+            return
+        scheduler = self.lr_schedulers()
+        if isinstance(scheduler, CosineSchedule):
+            batches = self.trainer.num_training_batches
+            steps = math.ceil(batches / self.trainer.accumulate_grad_batches)
             scheduler.restart(
                 position.epoch * steps, position.epochs * steps, position.stage.lr_factor
             )
@@ -227,6 +243,7 @@ class EEGModel(LightningModule):
         self._score("test")
 
     def _score(self, side: str) -> None:
+        """Turn the collected outputs into `predictions` and `scores`, and log the scores."""
         outputs = self._outputs.take()
         if not outputs.logits.isfinite().all():
             raise ModelError(DIVERGED)
@@ -236,8 +253,8 @@ class EEGModel(LightningModule):
             return
         loss = self.task.overall_loss(outputs)
         self.scores = {"loss": loss, **self.task.scorer.score(self.predictions)}
+        # Only the scores during training go to the loggers, where None is Lightning's default.
+        to_loggers = None if self.trainer.state.fn == "fit" else False
         # Every rank holds all outputs, so there is nothing left to reduce.
         for name, value in self.scores.items():
-            self.log(
-                f"{side}/{name}", value, logger=None if self.trainer.state.fn == "fit" else False
-            )
+            self.log(f"{side}/{name}", value, logger=to_loggers)

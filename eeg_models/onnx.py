@@ -22,17 +22,21 @@ TOLERANCE = 1e-3
 def _examples(
     shapes: Mapping[str, tuple[int, ...]], sizes: Mapping[str, float], count: int
 ) -> dict[str, torch.Tensor]:
+    """Random inputs for a batch of `count`."""
     generator = torch.Generator().manual_seed(count)
-    # A bag's frames are as free as the batch.
-    full = {n: (count, count + 2, *s) if n == "bag" else (count, *s) for n, s in shapes.items()}
-    return {name: sizes[name] * torch.randn(full[name], generator=generator) for name in full}
+    inputs = {}
+    for name, shape in shapes.items():
+        # A bag's frames are as free as the batch.
+        leading = (count, count + 2) if name == "bag" else (count,)
+        inputs[name] = sizes[name] * torch.randn((*leading, *shape), generator=generator)
+    return inputs
 
 
 def _convert(model: nn.Module, inputs: dict[str, torch.Tensor]) -> Any:
+    """Torch's ONNX program, made without any of the exporter's output."""
     free = [{0: "batch", 1: "frame"} if name == "bag" else {0: "batch"} for name in inputs]
-    variadic = any(
-        p.kind == p.VAR_POSITIONAL for p in inspect.signature(model.forward).parameters.values()
-    )
+    parameters = inspect.signature(model.forward).parameters.values()
+    variadic = any(parameter.kind == parameter.VAR_POSITIONAL for parameter in parameters)
     quiet = io.StringIO()
     with warnings.catch_warnings(action="ignore"), redirect_stdout(quiet), redirect_stderr(quiet):
         logging.disable(logging.ERROR)
@@ -69,7 +73,8 @@ def to_onnx(
         proto = _convert(model, _examples(shapes, sizes, 2)).model_proto
         for node in proto.graph.node:  # They hold this machine's paths.
             del node.metadata_props[:]
-        content, options = proto.SerializeToString(), runtime.SessionOptions()
+        content = proto.SerializeToString()
+        options = runtime.SessionOptions()
         options.log_severity_level = 4
         session = runtime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
         (theirs,) = session.run(None, {key: x.numpy() for key, x in checked.items()})

@@ -21,7 +21,8 @@ class CosineSchedule(LRScheduler):
         if not 0 <= warmup < 1:
             raise ModelError(f"warmup is {warmup}, but must be a share from 0 to below 1.")
         self.warmup = warmup
-        self._steps, self._factor = 1, 1.0
+        self._steps = 1
+        self._factor = 1.0
         super().__init__(optimizer)
 
     def stretch(self, steps: int) -> None:
@@ -31,7 +32,8 @@ class CosineSchedule(LRScheduler):
 
     def restart(self, step: int, steps: int, factor: float) -> None:
         """Go to one step of a schedule of `steps`, whose peak is `factor` times the first."""
-        self.last_epoch, self._factor = step, factor
+        self.last_epoch = step
+        self._factor = factor
         self.stretch(steps)
 
     def _apply(self) -> None:

@@ -21,15 +21,17 @@ class _Block(nn.Module):
     def forward(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         # Spelt out, since the layer's own way in evaluation holds all pairs of frames at once:
         # 6 GB for a day. This one does not.
-        layer, attention = self.layer, self.layer.self_attn
+        layer = self.layer
+        attention = layer.self_attn
         projected = F.linear(x, attention.in_proj_weight, attention.in_proj_bias)
         q, k, v = rearrange(projected, "b t (n h d) -> n b h t d", n=3, h=attention.num_heads)
-        mixed = F.scaled_dot_product_attention(
-            q, k, v, mask[:, None, None], attention.dropout * self.training
-        )
-        y = layer.norm1(x + layer.dropout1(attention.out_proj(mixed.transpose(1, 2).flatten(2))))
+        drop_prob = attention.dropout if self.training else 0.0
+        mixed = F.scaled_dot_product_attention(q, k, v, mask[:, None, None], drop_prob)
+        attended = attention.out_proj(mixed.transpose(1, 2).flatten(2))
+        y = layer.norm1(x + layer.dropout1(attended))
         hidden = layer.dropout(layer.linear1(y).relu())
-        return self.norm(x + layer.norm2(y + layer.dropout2(layer.linear2(hidden))))
+        y = layer.norm2(y + layer.dropout2(layer.linear2(hidden)))
+        return self.norm(x + y)
 
 
 class TransNet(AttentionMINet):

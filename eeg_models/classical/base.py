@@ -69,11 +69,13 @@ class ClassicalModel(EEGModel):
         raise NotImplementedError
 
     def get_extra_state(self) -> torch.Tensor:
-        np.savez_compressed(buffer := io.BytesIO(), allow_pickle=False, **self.fitted)
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, allow_pickle=False, **self.fitted)
         return torch.from_numpy(np.frombuffer(buffer.getvalue(), np.uint8).copy())
 
     def set_extra_state(self, state: torch.Tensor) -> None:
-        self.fitted = dict(np.load(io.BytesIO(state.cpu().numpy().tobytes()), allow_pickle=False))
+        buffer = io.BytesIO(state.cpu().numpy().tobytes())
+        self.fitted = dict(np.load(buffer, allow_pickle=False))
         if self.fitted:
             self.restore()
 
@@ -99,12 +101,14 @@ class ClassicalModel(EEGModel):
         return []
 
     def _gather(self, batch: Batch) -> None:
+        """Keep a batch's summaries, targets and weights on the CPU."""
         with torch.autocast(self.device.type, enabled=False):
             summaries = self.summarise(*(batch[name] for name in self.inputs)).float()
         sample = (summaries, batch["target"], self.task.weights(batch))
         self._gathered.append(tuple(part.cpu() for part in sample))
 
     def _take(self, training: bool) -> tuple[Samples, torch.Tensor]:
+        """All that was gathered, with its targets. Training samples also fit the transform."""
         summaries, target, weights = map(torch.cat, zip(*self._gathered, strict=True))
         self._gathered = []
         if training:
@@ -112,21 +116,30 @@ class ClassicalModel(EEGModel):
         features = self.transform(summaries.numpy())
         return Samples(features, self.task.shares(target).numpy(), weights.numpy()), target
 
+    def _validation_samples(self) -> Samples | None:
+        """The validation set's samples, if the model tunes and the data has such a set."""
+        data = getattr(self.trainer, "datamodule", None)
+        if not self.tunes or data is None:
+            return None
+        for batch in data.val_dataloader():
+            self._gather(data.model_input(move_data_to_device(batch, self.device)))
+        if not self._gathered:
+            return None
+        samples, _ = self._take(training=False)
+        return samples
+
     @full_float32()  # The estimator is fitted on the features that it will be applied to.
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         self._gather(batch)
         if batch_idx + 1 < self.trainer.num_training_batches:
             return
         train, target = self._take(training=True)
-        data = getattr(self.trainer, "datamodule", None)
-        for each in data.val_dataloader() if self.tunes and data else ():
-            self._gather(data.model_input(move_data_to_device(each, self.device)))  # type: ignore[union-attr]
-        val = self._take(training=False)[0] if self._gathered else None
-        self.fitted |= self.fit_estimator(train, val)
+        self.fitted |= self.fit_estimator(train, self._validation_samples())
         self.restore()
         # On some of the samples: kernel machines are slow to apply.
         some = slice(None, None, len(target) // 5000 + 1)
-        loss = self.task.loss(torch.from_numpy(self.estimate(train.features[some])), target[some])
+        logits = torch.from_numpy(self.estimate(train.features[some]))
+        loss = self.task.loss(logits, target[some])
         self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=1)
 
 

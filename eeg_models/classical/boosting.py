@@ -24,11 +24,12 @@ def fit_trees(options: dict[str, Any], *data: np.ndarray, **more: Any) -> Any:
 def dump_trees(trees: Any) -> np.ndarray:
     """A classifier as bytes."""
     with tempfile.TemporaryDirectory() as folder:
-        trees.save_model(str(file := Path(folder, "trees.cbm")))
+        file = Path(folder, "trees.cbm")
+        trees.save_model(str(file))
         return np.fromfile(file, np.uint8)
 
 
 def load_trees(content: np.ndarray) -> Any:
-    """The reverse of `dump_trees`."""
+    """The classifier whose bytes `dump_trees` gave."""
     catboost = import_extra("catboost", "classical")
     return catboost.CatBoostClassifier().load_model(blob=content.tobytes())

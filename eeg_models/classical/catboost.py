@@ -12,8 +12,12 @@ from eeg_models.classical.boosting import dump_trees, fit_trees, load_trees
 from eeg_models.errors import check_at_least_one
 from eeg_models.layers.bin_means import bin_means
 
+# The middle is the voted 10 s of the CWT, and the 20 s around them of the 10 minutes.
+_MIDDLE_SHARES = {"spec_hr": 1 / 5, "spec_lr": 1 / 30}
+
 
 def _middle(x: torch.Tensor, share: float) -> torch.Tensor:
+    """This share of the time axis, from its middle."""
     length = max(round(x.shape[-1] * share), 1)
     return x.narrow(-1, (x.shape[-1] - length) // 2, length)
 
@@ -24,7 +28,10 @@ def waveform_features(x: torch.Tensor) -> torch.Tensor:
     for part in (x, _middle(x, 0.2)):
         size = part.std(-1, keepdim=True) + 1e-6
         z = (part - part.mean(-1, keepdim=True)) / size
-        found += [size[..., 0].log(), z.diff().abs().mean(-1), (z**3).mean(-1), (z**4).mean(-1)]
+        line_length = z.diff().abs().mean(-1)
+        skewness = (z**3).mean(-1)
+        kurtosis = (z**4).mean(-1)
+        found += [size[..., 0].log(), line_length, skewness, kurtosis]
     return torch.cat(found, dim=1)
 
 
@@ -35,7 +42,8 @@ def spectrogram_features(x: torch.Tensor, middle: float) -> torch.Tensor:
     for part in (bands, _middle(bands, middle)):
         mean = part.mean(-1)
         # Trees would need many splits to find a difference between left and right.
-        found += [mean, part.std(-1), (mean[:, ::2] - mean[:, 1::2]).abs()]
+        asymmetry = (mean[:, ::2] - mean[:, 1::2]).abs()
+        found += [mean, part.std(-1), asymmetry]
     return torch.cat(found, dim=1).flatten(1)
 
 
@@ -74,16 +82,13 @@ class CatBoost(ClassicalModel):
         import_extra("catboost", "classical")
 
     def summarise(self, *inputs: torch.Tensor) -> torch.Tensor:
-        # The middle is the voted 10 s of the CWT, and the 20 s around them of the 10 minutes.
-        return torch.cat(
-            [
-                waveform_features(x)
-                if name == "x"
-                else spectrogram_features(x, 1 / 5 if name == "spec_hr" else 1 / 30)
-                for name, x in zip(self.inputs, inputs, strict=True)
-            ],
-            dim=1,
-        )
+        features = []
+        for name, x in zip(self.inputs, inputs, strict=True):
+            if name == "x":
+                features.append(waveform_features(x))
+            else:
+                features.append(spectrogram_features(x, _MIDDLE_SHARES[name]))
+        return torch.cat(features, dim=1)
 
     def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:
         sizes = [8 * self.n_chans if name == "x" else 400 for name in self.inputs]

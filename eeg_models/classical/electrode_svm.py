@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -16,6 +17,14 @@ from eeg_models.layers.convolution import at_least_float32
 
 _EDGES = (0.5, 2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 40)
 _NAMES = [f"{low:g}–{high:g} Hz" for low, high in pairwise(_EDGES)]
+
+
+class _Drawn(NamedTuple):
+    """Some electrode-seconds: their features, their labels, and how many each stands for."""
+
+    rows: np.ndarray
+    truth: np.ndarray
+    weights: np.ndarray
 
 
 class ElectrodeSVM(ClassicalModel):
@@ -48,7 +57,9 @@ class ElectrodeSVM(ClassicalModel):
             raise ModelError(
                 "ElectrodeSVM needs a label for each channel, and C and gamma above 0."
             )
-        self.costs, self.gammas, self.max_samples = C, gamma, max_samples
+        self.costs = C
+        self.gammas = gamma
+        self.max_samples = max_samples
         hz = torch.fft.rfftfreq(n_times, 1 / sfreq)[:, None]
         bands = (hz >= torch.tensor(_EDGES[:-1])) & (hz < torch.tensor(_EDGES[1:]))
         self.bands: torch.Tensor
@@ -69,42 +80,53 @@ class ElectrodeSVM(ClassicalModel):
         median = np.broadcast_to(np.median(own, axis=1, keepdims=True), own.shape)
         return np.concatenate([own, median], axis=2).reshape(-1, 2 * len(_NAMES))
 
-    def _draw(self, samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Rows and labels of some electrode-seconds, and how many each stands for."""
-        truth, rng = samples.shares.ravel(), np.random.default_rng(seed())
+    def _draw(self, samples: Samples) -> _Drawn:
+        """At most `max_samples` random electrode-seconds, of which up to a third are abnormal."""
+        truth = samples.shares.ravel()
         if not 0 < truth.sum() < len(truth):
             raise ModelError(
                 "ElectrodeSVM needs events among the training and validation segments."
             )
-        picks, weights = [], []
-        for kind, most in ((True, self.max_samples // 3), (False, 2 * self.max_samples // 3)):
-            every = np.flatnonzero(truth == kind)
-            picks.append(rng.choice(every, min(most, len(every)), replace=False))
-            weights.append(np.full(len(picks[-1]), len(every) / len(picks[-1])))
-        segments, channels = np.divmod(chosen := np.concatenate(picks), self.n_chans)
-        rows = self._rows(samples.features[segments])[
-            np.arange(len(chosen)) * self.n_chans + channels
-        ]
-        return rows.astype(float), truth[chosen], np.concatenate(weights)
+        rng = np.random.default_rng(seed())
+        picks = []
+        weights = []
+        for label, most in ((True, self.max_samples // 3), (False, 2 * self.max_samples // 3)):
+            every = np.flatnonzero(truth == label)
+            count = min(most, len(every))
+            picks.append(rng.choice(every, count, replace=False))
+            weights.append(np.full(count, len(every) / count))
+        chosen = np.concatenate(picks)
+        segments, channels = np.divmod(chosen, self.n_chans)
+        of_all_channels = self._rows(samples.features[segments])
+        rows = of_all_channels[np.arange(len(chosen)) * self.n_chans + channels]
+        return _Drawn(rows.astype(float), truth[chosen], np.concatenate(weights))
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
         if val is None:
             raise ModelError("ElectrodeSVM chooses C and gamma on a validation set: keep one.")
-        (x, truth, _), (held, held_truth, weights) = self._draw(train), self._draw(val)
+        fitting = self._draw(train)
+        held = self._draw(val)
         # At a mean squared distance of about 2 between rows, which is where the grid fits.
-        centre, scale = x.mean(0), (x.std(0) + 1e-6) * np.sqrt(x.shape[1])
-        x, held = (x - centre) / scale, (held - centre) / scale
-        within, between = (euclidean_distances(rows, x, squared=True) for rows in (x, held))
-        best: tuple[float, Arrays] = (-1.0, {})
+        centre = fitting.rows.mean(0)
+        scale = (fitting.rows.std(0) + 1e-6) * np.sqrt(fitting.rows.shape[1])
+        x = (fitting.rows - centre) / scale
+        distances = euclidean_distances(x, x, squared=True)
+        held_distances = euclidean_distances((held.rows - centre) / scale, x, squared=True)
+        best_f1 = -1.0
+        best: Arrays = {}
         for gamma in self.gammas:
-            kernel, held_kernel = np.exp(-gamma * within), np.exp(-gamma * between)
+            kernel = np.exp(-gamma * distances)
+            held_kernel = np.exp(-gamma * held_distances)
             for cost in self.costs:
-                machine = SVC(C=cost, kernel="precomputed").fit(kernel, truth)
-                line = platt(scores := machine.decision_function(held_kernel), held_truth, weights)
-                f1 = f1_score(held_truth, line[0] * scores + line[1] >= 0, sample_weight=weights)
-                if f1 > best[0]:
-                    best = f1, as_arrays(machine, x, gamma, line) | {"cost": np.array(cost)}
-        return best[1] | {"centre": centre, "scale": scale}
+                machine = SVC(C=cost, kernel="precomputed").fit(kernel, fitting.truth)
+                scores = machine.decision_function(held_kernel)
+                line = platt(scores, held.truth, held.weights)
+                called = line[0] * scores + line[1] >= 0
+                f1 = f1_score(held.truth, called, sample_weight=held.weights)
+                if f1 > best_f1:
+                    best_f1 = f1
+                    best = as_arrays(machine, x, gamma, line) | {"cost": np.array(cost)}
+        return best | {"centre": centre, "scale": scale}
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
         rows = (self._rows(features) - self.fitted["centre"]) / self.fitted["scale"]

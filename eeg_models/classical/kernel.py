@@ -15,7 +15,8 @@ def platt(scores: np.ndarray, truth: np.ndarray, weights: np.ndarray | None = No
 
     The slope stays positive: on few samples a fit could otherwise turn the machine around.
     """
-    positives, negatives = truth.sum(), (~truth).sum()
+    positives = truth.sum()
+    negatives = (~truth).sum()
     targets = np.where(truth, (positives + 1) / (positives + 2), 1 / (negatives + 2))
     shares = np.ones(len(truth)) if weights is None else weights
     shares = shares / shares.sum()
@@ -41,9 +42,8 @@ def as_arrays(machine: Any, x: np.ndarray, gamma: float, line: np.ndarray) -> Ar
 
 def kernel_logits(fitted: Arrays, x: np.ndarray) -> np.ndarray:
     """The logit of each row."""
-    parts = (
-        rbf_kernel(part.astype(float), fitted["vectors"], float(fitted["gamma"]))
-        @ fitted["coefficients"]
-        for part in np.array_split(x, len(x) // 2000 + 1)
-    )
-    return np.concatenate(list(parts)) + fitted["offset"]
+    parts = []
+    for part in np.array_split(x, len(x) // 2000 + 1):
+        kernel = rbf_kernel(part.astype(float), fitted["vectors"], float(fitted["gamma"]))
+        parts.append(kernel @ fitted["coefficients"])
+    return np.concatenate(parts) + fitted["offset"]

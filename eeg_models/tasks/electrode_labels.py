@@ -38,7 +38,9 @@ class ElectrodeLabels(Task):
     ) -> None:
         if not (0 < alpha < 1 and 0 <= beta < 1 and gamma >= 0):
             raise ModelError("alpha and beta must lie between 0 and 1, and gamma be 0 or more.")
-        self.kind, self.beta, self.gamma = loss, beta, 0.0 if loss == "bce" else gamma
+        self.kind = loss
+        self.beta = beta
+        self.gamma = 0.0 if loss == "bce" else gamma
         self._weights = torch.tensor([1 - alpha, alpha] if loss == "focal" else [1.0, 1.0])
 
     def prepare(self, targets: torch.Tensor) -> None:
@@ -59,23 +61,26 @@ class ElectrodeLabels(Task):
         return logits.logsumexp(1)
 
     def overall_loss(self, outputs: Outputs) -> float:
+        # In parts, since all logits at once would take much memory in float32.
         parts = zip(outputs.logits.split(_AT_ONCE), outputs.target.split(_AT_ONCE), strict=True)
-        return sum(float(self.loss(*part)) * len(part[0]) for part in parts) / len(outputs.logits)
+        total = sum(float(self.loss(logits, target)) * len(logits) for logits, target in parts)
+        return total / len(outputs.logits)
 
     def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         self._weights = self._weights.to(logits.device)
         return focal_loss(logits, batch["target"], self.gamma, self._weights)
 
     def keep(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-        """Three bytes for each electrode-second."""
+        """What `tabulate` needs, in three bytes an electrode-second: a label and a 16-bit logit."""
         names = ("index", "recording", "onset_ms", "seconds_ms", "target", "touched")
         kept = {name: batch[name] for name in names if name in batch}
-        return kept | {
-            "logits": torch.where(logits.isinf(), logits, logits.clamp(-1e4, 1e4)).half()
-        }
+        # Infinite logits stay so, since they show that the training has diverged.
+        in_range = torch.where(logits.isinf(), logits, logits.clamp(-1e4, 1e4))
+        return kept | {"logits": in_range.half()}
 
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
-        recordings, rows = outputs.by_recording(), []
+        recordings = outputs.by_recording()
+        rows = []
         for windows in recordings.values():
             row = from_logits(outputs.logits.numpy()[windows]) | {
                 "window_onsets": outputs.onset_ms.numpy()[windows] / 1000,

@@ -34,7 +34,9 @@ class VoteDistribution(Task):
         return target.float() / target.float().sum(1, keepdim=True)
 
     def _divergences(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
-        return F.kl_div(logits.float().log_softmax(1), self.shares(target), reduction="none").sum(1)
+        """Each sample's KL divergence from the shares of its votes."""
+        log_probabilities = logits.float().log_softmax(1)
+        return F.kl_div(log_probabilities, self.shares(target), reduction="none").sum(1)
 
     def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
         return self._divergences(logits, target).mean()
@@ -51,15 +53,19 @@ class VoteDistribution(Task):
 
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
         probabilities = outputs.logits.double().softmax(1).numpy()
-        onset, counts = outputs.onset_ms.numpy() / 1000, outputs.target.numpy()
-        windows = outputs.by_recording()
-        rows = (
-            {"votes": counts[i[0]], "class_prior": self._prior, "window_onsets": onset[i]}
-            | votes.from_windows(probabilities[i])
-            for i in windows.values()
-        )
-        table = pd.DataFrame(rows, index=list(windows))
+        onsets = outputs.onset_ms.numpy() / 1000
+        counts = outputs.target.numpy()
+        recordings = outputs.by_recording()
+        rows = []
+        for windows in recordings.values():
+            row = {
+                "votes": counts[windows[0]],
+                "class_prior": self._prior,
+                "window_onsets": onsets[windows],
+            }
+            rows.append(row | votes.from_windows(probabilities[windows]))
+        table = pd.DataFrame(rows, index=list(recordings))
         if "eeg_number" in outputs.extra:
-            firsts = [i[0] for i in windows.values()]
+            firsts = [windows[0] for windows in recordings.values()]
             table["eeg_number"] = outputs.extra["eeg_number"].numpy()[firsts]
         return table
