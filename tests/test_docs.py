@@ -14,7 +14,7 @@ from eeg_runner.main import COMMANDS
 from tests.helpers import ROOT, label_table, shrunk
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-# These need a cluster or days of training, so their commands are checked and not run.
+# These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
 CHECKED = ["papers", "cluster"]
 WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performance"]
 SLOW = ["hms", "models", "studies", "whole_recordings"]
