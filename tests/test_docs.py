@@ -17,7 +17,7 @@ from eeg_runner.studies.folds import parse_study
 from tests.helpers import ROOT, label_table, parsed, shrunk
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-# These need a cluster or days of training, so their commands are checked and not run.
+# These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
 CHECKED = ["papers", "cluster"]
 WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performance"]
 SLOW = ["hms", "models", "studies", "whole_recordings"]
