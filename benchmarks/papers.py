@@ -22,9 +22,10 @@ from eeg_metrics.scorers import BinaryScorer, VoteScorer
 from eeg_models import BoostedEnsemble, CatBoost, Deep4Net, RandomForest, RiemannianSVC
 from eeg_models.classical.base import Samples
 from eeg_models.stacking.arbiter import Arbiter, Stacking
-from eeg_runner.cli import Cli
-from eeg_runner.configs import find_config, read_yaml
-from eeg_runner.running import keep_freed_memory
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.settings.yaml_files import find_config, read_yaml
+from eeg_runner.training.memory import keep_freed_memory
 
 TUAB_TRAINING, TUAB_TEST, WINDOWS, DEEP4_FEATURES = 2717, 276, 20, 13_400
 # Each with a batch that is quick to measure.
@@ -147,17 +148,16 @@ def steps():
             options += [f"--data.cache_dir={folder}/cache", "--data.split.protocol=holdout"]
             if "backbone" in read_yaml(find_config(name))["model"].get("init_args", {}):
                 options.append("--model.pretrained=false")
-            cli = Cli("fit", None, options)
-            cli.build()
-            cli.datamodule.setup("fit")
-            batch = next(iter(cli.datamodule.train_dataloader()))
-            backward(cli, batch)
+            parts = parse_experiment(CommandLine("fit", options)).build()
+            parts.data.setup("fit")
+            batch = next(iter(parts.data.train_dataloader()))
+            backward(parts, batch)
             with measured(f"{name}, a sample", times=1 / len(batch["target"])):
-                backward(cli, batch)
+                backward(parts, batch)
 
 
-def backward(cli, batch):
-    cli.model.logits(cli.datamodule.model_input(dict(batch), training=True)).sum().backward()
+def backward(parts, batch):
+    parts.model.logits(parts.data.model_input(dict(batch), training=True)).sum().backward()
 
 
 PARTS = {

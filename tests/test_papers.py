@@ -8,7 +8,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from eeg_runner.configs import flatten, option_values, read_yaml, shipped
+from eeg_runner.settings.changes import flatten
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.yaml_files import read_yaml, shipped
 from tests.helpers import ROOT, about_of, metrics_of, shrunk
 
 pytestmark = pytest.mark.slow
@@ -55,7 +57,7 @@ def run_script(eeg, paper, corpora, sizes):
 
 def small_model(args):
     """The options for one epoch of a narrow form of a command's experiment."""
-    name = option_values(args, "--config")[0]
+    name = CommandLine("fit", args).values("--config")[0]
     return shrunk(name) + NARROW.get(name, [])
 
 
@@ -117,7 +119,9 @@ def test_window_stacking(eeg, simulated):
             return ["--trees=5", "--depths=[2]", "--folds=2"]
         if command != "crossval":
             return []
-        settings = dict(flatten(read_yaml(shipped()[option_values(args, "--config")[-1]])))
+        settings = dict(
+            flatten(read_yaml(shipped()[CommandLine("fit", args).values("--config")[-1]]))
+        )
         # Two windows, in fewer samples.
         seconds = 2 * settings["data.window"]
         brief = [f"--data.recipe.duration={seconds}", "--data.recipe.sfreq=20"]
