@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
@@ -179,4 +180,6 @@ def with_class_names(catalogue: pd.DataFrame, names: Sequence[str]) -> pd.DataFr
 def time_likeliest(windows: pd.DataFrame, columns: Sequence[str], column: str) -> str:
     """For how long one of these classes' columns is the highest, as min:s."""
     wins = windows[list(columns)].idxmax(axis=1) == column
-    return clock(windows["duration"][wins].sum())
+    # A window counts until the next begins, since they may overlap.
+    to_next = np.diff(windows["onset"], append=np.inf)
+    return clock(np.minimum(windows["duration"], to_next)[wins].sum())

@@ -72,6 +72,8 @@ def test_screening_names_the_class(eeg, run):
     assert table["status"].tolist() == ["ok"] * 3
     assert table["decision"].tolist() == ["low", "'=<b>FTD", "status"]
     assert table[["low", "'=<b>FTD", "class/status"]].to_numpy().argmax(1).tolist() == [0, 1, 2]
+    # All 18 s, though the windows overlap.
+    assert "<td>0:18</td>" in Path("screened", table["report"][0]).read_text()
     for page in ("index.html", table["report"][1]):
         text = Path("screened", page).read_text()
         assert "=&lt;b&gt;FTD" in text and "<b>FTD" not in text and "abnormal" not in text
