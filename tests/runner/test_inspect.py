@@ -51,7 +51,8 @@ def test_only_a_planted_confound_is_reported(column, name):
         {"patient": range(100), "label": label, "duration": rng.normal(900, 50, 100), "source": "a"}
     )
     table = table.assign(
-        **{key: rng.integers(3, size=100) for key in ("sfreq", "n_channels", "site", "day")}
+        **{key: rng.integers(3, size=100) for key in ("sfreq", "n_channels", "site")},
+        day=np.arange(100) // 2,
     )
     assert not list(find_confounds(table))
     table[column] += label * (60 if column == "duration" else 2)
