@@ -1,20 +1,25 @@
 """`eeg fit` and `eeg crossval` as functions."""
 
 import os
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from eeg_runner.runs.finished import Run
-from eeg_runner.runs.folder import with_own_config
-from eeg_runner.settings import slurm
+from eeg_runner.runs.folder import RunFolder, default_run_dir, with_own_config
+from eeg_runner.settings import slurm as slurm_job
 from eeg_runner.settings.command_line import CommandLine, as_options, dotted
-from eeg_runner.settings.experiment import is_one_process
+from eeg_runner.settings.experiment import Experiment, is_one_process
 from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.settings.yaml_files import names_model
 from eeg_runner.studies import crossval as cross_validation
 from eeg_runner.studies.folds import Design
 from eeg_runner.studies.launch import fit_in_own_process
 from eeg_runner.training import fit as training
-from eeg_runner.training.resuming import folder_and_checkpoint
+from eeg_runner.training.resuming import finished_before_requeue, folder_and_checkpoint
+from eeg_runner.training.signals import Terminated, handling_signals
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -33,12 +38,35 @@ def fit(config: Config | Sequence[Config], **settings: Any) -> Run:
     """
     line = with_own_config(_command_line("fit", config, settings))
     experiment = parse_experiment(line)
-    ranks_are_running = slurm.tasks() > 1 or "LOCAL_RANK" in os.environ
-    if is_one_process(experiment.trainer) or ranks_are_running:
-        return Run(training.fit(experiment).path)
+    with _as_a_job():
+        if slurm_job.tasks() > 1 or "LOCAL_RANK" in os.environ:  # This is one of several ranks.
+            return Run(training.fit(experiment).path)
+        return Run(_fit_alone(line, experiment).path)
+
+
+def _fit_alone(line: CommandLine, experiment: Experiment) -> RunFolder:
+    """Train in this process, or for several devices in new ones."""
+    if not (experiment.run_dir or experiment.ckpt_path):
+        # Not the folder of the SLURM job, since a notebook in one trains many times.
+        experiment = replace(experiment, run_dir=default_run_dir(experiment.name))
+    if is_one_process(experiment.trainer) or finished_before_requeue(experiment):
+        return training.fit(experiment)
     run, _ = folder_and_checkpoint(experiment)
     fit_in_own_process(line.plus({"run_dir": run.path}).args, run)
-    return Run(run.path)
+    return run
+
+
+@contextmanager
+def _as_a_job() -> Iterator[None]:
+    """Under SLURM, answer its signals as the commands do. Elsewhere they stay the caller's."""
+    if not slurm_job.job_id():
+        yield
+        return
+    try:
+        with handling_signals():
+            yield
+    except Terminated:
+        sys.exit(Terminated.exit_code)
 
 
 def crossval(
@@ -67,7 +95,8 @@ def crossval(
         slurm=os.fspath(slurm) if slurm else None,
     )
     line = _command_line("crossval", config, settings)
-    return Run(cross_validation.crossval(line, design).path)
+    with _as_a_job():
+        return Run(cross_validation.crossval(line, design).path)
 
 
 def _command_line(
@@ -80,4 +109,5 @@ def _command_line(
             args += as_options(dotted(each))
         else:
             args += ["--config", os.fspath(each)]
-    return CommandLine(command, args)
+    named = any(isinstance(each, Mapping) and names_model(each) for each in configs)
+    return CommandLine(command, args, names_experiment=named)

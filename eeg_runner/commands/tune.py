@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from eeg_metrics.extras import import_extra
 from eeg_runner.commands.options import study_parser
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder, with_own_config
@@ -28,7 +27,6 @@ def main(command: str, args: Sequence[str]) -> None:
         "--workers", type=int, default=DEFAULT_WORKERS, help="jobs to submit with --slurm (4)"
     )
     options, rest = parser.parse_known_args(args)
-    import_extra("optuna", "tune")
     line = with_own_config(CommandLine(command, rest, __doc__))
     keys = ("trials", "folds", "prune_below", "finalists", "final_seeds")
     overrides = {key: getattr(options, key) for key in keys}
@@ -41,6 +39,6 @@ def _search_yaml(given: str | None, line: CommandLine) -> Path:
     if given:
         return find_config(given)
     for folder in line.values("--run_dir"):
-        if (stored := search_file(RunFolder(Path(folder)))).exists():
+        if (stored := search_file(RunFolder(Path(folder).expanduser()))).exists():
             return stored
     raise UsageError("Say what to vary with --search, as in --search tuning/quickstart.")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from eeg_data.splits import LEAK_NOTICE, LEAKING
+from eeg_data.splits import LEAK_NOTICE
 from eeg_runner.reports.text import main_score, standard_error_text, with_interval, with_spread
 from eeg_runner.runs.records import RunInfo
 
@@ -92,7 +92,7 @@ def _parts(metrics: Mapping[str, float], side: str) -> dict[str, str]:
 
 def _remarks(run: RunInfo, metrics: Mapping[str, float], side: str) -> list[str]:
     remarks = []
-    if run.protocol in LEAKING:
+    if run.leaks:
         remarks.append(LEAK_NOTICE)
     if side == "val":
         remarks.append("The epoch was chosen on these recordings, so the scores are optimistic.")

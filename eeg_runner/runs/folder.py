@@ -213,10 +213,10 @@ class RunFolder:
 
 def with_own_config(line: CommandLine) -> CommandLine:
     """The command line after the config.yaml of the run that it continues, if it needs one."""
-    if not all(is_overlay(file) for file in line.configs):
+    if line.names_experiment or not all(is_overlay(file) for file in line.configs):
         return line
-    runs = [RunFolder.of(Path(path)) for path in line.values("--ckpt_path")]
-    runs += [RunFolder(Path(path)) for path in line.values("--run_dir")]
+    runs = [RunFolder.of(Path(path).expanduser()) for path in line.values("--ckpt_path")]
+    runs += [RunFolder(Path(path).expanduser()) for path in line.values("--run_dir")]
     for run in runs:
         if run.started:
             return replace(line, args=["--config", str(run.config), *line.args])

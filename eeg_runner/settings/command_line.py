@@ -4,10 +4,12 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from eeg_runner.errors import UsageError
 from eeg_runner.settings.yaml_files import find_config
 
 # These name files, and so are read before the parser runs.
@@ -21,25 +23,35 @@ def as_options(settings: Mapping[str, Any]) -> list[str]:
         if isinstance(value, str | os.PathLike):
             words.append(f"--{key}={os.fspath(value)}")
         else:
-            words.append(f"--{key}={json.dumps(value, default=os.fspath)}")
+            words.append(f"--{key}={json.dumps(value, default=partial(_plain, key))}")
     return words
+
+
+def _plain(key: str, value: Any) -> Any:
+    """A path, or a number or array of NumPy or pandas, as a value that JSON has."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise UsageError(f"{key} holds a {type(value).__name__}. Settings are what a YAML can hold.")
 
 
 def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Nested settings as options: `{"data": {"source": x}}` becomes `{"data.source": x}`.
 
     Deeper mappings stay whole, since the keys of one such as `label_map` are the user's words.
+    The split is taken apart too, since `crossval` asks which of its keys were given.
     """
     options = {}
     for group, values in settings.items():
-        if "." in group or not isinstance(values, Mapping):
+        if ("." in group and group != "data.split") or not isinstance(values, Mapping):
             options[group] = values
             continue
         values = dict(values)
         if "class_path" in values:  # First, since the class decides which arguments there are.
             options[group] = values.pop("class_path")
         values |= values.pop("init_args", {})
-        options |= {f"{group}.{key}": value for key, value in values.items()}
+        options |= dotted({f"{group}.{key}": value for key, value in values.items()})
     return options
 
 
@@ -51,11 +63,13 @@ class CommandLine:
         command: The command's name, for help and errors.
         args: The words after it.
         description: What its help says that it does.
+        names_experiment: Whether its options are a whole experiment, as a YAML would be.
     """
 
     command: str
     args: Sequence[str]
     description: str | None = None
+    names_experiment: bool = False
 
     @property
     def words(self) -> list[str]:

@@ -72,11 +72,15 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content
 
 
-def is_overlay(file: Path) -> bool:
-    """Whether a YAML only changes settings of another, since it names no model's class."""
-    settings = read_yaml(file)
+def names_model(settings: Mapping[str, Any]) -> bool:
+    """Whether these settings give a model's class, which makes them an experiment."""
     model = settings.get("model", settings.get("model.class_path"))
-    return not (isinstance(model, str) or (isinstance(model, dict) and "class_path" in model))
+    return isinstance(model, str) or (isinstance(model, Mapping) and "class_path" in model)
+
+
+def is_overlay(file: Path) -> bool:
+    """Whether a YAML only changes the settings of an experiment."""
+    return not names_model(read_yaml(file))
 
 
 def experiment_name(files: Sequence[Path]) -> str:

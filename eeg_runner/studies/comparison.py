@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.errors import listing
-from eeg_data.splits import LEAK_NOTICE, LEAKING
+from eeg_data.splits import LEAK_NOTICE
 from eeg_metrics.comparison import Alternative, Finding, Resampled, paired_bootstrap
 from eeg_metrics.rank_tests import pairs_of, rank_tests
 from eeg_metrics.replicates import score_grid
 from eeg_runner.errors import UsageError
 from eeg_runner.studies.comparison_entry import Entry
-from eeg_runner.studies.derived import refuse_other_tasks
+from eeg_runner.studies.derived import named_warnings, refuse_other_tasks
 
 ALTERNATIVES = ("different", "better", "worse")
 
@@ -58,12 +58,8 @@ class Comparison:
         self.reference = None if reference is None else self._find(reference, paths)
         if source is not None:
             self.entries = [entry.on_source(source) for entry in self.entries]
-        self.warnings = self._warnings()
-        self.notes = [
-            f"{entry.name}: {LEAK_NOTICE}"
-            for entry in self.entries
-            if entry.info.protocol in LEAKING
-        ]
+        self.warnings = named_warnings((entry.name, entry.info) for entry in self.entries)
+        self.notes = [f"{entry.name}: {LEAK_NOTICE}" for entry in self.entries if entry.info.leaks]
         self.notes += self.warnings
         if source is not None:
             self.notes.append(f"All scores and tests are on the test recordings of {source} only.")
@@ -84,13 +80,6 @@ class Comparison:
             [f"{path.resolve().name} ({number})" for number, path in enumerate(paths, 1)],
         )
         return next(names for names in candidates if len(set(names)) == len(paths))
-
-    def _warnings(self) -> list[str]:
-        runs: dict[str, list[str]] = {}
-        for entry in self.entries:
-            for warning in entry.info.warnings:
-                runs.setdefault(warning, []).append(entry.name)
-        return [f"{', '.join(names)}: {warning}" for warning, names in runs.items()]
 
     def _find(self, reference: str, paths: Sequence[Path]) -> str:
         """The name of the run that is given by its folder or its name."""

@@ -18,7 +18,6 @@ from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings.groups import Tracking
 from eeg_runner.studies.comparison import Comparison
 from eeg_runner.studies.comparison_tables import Table, markdown, pooled_name, tables
-from eeg_runner.tasks.views import view_of
 
 _LINE_STYLES = ("-", "--", "-.")
 
@@ -113,7 +112,7 @@ def _score_figure(comparison: Comparison, score: str) -> Figure:
 
 def _roc_figure(comparison: Comparison) -> Iterator[Figure]:
     """The runs' ROC curves, if there are two classes and cases of both."""
-    if not view_of(comparison.scorer).has_threshold:
+    if len(comparison.scorer.classes) > 2:
         return
     axes = plots.roc_axes()
     for number, entry in enumerate(comparison.entries):

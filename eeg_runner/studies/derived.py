@@ -1,6 +1,6 @@
 """Runs that are made from other runs' predictions: blends and stacks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -56,6 +56,7 @@ class Derived:
 
     def __init__(self, run: RunFolder, parts: Sequence[RunInfo], **own: Any) -> None:
         first = parts[0]
+        inherited = named_warnings((part.name, part) for part in parts)
         self.run = run
         self.info = RunInfo(
             id=new_run_id(),
@@ -69,7 +70,7 @@ class Derived:
             quality=first.quality,
             seeds=min(part.seeds for part in parts),
             repeats=first.repeats,
-            warnings=_inherited_warnings(parts),
+            warnings=[f"Of {each}" for each in inherited],
             **own,
         )
         run.check_free(self.info.kind)
@@ -98,10 +99,10 @@ class Derived:
             conclude(self.run, tracker, outcome, quiet)
 
 
-def _inherited_warnings(parts: Sequence[RunInfo]) -> list[str]:
-    """Each warning once, under the names of the runs that have it."""
+def named_warnings(runs: Iterable[tuple[str, RunInfo]]) -> list[str]:
+    """Each of these named runs' warnings once, after the names of the runs that have it."""
     names: dict[str, list[str]] = {}
-    for part in parts:
-        for warning in part.warnings:
-            names.setdefault(warning, []).append(part.name)
-    return [f"Of {listing(dict.fromkeys(runs))}: {warning}" for warning, runs in names.items()]
+    for name, info in runs:
+        for warning in info.warnings:
+            names.setdefault(warning, []).append(name)
+    return [f"{', '.join(dict.fromkeys(each))}: {warning}" for warning, each in names.items()]

@@ -146,7 +146,7 @@ class _Training:
         add_callbacks(self.trainer, callbacks)
 
         earlier = self.earlier
-        if earlier and earlier.info.ended and earlier.path == self.folder.last:
+        if earlier and earlier.info.ended and earlier.path.resolve() == self.folder.last.resolve():
             self.trainer.fit_loop.max_epochs = earlier.epochs
         resume_from = earlier.path if earlier else None
         with trainer_errors():

@@ -40,7 +40,8 @@ class _NoSignalHandlers(_SignalConnector):
     """Lightning's handlers run collectives, which can deadlock, and exit with 0 on SIGTERM."""
 
     def register_signal_handlers(self) -> None:
-        pass
+        # On Ctrl-C Lightning ignores further ones, and counts on this to undo that.
+        self._original_handlers = {signal.SIGINT: signal.getsignal(signal.SIGINT)}
 
 
 class _NoRequeueCheckpoint(_CheckpointConnector):
@@ -143,6 +144,11 @@ def trainer_errors() -> Iterator[None]:
     """Report a process that has died, and the trainer's settings that Lightning refuses."""
     try:
         yield
+    except SystemExit as error:
+        # Lightning answers Ctrl-C by exiting, which would end a Python user's interpreter.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
     except (ValueError, RuntimeError, MisconfigurationException) as error:
         for pattern, who in _DEATHS.items():
             if re.search(pattern, str(error)):

@@ -39,6 +39,11 @@ def test_a_stored_run_opens_and_screens_to_the_same_numbers(path, tmp_path):
     assert stored and all(v is None or scores[k] == pytest.approx(v) for k, v in stored.items())
 
 
+def test_a_stored_run_is_not_tested_under_names_that_it_never_had(eeg):
+    test = ("test", "--ckpt_path", HERE / "run-1-checkpoint-1/windows")
+    assert "drop --data.classes" in eeg(*test, "--data.classes=[abnormal, normal]", code=2).err
+
+
 def test_stored_runs_compare_and_a_newer_one_is_refused(eeg):
     old = HERE / "run-1-checkpoint-1"
     assert "Differences in AUROC" in eeg("compare", old / "windows", old / "meta").out

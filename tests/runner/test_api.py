@@ -1,12 +1,15 @@
 import json
+import signal
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import eeg_runner
 from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.settings.yaml_files import read_yaml
 from tests.helpers import ROOT, label_table, metrics_of
 
 BRIEF = {"max_epochs": 2, "accelerator": "cpu"}
@@ -71,3 +74,48 @@ def test_records_keep_every_field_that_a_release_has_stored():
     for file in (ROOT / "tests/released").glob("run-*/**/run.json"):
         stored = json.loads(file.read_text())
         assert stored.items() <= RunFolder(file.parent).info().to_plain().items()
+
+
+def test_a_nested_protocol_is_kept_and_numpy_values_are_taken(eeg, corpus):
+    data = {"source": corpus, "split": {"protocol": "holdout"}, "batch_size": np.int64(32)}
+    run = eeg_runner.crossval("quickstart", data=data, trainer=BRIEF)
+    assert list(RunFolder(run.folder).info().members) == ["seed-0"]
+    with pytest.raises(ValueError, match="window holds"):
+        eeg_runner.fit("quickstart", data={"window": object()})
+
+
+def test_an_experiment_as_a_mapping_takes_nothing_from_its_folder(eeg, corpus):
+    config = read_yaml(ROOT / "experiments/quickstart.yaml")
+    del config["optimizer"]
+    settings = {"data": {"source": corpus}, "trainer": BRIEF, "run_dir": "cv", "folds": 2}
+    eeg_runner.crossval(config, optimizer={"lr": 0.01}, **settings)
+    with pytest.raises(ValueError, match=r"lr was 0\.01"):
+        eeg_runner.crossval(config, **settings)
+
+
+def test_ctrl_c_stays_a_keyboard_interrupt(eeg, corpus, monkeypatch):
+    monkeypatch.setenv("SIGNAL", "SIGINT")
+    monkeypatch.setenv("SIGNALLED", "0")
+    trainer = BRIEF | {"callbacks": [{"class_path": "tests.faults.Signal"}]}
+    # A test process that was started in the background ignores the signal.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            eeg_runner.fit("quickstart", data={"source": corpus, "batch_size": 16}, trainer=trainer)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+
+
+def test_in_a_job_it_requeues_and_each_call_has_its_own_folder(
+    eeg, corpus, fake_commands, monkeypatch
+):
+    fake_commands(scontrol='echo "$@" >> asked')
+    job = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "4", "ENVIRONMENT": "BATCH"}
+    for name, value in (job | {"SIGNAL": "SIGUSR1", "SIGNALLED": "0"}).items():
+        monkeypatch.setenv(name, value)
+    trainer = BRIEF | {"callbacks": [{"class_path": "tests.faults.Signal"}]}
+    settings = {"data": {"source": corpus, "batch_size": 16}, "trainer": trainer}
+    first, second = (eeg_runner.fit("quickstart", **settings) for _ in range(2))
+    assert first.folder != second.folder
+    assert Path("asked").read_text() == "requeue 7\n" * 2

@@ -95,7 +95,7 @@ def test_an_early_stop_holds_through_a_requeue(eeg, corpus):
     stopper = "{class_path: EarlyStopping, init_args: {monitor: val/loss, stopping_threshold: 9}}"
     eeg("fit", *TINY, "--data.source", corpus, f"--trainer.callbacks+={stopper}", "--run_dir=run")
     Path("run/metrics.json").unlink()
-    eeg("fit", "--run_dir=run")
+    eeg("fit", "--ckpt_path=run")
     assert about_of("run")["epochs"] == 1
 
 
