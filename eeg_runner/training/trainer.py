@@ -149,16 +149,26 @@ def trainer_errors() -> Iterator[None]:
         if isinstance(error.__context__, KeyboardInterrupt):
             raise KeyboardInterrupt from None
         raise
+    except (OSError, EOFError) as error:
+        # A worker that dies while it hands over a batch breaks the connection first.
+        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+        if any(frame.f_globals.get("__name__") == "multiprocessing.connection" for frame in frames):
+            raise _death_of("A loader's worker") from None
+        raise
     except (ValueError, RuntimeError, MisconfigurationException) as error:
         for pattern, who in _DEATHS.items():
             if re.search(pattern, str(error)):
-                raise ChildProcessError(
-                    f"{who} has died, perhaps for lack of memory. Checkpoints are kept: run the "
-                    "command again with the same --run_dir to resume."
-                ) from None
+                raise _death_of(who) from None
         if _raised_by_lightning(error):
             raise UsageError(f"In the trainer's settings: {str(error)[:500]}") from None
         raise
+
+
+def _death_of(who: str) -> ChildProcessError:
+    return ChildProcessError(
+        f"{who} has died, perhaps for lack of memory. Checkpoints are kept: run the "
+        "command again with the same --run_dir to resume."
+    )
 
 
 def _raised_by_lightning(error: Exception) -> bool:

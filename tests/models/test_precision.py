@@ -104,5 +104,5 @@ def test_a_trained_run_is_applied_without_tf32(eeg, trained, corpus, seen, tf32,
     else:
         run = Trained(trained)
         run.data.divide()
-        run.features(run.data.side("test")[:1])
+        run.members[0].features(run.data.recording_dataloader(0))
     assert seen[False] == {FULL} and settings() == tf32

@@ -1,3 +1,4 @@
+import multiprocessing
 import resource
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 import torch
 
 from eeg_runner.runs.checkpoints import read_checkpoint
+from eeg_runner.training.trainer import trainer_errors
 from tests.faults import die_before_publishing
 from tests.helpers import ROOT, TINY, metrics_of, predictions_of, write_edf
 from tests.processes import run_process
@@ -60,6 +62,13 @@ def test_a_dying_process_ends_the_job_clearly(eeg, corpus, victim, options, mess
     done = job(*fit, *options, "--trainer.callbacks+=tests.faults.KillOne", VICTIM=victim)
     assert done.returncode not in (0, None) and any(message in done.stderr for message in messages)
     assert "Continuing" in eeg(*fit).out and len(predictions_of("run"))
+
+
+def test_a_worker_that_dies_in_handing_over_a_batch_is_named_too():
+    ours, theirs = multiprocessing.Pipe()
+    theirs.close()
+    with pytest.raises(ChildProcessError, match="worker has died"), trainer_errors():
+        ours.recv()
 
 
 def test_a_nan_loss_stops_the_run_and_keeps_the_last_sound_epoch(eeg, corpus):
