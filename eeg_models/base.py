@@ -1,7 +1,7 @@
 """The training code that all architectures share."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -145,6 +145,43 @@ class EEGModel(LightningModule):
                 if isinstance(part, Pretrained):
                     part.load_pretrained()
         self._pretrained_loaded = True
+
+    def start_from(self, weights: Mapping[str, torch.Tensor], keep_head: bool) -> bool:
+        """Take another training's weights, in place of random or downloaded ones.
+
+        Args:
+            weights: The `state_dict` of the same architecture.
+            keep_head: Whether the outputs mean the same. A head of another size is never kept.
+
+        Returns:
+            Whether the head was taken over too.
+        """
+        own = self.state_dict()
+        head = {name for name in own.keys() | weights.keys() if name.startswith(self._head_prefix)}
+        unlike = own.keys() ^ weights.keys()
+        unlike |= {
+            name for name in own.keys() & weights.keys() if own[name].shape != weights[name].shape
+        }
+        if misfits := sorted(unlike - head):
+            raise ModelError(
+                f"the weights do not fit the configured model, as in {misfits[0]}. "
+                "Give the model the sizes that it had."
+            )
+        keep_head = keep_head and not unlike
+        taken = {name: value for name, value in weights.items() if keep_head or name not in head}
+        self.load_state_dict(own | taken)
+        self._pretrained_loaded = True
+        return keep_head
+
+    @property
+    def _head_prefix(self) -> str:
+        """How the names of the head's weights begin. Without a `head`, it is the last layer."""
+        if isinstance(getattr(self, "head", None), torch.nn.Module):
+            return "head."
+        *_, (last, _) = self.named_parameters()
+        # A layer with a constraint keeps its weight one level down.
+        layer = last.rpartition(".")[0].partition(".parametrizations")[0]
+        return f"{layer}."
 
     def setup(self, stage: str) -> None:
         self._match_data(stage)

@@ -81,6 +81,14 @@ def seen_by(catalogue: pd.DataFrame) -> dict[str, list[str]]:
     return {kind: sorted(set(digests)) for kind, digests in _digests(used).items()}
 
 
+def seen_rows(rows: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> pd.Index:
+    """Those of these rows whose patient or signal `seen_by` recorded."""
+    found = rows.index[:0]
+    for kind, digests in _digests(rows).items():
+        found = found.union(digests.index[digests.isin(seen[kind])])
+    return found
+
+
 def refuse_seen(catalogue: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> None:
     """Raise if the test side holds a patient or a signal that `seen_by` recorded."""
     test = catalogue[catalogue["split"] == "test"]

@@ -6,6 +6,7 @@ from typing import Any
 # What decides a model's weights, and so cannot change half-way through a run.
 FIXED = (
     "model",
+    "init_from",
     "pretrain",
     "task",
     "optimizer",
@@ -16,6 +17,9 @@ FIXED = (
 )
 # The exceptions within that: where the data lies, and how it is loaded.
 FREE = ("data.source", "data.strict", "data.num_workers", "data.cache_dir", "data.cache_jobs")
+
+# Settings that were added later, and that an earlier run must not be given unnoticed.
+_NULL_IF_ABSENT = ("init_from", "data.classes")
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -34,13 +38,15 @@ def differences(
 ) -> list[str]:
     """A phrase for each setting that changed under the keys `within`, except under `but`.
 
-    A setting that `old` lacks was added by a later release, and is no change.
+    A setting that `old` lacks was added by a later release. It is no change, unless it is one of
+    `_NULL_IF_ABSENT` and now has a value.
     """
 
     def under(key: str, roots: Sequence[str]) -> bool:
         return any(key == root or key.startswith(f"{root}.") for root in roots)
 
-    before, after = dict(flatten(old)), dict(flatten(new))
+    before = dict.fromkeys(_NULL_IF_ABSENT) | dict(flatten(old))
+    after = dict(flatten(new))
     return [
         f"{key} was {before.get(key)} and is now {after.get(key)}"
         for key in before

@@ -83,6 +83,11 @@ class Experiment:
         return None if seed is False else seed
 
     @property
+    def init_from(self) -> Path | None:
+        """The run or checkpoint whose weights a new training starts from, if there is one."""
+        return Path(self.settings["init_from"]) if self.settings["init_from"] else None
+
+    @property
     def seeds(self) -> int:
         """How often a cross-validation trains each fold."""
         return self.settings["seeds"]

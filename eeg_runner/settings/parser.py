@@ -114,6 +114,7 @@ class _Cli(LightningCLI):
         add("--name", type=str | None, help="The experiment's name; by default, its file's.")
         add("--run_dir", type=str | None, help="The run folder; by default runs/<name>/<time>.")
         add("--ckpt_path", type=str | None, help="A checkpoint, or a run folder.")
+        add("--init_from", type=str | None, help="A run whose weights a new training starts from.")
         add("--task", type=Task, help="Loss and scores.")
         add("--optimizer", type=OptimizerFactory, help="Any torch optimiser.")
         add(
@@ -172,6 +173,8 @@ class _Cli(LightningCLI):
                 data[key] = [_absolute(each) for each in data[key]]
             elif data[key]:
                 data[key] = _absolute(data[key])
+        if settings["init_from"]:
+            settings["init_from"] = _absolute(settings["init_from"])
         return settings | {"run_dir": None, "ckpt_path": None, "quiet": False}
 
     def instances(self) -> Instances:

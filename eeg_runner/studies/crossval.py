@@ -27,6 +27,7 @@ from eeg_runner.studies.study import (
 from eeg_runner.studies.tuning import store_search
 from eeg_runner.training.opening import describe_run
 from eeg_runner.training.results import conclude, show
+from eeg_runner.training.starting_weights import check_patients, open_starting_point
 
 
 def crossval(line: CommandLine, design: Design) -> RunFolder:
@@ -47,6 +48,8 @@ def crossval(line: CommandLine, design: Design) -> RunFolder:
             return run
 
     folds = check_folds(parts.data).numbers
+    if experiment.init_from:  # Now, and not when the first fold with such a patient has its turn.
+        check_patients(open_starting_point(experiment.init_from), parts.data)
     assert experiment.seed is not None
     seeds = range(experiment.seed, experiment.seed + experiment.seeds)
     catalogue = parts.data.catalogue.assign(fold=folds.astype("Int64"))

@@ -109,9 +109,6 @@ def _restore(line: CommandLine, path: Path) -> _Restored:
         raise UsageError(f"{path} was trained on other input: {listing(changes, 4)}.")
     _refuse_inherited(line, dict(flatten(stored.info.settings)), dict(flatten(experiment.settings)))
     parts = experiment.build()
-    # A run from before the setting existed does not store that it has none.
-    if parts.data.classes != stored.info.run.classes:
-        raise UsageError(f"{path} was trained without named classes: drop --data.classes.")
     stored.load_into(parts.model)
     return _Restored(experiment, parts, stored, stored.warn(parts.model))
 

@@ -28,6 +28,7 @@ from eeg_runner.training.memory import keep_freed_memory
 from eeg_runner.training.opening import describe_run, open_run
 from eeg_runner.training.results import conclude, show, summarise
 from eeg_runner.training.scoring import Scored, score_side
+from eeg_runner.training.starting_weights import check_patients, open_starting_point, start_from
 from eeg_runner.training.trainer import add_callbacks, build_trainer, trainer_errors
 
 
@@ -66,6 +67,13 @@ class _Training:
         if self.earlier:
             self.earlier.load_into(self.model)
             self.weight_warnings = self.earlier.warn(self.model)
+        # The checkpoint that the weights come from, and remarks on that. A resumed one has both.
+        self.source = self.earlier
+        self.remarks = list(self.earlier.info.run.remarks) if self.earlier else []
+        if experiment.init_from and not self.earlier:
+            self.source = open_starting_point(experiment.init_from)
+            self.remarks = start_from(self.source, experiment, self.parts)
+            self.weight_warnings = self.source.warn(self.model)
         self.model.load_pretrained()
         self.trainer = build_trainer(self.parts.trainer_options, self.folder.path)
         self.history = History(self.folder.history, experiment.quiet)
@@ -74,7 +82,7 @@ class _Training:
         """Load the data, train, and score."""
         self._load_data()
         info = self._describe()
-        stored_info = _checkpoint_info(info, self.experiment, self.data)
+        stored_info = _checkpoint_info(info, self.experiment, self.data, self.source)
         if self.earlier:
             resuming.refuse_other_data(self.earlier, stored_info.division)
         elif self.experiment.pretraining:
@@ -99,6 +107,8 @@ class _Training:
         if validation.empty and not self.experiment.score_test:
             raise UsageError("Nothing would be scored: score_test is off, and split.val is 0.")
         check_decision(self.experiment.decision, self.model.task, validation)
+        if self.source and not self.earlier:
+            self.remarks += check_patients(self.source, self.data)
 
     def _describe(self) -> RunInfo:
         info = describe_run("fit", self.experiment.name, self.parts)
@@ -107,6 +117,7 @@ class _Training:
             info,
             world_size=self.trainer.world_size,
             warnings=info.warnings + self.weight_warnings,
+            remarks=self.remarks,
             continues=continues or resuming.origin(self.experiment),
         )
 
@@ -186,7 +197,7 @@ class _Training:
         run.note(
             temperature=task.temperature,
             threshold=task.threshold,
-            remarks=remarks,
+            remarks=self.remarks + remarks,
             best_epoch=best.epochs,
             epochs=len(self.history.rows),
             train_seconds=round(self.history.seconds, 1),
@@ -196,9 +207,11 @@ class _Training:
 
 
 def _checkpoint_info(
-    info: RunInfo, experiment: Experiment, data: RecordingDataModule
+    info: RunInfo, experiment: Experiment, data: RecordingDataModule, source: StoredModel | None
 ) -> CheckpointInfo:
     seen = leaks.seen_by(data.catalogue)
+    if source:  # Its weights live on in the new ones.
+        seen = {kind: sorted({*seen[kind], *source.info.seen[kind]}) for kind in seen}
     return CheckpointInfo(
         run=info,
         settings=experiment.settings,

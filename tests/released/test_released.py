@@ -41,7 +41,7 @@ def test_a_stored_run_opens_and_screens_to_the_same_numbers(path, tmp_path):
 
 def test_a_stored_run_is_not_tested_under_names_that_it_never_had(eeg):
     test = ("test", "--ckpt_path", HERE / "run-1-checkpoint-1/windows")
-    assert "drop --data.classes" in eeg(*test, "--data.classes=[abnormal, normal]", code=2).err
+    assert "data.classes was None" in eeg(*test, "--data.classes=[abnormal, normal]", code=2).err
 
 
 def test_stored_runs_compare_and_a_newer_one_is_refused(eeg):
