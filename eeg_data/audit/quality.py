@@ -9,11 +9,14 @@ from eeg_data.reading.read import Reader
 from eeg_data.signal.filters import Signals
 
 FAULTS = ("flat", "clipped", "noisy")
-# In microvolts. The two for noise lie above what seizures reach, which must not count as faults.
+# In microvolts.
 _FLAT_SPAN = 0.5
 _CLIPPED_SPAN = 200
 _NOISY_STD = 600
 _NOISY_FAST_RMS = 40
+# The muscle of a convulsion passes that limit too, but the seizure's rhythm stays far above it.
+# Noise has about as much power in each fast hertz as in each slow one.
+_NOISY_FAST_TO_SLOW = 0.5
 _SECONDS_AT_ONCE = 120
 
 
@@ -44,11 +47,20 @@ def _faults(x: Signals, sfreq: float) -> np.ndarray:
     x = np.nan_to_num(x - x.mean(2, keepdims=True))
     if len(x) > 8:  # What all channels share is the reference's, and montages remove it.
         x -= np.sort(x, axis=0)[len(x) // 2]
-    hz = fft.rfftfreq(x.shape[2], 1 / sfreq)
-    # Between the rhythms and the mains.
-    fast = np.abs(fft.rfft(x, norm="forward")[..., (hz >= 30) & (hz <= 45)])
-    noisy = (x.std(2) > _NOISY_STD) | (2 * np.square(fast).sum(2) > _NOISY_FAST_RMS**2)
+    noisy = (x.std(2) > _NOISY_STD) | _is_broadband(x, sfreq)
     return np.stack([flat, clipped, noisy & ~flat & ~clipped])
+
+
+def _is_broadband(x: Signals, sfreq: float) -> np.ndarray:
+    """Whether each `(channel, second)` has strong fast activity with no rhythm above it."""
+    hz = fft.rfftfreq(x.shape[2], 1 / sfreq)
+    power = 2 * np.abs(fft.rfft(x, norm="forward")) ** 2
+    fast = power[..., (hz >= 30) & (hz <= 45)]  # Between the rhythms and the mains.
+    slow = power[..., (hz >= 1) & (hz <= 12)]
+    if fast.size == 0:  # The rate is too low to hold any.
+        return np.zeros(x.shape[:2], bool)
+    strong = fast.sum(2) > _NOISY_FAST_RMS**2
+    return strong & (fast.mean(2) > _NOISY_FAST_TO_SLOW * slow.mean(2))
 
 
 def assess(reader: Reader) -> Quality:
