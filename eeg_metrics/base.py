@@ -29,6 +29,21 @@ def count_windows(table: pd.DataFrame) -> int:
     return int(table["window_onsets"].map(len).sum())
 
 
+def beside_intervals(
+    scores: Mapping[str, float], ends: Mapping[str, Ends], patients: int
+) -> dict[str, float]:
+    """The scores of so many patients, each with its interval as `_low` and `_high`."""
+    found: dict[str, float] = {}
+    for name, value in scores.items():
+        low = high = np.nan
+        if patients > 1 and not np.isnan(value):
+            low, high = ends[name].interval()
+            low = max(min(low, value), 0.0)
+            high = max(high, value)
+        found |= {name: value, f"{name}_low": low, f"{name}_high": high}
+    return found
+
+
 class Scorer(ABC):
     """The figures of one kind of task.
 
@@ -111,6 +126,10 @@ class Scorer(ABC):
         """How many patients each score rests on: by default all."""
         return dict.fromkeys(self.names, count_patients(table))
 
+    def by_patient(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A row of scores for each patient, or no rows where a patient has too few cases."""
+        return pd.DataFrame()
+
     def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table without what only the scores of single windows need."""
         return table
@@ -126,16 +145,7 @@ class Scorer(ABC):
     def with_intervals(self, table: pd.DataFrame, draws: int = DRAWS) -> dict[str, float]:
         """The scores, and their 95% intervals as `_low` and `_high`. One patient gives none."""
         patients = PatientDraws(table["patient"], draws)
-        ends = self.ends(table, patients)
-        found: dict[str, float] = {}
-        for name, value in self.score(table).items():
-            low = high = np.nan
-            if patients.count > 1 and not np.isnan(value):
-                low, high = ends[name].interval()
-                low = max(min(low, value), 0.0)
-                high = max(high, value)
-            found |= {name: value, f"{name}_low": low, f"{name}_high": high}
-        return found
+        return beside_intervals(self.score(table), self.ends(table, patients), patients.count)
 
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
         """The scores with their intervals, the calibration, and what they rest on."""

@@ -19,7 +19,7 @@ from eeg_metrics.binary import (
     ratio,
     scores_from_counts,
 )
-from eeg_metrics.events import TOLERANCES, event_counts
+from eeg_metrics.events import TOLERANCES, Event, EventRule, event_counts, find_events
 from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
 
 # A level is the bit pattern of a 16-bit logit.
@@ -29,6 +29,8 @@ _FALLING_LEVELS = np.argsort(-_LOGIT_OF_LEVEL, kind="stable")
 # A bootstrap keeps each recording's counts, and so in fewer levels: 0.01 apart near a logit of 0.
 COARSE_LEVELS = 1024
 OF_SEGMENTS = ("auroc", "average_precision", "f1", "f2", "sensitivity", "specificity")
+# What precedes those names where a segment is judged as a whole.
+ANY_CHANNEL = "any_channel_"
 PER_ELECTRODE = ("auroc", "f1", "sensitivity", "specificity")
 
 
@@ -67,9 +69,8 @@ class Histograms(NamedTuple):
 
 
 class _Recording(NamedTuple):
-    """A table's row, with its levels, labels and decisions as `(window, channel)`."""
+    """A row's levels, labels and decisions as `(window, channel)`."""
 
-    row: Any
     levels: np.ndarray
     truth: np.ndarray
     called: np.ndarray
@@ -91,11 +92,26 @@ def grid(row: Any, column: str = "electrode_logits") -> np.ndarray:
     return np.asarray(getattr(row, column)).reshape(len(row.window_onsets), -1)
 
 
-def _recordings(table: pd.DataFrame) -> Iterator[_Recording]:
+def probability_grid(row: Any) -> Array:
+    """A row's `(window, channel)` probabilities."""
+    return expit(grid(row).astype(float))
+
+
+def events_of(row: Any, threshold: float) -> list[Event]:
+    """A row's events at this threshold, by the rule that the row holds."""
+    onsets = np.asarray(row.window_onsets)
+    rule = EventRule.of(row)
+    return find_events(onsets, row.window_seconds, probability_grid(row), threshold, rule)
+
+
+def _recordings(table: pd.DataFrame, any_channel: bool) -> Iterator[_Recording]:
     for row, threshold in zip(table.itertuples(), logit(thresholds(table)), strict=True):
         logits = grid(row)
-        called = logits >= np.float64(threshold)
-        yield _Recording(row, logits.view(np.uint16), grid(row, "electrode_labels"), called)
+        truth = grid(row, "electrode_labels")
+        if any_channel:
+            logits = logits.max(1, keepdims=True)
+            truth = truth.max(1, keepdims=True)
+        yield _Recording(logits.view(np.uint16), truth, logits >= np.float64(threshold))
 
 
 def _cells(recording: _Recording) -> Array:
@@ -110,12 +126,15 @@ def _occurring_levels(counts: np.ndarray) -> np.ndarray:
     return _FALLING_LEVELS[totals[_FALLING_LEVELS] > 0]
 
 
-def histograms(table: pd.DataFrame) -> Histograms:
-    """Count all electrode-segments of a table."""
-    channels = grid(next(table.itertuples())).shape[1]
+def histograms(table: pd.DataFrame, any_channel: bool = False) -> Histograms:
+    """Count all electrode-segments of a table.
+
+    With `any_channel` there is one channel, which has each segment's highest label and logit.
+    """
+    channels = 1 if any_channel else grid(next(table.itertuples())).shape[1]
     counts = np.zeros((channels, 2, LEVELS))
     cells = np.zeros((4, channels))
-    for recording in _recordings(table):
+    for recording in _recordings(table, any_channel):
         places = (2 * np.arange(channels) + recording.truth) * LEVELS + recording.levels
         np.add.at(counts.reshape(-1), places, 1)
         cells += _cells(recording)
@@ -126,14 +145,15 @@ def histograms(table: pd.DataFrame) -> Histograms:
 def events_by_row(table: pd.DataFrame) -> Array:
     """`(row, tolerance, 4)`: true events, found ones, false alarms, and hours."""
     counts = np.full((len(table), len(TOLERANCES), 4), np.nan)
-    for number, recording in enumerate(_recordings(table)):
-        row = recording.row
+    for number, (row, threshold) in enumerate(
+        zip(table.itertuples(), thresholds(table), strict=True)
+    ):
         true = getattr(row, "window_events", None)
         if true is None:
             continue  # Seconds that were dealt at random make no events.
-        flagged = recording.called.max(1)
-        counts[number, :, :3] = event_counts(row.window_onsets, row.window_seconds, true, flagged)
-        counts[number, :, 3] = len(flagged) * row.window_seconds / 3600
+        found = events_of(row, threshold)
+        counts[number, :, :3] = event_counts(row.window_onsets, row.window_seconds, true, found)
+        counts[number, :, 3] = len(true) * row.window_seconds / 3600
     return counts
 
 
@@ -141,6 +161,11 @@ def _segment_scores(levels: Array, cells: Array) -> dict[str, Array]:
     """The scores of `OF_SEGMENTS`, from `(..., label, level)` counts and `(4, ...)` cells."""
     found = ranking_scores(levels[..., 1, :], levels[..., 0, :]) | scores_from_counts(*cells)
     return {name: found[name] for name in OF_SEGMENTS}
+
+
+def any_channel_scores(levels: Array, cells: Array) -> dict[str, Array]:
+    """The scores of whole segments, from `(..., label, level)` counts and `(4, ...)` cells."""
+    return {ANY_CHANNEL + name: value for name, value in _segment_scores(levels, cells).items()}
 
 
 def channel_scores(levels: Array, cells: Array, channels: Sequence[str]) -> dict[str, float]:
@@ -185,24 +210,39 @@ def all_scores(levels: Array, cells: Array, events: Array) -> dict[str, Array]:
     return _segment_scores(levels, cells) | event_scores(events)
 
 
-def counts_by_row(table: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """Each row's `(label, coarse level)` counts, its tp, fp, tn and fn, and its events."""
+def segments_by_row(table: pd.DataFrame, any_channel: bool = False) -> tuple[Array, Array]:
+    """Each row's `(label, coarse level)` counts, and its tp, fp, tn and fn."""
     levels = np.zeros((len(table), 2, COARSE_LEVELS))
     cells = np.zeros((len(table), 4))
-    for number, recording in enumerate(_recordings(table)):
+    for number, recording in enumerate(_recordings(table, any_channel)):
         places = recording.truth * COARSE_LEVELS + _COARSE_OF[recording.levels]
         levels[number] = np.bincount(places.ravel(), minlength=2 * COARSE_LEVELS).reshape(2, -1)
         cells[number] = _cells(recording).sum(1)
-    return levels, cells, events_by_row(table)
+    return levels, cells
+
+
+def counts_by_row(table: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Each row's `(label, coarse level)` counts, its tp, fp, tn and fn, and its events."""
+    return *segments_by_row(table), events_by_row(table)
+
+
+def _segment_ends(draws: PatientDraws, levels: Array, cells: Array) -> dict[str, Ends]:
+    row, label, level = np.nonzero(levels)
+    ranking = draws.ranking(row, -level.astype(float), label == 1, levels[row, label, level])
+    return binary_ends(draws, list(cells.T), ranking)
+
+
+def any_channel_ends(draws: PatientDraws, levels: Array, cells: Array) -> dict[str, Ends]:
+    """The ends of the scores of whole segments, from what `segments_by_row` gives for them."""
+    ends = _segment_ends(draws, levels, cells)
+    return {ANY_CHANNEL + name: ends[name] for name in OF_SEGMENTS}
 
 
 def electrode_ends(
     draws: PatientDraws, levels: Array, cells: Array, events: Array
 ) -> dict[str, Ends]:
     """The ends of all scores, from `(row, label, falling level)` counts, cells and events."""
-    row, label, level = np.nonzero(levels)
-    ranking = draws.ranking(row, -level.astype(float), label == 1, levels[row, label, level])
-    ends = binary_ends(draws, list(cells.T), ranking)
+    ends = _segment_ends(draws, levels, cells)
     for index, kind in enumerate(TOLERANCES):
         true, hits, false, hours = events[:, index].T
         ends[f"{kind}_sensitivity"] = draws.ends(draws.share(hits, true))

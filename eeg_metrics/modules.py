@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import logit
+from scipy.special import expit
 from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
 
 from eeg_metrics import electrodes
 from eeg_metrics.binary import THRESHOLD, TITLES, Array, binary_scores
-from eeg_metrics.events import TOLERANCES, event_counts
+from eeg_metrics.events import TOLERANCES, EventRule, event_counts, find_events
 from eeg_metrics.votes import CLASSES, KL_NAMES, LEAST_PROBABILITY, class_names, vote_scores
 
 
@@ -334,8 +334,8 @@ class EventScores(_Scores):
             raise ValueError("onsets must rise from 0 or later, with one for each segment.")
         logits = _stored_logits(probabilities).cpu().numpy().astype(float)
         true = (labels >= THRESHOLD).reshape(shape[0], -1).any(1).cpu().numpy()
-        flagged = logits.max(1) >= logit(self.threshold)
-        counts = event_counts(starts, self.seconds, true, flagged)
+        found = find_events(starts, self.seconds, expit(logits), self.threshold, EventRule())
+        counts = event_counts(starts, self.seconds, true, found)
         self.counts += torch.from_numpy(counts.astype(np.int64)).to(self.device)
         self.segments += shape[0]
         self.diverged += int(np.isnan(logits).any())

@@ -1,12 +1,14 @@
 """The task of finding abnormal seconds and electrodes."""
 
-from typing import Literal
+from dataclasses import asdict
+from typing import Any, Literal
 
 import pandas as pd
 import torch
 import torch.nn.functional as F
 
 from eeg_metrics.electrodes import from_logits
+from eeg_metrics.events import EventRule
 from eeg_metrics.extras import import_extra
 from eeg_metrics.outputs import Outputs
 from eeg_metrics.scorers import ElectrodeScorer
@@ -27,7 +29,7 @@ class ElectrodeLabels(Task):
         beta: For `class_balanced`, how far a class's weight follows its size.
     """
 
-    scorer = ElectrodeScorer()
+    scorer: ElectrodeScorer = ElectrodeScorer()
 
     def __init__(
         self,
@@ -49,6 +51,24 @@ class ElectrodeLabels(Task):
             positives = int(targets.count_nonzero())
             counts = torch.tensor([targets.numel() - positives, positives])
             self._weights = class_balanced_weights(counts, self.beta)
+
+    def use_event_rule(self, rule: EventRule) -> None:
+        """Make events by this rule from now on."""
+        self.scorer = ElectrodeScorer(rule)
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"events": asdict(self.scorer.event_rule)}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        self.use_event_rule(EventRule(**state.get("events", {})))
+
+    def forget_decisions(self) -> None:
+        super().forget_decisions()
+        self.use_event_rule(EventRule())
+
+    def decided(self, table: pd.DataFrame) -> pd.DataFrame:
+        return super().decided(table).assign(**self.scorer.event_rule.columns())
 
     def shares(self, target: torch.Tensor) -> torch.Tensor:
         return target

@@ -37,7 +37,12 @@ class Outcome:
 
 
 def write_run_report(
-    run: RunFolder, outcome: Outcome, scores: Scores | None, groups: pd.DataFrame, task: object
+    run: RunFolder,
+    outcome: Outcome,
+    scores: Scores | None,
+    groups: pd.DataFrame,
+    patients: pd.DataFrame,
+    task: object,
 ) -> dict[str, bytes]:
     """Write report.html, and return its plots.
 
@@ -46,6 +51,7 @@ def write_run_report(
         outcome: What it has found.
         scores: Its main table, if its recordings have labels.
         groups: Its scores by site, sex and age.
+        patients: Each patient's scores, if its task has any.
         task: Its `TaskView`, which the template asks for the task's own sections.
     """
     info, catalogue = run.info(), outcome.catalogue
@@ -68,7 +74,10 @@ def write_run_report(
         curves=curves,
         position_plots=outcome.position_plots,
         groups=_group_rows(groups, info.scorer),
+        patients=patients,
+        predictions=outcome.table,
         members=_member_rows(run, info.scorer),
+        member_remarks=_member_remarks(run, info),
         splits=_split_rows(catalogue),
         skipped=skipped[["recording", "reason"]].to_numpy().tolist(),
         notes=remarked[["recording", "notes"]].to_numpy().tolist(),
@@ -109,6 +118,13 @@ def _member_rows(run: RunFolder, scorer: Scorer) -> list[list[str]]:
     for row in pd.read_csv(run.members).to_dict("records"):
         table.append([row["run"], *(number(row[f"test/{name}"]) for name in scorer.titles)])
     return table
+
+
+def _member_remarks(run: RunFolder, info: RunInfo) -> dict[str, list[str]]:
+    """What each of a study's trainings says of its temperature and its threshold."""
+    members = {name: RunFolder(run.path / name) for name in info.members}
+    remarks = {name: each.info().remarks for name, each in members.items() if each.started}
+    return {name: own for name, own in remarks.items() if own}
 
 
 def _group_rows(groups: pd.DataFrame, scorer: Scorer) -> list[list[str]]:

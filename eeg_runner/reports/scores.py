@@ -49,6 +49,8 @@ class Scores:
         rows = []
         for label, prefix in _parts(metrics, side).items():
             for name, title in scorer.titles.items():
+                if f"{prefix}/{name}" not in metrics:
+                    continue  # An earlier release knew fewer scores.
                 cells = [each.cell(metrics, f"{prefix}/{each.level}{name}") for each in columns]
                 rows.append([label + title, *cells])
         header = ["", *(column.heading for column in columns)]

@@ -42,6 +42,9 @@ SCHEMA = pa.schema(
         "electrode_logits": pa.list_(pa.float16()),
         "electrode_labels": pa.list_(pa.bool_()),
         "window_events": pa.list_(pa.bool_()),
+        "event_smoothing": pa.float64(),
+        "event_merge_gap": pa.float64(),
+        "event_min_duration": pa.float64(),
     }
 )
 

@@ -2,20 +2,28 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from eeg_data.datamodules.base import RecordingDataModule
-from eeg_metrics.electrodes import PER_ELECTRODE, grid
-from eeg_metrics.events import TOLERANCES, runs
+from eeg_metrics.binary import TITLES
+from eeg_metrics.electrodes import (
+    ANY_CHANNEL,
+    OF_SEGMENTS,
+    PER_ELECTRODE,
+    events_of,
+    probability_grid,
+)
+from eeg_metrics.events import EventRule
+from eeg_metrics.scorers.electrodes import PATIENT_MEAN, ElectrodeScorer
 from eeg_runner.reports import timelines, traces
-from eeg_runner.reports.text import number
+from eeg_runner.reports.text import number, with_interval
 from eeg_runner.tasks.base import TaskView
-from eeg_runner.tasks.event_files import write_annotations, write_events
+from eeg_runner.tasks.event_files import write_annotations, write_events, write_szcore
 from eeg_runner.tasks.result import Result, Screened
 
 # The seconds that a page of traces shows before an event.
@@ -24,6 +32,8 @@ _LEAD = 2
 
 class ElectrodeLabelsView(TaskView):
     """A probability for each channel in each window."""
+
+    scorer: ElectrodeScorer
 
     def with_columns(self, table: pd.DataFrame, data: RecordingDataModule) -> pd.DataFrame:
         return super().with_columns(table, data).assign(channels=[data.channels] * len(table))
@@ -38,25 +48,50 @@ class ElectrodeLabelsView(TaskView):
                 rows.append([channel, *map(number, scores)])
         return rows
 
+    def patient_means(self, metrics: Mapping[str, float], side: str) -> list[list[Any]]:
+        """For the report: each score's mean over patients, and how many have it."""
+        rows = []
+        for name in OF_SEGMENTS:
+            key = f"{side}/{PATIENT_MEAN}{ANY_CHANNEL}{name}"
+            rows.append([TITLES[name], with_interval(metrics, key), metrics[f"{key}_patients"]])
+        return rows
+
+    def patient_scores(self, patients: pd.DataFrame) -> list[list[str]]:
+        """For the report: each patient with the main scores on any channel, the header first."""
+        rows = [["Patient", "Hours", *(TITLES[name] for name in PER_ELECTRODE)]]
+        for own in patients.to_dict("records"):
+            scores = [number(own[ANY_CHANNEL + name]) for name in PER_ELECTRODE]
+            rows.append([own["patient"], number(own["hours"]), *scores])
+        return rows
+
+    def rules_of(self, table: pd.DataFrame) -> list[EventRule]:
+        """The rules by which a table's events are made."""
+        return list(dict.fromkeys(map(EventRule.of, table.itertuples())))
+
+    def rule_in_words(self, rule: EventRule) -> str:
+        """How outputs become events, for a page."""
+        sentences = []
+        if rule.smoothing:
+            sentences.append(
+                f"Each channel's probabilities are first averaged over {rule.smoothing:g} s."
+            )
+        apart = f"lie under {rule.merge_gap:g} s apart" if rule.merge_gap else "adjoin"
+        sentences.append(f"Flagged segments that {apart} are one event.")
+        if rule.min_duration:
+            sentences.append(f"Events under {rule.min_duration:g} s are dropped.")
+        return " ".join(sentences)
+
     def windows(self, row: pd.Series) -> pd.DataFrame:
-        probabilities = expit(grid(row).astype(float))
-        return super().windows(row).join(pd.DataFrame(probabilities, columns=row["channels"]))
+        by_channel = pd.DataFrame(probability_grid(row), columns=row["channels"])
+        return super().windows(row).join(by_channel)
 
     def events(self, row: pd.Series, windows: pd.DataFrame) -> pd.DataFrame:
         channels, threshold = row["channels"], row["threshold"]
-        onsets = windows["onset"].to_numpy()
-        seconds = windows["duration"].iloc[0]
-        probabilities = windows[channels].to_numpy()
-        flagged = (probabilities >= threshold).any(1)
-        _, _, least_gap = TOLERANCES["discharge"]
         events = []
-        for run in runs(onsets, seconds, flagged, bridge=least_gap):
-            during = probabilities[run]
+        for onset, end, during in events_of(row, threshold):
             likeliest_first = np.argsort(-during.mean(0))
             involved = [channels[n] for n in likeliest_first if during[:, n].max() >= threshold]
-            onset = onsets[run[0]]
-            duration = round(onsets[run[-1]] + seconds - onset, 3)
-            events.append((onset, duration, ",".join(involved), during.max()))
+            events.append((onset, round(end - onset, 3), ",".join(involved), during.max()))
         return pd.DataFrame(events, columns=["onset", "duration", "channels", "confidence"])
 
     def write_files(self, result: Result, recording: Path, out: Path, stem: str) -> dict[str, Any]:
@@ -69,6 +104,8 @@ class ElectrodeLabelsView(TaskView):
         if len(events):  # EDF has no form for a file without signals or annotations.
             columns["annotations"] = f"{stem}_annotations.edf"
             write_annotations(out / columns["annotations"], events, recording)
+        columns["szcore"] = f"{stem}_szcore.tsv"
+        write_szcore(out / columns["szcore"], events, recording)
         return columns
 
     def summary(self, row: Screened) -> str:
@@ -102,4 +139,5 @@ class ElectrodeLabelsView(TaskView):
         return {
             "outputs": data.channels,
             "result": "Divide the logits by the temperature, and take each channel's sigmoid.",
+            "events": asdict(self.scorer.event_rule),
         }

@@ -1,5 +1,6 @@
 """Detected events as files that other programs read."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,11 @@ import edfio
 import pandas as pd
 
 from eeg_data.files import atomic
+from eeg_data.reading.base import SignalFile
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import write_csv
+
+_UNKNOWN = "n/a"
 
 
 def write_events(path: Path, events: pd.DataFrame) -> None:
@@ -16,10 +20,33 @@ def write_events(path: Path, events: pd.DataFrame) -> None:
     write_csv(path, events.round({"confidence": 4}).assign(trial_type="abnormal"), "\t")
 
 
+def _started(file: SignalFile) -> datetime | None:
+    """The recording's start, if an EDF file can hold it: that has two digits for the year."""
+    start = file.started()
+    return start if start and 1985 <= start.year <= 2084 else None
+
+
+def write_szcore(path: Path, events: pd.DataFrame, recording: Path) -> None:
+    """Write SzCORE's annotation TSV. Without events it has one row of background."""
+    file = open_file(recording)
+    start = _started(file)
+    seconds = round(file.end, 2)  # As SzCORE's references, whose length it must match.
+    rows = [
+        (round(onset, 3), duration, "sz", round(confidence, 4), channels)
+        for onset, duration, channels, confidence in events.to_numpy()
+    ]
+    background = (0.0, seconds, "bckg", _UNKNOWN, _UNKNOWN)
+    columns = ["onset", "duration", "eventType", "confidence", "channels"]
+    table = pd.DataFrame(rows or [background], columns=columns)
+    table["dateTime"] = f"{start:%Y-%m-%d %H:%M:%S}" if start else _UNKNOWN
+    table["recordingDuration"] = seconds
+    write_csv(path, table, "\t")
+
+
 def _start(recording: Path) -> dict[str, Any]:
     """The recording's start as edfio takes it. Viewers line annotations up by it."""
-    start = open_file(recording).started()
-    if start is None or not 1985 <= start.year <= 2084:  # EDF has two digits for the year.
+    start = _started(open_file(recording))
+    if start is None:
         return {}
     return {"recording": edfio.Recording(startdate=start.date()), "starttime": start.time()}
 

@@ -40,7 +40,12 @@ def conclude(run: RunFolder, tracker: Tracker, outcome: Outcome, quiet: bool = F
         groups = breakdown(info.scorer, rows_of(outcome.table, scores.side))
     if len(groups):
         write_csv(run.breakdown, groups)
-    pictures = write_run_report(run, outcome, scores, groups, view_of(info.scorer))
+    patients = pd.DataFrame()
+    if scores:
+        patients = info.scorer.by_patient(rows_of(outcome.table, scores.side))
+    if len(patients):
+        write_csv(run.path / "patients.csv", patients)
+    pictures = write_run_report(run, outcome, scores, groups, patients, view_of(info.scorer))
     tracker.log_warnings(info.warnings)
     tracker.log_results(outcome.metrics, pictures)
     run.finish(outcome.metrics)

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr, softmax
 
 from eeg_metrics import electrodes
 from eeg_metrics.intervals import PatientDraws
-from eeg_metrics.scorers import BinaryScorer, ElectrodeScorer, VoteScorer
+from eeg_metrics.scorers import BinaryScorer, VoteScorer
 
 DRAWS = 199
 
@@ -134,7 +134,7 @@ class Electrodes(Population):
     def intervals(self, sample):
         patients, *counts = sample
         ends = electrodes.electrode_ends(PatientDraws(patients, DRAWS), *counts)
-        return {name: ends[name].interval() for name in ElectrodeScorer.names}
+        return {name: each.interval() for name, each in ends.items()}
 
 
 @cache
