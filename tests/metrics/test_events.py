@@ -109,7 +109,7 @@ def test_a_budget_is_not_met_by_false_alarms_that_merge():
     logits[::50] = 0
     logits[::200] = 3
     truth[910:920] = True
-    assert within_budget(pd.DataFrame([row(logits, truth)]), "seizure", 1).threshold > expit(3)
+    assert within_budget(pd.DataFrame([row(logits, truth)]), "seizure", 12).threshold > expit(3)
 
 
 def test_no_threshold_stops_an_output_of_one():
