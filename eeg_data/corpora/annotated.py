@@ -10,7 +10,6 @@ from eeg_data.errors import DataError, RecordingError
 from eeg_data.parallel import map_files
 from eeg_data.reading.event_files import read_annotations
 from eeg_data.reading.events import Event
-from eeg_data.reading.tables import read_table
 
 
 def recognises(source: Path) -> bool:
@@ -32,10 +31,11 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
             f"{source}: found no list of events. If they are the recordings' annotations, say "
             "which texts count, as in --data.event_labels '[spike*, seizure]'."
         )
-    if file := label_table.find_table(source):
-        table, others = read_table(file, label_table.COLUMNS, ["path"])
-        label_table.refuse_misspelt_columns(file, table, others)
-        rows = label_table.parse_rows(file, table.drop(columns="label", errors="ignore"), labels)
-    else:
-        rows = folder.read(source, labels)
+    if label_table.recognises(source):
+        return with_annotations(label_table.read_unlabelled(source, labels))
+    return with_annotations(folder.read(source, labels))
+
+
+def with_annotations(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with their files' annotations as `events`."""
     return rows.assign(events=map_files(_events, list(rows.get("path", ())), None))

@@ -14,10 +14,15 @@ from eeg_data.reading.event_files import read_sidecar
 recognises = bids.recognises
 
 
+def sidecar(source: Path, path: str) -> Path:
+    """Where the events of the recording at this relative path would be."""
+    return source / f"{path.rpartition('_eeg.')[0]}_events.tsv"
+
+
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each raw EEG that has an `events.tsv`."""
     rows = bids.recordings(source, None)
-    files = [source / f"{path.rpartition('_eeg.')[0]}_events.tsv" for path in rows["path"]]
+    files = [sidecar(source, path) for path in rows["path"]]
     listed = [file.is_file() for file in files]
     if alone := [path for path, has in zip(rows["path"], listed, strict=True) if not has]:
         warnings.warn(f"Left out for want of an events.tsv: {listing(alone, 3)}", DataWarning, 2)

@@ -94,10 +94,10 @@ def load_catalogue(
     """
     check_choice("layout", layout, [None, *LAYOUTS])
     labels = Labels(label_map or {}, label_column, event_labels, class_names(classes, label_map))
-    paths = _existing_paths(source)
+    paths = existing_paths(source)
     parts = []
     for path, name in zip(paths, _source_names(paths), strict=True):
-        part = _read_source(path, layout or _recognise(path, events), labels)
+        part = _read_source(path, layout or recognise(path, events), labels)
         part["source"] = name
         parts.append(part)
     if len({has_votes(part) for part in parts}) > 1:
@@ -111,8 +111,7 @@ def load_catalogue(
         )
     if len(parts) > 1:
         catalogue["recording"] = catalogue["source"] + "/" + catalogue["recording"]
-    _refuse_shared_files(catalogue)
-    _refuse_mixed_tuh_versions(catalogue)
+    refuse_conflicts(catalogue)
     catalogue["patient"] = catalogue["patient"].fillna(catalogue["recording"])
     if labels.classes:
         indices = catalogue["label"].fillna(-1).astype(int)
@@ -120,7 +119,7 @@ def load_catalogue(
     return catalogue
 
 
-def _existing_paths(source: Source | Sequence[Source]) -> list[Path]:
+def existing_paths(source: Source | Sequence[Source]) -> list[Path]:
     """The absolute path of each source."""
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     if not sources:
@@ -145,7 +144,7 @@ def _source_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def _recognise(source: Path, events: bool) -> str:
+def recognise(source: Path, events: bool) -> str:
     """The name of the first layout that fits the source."""
     if events:
         candidates = list(_OF_EVENTS)
@@ -182,15 +181,18 @@ def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
         part = LAYOUTS[layout].read(source, labels)
     except UnicodeEncodeError as error:
         raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
+    return as_catalogue(source, part, hms.OWN_COLUMNS if layout == "hms" else ())
+
+
+def as_catalogue(source: Path, part: pd.DataFrame, own_columns: Sequence[str] = ()) -> pd.DataFrame:
+    """What a layout has read, with the catalogue's columns and types, and these of its own."""
     if part.empty:
         raise DataError(f"{source}: holds no recordings.")
     if "label" in part or "events" in part:
         _warn_of_unnamed_patients(source, part)
     part["simulated"] = _is_simulated(Path(part["path"].iloc[0]))
-    columns = list(COLUMNS)
-    if layout == "hms":
-        columns += hms.OWN_COLUMNS
-    elif "events" in part:
+    columns = [*COLUMNS, *own_columns]
+    if "events" in part:
         columns.append("events")
     return part.reindex(columns=columns).astype(COLUMNS)
 
@@ -206,8 +208,14 @@ def _warn_of_unnamed_patients(source: Path, part: pd.DataFrame) -> None:
         f"{source} {lack} is taken as its own patient. "
         "If anyone was recorded twice, the scores will be too high.",
         DataWarning,
-        stacklevel=4,
+        stacklevel=5,
     )
+
+
+def refuse_conflicts(catalogue: pd.DataFrame) -> None:
+    """Refuse sources that cannot be used together."""
+    _refuse_shared_files(catalogue)
+    _refuse_mixed_tuh_versions(catalogue)
 
 
 def _refuse_shared_files(catalogue: pd.DataFrame) -> None:

@@ -67,6 +67,14 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     return parse_rows(file, table, labels)
 
 
+def read_unlabelled(source: Path, labels: Labels) -> pd.DataFrame:
+    """One row for each row of the table, which needs no labels. Any that it has are ignored."""
+    file = find_table(source) or source
+    table, ignored = read_table(file, COLUMNS, ["path"])
+    refuse_misspelt_columns(file, table, ignored)
+    return parse_rows(file, table.drop(columns="label", errors="ignore"), labels)
+
+
 def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The catalogue's columns from a table's text, with errors that name the file's row."""
     parsers: dict[str, Callable[[str], object]] = {

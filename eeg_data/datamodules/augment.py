@@ -1,13 +1,17 @@
 """Augmentation of batches whose tensors end in time."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import torch
 
 from eeg_data.errors import DataError, check_positive
+from eeg_data.signal.montages import mirrored
 
 _MOST_STRIPS = 8
+# For each channel, the row and the sign of its twin in the other hemisphere.
+Twins = tuple[list[int], list[int]]
 
 
 @dataclass(frozen=True)
@@ -18,9 +22,13 @@ class Augment:
         shift: The most seconds by which a window moves, either way.
         reverse: Probability of reversing time.
         swap: Probability of swapping the hemispheres.
-        mask: Probability of blanking 1 to 8 strips of time or frequency in each spectrogram.
-        mixup: Probability of blending a sample, its label and its weight with another's.
+        mask: Probability of blanking 1 to 8 strips of time or frequency in each HMS spectrogram.
+        mixup: Probability of blending an HMS sample, its label and its weight with another's.
         mixup_alpha: The blend's share is drawn from Beta(alpha, alpha).
+        gain: How far the amplitude changes: by a factor from 1 / (1 + gain) to 1 + gain.
+        sign: Probability of inverting the polarity of all channels.
+        noise: The largest standard deviation of added white noise, in microvolts.
+        channel_dropout: Each channel's probability of being blanked out. One always stays.
     """
 
     shift: float = 0.0
@@ -29,12 +37,107 @@ class Augment:
     mask: float = 0.0
     mixup: float = 0.0
     mixup_alpha: float = 0.4
+    gain: float = 0.0
+    sign: float = 0.0
+    noise: float = 0.0
+    channel_dropout: float = 0.0
 
     def __post_init__(self) -> None:
         check_positive("augment.mixup_alpha", self.mixup_alpha)
-        for name, most in (("shift", 5), ("reverse", 1), ("swap", 1), ("mask", 1), ("mixup", 1)):
-            if not 0 <= (value := getattr(self, name)) <= most:
-                raise DataError(f"augment.{name} is {value}, but must be from 0 to {most}.")
+        for name in ("shift", "gain", "noise"):
+            check_positive(f"augment.{name}", getattr(self, name), or_zero=True)
+        for name in ("reverse", "swap", "mask", "mixup", "sign", "channel_dropout"):
+            if not 0 <= (value := getattr(self, name)) <= 1:
+                raise DataError(f"augment.{name} is {value}, but must be from 0 to 1.")
+
+
+def twins_for(changes: Augment, channels: Sequence[str]) -> Twins | None:
+    """The channels' twins, if the hemispheres are to be swapped."""
+    if not changes.swap:
+        return None
+    if (twins := mirrored(channels)) is None:
+        raise DataError("augment.swap needs a montage that is the same on both sides.")
+    return twins
+
+
+class Variation:
+    """One batch's random changes, drawn once so that all its inputs and labels change together.
+
+    A change that is off draws no random number, except for the two flips.
+
+    Args:
+        changes: What may change.
+        twins: The result of `twins_for`.
+        like: A tensor of the batch, for its size and device.
+        n_chans: How many channels its signals have.
+    """
+
+    def __init__(
+        self, changes: Augment, twins: Twins | None, like: torch.Tensor, n_chans: int
+    ) -> None:
+        self.changes = changes
+        self.twins = twins
+        self.swapped = choose(like, changes.swap)
+        self.reversed = choose(like, changes.reverse)
+        self.log_gain = None
+        if changes.gain:
+            evenly = 2 * torch.rand(len(like), device=like.device) - 1
+            self.log_gain = evenly * math.log1p(changes.gain)
+        self.dropped = None
+        if changes.channel_dropout:
+            lots = torch.rand(len(like), n_chans, device=like.device)
+            is_spared = lots == lots.amax(1, keepdim=True)
+            self.dropped = (lots < changes.channel_dropout) & ~is_spared
+
+    def signals(self, x: torch.Tensor, scale: float = 1.0, blank: float = 0.0) -> torch.Tensor:
+        """Changed `(batch, ..., channel, time)` signals.
+
+        Args:
+            x: The signals, which are left as they are.
+            scale: The factor from microvolts to their unit.
+            blank: What stands for no signal in them, 0 or NaN. Where it stands, it stays.
+        """
+        if self.twins:
+            rows, signs = self.twins
+            x = _where(self.swapped, x[..., rows, :] * x.new_tensor(signs)[:, None], x)
+        x = self._reverse(x)
+        if self.log_gain is not None:
+            x = x * per_sample(self.log_gain.exp(), x).to(x.dtype)
+        if self.changes.sign:
+            x = _where(choose(x, self.changes.sign), -x, x)
+        if self.changes.noise:
+            spread = torch.rand(len(x), device=x.device) * self.changes.noise * scale
+            noisy = x + torch.randn_like(x) * per_sample(spread, x).to(x.dtype)
+            x = torch.where(x == blank, x, noisy)  # A NaN stays one by itself.
+        if self.dropped is not None:
+            frame_axes = [1] * (x.ndim - 3)
+            x = x.masked_fill(self.dropped.view(len(x), *frame_axes, -1, 1), blank)
+        return x
+
+    def channel_labels(self, labels: torch.Tensor) -> torch.Tensor:
+        """The `(batch, channel)` labels of the changed signals. A blank channel shows no event."""
+        if self.twins:
+            rows, _ = self.twins
+            labels = _where(self.swapped, labels[:, rows], labels)
+        if self.dropped is not None:
+            labels = labels & ~self.dropped
+        return labels
+
+    def log_power(self, x: torch.Tensor, opposite: list[int]) -> torch.Tensor:
+        """A changed `(batch, chain, frequency, time)` spectrogram, given each chain's opposite."""
+        if self.twins:
+            x = _where(self.swapped, x[:, opposite], x)
+        if self.log_gain is not None:
+            x = x + 2 * per_sample(self.log_gain, x)
+        return self._reverse(x)
+
+    def _reverse(self, x: torch.Tensor) -> torch.Tensor:
+        return _where(self.reversed, x.flip(-1), x) if self.changes.reverse else x
+
+
+def _where(chosen: torch.Tensor, changed: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+    """The batch `x`, with the chosen samples taken from `changed`."""
+    return torch.where(per_sample(chosen, x), changed, x)
 
 
 def choose(x: torch.Tensor, probability: float) -> torch.Tensor:

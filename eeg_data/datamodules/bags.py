@@ -11,7 +11,8 @@ from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, Dataset
 
 from eeg_data.datamodules.base import Sample, evenly
-from eeg_data.datamodules.windows import CuttingDataModule, Windows
+from eeg_data.datamodules.draws import BalancedDraws
+from eeg_data.datamodules.windows import CuttingDataModule, Windows, epoch_rng, runs_by_recording
 from eeg_data.errors import RecordingError, check_positive
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
@@ -52,22 +53,37 @@ class FrameStream:
 
 
 class RandomBags(Dataset[Sample]):
-    """For training: some frames of each recording, drawn anew for each seed."""
+    """For training: some frames of each recording, drawn anew for each seed.
 
-    def __init__(self, windows: Windows, frames: int, seed: Sequence[int]) -> None:
+    Attributes:
+        shift: The most seconds by which each frame moves.
+        recordings: The recording of each bag. By default each has one.
+        targets: The bags' labels, or with drawn recordings, those of the first epoch.
+    """
+
+    def __init__(
+        self, windows: Windows, frames: int, seed: Sequence[int], shift: float = 0.0
+    ) -> None:
         self.windows = windows
         self.frames = frames
         self.seed = seed
         self.bounds = windows.bounds
-        self.targets = torch.from_numpy(windows.labels)
+        self.shift = shift
+        self.recordings = np.arange(len(windows.labels))
+        self.labels = torch.from_numpy(windows.labels)
+        self.targets = self.labels
 
     def __len__(self) -> int:
-        return len(self.targets)
+        return len(self.recordings)
 
     def __getitem__(self, index: int) -> Sample:
-        every = np.arange(self.bounds[index], self.bounds[index + 1])
-        chosen = np.random.default_rng([*self.seed, index]).permutation(every)[: self.frames]
-        return {"bag": self.windows.signals(np.sort(chosen)), "target": self.targets[index]}
+        recording = self.recordings[index]
+        every = np.arange(self.bounds[recording], self.bounds[recording + 1])
+        rng = np.random.default_rng([*self.seed, index])
+        bag = self.windows.picked(np.sort(rng.permutation(every)[: self.frames]))
+        if self.shift:
+            bag = bag.shifted(bag.random_shifts(self.shift, rng))
+        return {"bag": bag.signals(np.arange(len(bag))), "target": self.labels[recording]}
 
     @staticmethod
     def collate(samples: Sequence[Sample]) -> Sample:
@@ -134,7 +150,8 @@ class BagDataModule(FrameDataModule):
     A model that reads `frames` in place of `bag` trains on single frames.
 
     Args:
-        frames: Frames in a training bag. `batch_size` counts bags.
+        frames: Frames in a training bag. `batch_size` and `draws_per_epoch` count bags. A model of
+            single frames gets this many for each draw.
     """
 
     offers = ("bag", "mask", "frames")
@@ -147,7 +164,7 @@ class BagDataModule(FrameDataModule):
 
     def request(self, inputs: Sequence[str]) -> None:
         super().request(inputs)
-        self.differs_by_epoch = "bag" in inputs
+        self.differs_by_epoch = "bag" in inputs or bool(self.draws_per_epoch or self.augment.shift)
 
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> WholeBags:
         return WholeBags(self.frames_of(rows, prepared), self.inputs[0])
@@ -161,11 +178,28 @@ class BagDataModule(FrameDataModule):
         return len(self._windows(side))
 
     def training_set(self, epoch: int, seed: int) -> Dataset[Sample]:
-        windows = self._windows("train")
         if "bag" in self.inputs:
-            return RandomBags(windows, self.frames, (seed, epoch))
+            return self._bags(epoch, seed)
+        if self.draws_per_epoch:
+            windows = self._varied_epoch(epoch, seed, self.draws_per_epoch * self.frames)
+        elif self.augment.shift:
+            windows = self._varied_epoch(epoch, seed, None)
+        else:
+            windows = self._windows("train")
         windows.name = "frames"
         return windows
+
+    def _windows_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
+        return self.frames_of(rows, prepared)
+
+    def _bags(self, epoch: int, seed: int) -> RandomBags:
+        rows, windows, _ = self._training_index()
+        bags = RandomBags(windows, self.frames, (seed, epoch), self.augment.shift)
+        if count := self.draws_per_epoch:
+            draws = BalancedDraws(runs_by_recording(rows, np.arange(len(rows) + 1)))
+            bags.recordings = self._draw(draws, count, epoch_rng(seed, epoch))
+            bags.targets = bags.labels[self._draw(draws, count, epoch_rng(seed, 0))]
+        return bags
 
     def examples(self, row: int, most: int) -> Sample:
         """A batch of at most so many frames, as `x`, from all over one recording."""

@@ -221,14 +221,16 @@ class CorpusDataModule(LightningDataModule, ABC):
             return str(cached_corpus(self.simulate, self.cache_dir))
         if self.source is None:
             raise DataError("No data: give a corpus folder or a label table as --data.source.")
-        sources = [self.source] if isinstance(self.source, str) else self.source
-        for source in sources:
+        self._refuse_cache_in(self.source)
+        return self.source
+
+    def _refuse_cache_in(self, sources: str | list[str]) -> None:
+        for source in [sources] if isinstance(sources, str) else sources:
             if self.cache_dir.resolve().is_relative_to(Path(source).expanduser().resolve()):
                 raise DataError(
                     f"The cache ({self.cache_dir}) would lie inside the data folder {source}. "
                     "Put it elsewhere with --data.cache_dir."
                 )
-        return self.source
 
     def _admit(self, row: Any, result: Prepared | RecordingError) -> _Admission:
         """Keep a recording for use if it has been read and passes `check`."""

@@ -9,6 +9,7 @@ import pandas as pd
 import torch
 from torch.utils.data import Dataset
 
+from eeg_data.datamodules.augment import Augment
 from eeg_data.datamodules.bags import FrameDataModule, FrameStream
 from eeg_data.datamodules.base import Sample
 from eeg_data.errors import DataError, RecordingError
@@ -59,6 +60,11 @@ class FeatureDataModule(FrameDataModule):
         super().__init__(**kwargs)
         if self.sfreq <= 2 * features.BANDS[-1][1] or self.recipe.frame < 2:
             raise DataError("The features need a rate above 80 Hz, and frames of 2 s or more.")
+        if self.augment != Augment() or self.draws_per_epoch:
+            raise DataError(
+                "Features are computed once for each recording, so data.augment and "
+                "data.draws_per_epoch do not apply to them."
+            )
         self._features: dict[str, dict[int, Any]] = {}
 
     def _compute(self, name: str, prepared: Prepared) -> Prepared:

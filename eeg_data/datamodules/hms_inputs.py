@@ -12,11 +12,13 @@ from eeg_data.datamodules import augment
 from eeg_data.errors import DataError, check_positive
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.signal.batched import Butterworth, StridedCWT, scales_for
-from eeg_data.signal.montages import CHAIN_PAIRS, CHAINS, mirrored
+from eeg_data.signal.montages import CHAIN_PAIRS, CHAINS
 from eeg_data.signal.spectrogram import SFREQ
 
 SECONDS = 50
 N_TIMES = SECONDS * SFREQ
+# In seconds. With more, the middle of a sample could leave the 10 s that were voted on.
+_MOST_SHIFT = 5
 # For each chain of a spectrogram, the same chain of the other hemisphere.
 _OPPOSITE_CHAINS = [1, 0, 3, 2]
 
@@ -76,9 +78,12 @@ class HmsInputs:
         self.chain_rows: list[int] = []
         if set(CHAIN_PAIRS) <= set(names):
             self.chain_rows = [names.index(pair) for pair in CHAIN_PAIRS]
-        self.twins = mirrored(names)
-        if changes.swap and self.twins is None:
-            raise DataError("augment.swap needs a montage that is the same on both sides.")
+        self.n_chans = len(names)
+        self.twins = augment.twins_for(changes, names)
+        if changes.shift > _MOST_SHIFT:
+            raise DataError(
+                f"augment.shift is {changes.shift}, but must be from 0 to {_MOST_SHIFT}."
+            )
         self.scales = scales_for(transforms.wavelet, transforms.frequencies, SFREQ)
 
     @cached_property
@@ -101,7 +106,7 @@ class HmsInputs:
                 raw[name] = batch.pop(name).float().movedim(1, -1)
         with torch.autocast(batch["target"].device.type, enabled=False):
             if training:
-                raw = self._flip(raw)
+                raw = self._vary(raw)
             inputs = self._inputs(raw, names)
         if training and self.changes.mask:
             for name, x in inputs.items():
@@ -113,27 +118,16 @@ class HmsInputs:
             inputs = augment.mixup(blended, self.changes.mixup, self.changes.mixup_alpha)
         return batch | inputs
 
-    def _flip(self, raw: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-        """Swap the hemispheres of some samples, and reverse the time of some.
-
-        This comes before the transforms and takes one draw, so all three inputs flip together.
-        """
+    def _vary(self, raw: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+        """Change the samples before the transforms, so that all three inputs change together."""
         first = next(iter(raw.values()))
-        swap = augment.choose(first, self.changes.swap)
-        reverse = augment.choose(first, self.changes.reverse)
-        flipped = {}
-        for name, x in raw.items():
-            if self.changes.swap and self.twins:
-                if name == "power":
-                    twin = x[:, _OPPOSITE_CHAINS]
-                else:
-                    rows, signs = self.twins
-                    twin = x[:, rows] * x.new_tensor(signs)[:, None]
-                x = torch.where(augment.per_sample(swap, x), twin, x)
-            if self.changes.reverse:
-                x = torch.where(augment.per_sample(reverse, x), x.flip(-1), x)
-            flipped[name] = x
-        return flipped
+        variation = augment.Variation(self.changes, self.twins, first, self.n_chans)
+        varied = {}
+        if "eeg" in raw:
+            varied["eeg"] = variation.signals(raw["eeg"], blank=torch.nan)
+        if "power" in raw:
+            varied["power"] = variation.log_power(raw["power"], _OPPOSITE_CHAINS)
+        return varied
 
     def _inputs(
         self, raw: dict[str, torch.Tensor], names: Sequence[str]

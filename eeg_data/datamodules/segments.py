@@ -1,7 +1,7 @@
 """Short segments with a label for each channel."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,11 @@ import numpy as np
 import pandas as pd
 import torch
 
+from eeg_data.audit.leaks import patient_keys
+from eeg_data.corpora.background import with_background
 from eeg_data.corpora.catalogue import load_catalogue
 from eeg_data.datamodules.base import Sample, evenly
+from eeg_data.datamodules.draws import Run
 from eeg_data.datamodules.windows import CuttingDataModule, Windows, require_window, to_samples
 from eeg_data.digests import digest
 from eeg_data.errors import DataError, RecordingError, listing
@@ -52,10 +55,9 @@ class Segments(Windows):
     def __len__(self) -> int:
         return super().__len__() if self.chosen is None else len(self.chosen)
 
-    @property
-    def targets(self) -> torch.Tensor:
+    def _own_targets(self) -> np.ndarray:
         assert self.marks is not None
-        return torch.from_numpy(self.marks if self.chosen is None else self.marks[self.chosen])
+        return self.marks if self.chosen is None else self.marks[self.chosen]
 
     def __getitems__(self, indices: Sequence[int]) -> Sample:
         windows = np.array(indices) if self.chosen is None else self.chosen[indices]
@@ -77,6 +79,8 @@ class SegmentDataModule(CuttingDataModule):
         segment: Length in seconds.
         min_cover: The share of a segment that events must cover; 0 means any part of it.
         event_labels: The events that count, as in `sz*`. Null means all but background.
+        background: Recordings without events, to add to the source's: a folder, a label table, a
+            corpus, or a list of these.
     """
 
     task = "electrode_labels"
@@ -87,6 +91,7 @@ class SegmentDataModule(CuttingDataModule):
         segment: float = 1.0,
         min_cover: float = 0.5,
         event_labels: list[str] | None = None,
+        background: str | list[str] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(recipe=recipe, **kwargs)
@@ -98,18 +103,32 @@ class SegmentDataModule(CuttingDataModule):
         self.scored_seconds = self.segment
         self.min_cover = min_cover
         self.event_labels = event_labels
+        self.background = background
+        if self.augment.shift and self.split.protocol == "random_segments":
+            raise DataError(
+                "With random_segments, augment.shift would move training segments onto the tested "
+                "ones beside them. Set it to 0, or choose another split.protocol."
+            )
 
     def _list(self, labelled: bool) -> pd.DataFrame:
         if not labelled:
-            return super()._list(labelled).drop(columns="events", errors="ignore")
+            catalogue = self._with_background(super()._list(labelled))
+            return catalogue.drop(columns="events", errors="ignore")
         catalogue = load_catalogue(
             self._source(), self.layout, events=True, event_labels=self.event_labels
         )
+        catalogue = self._with_background(catalogue)
         if self.split.protocol != "random_segments":
             return catalogue
         # The split deals rows, so each recording becomes one row for each random part of it.
         parts = catalogue.merge(pd.DataFrame({"part": range(self.split.folds)}), how="cross")
         return parts.assign(recording=parts["recording"] + "#" + parts["part"].astype("str"))
+
+    def _with_background(self, catalogue: pd.DataFrame) -> pd.DataFrame:
+        if not self.background:
+            return catalogue
+        self._refuse_cache_in(self.background)
+        return with_background(catalogue, self.background, self.event_labels)
 
     def check(self, prepared: Prepared, row: Any = None) -> None:
         require_window(prepared, self.n_times, self.recipe)
@@ -120,7 +139,7 @@ class SegmentDataModule(CuttingDataModule):
                 raise RecordingError(listing(problems, 3))
 
     def check_training_set(self) -> None:
-        if not self.training_set(0, 0).targets.any():  # type: ignore[attr-defined]
+        if True not in self._training_index().draws.labels:
             raise DataError(
                 "No training segment has an event. See --data.event_labels, and for very brief "
                 "events --data.min_cover 0."
@@ -133,6 +152,51 @@ class SegmentDataModule(CuttingDataModule):
         """Every segment of these recordings, as yet without labels."""
         labels = [np.nan] * len(rows)
         return Segments(list(rows.index), prepared, labels, self.recipe, self.n_times, self.n_times)
+
+    def _windows_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Segments:
+        return self._all_of(rows, prepared)
+
+    def _runs(self, rows: pd.DataFrame, windows: Windows) -> Iterator[Run]:
+        """Stretches of segments with an event on some channel, and of those without."""
+        bounds = windows.bounds
+        for owner, patient in enumerate(patient_keys(rows)):
+            numbers = np.arange(bounds[owner], bounds[owner + 1])
+            if "part" in rows:
+                numbers = self._random_parts(rows.iloc[[owner]], [numbers])
+            if not len(numbers):
+                continue
+            has_event = np.zeros(len(numbers), bool)
+            if events := rows["events"].iloc[owner]:
+                _, _, onsets = windows.locate(numbers)
+                has_event[:] = self._labels(events, onsets).any(1)
+            breaks = np.flatnonzero((np.diff(numbers) > 1) | np.diff(has_event)) + 1
+            for first, stop in pairwise([0, *breaks, len(numbers)]):
+                yield Run(bool(has_event[first]), patient, numbers[first], numbers[stop - 1] + 1)
+
+    def _marks_of(self, picked: Windows) -> np.ndarray:
+        """The labels of `picked` training segments, from the events at the times where they lie."""
+        marks = np.zeros((len(picked.owners), self.n_chans), bool)
+        events = self._training_index().rows["events"].to_numpy()
+        for owner, own in pd.Series(picked.owners).groupby(picked.owners).indices.items():
+            if events[owner]:
+                marks[own] = self._labels(events[owner], picked.onsets[own])
+        return marks
+
+    def _epoch_windows(self, rng: np.random.Generator, count: int | None) -> Windows:
+        segments = super()._epoch_windows(rng, count)
+        assert isinstance(segments, Segments)
+        segments.marks = self._marks_of(segments)
+        return segments
+
+    def _shift(self, windows: Windows, rng: np.random.Generator) -> Windows:
+        assert isinstance(windows, Segments) and windows.marks is not None
+        shifts = windows.random_shifts(self.augment.shift, rng)
+        marks = self._marks_of(windows.shifted(shifts))
+        # One that would gain or lose its event stays, or brief events would be shifted away.
+        keeps_class = marks.any(1) == windows.marks.any(1)
+        shifted = windows.shifted(np.where(keeps_class, shifts, 0))
+        shifted.marks = np.where(keeps_class[:, None], marks, windows.marks)
+        return shifted
 
     def _touches(self, events: Sequence[Event], onsets: np.ndarray) -> np.ndarray:
         """Whether each segment holds any part of these events."""

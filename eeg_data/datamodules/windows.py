@@ -1,7 +1,8 @@
 """Fixed-length windows, each with its recording's label."""
 
-from collections.abc import Sequence
-from typing import Any
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,20 @@ from lightning.pytorch.trainer.states import TrainerStatus
 from numpy.typing import DTypeLike
 from torch.utils.data import DataLoader, Dataset
 
+from eeg_data.audit.leaks import patient_keys
+from eeg_data.corpora.catalogue import classes
+from eeg_data.datamodules.augment import Augment, Variation, twins_for
 from eeg_data.datamodules.base import RecordingDataModule, Sample
+from eeg_data.datamodules.draws import BalancedDraws, Run
 from eeg_data.errors import DataError, RecordingError, check_positive
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared
 from eeg_data.preprocessing.recipe import Recipe
 
 # Starts the name of an input that is still as the cache stores it.
 _STORED = "stored "
+_SIGNALS = ("x", "frames", "bag")
+# Keeps the random numbers of an epoch's draws apart from those of its bags.
+_DRAWS_STREAM = 2**31
 
 
 def to_samples(name: str, seconds: float, sfreq: float) -> int:
@@ -53,14 +61,18 @@ class Windows(Dataset[Sample]):
         name: What batches call the signals.
         owners: For each unbroken segment, the index of its recording.
         starts: Its first sample.
+        limits: The first sample and the end of the unbroken signal around it.
         onsets: Its time in the file, in seconds.
         counts: How many windows it has.
         ends: How many windows there are up to its end.
         compact: Give batches in the cache's order and 16 bits, which is the least to move.
+        usual_targets: What `targets` gives in place of one epoch's own labels, so that class
+            weights do not depend on the epoch at which a training starts or resumes.
     """
 
     name = "x"
     compact = False
+    usual_targets: torch.Tensor | None = None
 
     def __init__(
         self,
@@ -84,6 +96,7 @@ class Windows(Dataset[Sample]):
                 spans.append((owner, segment.start, segment.stop, segment.onset))
         table = np.array(spans, float).reshape(-1, 4).T
         self.owners, self.starts, stops = table[:3].astype(np.int64)
+        self.limits = np.stack([self.starts, stops], axis=1)
         self.onsets = table[3]
         self.counts = np.maximum((stops - self.starts - length) // stride + 1, 0)
         self.ends = np.cumsum(self.counts)
@@ -94,7 +107,12 @@ class Windows(Dataset[Sample]):
     @property
     def targets(self) -> torch.Tensor:
         """Every window's label, without reading a signal."""
-        return torch.from_numpy(self.labels[self.owners].repeat(self.counts))
+        if self.usual_targets is not None:
+            return self.usual_targets
+        return torch.from_numpy(self._own_targets())
+
+    def _own_targets(self) -> np.ndarray:
+        return self.labels[self.owners].repeat(self.counts)
 
     @property
     def bounds(self) -> np.ndarray:
@@ -109,6 +127,29 @@ class Windows(Dataset[Sample]):
         shifts = (indices - first_windows) * self.stride
         onsets = self.onsets[segments] + shifts / self.recipe.sfreq
         return self.owners[segments], self.starts[segments] + shifts, onsets
+
+    def picked(self, indices: np.ndarray) -> Self:
+        """These windows alone, in this order. Each is then a segment of its own."""
+        picked = copy.copy(self)
+        picked.owners, picked.starts, picked.onsets = self.locate(indices)
+        picked.limits = self.limits[np.searchsorted(self.ends, indices, side="right")]
+        picked.counts = np.ones(len(indices), np.int64)
+        picked.ends = np.cumsum(picked.counts)
+        return picked
+
+    def random_shifts(self, seconds: float, rng: np.random.Generator) -> np.ndarray:
+        """For `picked` windows: samples to move each by, which keep it within unbroken signal."""
+        most = round(seconds * self.recipe.sfreq)
+        earliest = np.maximum(self.limits[:, 0] - self.starts, -most)
+        latest = np.minimum(self.limits[:, 1] - self.length - self.starts, most)
+        return rng.integers(earliest, latest, endpoint=True)
+
+    def shifted(self, shifts: np.ndarray) -> Self:
+        """These `picked` windows, each later by so many samples."""
+        shifted = copy.copy(self)
+        shifted.starts = self.starts + shifts
+        shifted.onsets = self.onsets + shifts / self.recipe.sfreq
+        return shifted
 
     def _read(self, indices: np.ndarray, kind: DTypeLike) -> torch.Tensor:
         """These windows in the cache's order, `(window, time, channel)`."""
@@ -157,8 +198,113 @@ class Windows(Dataset[Sample]):
         return {name: values[0] for name, values in self.__getitems__([index]).items()}
 
 
+class TrainingIndex(NamedTuple):
+    """The training set's rows of the catalogue, their windows, and the way to draw from those."""
+
+    rows: pd.DataFrame
+    windows: Windows
+    draws: BalancedDraws
+
+
+def epoch_rng(seed: int, epoch: int) -> np.random.Generator:
+    """The random numbers for an epoch's draws and shifts, which are the same on every rank."""
+    return np.random.default_rng([seed, epoch, _DRAWS_STREAM])
+
+
+def runs_by_recording(rows: pd.DataFrame, bounds: np.ndarray) -> Iterator[Run]:
+    """A run for each row of the catalogue, whose samples lie between two of these bounds."""
+    return map(Run, classes(rows), patient_keys(rows), bounds[:-1], bounds[1:])
+
+
 class CuttingDataModule(RecordingDataModule):
-    """Recordings as `Windows`. A running trainer gets them compact, to finish on its device."""
+    """Recordings as `Windows`. A running trainer gets them compact, to finish on its device.
+
+    Args:
+        augment: Random changes to training samples.
+        draws_per_epoch: Train each epoch on so many samples, drawn equally from each class and
+            within it from each patient. Null means every sample once.
+    """
+
+    def __init__(
+        self,
+        augment: Augment = Augment(),  # noqa: B008
+        draws_per_epoch: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        check_positive("draws_per_epoch", draws_per_epoch)
+        if augment.mask or augment.mixup:
+            raise DataError("augment.mask and augment.mixup are for the hms/ experiments only.")
+        if 0 < augment.shift * self.sfreq <= 0.5:
+            raise DataError(f"augment.shift is {augment.shift:g} s, which is less than one sample.")
+        self.augment = augment
+        self.draws_per_epoch = draws_per_epoch
+        self.differs_by_epoch = bool(draws_per_epoch or augment.shift)
+        self._twins = twins_for(augment, self.channels)
+        self._index: TrainingIndex | None = None
+
+    def set_sides(self, sides: pd.Series) -> None:
+        super().set_sides(sides)
+        self._index = None
+
+    def _training_index(self) -> TrainingIndex:
+        """What epochs are drawn from. It is made once for a split."""
+        if self._index is None:
+            rows = self.side("train").sort_values("recording")
+            windows = self._windows_of(rows, [self._prepared[row] for row in rows.index])
+            self._index = TrainingIndex(rows, windows, BalancedDraws(self._runs(rows, windows)))
+        return self._index
+
+    def _windows_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
+        """Every window of these recordings."""
+        windows = self.samples(rows, prepared)
+        assert isinstance(windows, Windows)
+        return windows
+
+    def _runs(self, rows: pd.DataFrame, windows: Windows) -> Iterator[Run]:
+        """The windows that can be drawn, with their classes and patients."""
+        return runs_by_recording(rows, windows.bounds)
+
+    def _draw(self, draws: BalancedDraws, count: int, rng: np.random.Generator) -> np.ndarray:
+        if count < len(draws.labels):
+            raise DataError(
+                f"draws_per_epoch is {count}, which is less than one for each of the "
+                f"{len(draws.labels)} classes."
+            )
+        return draws.draw(count, rng)
+
+    def _epoch_windows(self, rng: np.random.Generator, count: int | None) -> Windows:
+        """So many drawn windows of the training set, or all of them, not yet shifted."""
+        index = self._training_index()
+        if count is None:
+            return index.windows.picked(np.arange(len(index.windows)))
+        return index.windows.picked(self._draw(index.draws, count, rng))
+
+    def _shift(self, windows: Windows, rng: np.random.Generator) -> Windows:
+        return windows.shifted(windows.random_shifts(self.augment.shift, rng))
+
+    def _varied_epoch(self, epoch: int, seed: int, count: int | None) -> Windows:
+        """One epoch's drawn and shifted windows, which depend on seed and epoch alone."""
+        rng = epoch_rng(seed, epoch)
+        windows = self._epoch_windows(rng, count)
+        first = self._epoch_windows(epoch_rng(seed, 0), count) if count and epoch else windows
+        windows.usual_targets = first.targets
+        return self._shift(windows, rng) if self.augment.shift else windows
+
+    def training_set(self, epoch: int, seed: int) -> Dataset[Sample]:
+        if self.draws_per_epoch or self.augment.shift:
+            return self._varied_epoch(epoch, seed, self.draws_per_epoch)
+        return super().training_set(epoch, seed)
+
+    def train_dataloader(self) -> DataLoader[Sample]:
+        devices = self.trainer.world_size if self.trainer else 1
+        # The sampler would make up the difference with repeats.
+        if self.draws_per_epoch and self.draws_per_epoch % devices:
+            raise DataError(
+                f"draws_per_epoch is {self.draws_per_epoch}, which {devices} devices cannot share "
+                "evenly. Set --data.draws_per_epoch to a multiple of their number."
+            )
+        return super().train_dataloader()
 
     def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
         if isinstance(dataset, Windows) and self.trainer is not None:
@@ -172,7 +318,16 @@ class CuttingDataModule(RecordingDataModule):
                 x = x.mT.to(torch.float32, memory_format=torch.contiguous_format)
                 x = _scaled(x, self.recipe)
             finished[name.removeprefix(_STORED)] = x.contiguous() if torch.is_tensor(x) else x
-        return finished
+        return self._vary(finished) if training and self.augment != Augment() else finished
+
+    def _vary(self, batch: Sample) -> Sample:
+        """A training batch with its random changes. The shift was made when it was read."""
+        name = next(name for name in _SIGNALS if name in batch)
+        variation = Variation(self.augment, self._twins, batch[name], self.n_chans)
+        varied = {name: variation.signals(batch[name], self.recipe.scale).contiguous()}
+        if batch["target"].ndim == 2:
+            varied["target"] = variation.channel_labels(batch["target"])
+        return batch | varied
 
 
 class WindowDataModule(CuttingDataModule):

@@ -23,7 +23,7 @@ from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.wandb_parts import Part, mend_parts
 from eeg_runner.settings.groups import Tracking
 
-_PATH_KEYS = ("source", "path", "dirpath", "storage", "_dir", "_path", "_file")
+_PATH_KEYS = ("source", "background", "path", "dirpath", "storage", "_dir", "_path", "_file")
 # What wandb raises once its service process is gone. A scheduler's SIGTERM ends that one at once.
 _SERVICE_LOST = (ConnectionError, HandleAbandonedError, MailboxClosedError)
 

@@ -16,7 +16,14 @@ FIXED = (
     "data",
 )
 # The exceptions within that: where the data lies, and how it is loaded.
-FREE = ("data.source", "data.strict", "data.num_workers", "data.cache_dir", "data.cache_jobs")
+FREE = (
+    "data.source",
+    "data.background",
+    "data.strict",
+    "data.num_workers",
+    "data.cache_dir",
+    "data.cache_jobs",
+)
 
 # Settings that were added later, and that an earlier run must not be given unnoticed.
 _NULL_IF_ABSENT = ("init_from", "data.classes")

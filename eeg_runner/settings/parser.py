@@ -168,10 +168,10 @@ class _Cli(LightningCLI):
         settings = yaml.safe_load(dumped)
         data = settings["data"]["init_args"]
         # Absolute, so that the stored configuration reruns from any folder.
-        for key in ("source", "cache_dir"):
-            if isinstance(data[key], list):
+        for key in ("source", "background", "cache_dir"):
+            if isinstance(data.get(key), list):
                 data[key] = [_absolute(each) for each in data[key]]
-            elif data[key]:
+            elif data.get(key):
                 data[key] = _absolute(data[key])
         if settings["init_from"]:
             settings["init_from"] = _absolute(settings["init_from"])

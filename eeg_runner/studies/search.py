@@ -16,6 +16,7 @@ from eeg_runner.settings.yaml_files import read_yaml
 _NOT_TUNABLE = (
     "data.split",
     "data.source",
+    "data.background",
     "data.simulate",
     "data.label_map",
     "data.label_column",

@@ -43,7 +43,13 @@ _FIXED = (
 )
 _FREE = ("data.recipe.notch", "data.recipe.unit", "data.recipe.interpolate")
 # Settings that describe one source, and must not pass on to another in silence.
-_OF_ONE_SOURCE = ("data.label_map", "data.label_column", "data.mains", "data.recipe.unit")
+_OF_ONE_SOURCE = (
+    "data.label_map",
+    "data.label_column",
+    "data.mains",
+    "data.recipe.unit",
+    "data.background",
+)
 
 
 @dataclass(frozen=True)

@@ -15,4 +15,7 @@ def small_experiment(name, request):
     options = ["--config", name, f"--data.source={corpus}", *shrunk(name)]
     if name.startswith("hms/"):
         options += [f"--data.augment.{kind}=0.5" for kind in ("reverse", "swap", "mask", "mixup")]
+    if "Feature" not in str(read_yaml(shipped()[name]).get("data", {}).get("class_path")):
+        kinds = ("gain", "sign", "shift", "noise", "channel_dropout", "swap")
+        options += [f"--data.augment.{kind}=0.3" for kind in kinds]
     return options

@@ -1,0 +1,105 @@
+"""Recordings without events, from any source, beside those of a source with events."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from eeg_data.corpora import annotated, bids, bids_events, label_table
+from eeg_data.corpora.catalogue import (
+    LAYOUTS,
+    Source,
+    as_catalogue,
+    existing_paths,
+    recognise,
+    refuse_conflicts,
+)
+from eeg_data.corpora.options import Labels
+from eeg_data.errors import DataError, DataWarning, listing
+from eeg_data.reading.event_files import read_sidecar
+from eeg_data.reading.events import wanted
+
+# These are tried first, since a table of events may also pass for one of labels.
+_WITH_EVENTS = ("events", "chbmit", "tusz")
+
+
+def with_background(
+    catalogue: pd.DataFrame,
+    background: Source | Sequence[Source],
+    event_labels: Sequence[str] | None,
+) -> pd.DataFrame:
+    """The catalogue, followed by the recordings of these sources that have no event.
+
+    They are named after `background` and not after their folder, which may then be renamed.
+
+    Args:
+        catalogue: The recordings of the source, whose rows stay as they are.
+        background: A folder, a label table or a corpus, or a list of these. Labels are ignored.
+        event_labels: The events that count. None means all but background.
+    """
+    paths = existing_paths(background)
+    parts = []
+    for number, path in enumerate(paths, 1):
+        is_numbered = len(paths) > 1 or (catalogue["source"] == "background").any()
+        name = f"background-{number}" if is_numbered else "background"
+        part = _without_events(path, event_labels)
+        parts.append(part.assign(source=name, recording=f"{name}/" + part["recording"]))
+    added = pd.concat(parts, ignore_index=True)
+    added["patient"] = added["patient"].fillna(added["recording"])
+    if not (catalogue["official_split"] == "val").any():
+        # It would be taken for the whole validation set, which would then have no event.
+        added["official_split"] = added["official_split"].replace("val", "train")
+    joined = pd.concat([catalogue, added], ignore_index=True)
+    refuse_conflicts(joined)
+    if len(taken := added["recording"][added["recording"].isin(catalogue["recording"])]):
+        raise DataError(
+            f"The source and the background both have a recording called {taken.iloc[0]}. "
+            "Rename the source's folder `background`."
+        )
+    return joined
+
+
+def _without_events(source: Path, event_labels: Sequence[str] | None) -> pd.DataFrame:
+    """The catalogue of one source, less the recordings in which it marks an event that counts."""
+    rows = as_catalogue(source, _read(source, Labels({}, None, event_labels)))
+    has_events = rows["events"].map(lambda events: bool(wanted(events, event_labels)))
+    if has_events.all():
+        raise DataError(
+            f"{source}: every recording has events, so none is background. If these are not the "
+            "events to detect, name those as --data.event_labels."
+        )
+    if has_events.any():
+        names = listing(rows["recording"][has_events], 3)
+        warnings.warn(f"Left out of the background, for their events: {names}", DataWarning, 2)
+    rows = rows[~has_events]
+    return rows.assign(events=[()] * len(rows), label=0.0)
+
+
+def _read(source: Path, labels: Labels) -> pd.DataFrame:
+    """A source's recordings with whatever events it gives them. Its labels may be any words."""
+    for layout in _WITH_EVENTS:
+        if LAYOUTS[layout].recognises(source):
+            return LAYOUTS[layout].read(source, labels)
+    layout = recognise(source, events=False)
+    if layout == "hms":
+        raise DataError(f"{source}: the HMS data is full of events, and cannot be background.")
+    if layout == "bids":
+        return _read_bids(source, labels)
+    if layout == "table":
+        rows = label_table.read_unlabelled(source, labels)
+    else:
+        rows = LAYOUTS[layout].read(source, labels)
+    if labels.events is None:  # Annotations are events only where their texts are named.
+        return rows.assign(events=[()] * len(rows))
+    return annotated.with_annotations(rows)
+
+
+def _read_bids(source: Path, labels: Labels) -> pd.DataFrame:
+    """Every raw EEG, also those without an `events.tsv`."""
+    rows = bids.recordings(source, None)
+    if rows.empty:
+        return rows
+    files = [bids_events.sidecar(source, path) for path in rows["path"]]
+    events = [read_sidecar(file) if file.is_file() else () for file in files]
+    return label_table.parse_rows(source / "participants.tsv", rows, labels).assign(events=events)

@@ -1,0 +1,228 @@
+"""Augmentation and balanced draws, on planted signals."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from eeg_data import (
+    Augment,
+    BagDataModule,
+    DataError,
+    FeatureDataModule,
+    HmsDataModule,
+    Recipe,
+    SegmentDataModule,
+    Split,
+    WindowDataModule,
+)
+from eeg_data.datamodules.draws import BalancedDraws, Run
+from eeg_data.preprocessing.prepared import Prepared
+from eeg_data.reading.events import Event
+from eeg_data.reading.recording import Segment
+from eeg_models import ElectrodeLabels, RecordingLabel
+from eeg_runner.training.chance import chance_loss
+
+PAIRS = ["Fp1-F7", "Fp2-F8", "C3-C4", "Fz-Cz"]
+RECIPE = Recipe(montage=PAIRS, sfreq=10, start=0, frame=1, scale=0.5)
+EVERYTHING = Augment(shift=0.5, swap=0.5, gain=1, sign=0.5, noise=5, channel_dropout=0.3)
+
+
+def planted(kind, signals, segments=None, columns=(), **options):
+    """A DataModule that trains on these `(time, channel)` signals."""
+    data = kind(recipe=RECIPE, batch_size=10_000, **options)
+    names = [f"r{number:02}" for number in range(len(signals))]
+    table = {"recording": names, "patient": names, "label": 0.0, "reason": None}
+    data.catalogue = pd.DataFrame(table | dict(columns))
+    for row, x in enumerate(signals):
+        spans = segments or [Segment(0, len(x), 0.0)]
+        data._prepared[row] = Prepared(x.astype(np.float16), x.shape, spans, "", [])
+    data.set_sides(pd.Series("train", data.catalogue.index))
+    return data
+
+
+def epoch_of(data, epoch=0, seed=0, training=True):
+    torch.manual_seed(0)
+    return data.model_input(next(iter(data._loader(data.training_set(epoch, seed)))), training)
+
+
+def flat(seconds, level=1.0):
+    return np.full((10 * seconds, 4), level)
+
+
+def event(onset, end, *channels):
+    return Event(onset, end, channels, "sz", "")
+
+
+def varied(**changes):
+    """2,000 windows whose channels are 2, 4, 6 and 8 µV, and so 1 to 4 once scaled."""
+    signals = [flat(2000) * [2, 4, 6, 8]]
+    return epoch_of(planted(WindowDataModule, signals, window=1, augment=Augment(**changes)))["x"]
+
+
+def test_each_change_is_what_its_option_says():
+    plain = varied()
+    factors = varied(gain=1) / plain
+    assert torch.allclose(factors, factors[:, :1, :1])
+    assert [factors.min(), factors.median(), factors.max()] == pytest.approx([0.5, 1, 2], rel=0.05)
+    signs = (varied(sign=0.25) / plain).mean((1, 2))
+    assert set(signs.tolist()) == {-1, 1} and signs.mean() == pytest.approx(0.5, abs=0.06)
+    # The spread is even from 0 to 10 µV, which is 5 once scaled.
+    assert (varied(noise=10) - plain).std() == pytest.approx(5 / 3**0.5, rel=0.05)
+    assert (varied(channel_dropout=0.2) == 0).float().mean() == pytest.approx(0.2, abs=0.02)
+    assert (varied(channel_dropout=1).any(2).sum(1) == 1).all()
+    assert (varied(swap=1)[:, :, 0] == torch.tensor([2, 1, -3, 4])).all()
+
+
+def test_nothing_changes_and_nothing_is_drawn_by_default_or_outside_training():
+    for changes, training in ((Augment(), True), (EVERYTHING, False)):
+        data = planted(WindowDataModule, [flat(20)], window=1, augment=changes)
+        batch = next(iter(data._loader(data.dataset("train"))))
+        state = torch.get_rng_state()
+        assert (data.model_input(batch, training)["x"] == 0.5).all()
+        assert batch["onset_ms"].tolist() == list(range(0, 20_000, 1000))
+        assert torch.equal(torch.get_rng_state(), state)
+
+
+@pytest.mark.parametrize("draws", [None, 600])
+def test_labels_stay_on_their_signal_through_shift_swap_and_dropout(draws):
+    x = flat(200)
+    events = []
+    for onset in range(3, 195, 7):
+        x[10 * onset : 10 * onset + 23, 0] = 100
+        events.append(event(onset, onset + 2.3, "Fp1-F7"))
+    changes = Augment(shift=2, swap=0.5, sign=0.5, channel_dropout=0.3)
+    options = {"augment": changes, "draws_per_epoch": draws}
+    batch = epoch_of(planted(SegmentDataModule, [x], columns={"events": [events]}, **options))
+    shows = (batch["x"].abs() > 10).float().mean(2) >= 0.5
+    assert torch.equal(batch["target"], shows)
+    assert shows[:, 0].any() and shows[:, 1].any()
+    assert (batch["onset_ms"] % 1000 > 0).float().mean() > 0.3
+
+
+def test_a_shift_keeps_brief_events_in_their_half_of_the_draws():
+    options = {"augment": Augment(shift=5), "draws_per_epoch": 100}
+    data = planted(SegmentDataModule, [flat(60)], columns={"events": [[event(9, 10)]]}, **options)
+    assert epoch_of(data)["target"].any(1).sum() == 50
+
+
+@pytest.mark.parametrize("kind", ["windows", "segments", "bag", "frames"])
+def test_a_shift_crosses_no_gap(kind):
+    ramp = np.r_[0:35, 100:135][:, None] * np.full(4, 2)
+    parts = [Segment(0, 35, 0.0), Segment(35, 70, 10.0)]
+    options = {"augment": Augment(shift=1), "columns": {"events": [()]}}
+    if kind in ("bag", "frames"):
+        data = planted(BagDataModule, [ramp], parts, **options)
+        data.request([kind])
+    elif kind == "windows":
+        data = planted(WindowDataModule, [ramp], parts, window=1, **options)
+    else:
+        data = planted(SegmentDataModule, [ramp], parts, **options)
+    assert data.differs_by_epoch
+    name = kind if kind in ("bag", "frames") else "x"
+    x = torch.cat([epoch_of(data, epoch)[name][..., 0, :].view(-1, 10) for epoch in range(200)])
+    assert (x.diff() == 1).all()
+    assert set(x[:, 0].tolist()) == {*range(26), *range(100, 126)}
+
+
+def test_a_bag_changes_as_one_and_its_padding_stays_padding():
+    data = planted(BagDataModule, [flat(3), flat(9)] * 10, frames=8, augment=EVERYTHING)
+    batch = epoch_of(data)
+    assert batch["mask"].sum(1).tolist() == [3, 8] * 10
+    assert not batch["bag"][~batch["mask"]].any()
+    alive = batch["bag"][1::2].any(3)
+    assert (alive == alive[:, :1]).all() and not alive.all()
+
+
+def test_hms_gain_acts_on_both_inputs_and_a_dropped_channel_is_missing():
+    def inputs(**changes):
+        data = HmsDataModule(augment=Augment(**changes))
+        data.request(["x", "spec_lr"])
+        torch.manual_seed(0)
+        raw = {"eeg": torch.randn(4, 10_000, 18), "power": torch.zeros(4, 300, 4, 100)}
+        return data.model_input(raw | {"target": torch.ones(4, 6)}, training=True)
+
+    louder = inputs(gain=1)
+    factors = louder["x"].std((1, 2)) / inputs()["x"].std((1, 2))
+    assert (factors - 1).abs().max() > 0.1
+    # spec_lr is half the log power, which is the log amplitude.
+    assert torch.allclose(louder["spec_lr"].mean((1, 2, 3)), factors.log(), atol=1e-3)
+    assert (inputs(channel_dropout=1, noise=5)["x"].any(2).sum(1) == 1).all()
+
+
+def test_draws_are_even_over_classes_then_patients_and_repeat_only_when_they_must():
+    runs = [Run(0, "a", 0, 10**12), Run(0, "b", -100, -70), Run(0, "b", -50, -20)]
+    runs += [Run(1, "a", -7, 0), Run(1, "empty", 5, 5)]
+    drawn = BalancedDraws(runs).draw(240, np.random.default_rng(0))
+    assert len(set(drawn[drawn >= 0])) == 60
+    assert sorted(drawn[drawn < -7]) == [*range(-100, -70), *range(-50, -20)]
+    assert sorted(np.bincount(drawn[(drawn >= -7) & (drawn < 0)] + 7)) == [17] * 6 + [18]
+
+
+@pytest.mark.parametrize("kind", ["x", "bag", "frames"])
+def test_draws_balance_named_classes_and_patients(kind):
+    names = ["a", "b", "c"]
+    labels = [0, 0, 0, 1, 2]
+    columns = {"label": labels, "class_name": pd.Categorical.from_codes(labels, names)}
+    columns["patient"] = ["p", "P", "q", "r", "s"]
+    signals = [flat(seconds, 2 * row) for row, seconds in enumerate([90, 90, 5, 20, 3])]
+    options = {"columns": columns, "classes": names}
+    if kind == "x":
+        data = planted(WindowDataModule, signals, window=1, draws_per_epoch=120, **options)
+    else:
+        draws = 120 if kind == "bag" else 60
+        data = planted(BagDataModule, signals, frames=2, draws_per_epoch=draws, **options)
+        data.request([kind])
+    batch = epoch_of(data, epoch=3)
+    rows = batch[kind].flatten(1)[:, 0].long()
+    counts = rows.bincount().tolist()
+    assert [counts[0] + counts[1], *counts[2:]] == [20, 20, 40, 40]
+    assert batch["target"].tolist() == [labels[row] for row in rows]
+    task = RecordingLabel("balanced").with_classes(names)
+    task.prepare(data.training_set(3, 0).targets)
+    assert torch.allclose(task.weights(batch), torch.ones(120))
+
+
+def test_the_losses_see_balanced_draws_and_the_same_ones_from_any_epoch():
+    columns = {"events": [[event(10, 13)], [event(5, 9, "Fz-Cz"), event(20, 22)], ()]}
+    options = {"columns": columns, "draws_per_epoch": 202, "augment": Augment(shift=0.5)}
+    data = planted(SegmentDataModule, [flat(1000)] * 3, **options)
+    onsets = [epoch_of(data, *each)["onset_ms"].tolist() for each in ((1, 0), (2, 0), (1, 1))]
+    assert onsets[0] != onsets[1] and onsets[0] != onsets[2]
+    assert epoch_of(data, 1, 0)["onset_ms"].tolist() == onsets[0]
+    targets = data.training_set(0, 0).targets
+    assert targets.any(1).sum() == 101
+    assert all(torch.equal(data.training_set(epoch, 0).targets, targets) for epoch in (1, 2, 3))
+    shares = targets.float().mean(0)
+    entropy = torch.distributions.Bernoulli(shares).entropy().mean().item()
+    assert chance_loss(ElectrodeLabels(), targets, 4) == pytest.approx(entropy, abs=1e-3)
+
+
+def test_draws_follow_the_split_and_the_parts_of_random_segments():
+    columns = {"recording": ["r#0", "r#1"], "part": [0, 1], "events": [[event(0, 30)]] * 2}
+    options = {"split": Split("random_segments", folds=2), "draws_per_epoch": 400}
+    data = planted(SegmentDataModule, [flat(60)] * 2, columns=columns, **options)
+    for sides in (["train", "test"], ["test", "train"]):
+        data.set_sides(pd.Series(sides))
+        own = data.dataset("train").chosen
+        assert set(epoch_of(data)["onset_ms"].tolist()) == set(1000 * own)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "message"),
+    [
+        (WindowDataModule, {"augment": Augment(mixup=0.5)}, "hms/"),
+        (WindowDataModule, {"augment": Augment(shift=0.001)}, "less than one sample"),
+        (WindowDataModule, {"draws_per_epoch": 0}, "above 0"),
+        (BagDataModule, {"augment": Augment(swap=1), "recipe": Recipe(["C3", "Cz"])}, "both sides"),
+        (FeatureDataModule, {"augment": Augment(gain=1)}, "do not apply"),
+        (FeatureDataModule, {"draws_per_epoch": 8}, "do not apply"),
+        (HmsDataModule, {"augment": Augment(shift=6)}, "from 0 to 5"),
+        (SegmentDataModule, {"augment": EVERYTHING, "split": Split("random_segments")}, "tested"),
+        (Augment, {"noise": -1}, "0 or more"),
+        (Augment, {"channel_dropout": 2}, "from 0 to 1"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(kind, options, message):
+    with pytest.raises(DataError, match=message):
+        kind(**options)
