@@ -17,6 +17,7 @@ def main(command: str, args: Sequence[str]) -> None:
     add = parser.add_argument
     add("--out", type=Path, help="folder for the results (explanation, inside the run's)")
     add("--source", "--data.source", nargs="+", help="the run's data, if it has moved")
+    add("--background", "--data.background", nargs="+", help="its background, if that has moved")
     add("--cache_dir", "--data.cache_dir", help="the cache, if it is not the default one")
     add("--recordings", type=int, default=100, help="the most to use of each test set (100)")
     add("--no_umap", action="store_true", help="leave out the UMAP, which takes half a minute")
@@ -24,7 +25,11 @@ def main(command: str, args: Sequence[str]) -> None:
     add_tracking_options(parser)
     options = parser.parse_args(args)
     check_positive("--recordings", options.recordings)
-    given = {"source": options.source, "cache_dir": options.cache_dir}
+    given = {
+        "source": options.source,
+        "background": options.background,
+        "cache_dir": options.cache_dir,
+    }
     changes = {key: value for key, value in given.items() if value}
     trained = Trained(options.run, options.device, options.allow, changes)
     beside = options.run if options.run.is_dir() else Path()
