@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import torch
@@ -93,3 +94,12 @@ class KeepFirstWeights(Callback):
 
     def on_train_start(self, trainer, pl_module):
         torch.save(pl_module.state_dict(), "first-weights.pt")
+
+
+class SwallowSigterm(Callback):
+    """Gets SIGTERM inside a bare `except`, as a library may."""
+
+    def on_train_start(self, trainer, pl_module):
+        with suppress(BaseException):
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(5)

@@ -17,6 +17,7 @@ from eeg_runner.settings import slurm
 
 # Below the 30 s after which SLURM kills by default.
 _SECONDS_TO_CLEAN_UP = 20
+_SECONDS_TO_REPEAT = 0.05
 
 
 class Terminated(BaseException):
@@ -37,12 +38,16 @@ class _Handlers:
     def terminate(self, number: int, frame: FrameType | None) -> None:
         if os.getpid() != self._pid:
             os._exit(Terminated.exit_code)
-        if self.terminated:
-            return
-        self.terminated = True
-        # SIGALRM ends the process if cleaning up waits for a rank that has gone.
-        signal.alarm(_SECONDS_TO_CLEAN_UP)
-        raise Terminated
+        if not self.terminated:
+            self.terminated = True
+            # SIGALRM ends the process if cleaning up waits for a rank that has gone.
+            signal.alarm(_SECONDS_TO_CLEAN_UP)
+            # A library may swallow the exception, as some do while they are imported. So it is
+            # raised again for as long as the process goes on computing.
+            signal.signal(signal.SIGVTALRM, self.terminate)
+            signal.setitimer(signal.ITIMER_VIRTUAL, _SECONDS_TO_REPEAT, _SECONDS_TO_REPEAT)
+        if not _is_cleaning_up():
+            raise Terminated
 
     def requeue(self, number: int, frame: FrameType | None) -> None:
         if os.getpid() != self._pid or self._requeued or not slurm.is_first_process():
@@ -56,6 +61,14 @@ class _Handlers:
         except (OSError, subprocess.SubprocessError) as error:
             self._requeued = False
             _say(f"warning: Job {job} could not be requeued, and goes on: {error}")
+
+
+def _is_cleaning_up() -> bool:
+    """Whether the interrupted code is handling `Terminated`, or an error that followed from it."""
+    error = sys.exception()
+    while error is not None and not isinstance(error, Terminated):
+        error = error.__context__
+    return error is not None
 
 
 def _as_scontrol_names_it() -> str:
@@ -89,4 +102,6 @@ def handling_signals() -> Iterator[None]:
             raise Terminated from None
         raise
     finally:
+        if handlers.terminated:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGTERM, earlier)

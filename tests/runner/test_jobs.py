@@ -49,6 +49,12 @@ def test_sigterm_is_no_success_and_the_run_resumes(eeg, corpus):
     assert "Continuing" in eeg(*fit).out
 
 
+def test_sigterm_stops_a_run_though_a_library_swallows_it(eeg, corpus):
+    swallow = "--trainer.callbacks+=tests.faults.SwallowSigterm"
+    assert run_process("fit", *TINY, swallow, "--data.source", corpus, "--run_dir=run") == 143
+    assert not Path("run/metrics.json").exists()
+
+
 @pytest.mark.parametrize(("ranks", "code"), [("01", 143), ("1", 2)])
 def test_sigterm_to_some_ranks_ends_them_all(eeg, corpus, ranks, code):
     fit = ("fit", *SIGNALLED, "--data.source", corpus, "--run_dir=run")
