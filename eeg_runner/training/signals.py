@@ -42,6 +42,8 @@ class _Handlers:
             self.terminated = True
             # SIGALRM ends the process if cleaning up waits for a rank that has gone.
             signal.alarm(_SECONDS_TO_CLEAN_UP)
+            # Torch would raise an error for each loader worker that the same signal has ended.
+            signal.signal(signal.SIGCHLD, lambda number, frame: None)
             # A library may swallow the exception, as some do while they are imported. So it is
             # raised again for as long as the process goes on computing.
             signal.signal(signal.SIGVTALRM, self.terminate)
