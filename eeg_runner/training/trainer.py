@@ -28,6 +28,7 @@ from eeg_models.layers.sync_batch_norm import SyncBatchNorms
 from eeg_runner.errors import UsageError
 from eeg_runner.settings import slurm
 from eeg_runner.settings.complaints import settings_errors
+from eeg_runner.training.forking import pause_before_forks
 from eeg_runner.training.signals import Terminated
 
 _DEATHS = {
@@ -83,6 +84,7 @@ def build_trainer(options: Mapping[str, Any], folder: Path) -> Trainer:
     trainer._signal_connector = _NoSignalHandlers(trainer)
     trainer._checkpoint_connector = _NoRequeueCheckpoint(trainer)
     _check(trainer)
+    pause_before_forks()
     return trainer
 
 
