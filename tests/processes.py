@@ -75,3 +75,14 @@ def run_ranks(count, *args, **environment):
         first, *others = (wait() for wait in waits)
     assert first or not any(others)
     return first
+
+
+def call_on_two_ranks(function, *args):
+    """The exit codes of two processes that each call `function(rank, *args)`."""
+    ranks = [FORKS.Process(target=function, args=(rank, *args)) for rank in (0, 1)]
+    for rank in ranks:
+        rank.start()
+    for rank in ranks:
+        rank.join(180)
+        rank.kill()
+    return [rank.exitcode for rank in ranks]

@@ -18,7 +18,7 @@ from eeg_metrics.electrodes import grid
 from eeg_metrics.scorers import BinaryScorer, ElectrodeScorer, VoteScorer
 from tests.metrics.populations import Recordings, Votes
 from tests.metrics.test_electrodes import random_table
-from tests.processes import FORKS
+from tests.processes import call_on_two_ranks
 
 KINDS = ["binary", "kl", "votes", "electrodes", "events"]
 
@@ -147,12 +147,7 @@ def _rank(rank, folder):
 
 
 def test_two_processes_with_uneven_shards_give_the_scores_of_the_whole(tmp_path):
-    ranks = [FORKS.Process(target=_rank, args=(n, tmp_path), daemon=True) for n in range(2)]
-    for process in ranks:
-        process.start()
-    for process in ranks:
-        process.join(200)
-    assert [process.exitcode for process in ranks] == [0, 0]
+    assert call_on_two_ranks(_rank, tmp_path) == [0, 0]
     expected = {kind: example(kind)[3] for kind in KINDS}
     for rank in range(2):
         for (kind, _), found in pd.read_pickle(tmp_path / f"{rank}.pickle").items():

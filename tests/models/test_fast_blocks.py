@@ -12,7 +12,7 @@ from eeg_models import EEGNet, MultiBKNet
 from eeg_models.layers.convolution import convolve
 from eeg_models.layers.eegnet_encoder import EEGNetFirstBlock
 from tests.oracles import LayeredMultiBKNet, copy_in_order, layered_first_block
-from tests.processes import FORKS
+from tests.processes import call_on_two_ranks
 
 
 def perturbed(model):
@@ -134,10 +134,4 @@ def _synchronised(rank, store):
 
 
 def test_sync_batch_norm_sees_the_batches_of_all_ranks(tmp_path):
-    ranks = [FORKS.Process(target=_synchronised, args=(n, tmp_path / "store")) for n in (0, 1)]
-    for rank in ranks:
-        rank.start()
-    for rank in ranks:
-        rank.join(180)
-        rank.kill()
-    assert [rank.exitcode for rank in ranks] == [0, 0]
+    assert call_on_two_ranks(_synchronised, tmp_path / "store") == [0, 0]

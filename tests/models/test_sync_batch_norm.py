@@ -19,7 +19,7 @@ from eeg_models.layers.batch_norm import normalised_max
 from eeg_models.layers.eegnet_encoder import EEGNetFirstBlock
 from eeg_models.layers.sync_batch_norm import SyncBatchNorms, altered_by_plain_sync
 from tests.models.test_contract import every, random_inputs, small
-from tests.processes import FORKS
+from tests.processes import call_on_two_ranks
 
 # Whether torch's own conversion changes each.
 BACKBONES = {
@@ -249,10 +249,4 @@ def _share_a_batch(rank, store):
 
 
 def test_the_fast_layers_see_the_batches_of_all_ranks(tmp_path):
-    ranks = [FORKS.Process(target=_share_a_batch, args=(n, tmp_path / "store")) for n in (0, 1)]
-    for rank in ranks:
-        rank.start()
-    for rank in ranks:
-        rank.join(180)
-        rank.kill()
-    assert [rank.exitcode for rank in ranks] == [0, 0]
+    assert call_on_two_ranks(_share_a_batch, tmp_path / "store") == [0, 0]
