@@ -57,6 +57,7 @@ class Scorer(ABC):
         names: All that `score` returns.
         losses: Those of them in which lower is better.
         objectives: Those of them to which a blend's weights can be fitted.
+        whole_head: Whether a case is a segment on any channel, though each channel has an output.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Scorer(ABC):
     names: Sequence[str]
     losses: Sequence[str] = ()
     objectives: Sequence[str] = ()
+    whole_head = False
 
     def sign(self, name: str) -> int:
         """1 if a higher value of this score is better, and -1 if a lower one is."""

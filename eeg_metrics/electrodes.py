@@ -22,6 +22,8 @@ from eeg_metrics.binary import (
 from eeg_metrics.events import TOLERANCES, Event, EventRule, event_counts, find_events
 from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
 
+# The logit of a channel that a model has left out, being dead or missing. It counts in no score.
+ABSENT = -1e4
 # A level is the bit pattern of a 16-bit logit.
 LEVELS = 2**16
 _LOGIT_OF_LEVEL = np.arange(LEVELS, dtype=np.uint16).view(np.float16)
@@ -69,16 +71,17 @@ class Histograms(NamedTuple):
 
 
 class _Recording(NamedTuple):
-    """A row's levels, labels and decisions as `(window, channel)`."""
+    """A row's levels, labels and decisions as `(window, channel)`, and which of them count."""
 
     levels: np.ndarray
     truth: np.ndarray
     called: np.ndarray
+    used: np.ndarray
 
 
 def from_logits(logits: np.ndarray) -> dict[str, Any]:
     """A recording's columns from `(window, channel)` logits. Each window has its highest one."""
-    stored = logits.clip(-1e4, 1e4).astype(np.float16)
+    stored = logits.clip(ABSENT, -ABSENT).astype(np.float16)
     worst = expit(stored.max(1).astype(float))
     return {
         "probability": worst.max(),
@@ -111,13 +114,14 @@ def _recordings(table: pd.DataFrame, any_channel: bool) -> Iterator[_Recording]:
         if any_channel:
             logits = logits.max(1, keepdims=True)
             truth = truth.max(1, keepdims=True)
-        yield _Recording(logits.view(np.uint16), truth, logits >= np.float64(threshold))
+        called = logits >= np.float64(threshold)
+        yield _Recording(logits.view(np.uint16), truth, called, logits != ABSENT)
 
 
 def _cells(recording: _Recording) -> Array:
     """`(4, channel)`: the tp, fp, tn and fn of each channel."""
     cells = confusion_cells(recording.truth, recording.called)
-    return np.array([cell.sum(0) for cell in cells], float)
+    return np.array([(cell & recording.used).sum(0) for cell in cells], float)
 
 
 def _occurring_levels(counts: np.ndarray) -> np.ndarray:
@@ -136,7 +140,7 @@ def histograms(table: pd.DataFrame, any_channel: bool = False) -> Histograms:
     cells = np.zeros((4, channels))
     for recording in _recordings(table, any_channel):
         places = (2 * np.arange(channels) + recording.truth) * LEVELS + recording.levels
-        np.add.at(counts.reshape(-1), places, 1)
+        np.add.at(counts.reshape(-1), places[recording.used], 1)
         cells += _cells(recording)
     used = _occurring_levels(counts)
     return Histograms(counts[..., used], cells, _LOGIT_OF_LEVEL[used].astype(float))
@@ -216,7 +220,8 @@ def segments_by_row(table: pd.DataFrame, any_channel: bool = False) -> tuple[Arr
     cells = np.zeros((len(table), 4))
     for number, recording in enumerate(_recordings(table, any_channel)):
         places = recording.truth * COARSE_LEVELS + _COARSE_OF[recording.levels]
-        levels[number] = np.bincount(places.ravel(), minlength=2 * COARSE_LEVELS).reshape(2, -1)
+        counts = np.bincount(places[recording.used], minlength=2 * COARSE_LEVELS)
+        levels[number] = counts.reshape(2, -1)
         cells[number] = _cells(recording).sum(1)
     return levels, cells
 

@@ -12,6 +12,7 @@ from eeg_models.architectures.mi_net import MiNet, SiNet
 from eeg_models.architectures.multi_bk_net import MultiBKNet
 from eeg_models.architectures.passt import PaSST
 from eeg_models.architectures.scalpnet import ScalpNet
+from eeg_models.architectures.seizure_net import SeizureNet
 from eeg_models.architectures.shallownet import ShallowNet
 from eeg_models.architectures.spectrogram_mlp import SpectrogramMLP
 from eeg_models.architectures.spectrogram_net import SpectrogramNet
@@ -28,7 +29,13 @@ from eeg_models.classical.random_forest import RandomForest
 from eeg_models.classical.riemannian_svc import RiemannianSVC
 from eeg_models.errors import ModelError
 from eeg_models.schedules import CosineSchedule
-from eeg_models.tasks import ElectrodeLabels, RecordingLabel, Task, VoteDistribution
+from eeg_models.tasks import (
+    ElectrodeLabels,
+    RecordingLabel,
+    Task,
+    VoteDistribution,
+    WholeHeadLabels,
+)
 
 __all__ = [
     "TCN",
@@ -54,6 +61,7 @@ __all__ = [
     "RecordingLabel",
     "RiemannianSVC",
     "ScalpNet",
+    "SeizureNet",
     "ShallowNet",
     "SiNet",
     "SpectrogramMLP",
@@ -63,5 +71,6 @@ __all__ = [
     "ViT",
     "VoteDistribution",
     "WaveNet",
+    "WholeHeadLabels",
     "ZhouCNN",
 ]

@@ -43,11 +43,13 @@ class EEGModel(LightningModule):
 
     Attributes:
         inputs: What `forward` takes of a batch, in order: the waveform `x`, or spectrograms.
+        tied_to_channels: Whether its weights hold for the same channels in the same order only.
         predictions: The table that the latest validation, test or prediction made.
         scores: Its scores, unless it was a prediction.
     """
 
     inputs: tuple[str, ...] = ("x",)
+    tied_to_channels = True
 
     def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
         super().__init__()
@@ -124,6 +126,10 @@ class EEGModel(LightningModule):
     def logits(self, batch: Batch) -> torch.Tensor:
         """`forward` on the model's inputs in a batch."""
         return self(*(batch[name] for name in self.inputs))
+
+    def training_logits(self, batch: Batch) -> list[torch.Tensor]:
+        """The outputs that each get the task's loss. Only a model of several parts has more."""
+        return [self.logits(batch)]
 
     @full_float32()
     def embed_batch(self, batch: Batch) -> torch.Tensor:
@@ -243,7 +249,8 @@ class EEGModel(LightningModule):
             )
 
     def training_step(self, batch: Batch, batch_idx: int) -> torch.Tensor | None:
-        loss = self.task.training_loss(self.logits(batch), batch)
+        losses = [self.task.training_loss(logits, batch) for logits in self.training_logits(batch)]
+        loss = torch.stack(losses).mean()
         size = len(batch["target"])
         self.log("train/step_loss", loss, prog_bar=True, batch_size=size)
         self.log("train/loss", loss, on_step=False, on_epoch=True, sync_dist=True, batch_size=size)

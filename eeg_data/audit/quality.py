@@ -63,8 +63,18 @@ def _is_broadband(x: Signals, sfreq: float) -> np.ndarray:
     return strong & (fast.mean(2) > _NOISY_FAST_TO_SLOW * slow.mean(2))
 
 
-def assess(reader: Reader) -> Quality:
-    """The quality of all whole seconds that the reader spans."""
+def _usable(faults: np.ndarray, without_flat: bool) -> np.ndarray:
+    """For each second of `(fault, channel, second)` flags, whether most channels are sound."""
+    n_sound = (~faults.any(0)).sum(0)
+    n_judged = (~faults[FAULTS.index("flat")]).sum(0) if without_flat else faults.shape[1]
+    return n_sound > n_judged / 2
+
+
+def assess(reader: Reader, without_flat: bool = False) -> Quality:
+    """The quality of all whole seconds that the reader spans.
+
+    With `without_flat`, a second is usable if most of its channels that are not flat are sound.
+    """
     second = round(reader.sfreq)
     step = max(reader.samples_in(_SECONDS_AT_ONCE) // second, 1) * second
     counts = np.zeros((len(FAULTS), len(reader.names)))
@@ -76,8 +86,7 @@ def assess(reader: Reader) -> Quality:
             x = reader.read(start, start + min(step, seconds_left * second))
             faults = _faults(x.reshape(len(x), -1, second), reader.sfreq)
             counts += faults.sum(2)
-            faulty_share = faults.any(0).mean(0)
-            n_usable += int((faulty_share < 0.5).sum())
+            n_usable += int(_usable(faults, without_flat).sum())
             n_judged += faults.shape[2]
     return Quality(
         channels=reader.names,

@@ -51,6 +51,7 @@ def with_background(
         # It would be taken for the whole validation set, which would then have no event.
         added["official_split"] = added["official_split"].replace("val", "train")
     joined = pd.concat([catalogue, added], ignore_index=True)
+    joined["is_background"] = joined.index >= len(catalogue)
     refuse_conflicts(joined)
     if len(taken := added["recording"][added["recording"].isin(catalogue["recording"])]):
         raise DataError(

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 
 import torch
 
+from eeg_data.datamodules import distortions
 from eeg_data.errors import DataError, check_positive
 from eeg_data.signal.montages import mirrored
 
 _MOST_STRIPS = 8
+_PROBABILITIES = (
+    *("reverse", "swap", "mask", "mixup"),
+    *("sign", "channel_dropout", "level", "artefacts", "rhythms"),
+)
 # For each channel, the row and the sign of its twin in the other hemisphere.
 Twins = tuple[list[int], list[int]]
 
@@ -29,6 +34,13 @@ class Augment:
         sign: Probability of inverting the polarity of all channels.
         noise: The largest standard deviation of added white noise, in microvolts.
         channel_dropout: Each channel's probability of being blanked out. One always stays.
+        channel_gain: As `gain`, with a factor for each channel.
+        speed: How far the speed changes: by a factor from 1 / (1 + speed) to 1 + speed.
+        equaliser: The most decibels by which a random smooth filter lifts or lowers a frequency.
+        level: Probability of rescaling to a random usual amplitude, whatever the sample's own is.
+        artefacts: Probability of adding slow bumps like blinks, and that of adding muscle noise.
+        rhythms: Probability of planting a rhythm like a seizure's into a segment without an event,
+            which is then labelled as one.
     """
 
     shift: float = 0.0
@@ -41,14 +53,25 @@ class Augment:
     sign: float = 0.0
     noise: float = 0.0
     channel_dropout: float = 0.0
+    channel_gain: float = 0.0
+    speed: float = 0.0
+    equaliser: float = 0.0
+    level: float = 0.0
+    artefacts: float = 0.0
+    rhythms: float = 0.0
 
     def __post_init__(self) -> None:
         check_positive("augment.mixup_alpha", self.mixup_alpha)
-        for name in ("shift", "gain", "noise"):
+        for name in ("shift", "gain", "noise", "channel_gain", "speed", "equaliser"):
             check_positive(f"augment.{name}", getattr(self, name), or_zero=True)
-        for name in ("reverse", "swap", "mask", "mixup", "sign", "channel_dropout"):
+        for name in _PROBABILITIES:
             if not 0 <= (value := getattr(self, name)) <= 1:
                 raise DataError(f"augment.{name} is {value}, but must be from 0 to 1.")
+
+    @property
+    def distorts(self) -> bool:
+        """Whether waveforms change in ways that a supplied spectrogram could not follow."""
+        return any((self.channel_gain, self.speed, self.equaliser, self.level, self.artefacts))
 
 
 def twins_for(changes: Augment, channels: Sequence[str]) -> Twins | None:
@@ -58,6 +81,31 @@ def twins_for(changes: Augment, channels: Sequence[str]) -> Twins | None:
     if (twins := mirrored(channels)) is None:
         raise DataError("augment.swap needs a montage that is the same on both sides.")
     return twins
+
+
+def distorted(x: torch.Tensor, changes: Augment, sfreq: float, scale: float) -> torch.Tensor:
+    """`(batch, ..., channel, time)` signals with other speed, artefacts, spectrum and level.
+
+    What is blank stays so. `scale` is the factor from microvolts to their unit.
+    """
+    if not changes.distorts:
+        return x
+    dtype = x.dtype
+    x = x.float()  # Not every device has an FFT in 16 bits.
+    with torch.autocast(x.device.type, enabled=False):
+        if changes.speed:
+            x = distortions.change_speed(x, changes.speed)
+        is_blank = x == 0
+        if changes.artefacts:
+            x = x + scale * distortions.artefacts(x, changes.artefacts, sfreq)
+        if changes.equaliser:
+            x = distortions.equalise(x, changes.equaliser, sfreq)
+        x = x.masked_fill(is_blank, 0)
+        if changes.level:
+            x = distortions.relevel(x, changes.level, scale)
+        if changes.channel_gain:
+            x = distortions.unbalance(x, changes.channel_gain)
+    return x.to(dtype)
 
 
 class Variation:

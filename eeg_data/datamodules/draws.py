@@ -14,6 +14,7 @@ class Run(NamedTuple):
     patient: str
     first: int
     stop: int
+    is_background: bool = False
 
 
 class _Pool:
@@ -36,17 +37,18 @@ class _Pool:
 class BalancedDraws:
     """Gives each class the same number of draws, and within it each patient who has that class.
 
+    Added background gets half of its class's draws, so that it cannot crowd out the source's own.
     It holds runs of samples, so neither its size nor a draw's time follows their number.
     """
 
     def __init__(self, runs: Iterable[Run]) -> None:
-        grouped: dict[tuple[Hashable, str], list[Run]] = defaultdict(list)
+        grouped: dict[tuple[Hashable, bool, str], list[Run]] = defaultdict(list)
         for run in runs:
             if run.stop > run.first:
-                grouped[run.label, run.patient].append(run)
-        self._pools: dict[Hashable, list[_Pool]] = {}
-        for (label, _), own in grouped.items():
-            self._pools.setdefault(label, []).append(_Pool(own))
+                grouped[run.label, run.is_background, run.patient].append(run)
+        self._pools: dict[Hashable, dict[bool, list[_Pool]]] = {}
+        for (label, is_background, _), own in grouped.items():
+            self._pools.setdefault(label, {}).setdefault(is_background, []).append(_Pool(own))
 
     @property
     def labels(self) -> list[Hashable]:
@@ -57,10 +59,12 @@ class BalancedDraws:
         """The numbers of so many samples, in random order."""
         drawn = []
         of_classes = _share_out(count, len(self._pools), rng)
-        for pools, of_class in zip(self._pools.values(), of_classes, strict=True):
-            of_patients = _share_out(of_class, len(pools), rng)
-            for patient in np.flatnonzero(of_patients):
-                drawn.append(pools[patient].draw(of_patients[patient], rng))
+        for origins, of_class in zip(self._pools.values(), of_classes, strict=True):
+            of_origins = _share_out(of_class, len(origins), rng)
+            for pools, of_origin in zip(origins.values(), of_origins, strict=True):
+                of_patients = _share_out(of_origin, len(pools), rng)
+                for patient in np.flatnonzero(of_patients):
+                    drawn.append(pools[patient].draw(of_patients[patient], rng))
         return rng.permutation(np.concatenate(drawn))
 
 

@@ -80,6 +80,11 @@ class HmsInputs:
             self.chain_rows = [names.index(pair) for pair in CHAIN_PAIRS]
         self.n_chans = len(names)
         self.twins = augment.twins_for(changes, names)
+        if changes.distorts or changes.rhythms:
+            raise DataError(
+                "augment.channel_gain, speed, equaliser, level, artefacts and rhythms are not for "
+                "the hms/ experiments, whose supplied spectrograms could not follow them."
+            )
         if changes.shift > _MOST_SHIFT:
             raise DataError(
                 f"augment.shift is {changes.shift}, but must be from 0 to {_MOST_SHIFT}."

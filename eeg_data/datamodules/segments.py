@@ -15,6 +15,7 @@ from eeg_data.corpora.background import with_background
 from eeg_data.corpora.catalogue import load_catalogue
 from eeg_data.datamodules.base import Sample, evenly
 from eeg_data.datamodules.draws import Run
+from eeg_data.datamodules.planted import plant_rhythms
 from eeg_data.datamodules.windows import CuttingDataModule, Windows, require_window, to_samples
 from eeg_data.digests import digest
 from eeg_data.errors import DataError, RecordingError, listing
@@ -81,6 +82,7 @@ class SegmentDataModule(CuttingDataModule):
         event_labels: The events that count, as in `sz*`. Null means all but background.
         background: Recordings without events, to add to the source's: a folder, a label table, a
             corpus, or a list of these.
+        context: The seconds to either side of a segment that the model sees with it.
     """
 
     task = "electrode_labels"
@@ -92,22 +94,26 @@ class SegmentDataModule(CuttingDataModule):
         min_cover: float = 0.5,
         event_labels: list[str] | None = None,
         background: str | list[str] | None = None,
+        context: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(recipe=recipe, **kwargs)
         if not 0 <= min_cover <= 1:
             raise DataError(f"min_cover is {min_cover}, but must be a share from 0 to 1.")
-        self.n_times = to_samples("segment", segment, self.sfreq)
+        self._length = to_samples("segment", segment, self.sfreq)
+        self._margin = to_samples("context", context, self.sfreq) if context else 0
+        self.n_times = self._length + 2 * self._margin
         self.n_outputs = self.n_chans
-        self.segment = self.n_times / self.sfreq
+        self.segment = self._length / self.sfreq
         self.scored_seconds = self.segment
         self.min_cover = min_cover
         self.event_labels = event_labels
         self.background = background
-        if self.augment.shift and self.split.protocol == "random_segments":
+        if (self.augment.shift or context) and self.split.protocol == "random_segments":
             raise DataError(
-                "With random_segments, augment.shift would move training segments onto the tested "
-                "ones beside them. Set it to 0, or choose another split.protocol."
+                "With random_segments, augment.shift and context would bring the tested segments "
+                "into the training ones beside them. Set them to 0, or choose another "
+                "split.protocol."
             )
 
     def _list(self, labelled: bool) -> pd.DataFrame:
@@ -131,7 +137,7 @@ class SegmentDataModule(CuttingDataModule):
         return with_background(catalogue, self.background, self.event_labels)
 
     def check(self, prepared: Prepared, row: Any = None) -> None:
-        require_window(prepared, self.n_times, self.recipe)
+        require_window(prepared, self._length, self.recipe)
         if events := getattr(row, "events", None):
             file = open_file(Path(row.path))
             stored = file.channel_map.rows
@@ -151,7 +157,10 @@ class SegmentDataModule(CuttingDataModule):
     def _all_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Segments:
         """Every segment of these recordings, as yet without labels."""
         labels = [np.nan] * len(rows)
-        return Segments(list(rows.index), prepared, labels, self.recipe, self.n_times, self.n_times)
+        length = self._length
+        segments = Segments(list(rows.index), prepared, labels, self.recipe, length, length)
+        segments.margin = self._margin
+        return segments
 
     def _windows_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Segments:
         return self._all_of(rows, prepared)
@@ -159,6 +168,7 @@ class SegmentDataModule(CuttingDataModule):
     def _runs(self, rows: pd.DataFrame, windows: Windows) -> Iterator[Run]:
         """Stretches of segments with an event on some channel, and of those without."""
         bounds = windows.bounds
+        is_background = rows.get("is_background", pd.Series(False, rows.index)).to_numpy()
         for owner, patient in enumerate(patient_keys(rows)):
             numbers = np.arange(bounds[owner], bounds[owner + 1])
             if "part" in rows:
@@ -171,7 +181,8 @@ class SegmentDataModule(CuttingDataModule):
                 has_event[:] = self._labels(events, onsets).any(1)
             breaks = np.flatnonzero((np.diff(numbers) > 1) | np.diff(has_event)) + 1
             for first, stop in pairwise([0, *breaks, len(numbers)]):
-                yield Run(bool(has_event[first]), patient, numbers[first], numbers[stop - 1] + 1)
+                span = (numbers[first], numbers[stop - 1] + 1)
+                yield Run(bool(has_event[first]), patient, *span, bool(is_background[owner]))
 
     def _marks_of(self, picked: Windows) -> np.ndarray:
         """The labels of `picked` training segments, from the events at the times where they lie."""
@@ -197,6 +208,14 @@ class SegmentDataModule(CuttingDataModule):
         shifted = windows.shifted(np.where(keeps_class, shifts, 0))
         shifted.marks = np.where(keeps_class[:, None], marks, windows.marks)
         return shifted
+
+    def _vary(self, batch: Sample) -> Sample:
+        if self.augment.rhythms:
+            x, target = plant_rhythms(
+                batch["x"], batch["target"], self.augment.rhythms, self.sfreq, self.recipe.scale
+            )
+            batch = batch | {"x": x, "target": target}
+        return super()._vary(batch)
 
     def _touches(self, events: Sequence[Event], onsets: np.ndarray) -> np.ndarray:
         """Whether each segment holds any part of these events."""

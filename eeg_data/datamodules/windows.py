@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from eeg_data.audit.leaks import patient_keys
 from eeg_data.corpora.catalogue import classes
-from eeg_data.datamodules.augment import Augment, Variation, twins_for
+from eeg_data.datamodules.augment import Augment, Variation, distorted, twins_for
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.draws import BalancedDraws, Run
 from eeg_data.errors import DataError, RecordingError, check_positive
@@ -54,6 +54,14 @@ def _scaled(x: torch.Tensor, recipe: Recipe) -> torch.Tensor:
     return x if recipe.scale == 1 else x.mul_(recipe.scale)
 
 
+def _fill(out: np.ndarray, prepared: Prepared, start: int, stop: int) -> None:
+    """Read from `start` on. A signal that ends too soon, at `stop`, is continued in a mirror."""
+    if (lacking := start + len(out) - stop) <= 0:
+        prepared.read_into(out, start)
+    else:
+        out[:] = np.pad(prepared.window(start, stop - start), ((0, lacking), (0, 0)), "reflect")
+
+
 class Windows(Dataset[Sample]):
     """All windows that fit into the recordings' segments, so that none spans a gap.
 
@@ -65,12 +73,14 @@ class Windows(Dataset[Sample]):
         onsets: Its time in the file, in seconds.
         counts: How many windows it has.
         ends: How many windows there are up to its end.
+        margin: The samples of context that are read to either side of each window.
         compact: Give batches in the cache's order and 16 bits, which is the least to move.
         usual_targets: What `targets` gives in place of one epoch's own labels, so that class
             weights do not depend on the epoch at which a training starts or resumes.
     """
 
     name = "x"
+    margin = 0
     compact = False
     usual_targets: torch.Tensor | None = None
 
@@ -154,14 +164,19 @@ class Windows(Dataset[Sample]):
     def _read(self, indices: np.ndarray, kind: DTypeLike) -> torch.Tensor:
         """These windows in the cache's order, `(window, time, channel)`."""
         # NumPy asks for huge pages, without which getting the memory takes longest.
-        x = np.empty((len(indices), self.length, self.prepared[0].shape[1]), kind)
+        length = self.length + 2 * self.margin
+        x = np.empty((len(indices), length, self.prepared[0].shape[1]), kind)
         owners, starts, _ = self.locate(indices)
+        firsts, stops = self.limits[np.searchsorted(self.ends, indices, side="right")].T
+        # At an edge the context moves inward. Padding would tell a model where in the file it is.
+        starts = np.maximum(np.minimum(starts - self.margin, stops - length), firsts)
+        places = zip(owners.tolist(), starts.tolist(), stops.tolist(), strict=True)
         scratch = np.empty(x.shape[1:], SAMPLE)
-        for out, owner, start in zip(x, owners.tolist(), starts.tolist(), strict=True):
+        for out, (owner, start, stop) in zip(x, places, strict=True):
             if kind == SAMPLE:
-                self.prepared[owner].read_into(out, start)
+                _fill(out, self.prepared[owner], start, stop)
             else:
-                self.prepared[owner].read_into(scratch, start)
+                _fill(scratch, self.prepared[owner], start, stop)
                 torch.from_numpy(out).copy_(torch.from_numpy(scratch))
         return torch.from_numpy(x)
 
@@ -235,6 +250,8 @@ class CuttingDataModule(RecordingDataModule):
         check_positive("draws_per_epoch", draws_per_epoch)
         if augment.mask or augment.mixup:
             raise DataError("augment.mask and augment.mixup are for the hms/ experiments only.")
+        if augment.rhythms and self.task != "electrode_labels":
+            raise DataError("augment.rhythms is for the electrodes/ experiments only.")
         if 0 < augment.shift * self.sfreq <= 0.5:
             raise DataError(f"augment.shift is {augment.shift:g} s, which is less than one sample.")
         self.augment = augment
@@ -324,7 +341,8 @@ class CuttingDataModule(RecordingDataModule):
         """A training batch with its random changes. The shift was made when it was read."""
         name = next(name for name in _SIGNALS if name in batch)
         variation = Variation(self.augment, self._twins, batch[name], self.n_chans)
-        varied = {name: variation.signals(batch[name], self.recipe.scale).contiguous()}
+        x = distorted(batch[name], self.augment, self.sfreq, self.recipe.scale)
+        varied = {name: variation.signals(x, self.recipe.scale).contiguous()}
         if batch["target"].ndim == 2:
             varied["target"] = variation.channel_labels(batch["target"])
         return batch | varied

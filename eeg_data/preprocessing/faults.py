@@ -34,7 +34,10 @@ class Faults:
         if clip:
             for row in np.flatnonzero(np.fmax(-lowest, highest) > clip):
                 self.n_clipped[row] += np.count_nonzero(np.abs(piece[row]) > clip)
-        self._amplitudes.append(units.typical_amplitude(piece))
+        varies = highest > lowest
+        # A recipe that makes do with a few channels must not be refused for its dead ones.
+        judged = piece[varies] if self._recipe.least_pairs and 0 < varies.mean() < 1 else piece
+        self._amplitudes.append(units.typical_amplitude(judged))
         self._lengths.append(piece.shape[1])
 
     def judge(self) -> list[str]:

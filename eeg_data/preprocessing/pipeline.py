@@ -23,7 +23,7 @@ from eeg_data.reading.recording import Fingerprint, Segment
 from eeg_data.signal import filters, missing
 from eeg_data.signal.filters import Signals
 from eeg_data.signal.interpolation import spline_weights
-from eeg_data.signal.montages import derivation
+from eeg_data.signal.montages import derivable, derivation
 
 Mask = NDArray[np.bool_]
 
@@ -61,6 +61,21 @@ def _lacking_electrodes(names: list[str], stored: ChannelMap, most: int) -> tupl
     raise RecordingError(message)
 
 
+def _lacking_pairs(recipe: Recipe, stored: ChannelMap) -> list[str]:
+    """The pairs that a recipe with `least_pairs` does without. Raises if too few are left."""
+    if not recipe.least_pairs:
+        return []
+    present = derivable(recipe.pairs, stored.rows)
+    if len(present) < recipe.least_pairs:
+        names, _ = derivation(recipe.pairs, stored.rows)
+        cause = stored.explain([name for name in names if name not in stored.rows])
+        raise RecordingError(
+            f"it gives {len(present)} of the montage's pairs, and {recipe.least_pairs} are "
+            f"needed: {cause}"
+        )
+    return [pair for pair in recipe.pairs if pair not in present]
+
+
 def _filters(recipe: Recipe, sfreq: float) -> list[filters.Filter]:
     """The recipe's notches and then its band-pass, for a file recorded at this rate."""
     if recipe.highpass and recipe.highpass >= sfreq / 2:
@@ -82,6 +97,7 @@ class _Pipeline:
         names: The channels that go through the filters, before any montage.
         montage: The `(pair, channel)` matrix of a bipolar montage, or None.
         lacking: Those of `names` that the file lacks, which are interpolated.
+        lacking_pairs: Those of the montage that it cannot give, which are left blank.
         sfreq: The file's rate in Hz.
         ratio: The recipe's rate divided by the file's.
         second_samples: The file's samples in a second.
@@ -94,8 +110,10 @@ class _Pipeline:
         stored = file.channel_map
         self.names = recipe.names
         self.montage = None
+        self.lacking_pairs = _lacking_pairs(recipe, stored)
         if recipe.pairs:
-            self.names, self.montage = derivation(recipe.pairs, stored.rows)
+            partly = bool(recipe.least_pairs)
+            self.names, self.montage = derivation(recipe.pairs, stored.rows, partly=partly)
         self.lacking = _lacking_electrodes(self.names, stored, recipe.interpolate)
         to_read = stored.electrodes if self.lacking else self.names
         self.reader = Reader(
@@ -143,6 +161,8 @@ class _Pipeline:
             raise RecordingError(f"no frame of {recipe.frame:g} s is left after artefact rejection")
         if self.lacking:
             notes.append(f"interpolated {listing(self.lacking)}, which the file lacks")
+        if self.lacking_pairs:
+            notes.append(f"lacks the pairs {listing(self.lacking_pairs, 18)}, which are left out")
         if self.sfreq < recipe.sfreq:
             notes.append(f"recorded at {self.sfreq:g} Hz, below the recipe's {recipe.sfreq:g} Hz")
         if n_coarse.max() > spool.length / 2:

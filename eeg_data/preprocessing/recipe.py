@@ -39,6 +39,8 @@ class Recipe:
         clip_filtered: Limit in microvolts, applied to the filtered and referenced signal.
         scale: Factor from microvolts to the model's input.
         mask_missing: Blank out NaN stretches and dead electrodes. Otherwise a NaN is refused.
+        least_pairs: Take a file that has only so many pairs of the montage, and blank out the
+            others. Null means that it needs all.
     """
 
     channels: int | list[str] = 21
@@ -62,6 +64,7 @@ class Recipe:
     scale: float = 1.0
     mask_missing: bool = False
     interpolate: int = 0
+    least_pairs: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("recipe.unit", self.unit, [None, *MICROVOLTS])
@@ -89,6 +92,11 @@ class Recipe:
         if not 1 <= self.sfreq <= MOST_HZ or self.interpolate > 4:
             raise DataError(
                 f"recipe.sfreq must be from 1 to {MOST_HZ} Hz, and recipe.interpolate at most 4."
+            )
+        if self.least_pairs and not (self.mask_missing and self.least_pairs <= len(self.pairs)):
+            raise DataError(
+                "recipe.least_pairs needs recipe.mask_missing, and a recipe.montage of that many "
+                "pairs or more."
             )
         if self.frame * self.sfreq < 1:
             raise DataError(f"recipe.frame is {self.frame:g} s, which is less than one sample.")

@@ -7,7 +7,7 @@ import numpy as np
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.read import Reader
 from eeg_data.signal import filters, missing
-from eeg_data.signal.montages import MONTAGES, derivation
+from eeg_data.signal.montages import MONTAGES, derivable, derivation
 
 SFREQ = 128
 FILTERS = "0.5–60 Hz, with notches at 50 and 60 Hz"
@@ -34,11 +34,7 @@ class Display:
         sources: Sequence[str] | None = None,
     ) -> None:
         stored = sources or list(file.channel_map.rows)
-        self.channels = []
-        for pair in MONTAGES["double_banana"]:
-            needed, _ = derivation([pair], stored)
-            if set(needed) <= set(stored):
-                self.channels.append(pair)
+        self.channels = derivable(MONTAGES["double_banana"], stored)
         names, self._matrix = derivation(self.channels, stored)
         if len(self.channels) < _FEWEST_PAIRS:
             self.channels = names = list(fallback)

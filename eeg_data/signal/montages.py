@@ -26,23 +26,49 @@ MONTAGES = {
 }
 
 
+def _chain_between(first: str, second: str, stored: Collection[str]) -> dict[str, int] | None:
+    """The fewest stored pairs that add up to `first - second`, with their signs, if any do."""
+    steps = []
+    for name in stored:
+        if len(ends := name.split("-")) == 2:
+            steps += [(ends[0], ends[1], name, 1), (ends[1], ends[0], name, -1)]
+    # As they are stored before the other way round.
+    steps.sort(key=lambda step: -step[3])
+    ways: dict[str, dict[str, int]] = {first: {}}
+    reached = [first]
+    for electrode in reached:
+        for start, end, name, sign in steps:
+            if start == electrode and end not in ways:
+                ways[end] = ways[electrode] | {name: sign}
+                reached.append(end)
+    return ways.get(second)
+
+
+def _terms(pair: str, stored: Collection[str]) -> dict[str, int]:
+    """The channels whose signed sum is this pair. If a file has none that do, its electrodes."""
+    first, second = pair.split("-")
+    of_electrodes = {first: 1, second: -1}
+    chain = _chain_between(first, second, stored)
+    if chain and (len(chain) == 1 or first not in stored or second not in stored):
+        return chain
+    return of_electrodes
+
+
+def derivable(pairs: Sequence[str], stored: Collection[str]) -> list[str]:
+    """Those of these pairs that the stored channels give."""
+    return [pair for pair in pairs if all(name in stored for name in _terms(pair, stored))]
+
+
 def derivation(
-    pairs: Sequence[str], stored: Collection[str]
+    pairs: Sequence[str], stored: Collection[str], partly: bool = False
 ) -> tuple[list[str], NDArray[np.float32]]:
     """The channels to read, and the matrix that turns them into the pairs.
 
-    A pair that a file stores, either way round, is taken as it is.
+    A pair that a file stores, either way round, is taken as it is. Otherwise it comes from its
+    electrodes, or else from other pairs. With `partly`, one that cannot be had is a row of zeros.
     """
-    terms = []
-    for pair in pairs:
-        first, second = pair.split("-")
-        reverse = f"{second}-{first}"
-        if pair in stored:
-            terms.append({pair: 1})
-        elif reverse in stored:
-            terms.append({reverse: -1})
-        else:
-            terms.append({first: 1, second: -1})
+    wanted = derivable(pairs, stored) if partly else pairs
+    terms = [_terms(pair, stored) if pair in wanted else {} for pair in pairs]
     names = list(dict.fromkeys(name for term in terms for name in term))
     weights = [[term.get(name, 0) for name in names] for term in terms]
     return names, np.array(weights, np.float32)

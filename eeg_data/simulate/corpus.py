@@ -19,7 +19,7 @@ from eeg_data.simulate import events, hms, pathology
 # Raise this whenever the same settings give other signals, so that cached corpora are made anew.
 SIMULATOR_VERSION = 2
 
-Layout = Literal["tuab", "events", "hms"]
+Layout = Literal["tuab", "events", "seizures", "hms"]
 Row = TypeVar("Row")
 
 
@@ -32,7 +32,8 @@ class Simulation:
         duration: Whole seconds of each EDF file.
         seed: The same seed gives the same files.
         layout: `tuab`, for normal and abnormal EDF files; `events`, for EDF files with a table of
-            brief events; or `hms`, for voted patterns.
+            brief events; `seizures`, for the same with one long seizure; or `hms`, for voted
+            patterns.
         sparse: With `tuab`, let every abnormality come only now and then.
         sites: With `tuab`, hospitals that differ in gain, mains and label noise. Several have a
             label table, and no official split.
@@ -65,7 +66,7 @@ def simulate_corpus(folder: Path, simulation: Simulation) -> int:
 
     if simulation.layout == "hms":
         return _write_hms(folder, simulation)
-    if simulation.layout == "events":
+    if simulation.layout in ("events", "seizures"):
         return _write_events(folder, simulation)
     return _write_pathology(folder, simulation)
 
@@ -90,7 +91,8 @@ def _write_hms(folder: Path, simulation: Simulation) -> int:
 
 def _write_events(folder: Path, simulation: Simulation) -> int:
     def write_patient(rng: np.random.Generator, number: int) -> list[events.Written]:
-        return events.write_patient(folder, rng, number, simulation.duration)
+        seizures = simulation.layout == "seizures"
+        return events.write_patient(folder, rng, number, simulation.duration, seizures)
 
     rows = _write_patients(simulation, write_patient)
     events.write_tables(folder, rows)

@@ -1,4 +1,4 @@
-"""Simulated recordings with brief epileptiform events, and the table that lists them."""
+"""Simulated recordings with brief discharges or seizures, and the table that lists them."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import pandas as pd
 from eeg_data.reading.channels import ELECTRODES_19, PLACES
 from eeg_data.simulate.edf import new_waves, write_edf
 from eeg_data.simulate.patients import Patient
+from eeg_data.simulate.patterns import FOCI, pattern
 from eeg_data.simulate.waves import Array, Planted, Waves, field
 
 # Of every seven patients, three have absences, three have focal discharges and one has neither.
@@ -18,6 +19,7 @@ _FOCI = [name for name in ELECTRODES_19 if not name.endswith("z")]
 _FOCAL_WIDTH = 0.35
 # An electrode takes part in a focal event if it sees this share of the peak.
 _INVOLVED = 0.3
+_LONGEST_SEIZURE = 90
 
 
 class Written(NamedTuple):
@@ -75,8 +77,19 @@ def _events(waves: Waves, kind: str, focus: str) -> tuple[Array, list[Planted]]:
     return signals, waves.planted(bursts, channels, kind)
 
 
+def _seizure(waves: Waves) -> tuple[Array, list[Planted]]:
+    """One evolving seizure, in about a third of the recording. Its label names no channel."""
+    rng = waves.rng
+    length = min(rng.uniform(0.25, 0.4) * waves.seconds, _LONGEST_SEIZURE)
+    start = rng.uniform(0.25, 0.75) * (waves.seconds - length)
+    focus = str(rng.choice([*FOCI["left"], *FOCI["right"]]))
+    signals = rng.uniform(150, 300) * pattern(waves, "seizure", focus, start, start + length)
+    span = slice(int(start * waves.sfreq), int((start + length) * waves.sfreq))
+    return signals, waves.planted([span], [], "seizure")
+
+
 def write_patient(
-    root: Path, rng: np.random.Generator, number: int, duration: int
+    root: Path, rng: np.random.Generator, number: int, duration: int, seizures: bool = False
 ) -> list[Written]:
     """Write one patient's one or two recordings, each of `duration` seconds."""
     patient = Patient.draw(rng, abnormal=False)
@@ -90,7 +103,7 @@ def write_patient(
         eeg += waves.alpha(patient.alpha_size, patient.alpha_hz) + rng.normal(0, 1, eeg.shape)
         planted: list[Planted] = []
         if kind:
-            signals, planted = _events(waves, kind, str(focus))
+            signals, planted = _seizure(waves) if seizures else _events(waves, kind, str(focus))
             eeg += signals
         path = f"edf/{patient.name}_s{session:03d}_t000.edf"
         write_edf(root / path, patient, waves, eeg)

@@ -15,6 +15,7 @@ from eeg_metrics.binary import (
 from eeg_metrics.bootstrap import bootstrap
 from eeg_metrics.calibration import LEAST_PATIENTS, Cases
 from eeg_metrics.electrodes import (
+    ABSENT,
     ANY_CHANNEL,
     COARSE_LEVELS,
     EVENT_TITLES,
@@ -148,7 +149,7 @@ class ElectrodeScorer(TwoClassScorer):
         return np.array([bool(found) for found in events], int)
 
     def cases(self, table: pd.DataFrame) -> Cases:
-        counts, _, logits = histograms(table)
+        counts, _, logits = histograms(table, self.whole_head)
         # One case for each label and level, which weighs as much as it occurs.
         predicted = np.tile(expit(np.c_[-logits, logits]), (2, 1))
         targets = np.eye(2).repeat(len(logits), 0)
@@ -157,7 +158,7 @@ class ElectrodeScorer(TwoClassScorer):
         return Cases(predicted[occurs], targets[occurs], weights[occurs])
 
     def confusion(self, table: pd.DataFrame) -> Array:
-        tp, fp, tn, fn = histograms(table).cells.sum(1)
+        tp, fp, tn, fn = histograms(table, self.whole_head).cells.sum(1)
         return np.array([[tn, fp], [fn, tp]], int)
 
     def _with_negatives(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -169,7 +170,11 @@ class ElectrodeScorer(TwoClassScorer):
 
     @staticmethod
     def _with_logits(table: pd.DataFrame, logits: Iterator[np.ndarray]) -> pd.DataFrame:
-        columns = pd.DataFrame(map(from_logits, logits), table.index)
+        """The table with these logits for its rows. Channels that were left out stay so."""
+        rows = []
+        for row, new in zip(table.itertuples(), logits, strict=True):
+            rows.append(from_logits(np.where(grid(row) == ABSENT, ABSENT, new)))
+        columns = pd.DataFrame(rows, table.index)
         return table.assign(**{name: columns[name] for name in columns})
 
     def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
@@ -200,3 +205,16 @@ class ElectrodeScorer(TwoClassScorer):
 
     def targets(self, table: pd.DataFrame) -> Array:
         return np.eye(2)[np.concatenate(list(table["electrode_labels"])).astype(int)]
+
+
+class WholeHeadScorer(ElectrodeScorer):
+    """The same scores for a model that judges the whole head, with those on any channel first."""
+
+    case = "segment"
+    titles = (
+        _ANY_CHANNEL_TITLES
+        | EVENT_TITLES
+        | {name: f"By electrode: {TITLES[name]}" for name in OF_SEGMENTS}
+    )
+    main = (f"{ANY_CHANNEL}auroc", "seizure_sensitivity", "seizure_false_alarms")
+    whole_head = True

@@ -3,11 +3,12 @@
 from dataclasses import asdict
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import torch
 import torch.nn.functional as F
 
-from eeg_metrics.electrodes import from_logits
+from eeg_metrics.electrodes import ABSENT, from_logits
 from eeg_metrics.events import EventRule
 from eeg_metrics.extras import import_extra
 from eeg_metrics.outputs import Outputs
@@ -27,9 +28,16 @@ class ElectrodeLabels(Task):
         alpha: For `focal`, the weight of abnormal labels. Normal ones get 1 - alpha.
         gamma: For both focal losses, how strongly easy labels are played down.
         beta: For `class_balanced`, how far a class's weight follows its size.
+
+    Attributes:
+        channel_naming: Which channels an event names: those that are `flagged`, those that stand
+            out as `evidence`, or `none`.
+        averaging: The seconds over which logits are averaged in the predictions.
     """
 
     scorer: ElectrodeScorer = ElectrodeScorer()
+    channel_naming = "flagged"
+    averaging = 0.0
 
     def __init__(
         self,
@@ -47,28 +55,38 @@ class ElectrodeLabels(Task):
 
     def prepare(self, targets: torch.Tensor) -> None:
         import_extra("timescoring", "events")  # Now, and not after the first epoch.
+        self.channel_naming = self._naming_after(targets)
         if self.kind == "class_balanced":
             positives = int(targets.count_nonzero())
             counts = torch.tensor([targets.numel() - positives, positives])
             self._weights = class_balanced_weights(counts, self.beta)
 
+    def _naming_after(self, targets: torch.Tensor) -> str:
+        """Labels that always cover the whole head teach no channel from another."""
+        on_any = targets.any(1)
+        whole_head = targets.shape[1] > 1 and on_any.any() and targets[on_any].all()
+        return "none" if whole_head else "flagged"
+
     def use_event_rule(self, rule: EventRule) -> None:
         """Make events by this rule from now on."""
-        self.scorer = ElectrodeScorer(rule)
+        self.scorer = type(self.scorer)(rule)
 
     def state_dict(self) -> dict[str, Any]:
-        return super().state_dict() | {"events": asdict(self.scorer.event_rule)}
+        own = {"events": asdict(self.scorer.event_rule), "channel_naming": self.channel_naming}
+        return super().state_dict() | own
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         super().load_state_dict(state)
         self.use_event_rule(EventRule(**state.get("events", {})))
+        self.channel_naming = state.get("channel_naming", "flagged")
 
     def forget_decisions(self) -> None:
         super().forget_decisions()
         self.use_event_rule(EventRule())
 
     def decided(self, table: pd.DataFrame) -> pd.DataFrame:
-        return super().decided(table).assign(**self.scorer.event_rule.columns())
+        rule = self.scorer.event_rule.columns()
+        return super().decided(table).assign(**rule, channel_naming=self.channel_naming)
 
     def shares(self, target: torch.Tensor) -> torch.Tensor:
         return target
@@ -95,17 +113,21 @@ class ElectrodeLabels(Task):
         names = ("index", "recording", "onset_ms", "seconds_ms", "target", "touched")
         kept = {name: batch[name] for name in names if name in batch}
         # Infinite logits stay so, since they show that the training has diverged.
-        in_range = torch.where(logits.isinf(), logits, logits.clamp(-1e4, 1e4))
+        in_range = torch.where(logits.isinf(), logits, logits.clamp(ABSENT, -ABSENT))
         return kept | {"logits": in_range.half()}
+
+    def _over_time(self, logits: np.ndarray, onsets: np.ndarray, seconds: float) -> np.ndarray:
+        """One recording's `(segment, channel)` logits as its predictions hold them."""
+        return logits
 
     def tabulate(self, outputs: Outputs) -> pd.DataFrame:
         recordings = outputs.by_recording()
         rows = []
         for windows in recordings.values():
-            row = from_logits(outputs.logits.numpy()[windows]) | {
-                "window_onsets": outputs.onset_ms.numpy()[windows] / 1000,
-                "window_seconds": int(outputs.extra["seconds_ms"][0]) / 1000,
-            }
+            onsets = outputs.onset_ms.numpy()[windows] / 1000
+            seconds = int(outputs.extra["seconds_ms"][0]) / 1000
+            logits = self._over_time(outputs.logits.numpy()[windows], onsets, seconds)
+            row = from_logits(logits) | {"window_onsets": onsets, "window_seconds": seconds}
             if outputs.target.dtype == torch.bool:
                 row["electrode_labels"] = outputs.target.numpy()[windows].ravel()
             if "touched" in outputs.extra:

@@ -20,7 +20,7 @@ class Parser(argparse.ArgumentParser):
 
 def add_run_options(parser: Parser) -> None:
     """The arguments of commands that load a trained run."""
-    parser.add_argument("run", type=Path, help="a run folder, a study's folder or a checkpoint")
+    parser.add_argument("run", type=Path, help="a run, a checkpoint, or pretrained/seizures")
     add_allow_option(parser)
 
 

@@ -1,4 +1,4 @@
-"""Write simulated EEG: normal and abnormal recordings, brief events, or the HMS patterns."""
+"""Write simulated EEG: normal and abnormal recordings, brief events, seizures, or HMS patterns."""
 
 from collections.abc import Sequence
 from pathlib import Path

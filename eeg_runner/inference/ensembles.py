@@ -14,6 +14,7 @@ from eeg_metrics.binary import THRESHOLD
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import find_checkpoint
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.pretrained import Card, find_run
 from eeg_runner.runs.records import MemberInfo
 from eeg_runner.tasks.views import view_of
 
@@ -33,9 +34,11 @@ class Ensemble:
         regresses: Whether it is a stack over several runs.
         fitted_across_folds: Whether its weights were fitted on the folds' test recordings.
         warnings: Those of its run, which were given when it was opened.
+        card: What a shipped model says of itself.
     """
 
     def __init__(self, path: Path) -> None:
+        path = find_run(path)
         run = RunFolder(path)
         info = run.info() if run.started else None
         if info and info.members:
@@ -50,6 +53,7 @@ class Ensemble:
         self.regresses = self._members[0].coefficient is not None
         self.fitted_across_folds = info is not None and info.fitted_across_folds
         self.warnings = RunFolder.of(path).warn()
+        self.card = Card.of(RunFolder.of(path).path)
 
     def combine(self, scorer: Scorer, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """The result from these members' predictions for the same rows, by member number."""

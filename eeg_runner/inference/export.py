@@ -15,6 +15,8 @@ from eeg_runner.tasks.base import TaskView
 EXPORT_FORMAT = 1
 # The size of the random EEG on which a file is checked, in microvolts.
 _TYPICAL_AMPLITUDE = 20
+# The settings beside the recipe that decide what a sample is.
+_CUTTING = ("stride", "min_frames", "mains", "segment", "context")
 
 
 def export_run(run: Path, out: Path, allowed: Sequence[str]) -> dict[str, float]:
@@ -64,8 +66,8 @@ def _describe(
         "inputs": {name: [*free_axes, *shape] for name, shape in shapes.items()},
         "channels": data.channels,
         "recipe": asdict(data.recipe),
-        **{key: options[key] for key in ("stride", "min_frames", "mains") if key in options},
-        **task.export_facts(data, reads_bags),
+        **{key: options[key] for key in _CUTTING if key in options},
+        **task.export_facts(member.model, data),
         "temperature": member.model.task.temperature,
         "threshold": member.model.task.threshold if task.has_threshold else None,
     }

@@ -47,8 +47,8 @@ class Screener:
         notes += _signal_notes(file, recipe, quality, notes)
         # What is left over after the last whole frame is no fault of the signal.
         kept_share = min((kept_seconds + recipe.frame) / quality.seconds, 1)
-        reason = _abstention(quality, kept_share)
         windows = task.windows(row)
+        reason = _abstention(quality, kept_share) or _too_few_pairs(windows, recipe)
         return Result(
             decision="abstained" if reason else task.decision(row),
             probability=math.nan if reason else float(row["probability"]),
@@ -97,9 +97,11 @@ def data_changes(unit: str | None, notch: float | None, interpolate: int) -> dic
 def _quality(file: SignalFile, recipe: Recipe) -> Quality:
     """The faults of the channels that the recipe reads, as they were recorded."""
     stored = file.channel_map.rows
-    names = derivation(recipe.pairs, stored)[0] if recipe.pairs else recipe.names
+    partly = bool(recipe.least_pairs)
+    names = derivation(recipe.pairs, stored, partly)[0] if recipe.pairs else recipe.names
     present = [name for name in names if name in stored]
-    return assess(Reader(file, present, recipe.start, recipe.duration, recipe.unit, True))
+    reader = Reader(file, present, recipe.start, recipe.duration, recipe.unit, keep_nan=True)
+    return assess(reader, without_flat=partly)
 
 
 def _signal_notes(
@@ -127,6 +129,16 @@ def _abstention(quality: Quality, kept: float) -> str | None:
     if kept < LEAST_USABLE:
         return f"only {kept:.0%} of the signal is left after artefact rejection"
     return None
+
+
+def _too_few_pairs(windows: pd.DataFrame, recipe: Recipe) -> str | None:
+    """The reason to abstain if a model that leaves dead pairs out had too few others, or None."""
+    if not recipe.least_pairs or not set(recipe.pairs) <= set(windows):
+        return None
+    enough = (windows[recipe.pairs].count(axis=1) >= recipe.least_pairs).mean()
+    if enough >= LEAST_USABLE:
+        return None
+    return f"only {enough:.0%} of the time do {recipe.least_pairs} pairs or more have a signal"
 
 
 def _covered(windows: pd.DataFrame) -> float:

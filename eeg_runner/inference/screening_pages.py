@@ -14,6 +14,7 @@ from eeg_runner.inference.trained import Trained
 from eeg_runner.reports import timelines, traces
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.text import with_interval
+from eeg_runner.runs.pretrained import Card
 from eeg_runner.tasks.base import TaskView
 from eeg_runner.tasks.result import Result, Screened, Urgency
 
@@ -43,6 +44,7 @@ class ModelFacts:
         channels: What it reads.
         test_patients: Those that it was tested on.
         test_scores: Its main scores on them as text, by their titles.
+        card: For a shipped model, what takes the place of those.
     """
 
     trainings: int
@@ -51,6 +53,7 @@ class ModelFacts:
     channels: Sequence[str]
     test_patients: int
     test_scores: dict[str, str]
+    card: Card | None
 
     @classmethod
     def of(cls, trained: Trained) -> "ModelFacts":
@@ -64,7 +67,8 @@ class ModelFacts:
             for name in scorer.main:
                 scores[scorer.titles[name]] = with_interval(trained.metrics, f"test/{name}")
         channels = trained.data.channels
-        return cls(len(members), len(patients), calibrated, channels, test_patients, scores)
+        card = trained.ensemble.card
+        return cls(len(members), len(patients), calibrated, channels, test_patients, scores, card)
 
 
 def _stretches(task: TaskView, result: Result, end: float) -> list[Stretch]:
@@ -98,6 +102,7 @@ def write_screening_report(page: Path, recording: Path, result: Result, trained:
     recipe = trained.data.recipe
     # All of the file, unless the model read a small part of it.
     end = min(file.end, 1.25 * (recipe.start + (recipe.duration or file.end)))
+    span = trained.task.time_span(result, trained.members[0].model, trained.data)
     stretches = _stretches(trained.task, result, end)
     starts = [each.start for each in stretches]
     try:
@@ -114,7 +119,7 @@ def write_screening_report(page: Path, recording: Path, result: Result, trained:
         trained=ModelFacts.of(trained),
         name=printable(recording.name),
         result=result,
-        window=result.windows["duration"].fillna(0).iloc[0],
+        span=span,
         length=file.duration,
         unused=max(1 - result._used_seconds / file.duration, 0),
         usable=quality.usable,

@@ -36,7 +36,7 @@ def _chosen(windows: pd.DataFrame, end: float, shown: Sequence[float]) -> np.nda
         windows["onset"], stops, windows["probability"], strict=True
     ):
         pages = rank[int(onset // PAGE) : int(np.ceil(stop / PAGE))]
-        np.maximum(pages, probability, out=pages)
+        np.fmax(pages, probability, out=pages)
     for start in shown:
         # A view that begins inside one page runs on into the next.
         from_there = rank[int(start // PAGE) :]

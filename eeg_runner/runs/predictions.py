@@ -45,6 +45,7 @@ SCHEMA = pa.schema(
         "event_smoothing": pa.float64(),
         "event_merge_gap": pa.float64(),
         "event_min_duration": pa.float64(),
+        "channel_naming": pa.string(),
     }
 )
 

@@ -72,6 +72,7 @@ class RunInfo:
     n_parameters: int = 0
     task: str = ""
     classes: list[str] | None = None
+    whole_head: bool | None = None
     protocol: str = ""
     leaks: bool = False
     sources: list[str] = field(default_factory=list)
@@ -112,7 +113,7 @@ class RunInfo:
     @property
     def scorer(self) -> Scorer:
         """What scores the run's predictions."""
-        return scorer_for(self.task, self.classes)
+        return scorer_for(self.task, self.classes, bool(self.whole_head))
 
     @property
     def origin(self) -> str:

@@ -173,7 +173,8 @@ class _Cli(LightningCLI):
                 data[key] = [_absolute(each) for each in data[key]]
             elif data.get(key):
                 data[key] = _absolute(data[key])
-        if settings["init_from"]:
+        # One that does not exist may be the name of a shipped model.
+        if settings["init_from"] and Path(settings["init_from"]).expanduser().exists():
             settings["init_from"] = _absolute(settings["init_from"])
         return settings | {"run_dir": None, "ckpt_path": None, "quiet": False}
 

@@ -12,9 +12,15 @@ from eeg_data.reading.text import read_text
 from eeg_runner.errors import UsageError
 
 _PACKAGE = Path(__file__).parents[1]
-_IN_WHEEL = _PACKAGE / "experiments"
-_IN_CHECKOUT = _PACKAGE.parent / "experiments"
-EXPERIMENTS = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
+
+
+def shipped_folder(name: str) -> Path:
+    """A folder that a wheel holds inside the package, and a checkout beside it."""
+    in_wheel = _PACKAGE / name
+    return in_wheel if in_wheel.is_dir() else _PACKAGE.parent / name
+
+
+EXPERIMENTS = shipped_folder("experiments")
 
 
 def shipped() -> dict[str, Path]:

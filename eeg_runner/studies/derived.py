@@ -63,6 +63,7 @@ class Derived:
             n_parameters=sum(part.n_parameters for part in parts),
             task=first.task,
             classes=first.classes,
+            whole_head=first.whole_head,
             protocol=first.protocol,
             leaks=first.leaks,
             sources=first.sources,

@@ -12,6 +12,7 @@ import pandas as pd
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import Scorer
+from eeg_models import EEGModel
 from eeg_runner.reports import timelines
 from eeg_runner.reports.text import clock, number
 from eeg_runner.tasks.result import Result, Screened, Urgency
@@ -116,6 +117,13 @@ class TaskView(ABC):
         """Where in that list a scored recording stands."""
         return Urgency.FINDING if row.decision == self.positive else Urgency.NO_FINDING
 
+    def time_span(self, result: Result, model: EEGModel, data: RecordingDataModule) -> str:
+        """The sentence that says how much signal each output rests on."""
+        seconds = result.windows["duration"].iloc[0]
+        if math.isnan(seconds):
+            return "This model judges the recording as a whole, and cannot say when."
+        return f"Each {seconds:g} s judged alone."
+
     def timeline(self, result: Result, end: float, channels: Sequence[str]) -> bytes:
         """A picture of the outputs from the file's start to `end` seconds."""
         if result.windows["duration"].isna().all():
@@ -128,7 +136,7 @@ class TaskView(ABC):
         Returns:
             `onset`, `duration`, `probability`, and a `detail` in words.
         """
-        windows = result.windows.assign(detail="").dropna(subset="duration")
+        windows = result.windows.assign(detail="").dropna(subset=["duration", "probability"])
         return windows.sort_values("probability", ascending=False, kind="stable")
 
     def page_start(self, onset: float, stop: float, page_seconds: float) -> float:
@@ -160,7 +168,7 @@ class TaskView(ABC):
         return {"x": (data.n_chans, data.n_times)}
 
     @abstractmethod
-    def export_facts(self, data: RecordingDataModule, reads_bags: bool) -> dict[str, Any]:
+    def export_facts(self, model: EEGModel, data: RecordingDataModule) -> dict[str, Any]:
         """For recipe.json: the `outputs`, and how logits become a `result`."""
 
 

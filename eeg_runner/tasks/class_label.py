@@ -9,6 +9,8 @@ import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_metrics.votes import matrix
+from eeg_models import EEGModel
+from eeg_models.bags import BagModel
 from eeg_runner.reports import timelines
 from eeg_runner.reports.page import chance
 from eeg_runner.reports.text import number, with_interval
@@ -106,5 +108,6 @@ class ClassLabelView(TaskView):
             "the model say that class; blue: another."
         )
 
-    def export_facts(self, data: RecordingDataModule, reads_bags: bool) -> dict[str, Any]:
+    def export_facts(self, model: EEGModel, data: RecordingDataModule) -> dict[str, Any]:
+        reads_bags = isinstance(model, BagModel)
         return {"outputs": self.class_names, "result": _OF_BAGS if reads_bags else _OF_WINDOWS}

@@ -4,25 +4,28 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_metrics.binary import TITLES
 from eeg_metrics.electrodes import (
+    ABSENT,
     ANY_CHANNEL,
     OF_SEGMENTS,
     PER_ELECTRODE,
     events_of,
+    grid,
     probability_grid,
 )
 from eeg_metrics.events import EventRule
 from eeg_metrics.scorers.electrodes import PATIENT_MEAN, ElectrodeScorer
+from eeg_models import EEGModel, ElectrodeLabels
 from eeg_runner.reports import timelines, traces
 from eeg_runner.reports.text import number, with_interval
 from eeg_runner.tasks.base import TaskView
+from eeg_runner.tasks.event_channels import named_channels
 from eeg_runner.tasks.event_files import write_annotations, write_events, write_szcore
 from eeg_runner.tasks.result import Result, Screened
 
@@ -82,17 +85,32 @@ class ElectrodeLabelsView(TaskView):
         return " ".join(sentences)
 
     def windows(self, row: pd.Series) -> pd.DataFrame:
+        """Each channel has a column, which is empty where the model has left it out."""
         by_channel = pd.DataFrame(probability_grid(row), columns=row["channels"])
-        return super().windows(row).join(by_channel)
+        by_channel = by_channel.mask(grid(row) == ABSENT)
+        windows = super().windows(row).join(by_channel)
+        return windows.assign(
+            probability=windows["probability"].where(by_channel.notna().any(axis=1))
+        )
 
     def events(self, row: pd.Series, windows: pd.DataFrame) -> pd.DataFrame:
-        channels, threshold = row["channels"], row["threshold"]
         events = []
-        for onset, end, during in events_of(row, threshold):
-            likeliest_first = np.argsort(-during.mean(0))
-            involved = [channels[n] for n in likeliest_first if during[:, n].max() >= threshold]
-            events.append((onset, round(end - onset, 3), ",".join(involved), during.max()))
+        for event in events_of(row, row["threshold"]):
+            duration = round(event.end - event.onset, 3)
+            channels = ",".join(named_channels(row, event))
+            events.append((event.onset, duration, channels, event.probabilities.max()))
         return pd.DataFrame(events, columns=["onset", "duration", "channels", "confidence"])
+
+    def channels_in_words(self, result: Result) -> str:
+        """For a page: which channels the model has used, and which it has not."""
+        shares = result.windows.drop(columns=["onset", "duration", "probability"]).notna().mean()
+        sentence = f"It used {', '.join(shares.index[shares > 0])}."
+        if len(partly := shares[(shares > 0) & (shares < 1)]):
+            listed = ", ".join(f"{name} {1 - share:.1%}" for name, share in partly.items())
+            sentence += f" Left out for part of the time, while dead: {listed}."
+        if (shares == 0).any():
+            sentence += f" Missing or dead throughout: {', '.join(shares.index[shares == 0])}."
+        return sentence
 
     def write_files(self, result: Result, recording: Path, out: Path, stem: str) -> dict[str, Any]:
         events = result.events
@@ -117,6 +135,18 @@ class ElectrodeLabelsView(TaskView):
             return super().headline(row)
         return f"{super().headline(row)}, {count} {'event' if count == 1 else 'events'}"
 
+    def time_span(self, result: Result, model: EEGModel, data: RecordingDataModule) -> str:
+        task = cast(ElectrodeLabels, model.task)
+        seen = data.n_times / data.sfreq
+        sentence = super().time_span(result, model, data)
+        if seen > (seconds := result.windows["duration"].iloc[0]) + 1e-3:
+            sentence = f"Each {seconds:g} s judged from the {seen:g} s around it."
+        if task.averaging:
+            sentence += f" The outputs are averaged over {task.averaging:g} s."
+        if task.channel_naming != "flagged":
+            sentence += " Differences between channels do not localise an event."
+        return sentence
+
     def timeline(self, result: Result, end: float, channels: Sequence[str]) -> bytes:
         return timelines.heat_map(result.windows, end, sorted(channels, key=traces.side))
 
@@ -125,7 +155,8 @@ class ElectrodeLabelsView(TaskView):
         if result.events is None or result.events.empty:
             return super().stretches(result)
         events = result.events.rename(columns={"confidence": "probability"})
-        events["detail"] = "on " + events["channels"].str.replace(",", ", ")
+        listed = events["channels"].str.replace(",", ", ")
+        events["detail"] = ("evidence on " + listed).where(listed != "", "")
         return events.sort_values("probability", ascending=False, kind="stable")
 
     def page_start(self, onset: float, stop: float, page_seconds: float) -> float:
@@ -135,9 +166,18 @@ class ElectrodeLabelsView(TaskView):
     def sample_labels(self, batch: Mapping[str, Any], label: str) -> list[str]:
         return ["abnormal" if marked else "normal" for marked in batch["target"].any(1).tolist()]
 
-    def export_facts(self, data: RecordingDataModule, reads_bags: bool) -> dict[str, Any]:
-        return {
+    def export_facts(self, model: EEGModel, data: RecordingDataModule) -> dict[str, Any]:
+        task = cast(ElectrodeLabels, model.task)
+        facts = {
             "outputs": data.channels,
             "result": "Divide the logits by the temperature, and take each channel's sigmoid.",
             "events": asdict(self.scorer.event_rule),
         }
+        if task.averaging:
+            facts["result"] = (
+                "Take each segment's highest logit and the centred moving mean of these over "
+                "`averaging` seconds. Divide it by the temperature, and take its sigmoid. "
+                f"A logit of {ABSENT:g} marks a channel without a signal."
+            )
+            return facts | {"averaging": task.averaging}
+        return facts

@@ -17,7 +17,8 @@ _UNKNOWN = "n/a"
 
 def write_events(path: Path, events: pd.DataFrame) -> None:
     """Write a BIDS `events.tsv`."""
-    write_csv(path, events.round({"confidence": 4}).assign(trial_type="abnormal"), "\t")
+    events = events.round({"confidence": 4}).replace({"channels": {"": _UNKNOWN}})
+    write_csv(path, events.assign(trial_type="abnormal"), "\t")
 
 
 def _started(file: SignalFile) -> datetime | None:
@@ -32,7 +33,7 @@ def write_szcore(path: Path, events: pd.DataFrame, recording: Path) -> None:
     start = _started(file)
     seconds = round(file.end, 2)  # As SzCORE's references, whose length it must match.
     rows = [
-        (round(onset, 3), duration, "sz", round(confidence, 4), channels)
+        (round(onset, 3), duration, "sz", round(confidence, 4), channels or _UNKNOWN)
         for onset, duration, channels, confidence in events.to_numpy()
     ]
     background = (0.0, seconds, "bckg", _UNKNOWN, _UNKNOWN)
@@ -53,9 +54,11 @@ def _start(recording: Path) -> dict[str, Any]:
 
 def write_annotations(path: Path, events: pd.DataFrame, recording: Path) -> None:
     """Write an EDF+ file that holds annotations alone, and nothing of the patient."""
-    annotations = [
-        edfio.EdfAnnotation(onset, duration, f"abnormal ({confidence:.2f}): {channels}")
-        for onset, duration, channels, confidence in events.to_numpy()
-    ]
+    annotations = []
+    for onset, duration, channels, confidence in events.to_numpy():
+        text = f"abnormal ({confidence:.2f})"
+        if channels:
+            text += f": {channels}"
+        annotations.append(edfio.EdfAnnotation(onset, duration, text))
     with atomic(path) as temporary:
         edfio.Edf([], annotations=annotations, **_start(recording)).write(temporary)

@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_models import EEGModel
+from eeg_models.bags import BagModel
 from eeg_runner.tasks.base import TaskView, with_class_names
 
 _OF_WINDOWS = (
@@ -29,5 +31,6 @@ class RecordingLabelView(TaskView):
             return catalogue
         return with_class_names(catalogue, self.class_names)
 
-    def export_facts(self, data: RecordingDataModule, reads_bags: bool) -> dict[str, Any]:
+    def export_facts(self, model: EEGModel, data: RecordingDataModule) -> dict[str, Any]:
+        reads_bags = isinstance(model, BagModel)
         return {"outputs": self.class_names, "result": _OF_BAGS if reads_bags else _OF_WINDOWS}

@@ -22,6 +22,7 @@ class Result:
         windows: `onset`, `duration` and `probability` of each stretch, and what else the model
             gives: each class or each channel, or `attention`.
         events: For per-electrode models: `onset`, `duration`, `channels` and `confidence`.
+            `channels` is empty where the model does not tell them apart.
         notes: What was repaired, what is doubtful, and how it differs from the training data.
         reason: Why the model abstained, if it did.
         class_probabilities: With more than two classes, each one's probability by its name.

@@ -17,6 +17,7 @@ from eeg_data.reading.tables import write_csv
 from eeg_data.signal.montages import CHAINS
 from eeg_data.signal.spectrogram import FREQUENCIES
 from eeg_metrics.votes import CLASSES, matrix, worst_window
+from eeg_models import EEGModel
 from eeg_runner.reports import timelines
 from eeg_runner.reports.text import number, with_interval
 from eeg_runner.tasks.base import TaskView, time_likeliest, write_timeline
@@ -131,7 +132,7 @@ class VoteDistributionView(TaskView):
             "spec_lr": (len(CHAINS), len(FREQUENCIES), _SPECTROGRAM_STEPS),
         }
 
-    def export_facts(self, data: RecordingDataModule, reads_bags: bool) -> dict[str, Any]:
+    def export_facts(self, model: EEGModel, data: RecordingDataModule) -> dict[str, Any]:
         return {
             "transforms": asdict(cast(HmsDataModule, data).transforms),
             "outputs": list(self.scorer.classes),

@@ -39,6 +39,7 @@ _FIXED = (
     "data.classes",
     "data.window",
     "data.segment",
+    "data.context",
     "data.transforms",
 )
 _FREE = ("data.recipe.notch", "data.recipe.unit", "data.recipe.interpolate")

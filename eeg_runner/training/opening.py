@@ -47,6 +47,7 @@ def describe_run(kind: str, name: str, parts: Parts) -> RunInfo:
         n_parameters=sum(weight.numel() for weight in model.parameters()),
         task=model.task.scorer.name,
         classes=data.classes,
+        whole_head=model.task.scorer.whole_head or None,
         protocol=data.split.protocol,
         leaks=data.split.protocol in LEAKING,
         sources=list(data.catalogue["source"].unique()),

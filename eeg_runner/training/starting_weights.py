@@ -39,7 +39,7 @@ def start_from(source: StoredModel, experiment: Experiment, parts: Parts) -> lis
     if changes := differences(before, experiment.settings, ["model.class_path"]):
         raise UsageError(f"{source.path} is another network: {changes[0]}.")
     channels = Recipe(**before["data"]["init_args"]["recipe"]).names
-    if channels != parts.data.channels:
+    if parts.model.tied_to_channels and channels != parts.data.channels:
         raise UsageError(
             f"{source.path} reads {' '.join(channels)}, and its weights are tied to these channels "
             "in this order. Give the recipe the same."

@@ -157,11 +157,13 @@ def trainer_errors() -> Iterator[None]:
         if any(frame.f_globals.get("__name__") == "multiprocessing.connection" for frame in frames):
             raise _death_of("A loader's worker") from None
         raise
-    except (ValueError, RuntimeError, MisconfigurationException) as error:
+    except (ValueError, TypeError, RuntimeError, MisconfigurationException) as error:
+        # Torch raises from a signal handler, so any code may have wrapped its error in another.
+        messages = f"{error} {error.__cause__}"
         for pattern, who in _DEATHS.items():
-            if re.search(pattern, str(error)):
+            if re.search(pattern, messages):
                 raise _death_of(who) from None
-        if _raised_by_lightning(error):
+        if not isinstance(error, TypeError) and _raised_by_lightning(error):
             raise UsageError(f"In the trainer's settings: {str(error)[:500]}") from None
         raise
 

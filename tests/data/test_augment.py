@@ -16,7 +16,9 @@ from eeg_data import (
     Split,
     WindowDataModule,
 )
+from eeg_data.datamodules.augment import distorted
 from eeg_data.datamodules.draws import BalancedDraws, Run
+from eeg_data.datamodules.planted import plant_rhythms
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.reading.events import Event
 from eeg_data.reading.recording import Segment
@@ -226,3 +228,99 @@ def test_draws_follow_the_split_and_the_parts_of_random_segments():
 def test_what_cannot_be_done_is_refused(kind, options, message):
     with pytest.raises(DataError, match=message):
         kind(**options)
+
+
+def distort(x, **changes):
+    torch.manual_seed(0)
+    return distorted(torch.tensor(x, dtype=torch.float32), Augment(**changes), 128, 0.5).numpy()
+
+
+def sines(hz, samples=500):
+    """Samples of 4 s and three channels of 100 µV at 0.5 to the microvolt, the last one blank."""
+    x = 50 * np.sin(2 * np.pi * hz * (np.arange(512) + 0.3) / 128)
+    return np.tile(x, (samples, 3, 1)) * np.array([1, 1, 0])[:, None]
+
+
+def test_speed_moves_a_rhythm_within_its_limits_on_all_channels_alike():
+    x = distort(sines(8), speed=0.5)
+    hz = np.abs(np.fft.rfft(x[:, 0, 96:-96] * np.hanning(320), 4096)).argmax(1) / 32
+    assert hz.min() == pytest.approx(8 / 1.5, abs=0.1) and hz.max() == pytest.approx(12, abs=0.1)
+    assert np.median(hz) == pytest.approx(8, abs=0.4) and (x[:, 0] == x[:, 1]).all()
+
+
+def test_the_equaliser_and_the_channels_gains_keep_their_limits():
+    decibels = 20 * np.log10(distort(sines(4.5), equaliser=6)[:, 0].std(1) / sines(4.5)[0, 0].std())
+    assert 5.7 < decibels.max() <= 6 and -6 <= decibels.min() < -5.7
+    gains = distort(sines(4), channel_gain=1)[:, :2].std(2) / sines(4)[0, 0].std()
+    assert 0.5 <= gains.min() < 0.52 and 1.95 < gains.max() <= 2
+    assert abs(np.corrcoef(gains.T)[0, 1]) < 0.15
+
+
+def test_a_new_level_says_nothing_of_the_old_one():
+    loud, faint = (distort(sines(4) * gain, level=1)[:, 0].std(1) / 0.5 for gain in (10, 0.1))
+    assert loud == pytest.approx(faint, rel=1e-4)
+    assert 15 <= loud.min() < 16 and 58 < loud.max() <= 60
+    is_changed = (distort(sines(4), level=0.3) != sines(4).astype(np.float32)).any((1, 2))
+    assert is_changed.mean() == pytest.approx(0.3, abs=0.06)
+
+
+def test_artefacts_are_slow_or_fast_and_spare_some_samples():
+    added = (distort(sines(4), artefacts=0.3) - sines(4))[:, :2]
+    assert 0.2 < (np.abs(added).max((1, 2)) > 1).mean() < 1 - 0.7**2
+    power = (np.abs(np.fft.rfft(added * np.hanning(512))) ** 2).mean((0, 1))
+    assert min(power[1:8].mean(), power[100:140].mean()) > 4 * power[24:32].mean()
+
+
+@pytest.mark.parametrize("kind", ["channel_gain", "speed", "equaliser", "level", "artefacts"])
+def test_a_distortion_leaves_blank_signal_blank_acts_on_bags_and_is_not_for_hms(kind):
+    bags = np.stack([sines(4, 20), 0 * sines(4, 20)], axis=1)
+    x = distort(bags, **{kind: 1})
+    assert not x[:, 1].any() and not x[:, :, 2].any() and np.abs(x - bags).max() > 1
+    assert not torch.equal(varied(**{kind: 1}), varied()) or kind == "speed"  # Those are flat.
+    with pytest.raises(DataError, match=kind):
+        HmsDataModule(augment=Augment(**{kind: 1}))
+
+
+def test_added_background_gets_half_of_its_class_however_many_it_has():
+    own = [Run(True, "a", 0, 10), Run(False, "a", 10, 20)]
+    added = [Run(False, f"b{n}", 20 + n, 21 + n, is_background=True) for n in range(50)]
+    drawn = BalancedDraws(own + added).draw(400, np.random.default_rng(0))
+    assert np.histogram(drawn, [0, 10, 20, 70])[0].tolist() == [200, 100, 100]
+
+
+def test_context_stays_within_unbroken_signal_and_a_short_stretch_is_mirrored():
+    ramp = np.arange(1.0, 81)[:, None] * np.ones(4)
+    spans = [Segment(0, 60, 0.0), Segment(60, 80, 100.0)]
+    data = planted(SegmentDataModule, [ramp], spans, {"events": [(event(2, 3),)]}, context=1)
+    batch = epoch_of(data)
+    x = 2 * batch["x"][:, 0]
+    assert x[:6, 0].tolist() == [1, 1, 11, 21, 31, 31] and (x[:6].diff() == 1).all()
+    assert x[6].tolist() == x[7].tolist() == [*range(61, 81), *range(79, 69, -1)]
+    assert batch["target"].any(1).tolist() == [False, False, True] + [False] * 5
+
+
+def test_planted_rhythms_are_labelled_where_they_are_and_spare_events_and_blanks():
+    torch.manual_seed(0)
+    x = 10 * torch.randn(2000, 6, 512)
+    x[:, 5] = 0
+    labels = torch.zeros(2000, 6, dtype=torch.bool)
+    labels[:1000, 0] = True
+    changed, now = plant_rhythms(x, labels, 0.5, 128, 1)
+    added = (changed - x).numpy()
+    assert ((np.abs(added).max(2) > 0) == (now & ~labels).numpy()).all()
+    assert not added[:1000].any() and not added[:, 5].any()
+    assert now[1000:].any(1).float().mean() == pytest.approx(0.48, abs=0.05)
+    hz = np.abs(np.fft.rfft(added[(now & ~labels).numpy()])).argmax(1) / 4
+    assert 2.25 <= hz.min() <= 2.75 and 6.5 <= hz.max() <= 7.75
+    segments = planted(
+        SegmentDataModule,
+        [flat(50).cumsum(0)],
+        columns={"events": [()]},
+        augment=Augment(rhythms=1),
+    )
+    assert (
+        epoch_of(segments)["target"].any()
+        and not epoch_of(segments, training=False)["target"].any()
+    )
+    with pytest.raises(DataError, match="electrodes/"):
+        WindowDataModule(augment=Augment(rhythms=1))

@@ -3,11 +3,14 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
 
 from eeg_data import DataError, Recipe, RecordingError, read_recording
 from eeg_data.preprocessing.pipeline import preprocess
-from eeg_data.reading.channels import ELECTRODES_21
-from eeg_data.signal.montages import MONTAGES, mirrored
+from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
+from eeg_data.signal.montages import MONTAGES, derivable, derivation, mirrored
 from tests.data.test_preprocess import NOTHING, result
 from tests.helpers import noise, write_edf
 
@@ -68,3 +71,23 @@ def test_mirroring_a_montage_is_the_montage_of_the_mirrored_head():
     rows, signs = mirrored(MONTAGES["tcp"])
     np.testing.assert_array_equal(straight[rows] * np.c_[signs], expected)
     assert mirrored(["Fp1-F7"]) is None
+
+
+@given(st.lists(st.permutations(ELECTRODES_19[:9]).map(lambda names: "-".join(names[:2]))))
+def test_whatever_is_derived_from_other_pairs_is_the_difference_of_its_electrodes(stored):
+    volts = dict(zip(ELECTRODES_19, np.random.default_rng(0).normal(size=19), strict=True))
+
+    def value(pair):
+        first, second = pair.split("-")
+        return volts[first] - volts[second]
+
+    pairs = MONTAGES["double_banana"]
+    graph = np.zeros((19, 19))
+    for pair in stored:
+        graph[tuple(map(ELECTRODES_19.index, pair.split("-")))] = 1
+    group = dict(zip(ELECTRODES_19, connected_components(graph)[1], strict=True))
+    linked = [pair for pair in pairs if len({group[name] for name in pair.split("-")}) == 1]
+    assert derivable(pairs, stored) == linked
+    names, matrix = derivation(pairs, stored, partly=True)
+    expected = [value(pair) if pair in linked else 0 for pair in pairs]
+    assert matrix @ [value(name) for name in names] == pytest.approx(expected)

@@ -17,5 +17,7 @@ def small_experiment(name, request):
         options += [f"--data.augment.{kind}=0.5" for kind in ("reverse", "swap", "mask", "mixup")]
     if "Feature" not in str(read_yaml(shipped()[name]).get("data", {}).get("class_path")):
         kinds = ("gain", "sign", "shift", "noise", "channel_dropout", "swap")
+        if not name.startswith("hms/"):
+            kinds += ("channel_gain", "speed", "equaliser", "level", "artefacts")
         options += [f"--data.augment.{kind}=0.3" for kind in kinds]
     return options

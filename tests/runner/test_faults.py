@@ -87,3 +87,8 @@ def test_far_more_files_than_may_be_open(eeg, tmp_path):
     options = ("--data.source=data", "--data.recipe.channels=[T3, T4]", "--trainer.max_epochs=1")
     done = job("fit", *TINY, *options, "--run_dir=run", limit=(resource.RLIMIT_NOFILE, 48))
     assert done.returncode == 0 and metrics_of("run")["test/n_recordings"] == 40
+
+
+def test_a_workers_death_is_named_even_if_a_library_has_wrapped_the_error():
+    with pytest.raises(ChildProcessError, match="worker has died"), trainer_errors():
+        raise TypeError("unsupported") from RuntimeError("DataLoader worker (pid 1) is killed")

@@ -1,0 +1,59 @@
+"""Synthetic rhythmic discharges, planted into segments that have no event.
+
+A few patients show few kinds of seizure. These add the textbook one: a strong, steady rhythm.
+"""
+
+import math
+
+import torch
+
+from eeg_data.datamodules.distortions import between, curves, uniform
+
+_HZ = (2.5, 7)
+# The rhythm's peak, as a multiple of the background's standard deviation.
+_SIZES = (2.5, 7.5)
+_LEAST_BACKGROUND_MICROVOLTS = 10
+_HARMONICS = 6
+# The most by which the rate changes in a second, as a share of itself.
+_DRIFT = 0.06
+# The phase wanders by about so many cycles, and the amplitude by this share.
+_JITTER = 0.08
+_WAXING = 0.4
+_WANDER_SECONDS = 0.8
+
+
+def plant_rhythms(
+    x: torch.Tensor, labels: torch.Tensor, probability: float, sfreq: float, scale: float
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """`(batch, channel, time)` signals and their `(batch, channel)` labels, with rhythms added.
+
+    `scale` is the factor from microvolts to their unit. What is blank stays so.
+    """
+    signals = x.float()
+    n_chans = x.shape[1]
+    is_chosen = ~labels.any(1)[:, None, None] & (uniform(signals) < probability)
+    extent = 0.25 + 0.75 * uniform(signals)
+    spreads = signals.std(2, correction=0, keepdim=True)
+    is_reached = is_chosen & (uniform(signals, n_chans, 1) < extent) & (spreads > 0)
+    field = is_reached * (0.3 + 0.7 * uniform(signals, n_chans, 1))
+    background = spreads.sort(1).values[:, [(n_chans - 1) // 2]]
+    size = background.clamp(min=scale * _LEAST_BACKGROUND_MICROVOLTS) * between(signals, *_SIZES)
+    planted = signals + (signals != 0) * field * size * _rhythm(signals, sfreq)
+    return planted.to(x.dtype), labels | is_reached[..., 0]
+
+
+def _rhythm(x: torch.Tensor, sfreq: float) -> torch.Tensor:
+    """One wave for each sample, from nearly a sine to a train of sharp waves."""
+    length = x.shape[-1]
+    times = (torch.arange(length, device=x.device) - length / 2) / sfreq
+    n_points = math.ceil(length / sfreq / _WANDER_SECONDS) + 1
+    drift = _DRIFT * (2 * uniform(x) - 1)
+    cycles = between(x, *_HZ) * (times + drift * times.square() / 2)
+    cycles = cycles + _JITTER * curves(torch.randn_like(uniform(x, n_points)), length)
+    sharpness = 0.15 + 0.6 * uniform(x)
+    wave = torch.zeros_like(cycles)
+    for number in range(_HARMONICS):
+        # Mostly small, so that the harmonics often line up into a spike.
+        lag = uniform(x) * uniform(x)
+        wave += sharpness**number * torch.cos(2 * math.pi * ((number + 1) * cycles + lag))
+    return wave * curves(1 + _WAXING * (2 * uniform(x, n_points) - 1), length)

@@ -1,0 +1,170 @@
+"""The shipped detector, on planted seizures and on real ones."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from eeg_data import RecordingError
+from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.signal.montages import MONTAGES
+from eeg_data.simulate.patterns import pattern
+from eeg_data.simulate.waves import Waves
+from eeg_runner import load_run
+from eeg_runner.runs.pretrained import PRETRAINED, Card
+from tests.helpers import ROOT, about_of, metrics_of, parsed, weights_of, write_edf
+
+SHIPPED = "pretrained/seizures"
+PAIRS = MONTAGES["double_banana"]
+
+
+def planted(focus="T3", start=40, stop=70, seconds=100):
+    waves = Waves(np.random.default_rng(1), seconds, 200)
+    x = waves.background(15, 1.6) + waves.alpha(15, 10)
+    return (x + 250 * pattern(waves, "seizure", focus, start, stop))[:19]
+
+
+def written(path, x, electrodes=ELECTRODES_19):
+    rows = [ELECTRODES_19.index(name) for name in electrodes]
+    return write_edf(Path(path), x[rows], electrodes, 200)
+
+
+@pytest.fixture(scope="module")
+def detector():
+    return load_run(SHIPPED)
+
+
+def finds_the_seizure(result):
+    (event,) = result.events.itertuples()
+    return abs(event.onset - 40) < 8 and abs(event.onset + event.duration - 70) < 8
+
+
+def test_it_screens_from_any_folder_and_each_page_has_its_card(eeg):
+    eeg(
+        "screen", SHIPPED, written("a.edf", planted()), written("b.edf", planted(start=0, stop=0.1))
+    )
+    table = pd.read_csv("screened/screening.csv")
+    assert table["n_events"].tolist() == [1, 0]
+    assert table["decision"].tolist() == ["abnormal", "normal"]
+    assert len(pd.read_csv(Path("screened", table["timeline"][0]))) == 100
+    card = Card.of(PRETRAINED / "seizures")
+    for page in ("index.html", *table["report"]):
+        text = Path("screened", page).read_text()
+        assert all(words in text for words in ("Shoeb and Guttag", "newborns", card.scores[:40]))
+    assert SHIPPED in eeg("screen", "pretrained/seizure", "a.edf", code=2).err
+
+
+@pytest.mark.parametrize(("focus", "side"), [("T3", 1), ("F4", 0)])
+def test_the_evidence_for_a_focal_seizure_lies_on_its_side(detector, tmp_path, focus, side):
+    result = detector.score(written(tmp_path / "a.edf", planted(focus)))
+    assert finds_the_seizure(result)
+    named = result.events["channels"][0].split(",")
+    assert 0 < len(named) < 9
+    assert all(int(number) % 2 == side for number in re.findall(r"\d", named[0]))
+
+
+def test_no_channel_is_named_if_all_are_alike(eeg):
+    left = planted()[ELECTRODES_19.index("T3")] - planted()[ELECTRODES_19.index("Fp1")]
+    eeg("screen", SHIPPED, write_edf(Path("a.edf"), np.tile(left, (18, 1)), PAIRS, 200))
+    row = pd.read_csv("screened/screening.csv").iloc[0]
+    for name in ("events", "szcore"):
+        events = pd.read_csv(Path("screened", row[name]), sep="\t", keep_default_na=False)
+        assert events["channels"].tolist() == ["n/a"]
+    assert "no channel stands out" in Path("screened", row["report"]).read_text()
+
+
+def test_four_pairs_are_enough_and_dead_electrodes_are_as_if_missing(eeg, detector):
+    chain = ["Fp1", "F7", "T3", "T5", "O1"]
+    few = detector.score(written("few.edf", planted(), chain))
+    assert (
+        finds_the_seizure(few) and few.windows[list(PAIRS)].count().tolist() == [100] * 4 + [0] * 14
+    )
+    dead = planted() * np.isin(ELECTRODES_19, chain)[:, None]
+    eeg("screen", SHIPPED, written("dead.edf", dead))
+    row = pd.read_csv("screened/screening.csv").iloc[0]
+    timeline = pd.read_csv(Path("screened", row["timeline"]))
+    assert timeline["probability"].to_numpy() == pytest.approx(few.windows["probability"], abs=2e-3)
+    page = Path("screened", row["report"]).read_text()
+    assert "It used Fp1-F7, F7-T3, T3-T5, T5-O1. Missing or dead throughout: Fp2-F8" in page
+    with pytest.raises(RecordingError, match="gives 3 of the montage's pairs, and 4 are needed"):
+        detector.score(written("three.edf", planted(), chain[:4]))
+    dead[ELECTRODES_19.index("O1")] = 0
+    assert "4 pairs or more" in detector.score(written("dead.edf", dead)).reason
+
+
+def test_seconds_without_any_signal_have_no_probability(eeg):
+    x = planted()
+    x[:, 5 * 200 : 25 * 200] = 0
+    eeg("screen", SHIPPED, written("a.edf", x))
+    row = pd.read_csv("screened/screening.csv").iloc[0]
+    blank = pd.read_csv(Path("screened", row["timeline"]))["probability"].isna()
+    assert row["n_events"] == 1 and blank[5:25].all() and not blank[28:].any()
+
+
+def test_the_place_in_the_file_does_not_matter_and_a_short_file_is_scored(detector, tmp_path):
+    x = planted()
+    whole = detector.score(written(tmp_path / "a.edf", x)).windows["probability"]
+    cut = detector.score(written(tmp_path / "b.edf", x[:, 25 * 200 :])).windows["probability"]
+    assert cut[12:].to_numpy() == pytest.approx(whole[37:], abs=0.01)
+    for first, is_seizure in ((55, True), (10, False)):
+        short = detector.score(written(tmp_path / "c.edf", x[:, first * 200 : (first + 2) * 200]))
+        assert len(short.windows) == 2 and (short.probability > short.threshold) == is_seizure
+
+
+def test_it_is_small_holds_no_path_and_is_of_todays_experiment():
+    file = PRETRAINED / "seizures/checkpoints/best.ckpt"
+    settings = torch.load(file, weights_only=True)["clinical_eeg"]["settings"]
+    assert file.stat().st_size < 2e6 and not re.search(r"'/\w", str(settings))
+    today = parsed("--config=electrodes/seizures").settings
+    assert settings["model"] == today["model"] and settings["task"] == today["task"]
+    for key in ("recipe", "augment", "context"):
+        assert settings["data"]["init_args"][key] == today["data"]["init_args"][key]
+    assert today["data"]["init_args"]["recipe"]["scale"] == 1  # The network takes microvolts.
+
+
+def test_it_is_tested_on_a_corpus_and_starts_a_training_on_other_pairs(eeg, simulated):
+    source = simulated("seizures", "--layout=seizures", "--patients=8", "--duration=60")
+    eeg("test", "--ckpt_path", SHIPPED, "--data.source", source, "--run_dir=tested")
+    assert metrics_of("tested")["test/any_channel_auroc"] > 0.9
+    options = ("--trainer.max_epochs=1", "--data.draws_per_epoch=64", "--optimizer.lr=1e-5")
+    pairs = "--data.recipe.montage=[Fp1-F7, F7-T3, Fp2-F8, F8-T4]"
+    fit = ("fit", "--config=electrodes/seizures", "--data.source", source, "--init_from", SHIPPED)
+    printed = eeg(*fit, *options, pairs, "--run_dir=run").out
+    assert printed.index("On any channel: AUROC") < printed.index("By electrode: AUROC")
+    assert "new head" not in about_of("run")["remarks"][0]
+    before = weights_of(PRETRAINED / "seizures", "best")["head.rhythms.weight"]
+    after = weights_of("run")["head.rhythms.weight"]
+    torch.testing.assert_close(after, before, atol=1e-3, rtol=0)
+
+
+def test_a_real_seizure_of_another_hospital_and_a_real_routine_export(eeg, real_data):
+    files = (*(real_data / "hms/train_eegs").iterdir(), real_data / "formats/MB0400FU.EDF")
+    eeg("screen", SHIPPED, *files)
+    table = pd.read_csv("screened/screening.csv")
+    assert table["status"].tolist() == ["ok", "ok"] and table["n_events"][1] == 0
+    seizure = pd.read_csv(Path("screened", table["timeline"][0]))["probability"]
+    # The raters saw 20 to 30 s. It stands out there, but stays below the threshold.
+    assert 20 <= seizure.idxmax() < 40 and seizure[20:30].min() > seizure.median()
+    assert seizure[20:30].max() > table["probability"][1]
+
+
+def test_its_own_training_patients_are_refused_as_a_test(eeg, real_data):
+    rows = pd.read_csv(real_data / "seizures/events.csv")[:2]
+    rows.assign(path=[real_data / "seizures" / path for path in rows["path"]]).to_csv("events.csv")
+    assert "chb01" in eeg("test", "--ckpt_path", SHIPPED, "--data.source=events.csv", code=2).err
+
+
+@pytest.mark.slow
+def test_the_documented_command_rebuilds_it(real_data, tmp_path, detector):
+    sources = (real_data / "seizures", real_data / "depression")
+    script = ROOT / "scripts/build_seizure_detector.py"
+    subprocess.run([sys.executable, script, *sources, "--out", tmp_path / "again"], check=True)
+    path = real_data / "seizures/chb01/chb01_18_1.edf"
+    again = load_run(tmp_path / "again").score(path).windows["probability"]
+    # Another processor rounds otherwise, and the training then takes a slightly different way.
+    assert np.abs(again - detector.score(path).windows["probability"]).mean() < 0.05
