@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from eeg_data.corpora.catalogue import load_catalogue
     from eeg_data.datamodules.augment import Augment
     from eeg_data.datamodules.bags import BagDataModule
-    from eeg_data.datamodules.features import FeatureDataModule
+    from eeg_data.datamodules.features import BandFeatureDataModule, FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.hms_inputs import Transforms
     from eeg_data.datamodules.segments import SegmentDataModule
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Augment": "datamodules.augment",
     "BagDataModule": "datamodules.bags",
+    "BandFeatureDataModule": "datamodules.features",
     "FeatureDataModule": "datamodules.features",
     "DataError": "errors",
     "DataWarning": "errors",
@@ -44,6 +45,7 @@ _MODULES = {
 __all__ = [
     "Augment",
     "BagDataModule",
+    "BandFeatureDataModule",
     "DataError",
     "DataWarning",
     "FeatureDataModule",

@@ -136,6 +136,10 @@ class Scorer(ABC):
         """The table without what only the scores of single windows need."""
         return table
 
+    def with_result(self, table: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
+        """One table's windows under another's result for each whole recording."""
+        return table.assign(probability=overall["probability"], threshold=overall["threshold"])
+
     def draws(self, table: pd.DataFrame) -> dict[str, Array]:
         """Each score in every draw of a bootstrap over patients."""
         return bootstrap(self.weighted(table), table["patient"], count_windows(table))

@@ -27,6 +27,8 @@ from eeg_models.classical.catboost import CatBoost
 from eeg_models.classical.electrode_svm import ElectrodeSVM
 from eeg_models.classical.random_forest import RandomForest
 from eeg_models.classical.riemannian_svc import RiemannianSVC
+from eeg_models.classical.spectrum_trees import SpectrumTrees
+from eeg_models.classical.tangent_logistic import TangentLogistic
 from eeg_models.errors import ModelError
 from eeg_models.schedules import CosineSchedule
 from eeg_models.tasks import (
@@ -66,6 +68,8 @@ __all__ = [
     "SiNet",
     "SpectrogramMLP",
     "SpectrogramNet",
+    "SpectrumTrees",
+    "TangentLogistic",
     "Task",
     "TransNet",
     "ViT",

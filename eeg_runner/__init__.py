@@ -1,10 +1,10 @@
-"""The commands. From Python, `fit` and `crossval` make a run, and `load_run` applies one."""
+"""The commands. From Python, `auto`, `fit` and `crossval` make runs for `load_run`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eeg_runner.api import crossval, fit
+    from eeg_runner.api import auto, crossval, fit
     from eeg_runner.inference.screener import Screener, load_run
     from eeg_runner.runs.finished import Run
     from eeg_runner.tasks.result import Result
@@ -13,12 +13,13 @@ _MODULES = {
     "Result": "tasks.result",
     "Run": "runs.finished",
     "Screener": "inference.screener",
+    "auto": "api",
     "crossval": "api",
     "fit": "api",
     "load_run": "inference.screener",
 }
 
-__all__ = ["Result", "Run", "Screener", "crossval", "fit", "load_run"]
+__all__ = ["Result", "Run", "Screener", "auto", "crossval", "fit", "load_run"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""`eeg fit` and `eeg crossval` as functions."""
+"""`eeg auto`, `eeg fit` and `eeg crossval` as functions."""
 
 import os
 import sys
@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from eeg_data.corpora.catalogue import Source
 from eeg_runner.runs.finished import Run
 from eeg_runner.runs.folder import RunFolder, default_run_dir, with_own_config
 from eeg_runner.settings import slurm as slurm_job
@@ -15,6 +16,7 @@ from eeg_runner.settings.experiment import Experiment, is_one_process
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.settings.yaml_files import names_model
 from eeg_runner.studies import crossval as cross_validation
+from eeg_runner.studies.auto import portfolio
 from eeg_runner.studies.folds import Design
 from eeg_runner.studies.launch import fit_in_own_process
 from eeg_runner.training import fit as training
@@ -97,6 +99,29 @@ def crossval(
     line = _command_line("crossval", config, settings)
     with _as_a_job():
         return Run(cross_validation.crossval(line, design).path)
+
+
+def auto(
+    source: Source | Sequence[Source],
+    *,
+    members: Sequence[str] | None = None,
+    permutations: int = portfolio.PERMUTATIONS,
+    folds: int | None = None,
+    protocol: str | None = None,
+    seeds: int | None = None,
+    repeats: int | None = None,
+    slurm: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Run:
+    """Choose the settings for a labelled source, and return the cross-validated portfolio.
+
+    The named arguments are the options of `eeg auto`. The others are as for `fit`.
+    """
+    design = Design(folds, protocol, seeds, repeats, slurm=os.fspath(slurm) if slurm else None)
+    sources = [source] if isinstance(source, str | os.PathLike) else source
+    args = as_options(dotted(settings))
+    with _as_a_job():
+        return Run(portfolio.auto(sources, args, design, members, permutations).path)
 
 
 def _command_line(

@@ -15,6 +15,7 @@ from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.training.signals import Terminated, handling_signals
 
 COMMANDS = {
+    "auto": ("auto", "from a labelled folder to a cross-validated model, with no settings"),
     "fit": ("fit", "train a model, then score it on the test set"),
     "validate": ("evaluate", "score a checkpoint on its validation set"),
     "test": ("evaluate", "score a checkpoint on its test set, or on another corpus"),
@@ -42,7 +43,8 @@ def _help() -> str:
     return (
         "usage: eeg COMMAND [options]    (`lightning` is the same program)\n\n"
         "From clinical EEG files to evaluated models. Research software, not a medical device.\n\n"
-        f"{rows}\n\nStart with `eeg fit --config quickstart`, or `eeg COMMAND --help`."
+        f"{rows}\n\n"
+        "Start with `eeg auto FOLDER`, `eeg fit --config quickstart` or `eeg COMMAND --help`."
     )
 
 

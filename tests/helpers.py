@@ -17,6 +17,7 @@ _SMALLER = {
     "CatBoost": ["--model.iterations=5"],
     "BoostedEnsemble": ["--model.iterations=5", "--model.members=2"],
     "RandomForest": ["--model.n_trees=20"],
+    "SpectrumTrees": ["--model.n_trees=20"],
     "ScalpNet": ["--model.hidden=16"],
     "ElectrodeSVM": ["--model.max_samples=150"],
 }
@@ -43,7 +44,7 @@ def shrunk(name):
         options += ["--model.pretrained=false", "--model.image_size=[32, 64]"]
     if "pretrained" in model.get("init_args", {}):
         options += ["--model.pretrained=false", "--data.recipe.duration=10"]
-    if name == "electrodes/seizures":
+    if name in ("electrodes/seizures", "auto/network"):
         options += ["--data.draws_per_epoch=64"]
     if name.startswith("mil/"):
         options += ["--data.min_frames=5", "--data.split.folds=3", "--data.recipe.duration=36"]

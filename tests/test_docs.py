@@ -20,8 +20,14 @@ PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("doc
 # These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
 CHECKED = ["papers", "cluster"]
 WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performance"]
-SLOW = ["hms", "models", "studies", "whole_recordings"]
+SLOW = ["auto", "hms", "models", "studies", "whole_recordings"]
 SMALL = {
+    "auto": [
+        "--folds=2",
+        "--permutations=2",
+        "--trainer.max_epochs=1",
+        "--data.draws_per_epoch=64",
+    ],
     "crossval": ["--folds=2"],
     "tune": ["--trials=1"],
     "scaling": ["--sizes", 3, 4, 5, 6],

@@ -62,6 +62,15 @@ def recordings(source: Path, column: str | None) -> pd.DataFrame:
     return people.reset_index().merge(files, on="patient").set_index("index")
 
 
+def label_words(source: Path, label_column: str | None) -> list[str]:
+    """The labels as participants.tsv spells them. A missing one is none."""
+    return [
+        word
+        for word in recordings(source, label_column or "label")["label"]
+        if not is_missing(word)
+    ]
+
+
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each raw EEG whose participant has a label."""
     column = labels.column or "label"

@@ -119,6 +119,23 @@ def load_catalogue(
     return catalogue
 
 
+def has_events(layout: str) -> bool:
+    """Whether a layout labels events, and not whole recordings."""
+    return layout in (*_OF_EVENTS, "tuev")
+
+
+def own_classes(
+    source: Source | Sequence[Source], layout: str | None, label_column: str | None
+) -> list[str] | None:
+    """The classes that tables or BIDS name, or None if their labels say normal and abnormal."""
+    words = []
+    for path in existing_paths(source):
+        name = layout or recognise(path, events=False)
+        if name in ("table", "bids"):
+            words += LAYOUTS[name].label_words(path, label_column)
+    return label_table.as_classes(words)
+
+
 def existing_paths(source: Source | Sequence[Source]) -> list[Path]:
     """The absolute path of each source."""
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)

@@ -35,6 +35,10 @@ _SPLITS = {
     **dict.fromkeys(("test", "testing", "eval", "evaluation"), "test"),
 }
 _SEXES = {"f": "F", "female": "F", "w": "F", "m": "M", "male": "M"}
+_HEALTHY = re.compile(r"(normal|healthy|control|ctrl?|negative).*|h|hc|cn|nc|td|none|well")
+_MOST_CLASSES = 30
+# `none` may well name a class.
+_NO_LABEL = ("n/a", "na", "nan", "#n/a", "null", "unknown", "?", "-")
 _UNKNOWN = (*MISSING, "unknown", "not specified", "?")
 
 
@@ -56,15 +60,42 @@ def recognises(source: Path) -> bool:
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each row of the table."""
+    return parse_rows(*_as_text(source, labels.column), labels)
+
+
+def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame]:
     file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
     columns = dict(COLUMNS)
-    if labels.column:
-        columns["label"] = (labels.column,)
+    if label_column:
+        columns["label"] = (label_column,)
     table, ignored = read_table(file, columns, required=("path", "label"))
     refuse_misspelt_columns(file, table, ignored)
-    return parse_rows(file, table, labels)
+    return file, table
+
+
+def label_words(source: Path, label_column: str | None) -> list[str]:
+    """The labels as the table spells them. An empty one is none."""
+    _, table = _as_text(source, label_column)
+    return [word for word in table["label"] if word and word.lower() not in _NO_LABEL]
+
+
+def as_classes(words: Sequence[str]) -> list[str] | None:
+    """The distinct labels, a healthy class first. None if each is a share of abnormal."""
+    spellings: dict[str, str] = {}
+    for word in sorted(words):
+        spellings.setdefault(label_key(word), word)
+    shares = [_written_share(word.casefold()) for word in spellings.values()]
+    if all(share is not None and 0 <= share <= 1 for share in shares) or len(shares) < 2:
+        return None
+    if len(shares) > _MOST_CLASSES:
+        raise DataError(
+            f"There are {len(shares)} different labels ({listing(spellings.values(), 4)}), which "
+            "cannot be classes. Name the right column as --data.label_column."
+        )
+    in_order = sorted(spellings.values(), key=lambda word: (parse_number(word) or 0, word.lower()))
+    return sorted(in_order, key=lambda word: not _HEALTHY.fullmatch(word.lower()))
 
 
 def read_unlabelled(source: Path, labels: Labels) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Each recording as one sample of handcrafted features."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,10 +13,14 @@ from torch.utils.data import Dataset
 from eeg_data.datamodules.augment import Augment
 from eeg_data.datamodules.bags import FrameDataModule, FrameStream
 from eeg_data.datamodules.base import Sample
+from eeg_data.datamodules.windows import Windows
 from eeg_data.errors import DataError, RecordingError
 from eeg_data.preprocessing.cache import Cache
 from eeg_data.preprocessing.prepared import Prepared
-from eeg_data.signal import features
+from eeg_data.preprocessing.recipe import Recipe
+from eeg_data.signal import bands, features
+
+_OF_BANDS = Recipe(channels=19, start=0, clip=None, highpass=0.5, lowpass=45, frame=4)
 
 
 class Summaries(Dataset[Sample]):
@@ -46,20 +51,13 @@ class Summaries(Dataset[Sample]):
         }
 
 
-class FeatureDataModule(FrameDataModule):
-    """A recording's `covariance` and `spectra`, for the classical models. Both are cached.
+class SummaryDataModule(FrameDataModule):
+    """Each recording as one sample of features, which are cached. A subclass computes them."""
 
-    `covariance` is the Riemannian mean over its frames. `spectra` is `(band, channel + pair)`: the
-    medians over its frames of multitaper power and coherence.
-    """
-
-    offers = ("covariance", "spectra")
     scored_seconds = None
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        if self.sfreq <= 2 * features.BANDS[-1][1] or self.recipe.frame < 2:
-            raise DataError("The features need a rate above 80 Hz, and frames of 2 s or more.")
         if self.augment != Augment() or self.draws_per_epoch:
             raise DataError(
                 "Features are computed once for each recording, so data.augment and "
@@ -67,18 +65,18 @@ class FeatureDataModule(FrameDataModule):
             )
         self._features: dict[str, dict[int, Any]] = {}
 
-    def _compute(self, name: str, prepared: Prepared) -> Prepared:
-        """One recording's `covariance` or `spectra`, as a cache entry."""
-        frames = self.frames_of(pd.DataFrame({"label": [0]}), [prepared])
-        parts = FrameStream(frames).split(256)
-        if name == "covariance":
-            # The models that read this have made sure of the library.
-            from pyriemann.geometry.mean import mean_riemann
+    @abstractmethod
+    def _summary(self, name: str, prepared: Prepared) -> np.ndarray:
+        """One of a recording's inputs, as a matrix."""
 
-            values = mean_riemann(np.concatenate([features.covariances(x.numpy()) for x in parts]))
-        else:
-            each = [features.power_and_coherence(x.numpy(), self.sfreq) for x in parts]
-            values = np.median(np.concatenate(each), axis=0, overwrite_input=True)
+    def _frames(self, prepared: Prepared, stride: int) -> Iterator[np.ndarray]:
+        """A recording's frames, in arrays of `(frame, channel, time)`."""
+        frames = Windows([0], [prepared], [0], self.recipe, self.n_times, stride)
+        return (part.numpy() for part in FrameStream(frames).split(256))
+
+    def _compute(self, name: str, prepared: Prepared) -> Prepared:
+        """One of a recording's inputs, as a cache entry."""
+        values = self._summary(name, prepared)
         return Prepared(values.astype("<f4", order="C"), values.shape, [], "", [], dtype="<f4")
 
     def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:
@@ -103,3 +101,51 @@ class FeatureDataModule(FrameDataModule):
     def file_samples(self, prepared: Prepared) -> Summaries:
         inputs = {name: [self._compute(name, prepared)] for name in self.inputs}
         return Summaries(pd.DataFrame({"label": [np.nan]}), [prepared.segments[0].onset], inputs)
+
+
+class FeatureDataModule(SummaryDataModule):
+    """A recording's `covariance` and `spectra`, for the classical models. Both are cached.
+
+    `covariance` is the Riemannian mean over its frames. `spectra` is `(band, channel + pair)`: the
+    medians over its frames of multitaper power and coherence.
+    """
+
+    offers = ("covariance", "spectra")
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if self.sfreq <= 2 * features.BANDS[-1][1] or self.recipe.frame < 2:
+            raise DataError("The features need a rate above 80 Hz, and frames of 2 s or more.")
+
+    def _summary(self, name: str, prepared: Prepared) -> np.ndarray:
+        parts = self._frames(prepared, self.n_times)
+        if name == "covariance":
+            # The models that read this have made sure of the library.
+            from pyriemann.geometry.mean import mean_riemann
+
+            return mean_riemann(np.concatenate([features.covariances(x) for x in parts]))
+        each = [features.power_and_coherence(x, self.sfreq) for x in parts]
+        return np.median(np.concatenate(each), axis=0, overwrite_input=True)
+
+
+class BandFeatureDataModule(SummaryDataModule):
+    """A recording's `band_covariances` and `log_spectra`, from frames that overlap by half.
+
+    Args:
+        recipe: The preprocessing. The features end at its low-pass.
+        min_frames: Recordings with fewer good frames are skipped and listed.
+    """
+
+    offers = ("band_covariances", "log_spectra")
+
+    def __init__(self, recipe: Recipe = _OF_BANDS, min_frames: int = 1, **kwargs: Any) -> None:
+        super().__init__(recipe=recipe, min_frames=min_frames, **kwargs)
+        self._highest = min(recipe.lowpass or np.inf, self.sfreq / 2)
+        if self._highest < bands.BAND_EDGES[1] or recipe.frame < 1:
+            raise DataError("The features need a band up to 4 Hz, and frames of 1 s or more.")
+
+    def _summary(self, name: str, prepared: Prepared) -> np.ndarray:
+        parts = self._frames(prepared, self.n_times // 2)
+        if name == "log_spectra":
+            return bands.log_spectra(parts, self.sfreq, self._highest)
+        return bands.band_covariances(parts, self.sfreq, self._highest).reshape(-1, self.n_chans)

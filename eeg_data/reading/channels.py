@@ -143,6 +143,17 @@ class ChannelMap:
         """The bipolar pairs that the file has, in its own order."""
         return [name for name in self.rows if _is_pair(name)]
 
+    @property
+    def scalp(self) -> list[str]:
+        """The file's electrodes of the 10-10 system, without ears, mastoids and nasion."""
+        sites = [name for name in self.rows if _SITE.fullmatch(name.upper())]
+        return [name for name in sites if not re.fullmatch(r"[AMN](\d+|z)", name)]
+
+    @property
+    def bipolar(self) -> list[str]:
+        """Those of `pairs` that are not just an electrode against the common reference."""
+        return [name for name in self.pairs if self.rows[name][0] not in self._references]
+
     def references(self, rows: Sequence[int]) -> list[str]:
         """The references that these signals are labelled with."""
         return sorted({self._references[row] for row in rows if row in self._references})

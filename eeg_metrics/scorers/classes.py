@@ -181,6 +181,10 @@ class ClassScorer(Scorer):
         table = table.drop(columns="window_attention", errors="ignore")
         return table.assign(window_onsets=onsets, **columns)
 
+    def with_result(self, table: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
+        windows = [matrix(each) for each in table["window_class_probabilities"]]
+        return table.assign(**probability_columns(list(self.probabilities(overall)), windows))
+
     def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
         recordings = tempered(self.probabilities(table), temperature)
         return table.assign(class_probabilities=list(recordings), probability=recordings.max(1))

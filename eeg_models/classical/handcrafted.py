@@ -47,6 +47,11 @@ def class_logits(probabilities: np.ndarray) -> np.ndarray:
     return np.log(probabilities.clip(_LEAST_PROBABILITY))
 
 
+def channel_names(channels: Sequence[str] | None, n_chans: int) -> list[str]:
+    """These names, or for want of any, the channels' numbers."""
+    return list(channels or map(str, range(1, n_chans + 1)))
+
+
 class _Feature(NamedTuple):
     """What a feature measures, in which band, and between the channels of which indices."""
 
@@ -71,8 +76,7 @@ class HandcraftedModel(ClassicalModel):
         channels: Sequence[str] | None,
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
-        numbers = [str(number) for number in range(1, n_chans + 1)]
-        self.channels = list(channels or numbers)
+        self.channels = channel_names(channels, n_chans)
         self._tangent = "covariance" in self.inputs
         if self._tangent:
             import_extra("pyriemann", "classical")

@@ -7,12 +7,8 @@ import torch
 from sklearn.ensemble import RandomForestClassifier
 
 from eeg_models.classical.base import Arrays, Samples, seed
-from eeg_models.classical.handcrafted import (
-    HandcraftedModel,
-    binary_logit,
-    class_logits,
-    training_classes,
-)
+from eeg_models.classical.forest import forest_arrays, forest_logits
+from eeg_models.classical.handcrafted import HandcraftedModel, training_classes
 from eeg_models.errors import check_at_least_one
 
 
@@ -56,42 +52,7 @@ class RandomForest(HandcraftedModel):
             n_jobs=torch.get_num_threads(),
         )
         forest.fit(train.features, training_classes(train), train.weights)
-        trees = [each.tree_ for each in forest.estimators_]
-        roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
-        # All trees' nodes in one table. Leaves point to themselves.
-        children = []
-        for root, tree in zip(roots, trees, strict=True):
-            own = np.c_[tree.children_left, tree.children_right]
-            itself = np.arange(tree.node_count)[:, None]
-            children.append(root + np.where(own < 0, itself, own))
-        fitted = {
-            "roots": roots,
-            "children": np.concatenate(children).astype(np.int32),
-            "feature": np.concatenate([tree.feature.clip(0) for tree in trees]).astype(np.int32),
-            "threshold": np.concatenate([tree.threshold for tree in trees]),
-        }
-        shares = np.concatenate([tree.value[:, 0] for tree in trees])
-        if self.n_outputs > 2:
-            fitted["class_shares"] = shares
-        else:
-            fitted["abnormal"] = shares[:, 1]
-        return fitted
-
-    def _leaves(self, features: np.ndarray) -> np.ndarray:
-        """`(sample, tree)`: the node at which each sample ends in each tree."""
-        forest = self.fitted
-        samples = np.arange(len(features))[:, None]
-        nodes = np.tile(forest["roots"], (len(features), 1))
-        for _ in range(self._options["max_depth"]):
-            goes_right = features[samples, forest["feature"][nodes]] > forest["threshold"][nodes]
-            children = forest["children"][nodes, goes_right.astype(int)]
-            if (children == nodes).all():
-                break
-            nodes = children
-        return nodes
+        return forest_arrays(forest)
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
-        leaves = self._leaves(features)
-        if self.n_outputs > 2:
-            return class_logits(self.fitted["class_shares"][leaves].mean(1))
-        return binary_logit(self.fitted["abnormal"][leaves].mean(1))
+        return forest_logits(self.fitted, features)

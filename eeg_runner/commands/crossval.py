@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from typing import get_args
 
 from eeg_data.splits import Protocol
-from eeg_runner.commands.options import study_parser
+from eeg_runner.commands.options import Parser, study_parser
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.studies.crossval import crossval
 from eeg_runner.studies.folds import Design
 
 
-def parse_design(command: str, args: Sequence[str]) -> tuple[CommandLine, Design]:
-    """The options that `fit` takes too, and those of the cross-validation alone."""
-    parser = study_parser(command, __doc__)
+def add_design_options(parser: Parser) -> None:
+    """The options that say which folds there are, and how often each is trained."""
     parser.add_argument("--folds", type=int, help="where the protocol leaves their number open (5)")
     parser.add_argument(
         "--protocol",
@@ -21,6 +20,12 @@ def parse_design(command: str, args: Sequence[str]) -> tuple[CommandLine, Design
     )
     parser.add_argument("--seeds", type=int, help="trainings of each fold, seeded in a row (1)")
     parser.add_argument("--repeats", type=int, help="how often to divide into folds anew (1)")
+
+
+def parse_design(command: str, args: Sequence[str]) -> tuple[CommandLine, Design]:
+    """The options that `fit` takes too, and those of the cross-validation alone."""
+    parser = study_parser(command, __doc__)
+    add_design_options(parser)
     parser.add_argument(
         "--search", metavar="YAML", help="tune within each fold's training data, as `eeg tune` does"
     )

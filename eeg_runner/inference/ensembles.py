@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from eeg_data.errors import DataWarning, RecordingError
-from eeg_metrics.base import Scorer
+from eeg_metrics.base import Scorer, count_windows
 from eeg_metrics.binary import THRESHOLD
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import find_checkpoint
@@ -59,7 +59,7 @@ class Ensemble:
         """The result from these members' predictions for the same rows, by member number."""
         if not self.regresses:
             weights = [self.weights[number] + _LEAST_WEIGHT for number in tables]
-            return _average(scorer, list(tables.values()), weights)
+            return average(scorer, list(tables.values()), weights)
         logits: dict[int | None, np.ndarray] = {}
         for number, member in enumerate(self._members):
             term = member.coefficient * tables[number]["probability"].to_numpy()
@@ -93,23 +93,26 @@ def _onsets(table: pd.DataFrame) -> list[list[float]]:
     return [list(onsets) for onsets in table["window_onsets"]]
 
 
-def _average(scorer: Scorer, tables: list[pd.DataFrame], weights: list[float]) -> pd.DataFrame:
+def average(scorer: Scorer, tables: list[pd.DataFrame], weights: list[float]) -> pd.DataFrame:
+    """The weighted mean of predictions for the same rows, whose windows may differ."""
     # Recipes that cut the training corpus alike may still differ on a new recording.
     first, *others = map(_onsets, tables)
     if all(onsets == first for onsets in others):
         return scorer.average(tables, weights)
-    if not view_of(scorer).stackable:
+    if not view_of(scorer).of_whole_recordings:
         raise RecordingError("the blend's models cut it into different windows")
     overall = scorer.average([scorer.briefly(table) for table in tables], weights)
-    table = with_probability(scorer, tables, overall["probability"].to_numpy())
-    return table.assign(threshold=overall["threshold"])
+    return scorer.with_result(_finest_windows(scorer, tables), overall)
+
+
+def _finest_windows(scorer: Scorer, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The mean of the models that resolve time best."""
+    onsets = _onsets(max(tables, key=count_windows))
+    return scorer.average([table for table in tables if _onsets(table) == onsets])
 
 
 def with_probability(
     scorer: Scorer, tables: list[pd.DataFrame], probability: np.ndarray
 ) -> pd.DataFrame:
     """A meta-model's table. Its windows are the mean of the models that resolve time best."""
-    finest = max(tables, key=lambda table: table["window_onsets"].map(len).sum())
-    onsets = _onsets(finest)
-    alike = [table for table in tables if _onsets(table) == onsets]
-    return scorer.average(alike).assign(probability=probability, threshold=THRESHOLD)
+    return _finest_windows(scorer, tables).assign(probability=probability, threshold=THRESHOLD)

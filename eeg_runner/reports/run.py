@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,6 +17,15 @@ from eeg_runner.runs.predictions import rows_of
 from eeg_runner.runs.records import RunInfo
 
 
+class Section(NamedTuple):
+    """A table under a title and a few sentences."""
+
+    title: str
+    text: str
+    header: list[str]
+    rows: list[list[str]]
+
+
 @dataclass(frozen=True)
 class Outcome:
     """All that a run has found.
@@ -27,6 +36,8 @@ class Outcome:
         metrics: Their scores.
         history: The scores of each epoch, if it has trained.
         position_plots: For a window stack, its plots by window position.
+        findings: What stands right after the scores.
+        settings: The settings that were chosen for the user, if any were.
     """
 
     catalogue: pd.DataFrame
@@ -34,6 +45,8 @@ class Outcome:
     metrics: Mapping[str, float]
     history: Sequence[Mapping[str, float]] = ()
     position_plots: Mapping[str, bytes] = field(default_factory=dict)
+    findings: Sequence[Section] = ()
+    settings: Section | None = None
 
 
 def write_run_report(
@@ -73,6 +86,8 @@ def write_run_report(
         results=results,
         curves=curves,
         position_plots=outcome.position_plots,
+        findings=outcome.findings,
+        settings=outcome.settings,
         groups=_group_rows(groups, info.scorer),
         patients=patients,
         predictions=outcome.table,

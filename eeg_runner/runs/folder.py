@@ -65,6 +65,7 @@ class RunFolder:
         self.skipped = path / "skipped.csv"
         self.history = path / "history.csv"
         self.members = path / "folds.csv"
+        self.choices = path / "choices.csv"
         self.breakdown = path / "breakdown.csv"
         self.predictions = path / "predictions.parquet"
         self.metrics_file = path / "metrics.json"
@@ -117,7 +118,7 @@ class RunFolder:
     def trainings(self) -> list["RunFolder"]:
         """The run itself if it is one of `fit`, or the folds and seeds of a cross-validation."""
         info = self.info()
-        if info.kind == "crossval":
+        if info.kind in ("crossval", "auto"):
             return [RunFolder(self.path / name) for name in info.members]
         return [self] if info.kind == "fit" else []
 

@@ -1,11 +1,13 @@
 """Cross-validation: a training for every fold and seed, and their pooled predictions."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 from eeg_data.splits import Split
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
+from eeg_runner.reports.text import clock
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions
 from eeg_runner.runs.tracking import Tracker
@@ -28,6 +30,8 @@ from eeg_runner.studies.tuning import store_search
 from eeg_runner.training.opening import describe_run
 from eeg_runner.training.results import conclude, show
 from eeg_runner.training.starting_weights import check_patients, open_starting_point
+
+_NOTABLE_SECONDS = 10
 
 
 def crossval(line: CommandLine, design: Design) -> RunFolder:
@@ -113,9 +117,13 @@ def _train(
             for member in waiting
         ]
         run_array(slurm, study.path, jobs)
-    else:
-        for member in waiting:
-            member.train(experiment.trainer)
+        return
+    began = time.monotonic()
+    for done, member in enumerate(waiting, 1):
+        member.train(experiment.trainer)
+        seconds_left = (time.monotonic() - began) / done * (len(waiting) - done)
+        if seconds_left >= _NOTABLE_SECONDS:
+            print(f"  {done} of {len(waiting)} done, about {clock(seconds_left)} left", flush=True)
 
 
 def _note_trainings(study: RunFolder) -> None:

@@ -26,6 +26,7 @@ class TaskView(ABC):
     Attributes:
         has_threshold: Whether a threshold decides, and not the likeliest class.
         stackable: Whether a recording has one probability that a second stage can replace.
+        of_whole_recordings: Whether models with different windows can share a result.
         has_saliency: Whether `explain` shows single examples, and not gradients by band.
         stretches_title: What a screening report calls the stretches that it shows.
         index_order: The sentence that says how a folder's recordings are ordered.
@@ -34,6 +35,7 @@ class TaskView(ABC):
 
     has_threshold = True
     stackable = False
+    of_whole_recordings = False
     has_saliency = False
     stretches_title = "The most suspicious stretches"
     index_order = (

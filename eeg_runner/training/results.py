@@ -1,13 +1,13 @@
 """From a predictions table to a finished run: scores, report, W&B and the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import Scorer
 from eeg_metrics.breakdown import breakdown
-from eeg_runner.reports.run import Outcome, write_run_report
+from eeg_runner.reports.run import Outcome, Section, write_run_report
 from eeg_runner.reports.scores import Scores
 from eeg_runner.reports.text import print_table
 from eeg_runner.runs.folder import RunFolder
@@ -50,13 +50,19 @@ def conclude(run: RunFolder, tracker: Tracker, outcome: Outcome, quiet: bool = F
     tracker.log_results(outcome.metrics, pictures)
     run.finish(outcome.metrics)
     if not quiet:
-        show(run, outcome.metrics)
+        show(run, outcome.metrics, outcome.findings)
     elif scores:
         title, value, *_ = scores.rows[0]
         print(f"{run.path.name}: {scores.side} {title} {value}", flush=True)
 
 
-def show(run: RunFolder, metrics: Mapping[str, float]) -> None:
+def print_section(section: Section) -> None:
+    """Print a table under its title and its sentences."""
+    print(f"\n{section.title}\n{section.text}")
+    print_table(section.header, section.rows)
+
+
+def show(run: RunFolder, metrics: Mapping[str, float], findings: Sequence[Section] = ()) -> None:
     """Print a finished run's scores, and where its files are."""
     info = run.info_with_warnings()
     if scores := Scores.of(info, metrics):
@@ -66,4 +72,6 @@ def show(run: RunFolder, metrics: Mapping[str, float]) -> None:
             print_table(by_class[0], by_class[1:])
         for remark in scores.remarks:
             print(remark)
+    for section in findings:
+        print_section(section)
     print(f"Run folder: {run.path}\nReport:     {run.report}")

@@ -1,0 +1,106 @@
+"""`eeg auto` on two real corpora: its members, braindecode's EEGNet, and shuffled labels.
+
+DATA is a folder with adhd/ and depression/; see docs/contributing.md.
+"""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.runs import eeg
+from benchmarks.timing import process
+from eeg_data import load_catalogue
+from eeg_runner.runs.folder import RunFolder
+
+CORPORA = ("adhd", "depression")
+MEMBERS = ("tangent", "spectra", "network")
+QUICKSTART = ["--config=quickstart"]
+# On the quickstart's recipe and optimiser: 6 s windows that do not overlap, and 10 epochs.
+BRAINDECODE = [
+    *QUICKSTART,
+    "--model=Braindecode",
+    "--model.name=EEGNet",
+    "--model.options={batch_norm_momentum: 0.1}",
+    "--data.stride=6",
+]
+# From the quickstart towards `auto/network`. Each keeps the changes before it.
+STEPS = {
+    "quickstart": [],
+    "no validation set": ["--data.split.val=0", "--checkpoint.monitor=null"],
+    "the mean over the window": ["--model.time_bins=1"],
+}
+
+
+def scores(run, *command):
+    eeg(*command, f"--run_dir={run}", "--quiet=true", unless=RunFolder(run).finished)
+    return RunFolder(run).metrics()
+
+
+def auto(source, out, draw):
+    metrics = scores(out / f"auto-{draw}", "auto", source, f"--data.split.seed={draw}")
+    alone = {name: metrics[f"member/{name}/auroc"] for name in MEMBERS}
+    return {"auto": metrics["test/auroc"], **alone, "headers": metrics["headers/all/auroc"]}
+
+
+def crossval(source, run, draw, options):
+    data = (f"--data.source={source}", f"--data.split.seed={draw}")
+    return scores(run, "crossval", *options, *data)["test/auroc"]
+
+
+def braindecode(source, out, draw):
+    return {"braindecode": crossval(source, out / f"braindecode-{draw}", draw, BRAINDECODE)}
+
+
+def shuffled(source, out, seed):
+    table = load_catalogue(source)[["path", "patient", "label"]]
+    table["label"] = np.random.default_rng(seed).permutation(table["label"])
+    labels = out / f"labels-{seed}.csv"
+    out.mkdir(parents=True, exist_ok=True)
+    table.to_csv(labels, index=False)
+    metrics = scores(out / f"shuffled-{seed}", "auto", labels, "--permutations=0")
+    return {"shuffled": metrics["test/auroc"]}
+
+
+def steps(source, out, draw):
+    options = list(QUICKSTART)
+    found = {}
+    for number, (name, changes) in enumerate(STEPS.items()):
+        options += changes
+        found[name] = crossval(source, out / f"step-{number}-{draw}", draw, options)
+    return found
+
+
+def seconds_from_cold(source):
+    with tempfile.TemporaryDirectory() as folder:
+        command = ("-m", "eeg_runner", "auto", source, f"--run_dir={folder}/run")
+        return process(*command, env=os.environ | {"EEG_CACHE_DIR": f"{folder}/cache"})[0]
+
+
+# Each part, with its corpora and the number of its draws.
+PARTS = {
+    "auto": (auto, CORPORA, 3),
+    "braindecode": (braindecode, CORPORA, 3),
+    "shuffled": (shuffled, ["depression"], 10),
+    "steps": (steps, ["adhd"], 1),
+}
+
+if __name__ == "__main__":
+    names = [*PARTS, "time"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--out", type=Path, default=Path("runs/auto_benchmark"))
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    options = parser.parse_args()
+    for name in options.only:
+        if name == "time":
+            print(f"adhd, cold cache: {seconds_from_cold(options.data / 'adhd'):.0f} s")
+            continue
+        measure, corpora, count = PARTS[name]
+        for corpus in corpora:
+            source, out = options.data / corpus, options.out / corpus
+            table = pd.DataFrame([measure(source, out, draw) for draw in range(count)]).T
+            print(f"\n{corpus}\n{table.assign(mean=table.mean(axis=1)).round(3)}", flush=True)

@@ -1,0 +1,31 @@
+"""Choose the settings for a labelled source, cross-validate a portfolio, and combine it."""
+
+from collections.abc import Sequence
+from itertools import takewhile
+
+from eeg_runner.commands.crossval import add_design_options
+from eeg_runner.commands.options import study_parser
+from eeg_runner.studies.auto.design_rules import MEMBERS
+from eeg_runner.studies.auto.portfolio import PERMUTATIONS, auto
+from eeg_runner.studies.folds import Design
+
+
+def main(command: str, args: Sequence[str]) -> None:
+    """Run `auto`."""
+    parser = study_parser(command, __doc__)
+    parser.usage = "eeg auto SOURCE [SOURCE ...] [options] [any option of `eeg fit`]"
+    add_design_options(parser)
+    add = parser.add_argument
+    add("--run_dir", help="the run's folder, in which it also resumes (runs/auto/<time>)")
+    add("--members", nargs="+", choices=MEMBERS, help="the portfolio, in place of the rule's")
+    add("--permutations", type=int, default=PERMUTATIONS, help="shuffles of the labels (99)")
+    # Apart from the parser, which would take the values of `fit`'s options for sources.
+    sources = list(takewhile(lambda arg: not arg.startswith("-"), args))
+    options, rest = parser.parse_known_args(args[len(sources) :])
+    if not sources:
+        parser.error("give a folder or a label table first, as in `eeg auto my_data`")
+    given = vars(options)
+    if run_dir := given.pop("run_dir"):
+        rest.append(f"--run_dir={run_dir}")
+    members, permutations = given.pop("members"), given.pop("permutations")
+    auto(sources, rest, Design(**given), members, permutations)

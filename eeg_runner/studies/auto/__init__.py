@@ -1,0 +1,1 @@
+"""`eeg auto`: settings by rule, a fixed portfolio, and the checks beside its score."""

@@ -1,0 +1,147 @@
+"""From sources and options to the experiments that `auto` runs."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from eeg_data.audit.leaks import patient_keys
+from eeg_data.audit.survey import Header, read_headers
+from eeg_data.corpora.catalogue import (
+    Source,
+    existing_paths,
+    has_events,
+    load_catalogue,
+    own_classes,
+    recognise,
+)
+from eeg_data.errors import DataError, DataWarning, check_choice
+from eeg_runner.errors import UsageError
+from eeg_runner.settings.changes import flatten
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.experiment import Experiment
+from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.studies.auto import design_rules
+from eeg_runner.studies.auto.choices import Choices
+from eeg_runner.studies.auto.options import Option, from_settings, words_for
+from eeg_runner.studies.auto.signal_rules import choose_recipe
+
+_DETECTOR = "electrodes/seizures"
+_FUSION = "hms/tinyvit_eegnet"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be cross-validated.
+
+    Attributes:
+        lines: Each member's command line for `crossval`, by its name.
+        choices: What the rules have chosen.
+        headers: Those of the files, for a portfolio. A task with one experiment has none.
+        experiment: The settings of one member, for what all share.
+    """
+
+    lines: dict[str, CommandLine]
+    choices: Choices
+    headers: list[Header]
+    experiment: Experiment
+
+
+def make_plan(
+    sources: Sequence[Source], options: Sequence[Option], members: Sequence[str] | None
+) -> Plan:
+    """Inspect the sources, and choose whatever the options leave open."""
+    paths = existing_paths(sources)
+    source = [str(path) for path in paths] if len(paths) > 1 else str(paths[0])
+    options = [*from_settings({"data.source": source}), *options]
+    layout = _given_layout(options) or recognise(paths[0], events=False)
+    # Loading the data gives these warnings again.
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        if layout != "hms" and not has_events(layout):
+            return _portfolio(options, members)
+        if members:
+            raise UsageError("--members is for labelled recordings, and not for events or votes.")
+        if layout == "hms":
+            return _single(_FUSION, "the source is the HMS data", options)
+        return _single(_DETECTOR, "the source labels events", options)
+
+
+def _given_layout(options: Sequence[Option]) -> str | None:
+    texts = [each.words[-1].rpartition("=")[2] for each in options if each.key == "data.layout"]
+    return yaml.safe_load(texts[-1]) if texts and texts[-1].isidentifier() else None
+
+
+def _given(experiment: Experiment, options: Sequence[Option]) -> dict[str, Any]:
+    """The parsed value of each setting that an option names."""
+    keys = {option.key for option in options}
+    for option in options:
+        # A whole group, as in `--data.recipe '{sfreq: 64}'`.
+        if option.key in ("data.recipe", "data.split"):
+            text = option.words[-1].removeprefix(f"--{option.key}=")
+            if isinstance(values := yaml.safe_load(text), dict):
+                keys |= {f"{option.key}.{name}" for name in values}
+    return {key: value for key, value in flatten(experiment.settings) if key in keys}
+
+
+def _single(name: str, reason: str, options: Sequence[Option]) -> Plan:
+    line = CommandLine("auto", ["--config", name, *(w for each in options for w in each.words)])
+    experiment = parse_experiment(line)
+    data = experiment.data_options
+    catalogue = load_catalogue(
+        data["source"],
+        data["layout"],
+        events=name == _DETECTOR,
+        event_labels=data.get("event_labels"),
+    )
+    choices = Choices(_given(experiment, options))
+    choices.choose("config", name, reason)
+    tested = catalogue[catalogue["label"] > 0] if name == _DETECTOR else catalogue
+    design_rules.choose_folds(choices, catalogue, patient_keys(tested).nunique(), is_cheap=False)
+    folds = {key: value for key, value in choices.settings.items() if key != "config"}
+    return Plan({name: line.plus(folds)}, choices, [], experiment)
+
+
+def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan:
+    experiment = parse_experiment(CommandLine("auto", words_for("network", options)))
+    given = _given(experiment, options)
+    if members:
+        for name in members:
+            check_choice("--members", name, design_rules.MEMBERS)
+        given["members"] = [name for name in design_rules.MEMBERS if name in members]
+    choices = Choices(given)
+    data = experiment.data_options
+    catalogue = _labelled_catalogue(choices, data)
+    rarest = design_rules.patients_of_rarest_class(catalogue)
+    headers = read_headers(catalogue["path"].tolist())
+
+    choose_recipe(choices, headers)
+    design_rules.choose_folds(choices, catalogue, rarest, is_cheap=True)
+    names = design_rules.choose_members(choices, headers)
+    if "network" in names:
+        epochs = experiment.trainer["max_epochs"]
+        design_rules.choose_training(choices, len(headers), epochs, data["batch_size"])
+
+    chosen = {key: value for key, value in choices.settings.items() if key != "members"}
+    everything = [*from_settings(chosen), *options]
+    lines = {name: CommandLine("auto", words_for(name, everything)) for name in names}
+    return Plan(lines, choices, headers, experiment)
+
+
+def _labelled_catalogue(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
+    """The recordings with their labels. Words of the user's own become classes."""
+    source, layout, column = data["source"], data["layout"], data["label_column"]
+    names = data["classes"]
+    if not (names or data["label_map"]):
+        names = own_classes(source, layout, column)
+    if names:
+        choices.choose("data.classes", names, "the labels are not normal and abnormal")
+    catalogue = load_catalogue(source, layout, data["label_map"], column, classes=names)
+    if catalogue["label"].isna().any():
+        raise DataError(
+            "These recordings have no labels. Put a labels.csv beside them, with the columns "
+            "path, label and patient."
+        )
+    return catalogue

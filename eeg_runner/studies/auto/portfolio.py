@@ -1,0 +1,200 @@
+"""Running a plan: each member's cross-validation, their combination, and the controls."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from eeg_data.corpora.catalogue import Source
+from eeg_data.errors import DataWarning, check_positive, listing
+from eeg_data.reading.tables import write_csv
+from eeg_runner.errors import UsageError
+from eeg_runner.reports.run import Outcome
+from eeg_runner.runs.folder import RunFolder, default_run_dir
+from eeg_runner.runs.records import RunInfo
+from eeg_runner.runs.tracking import Tracker
+from eeg_runner.settings.yaml_files import read_yaml
+from eeg_runner.studies.auto import controls
+from eeg_runner.studies.auto.combination import Combination
+from eeg_runner.studies.auto.design_rules import CHEAP
+from eeg_runner.studies.auto.findings import findings
+from eeg_runner.studies.auto.options import from_settings, split_options
+from eeg_runner.studies.auto.plan import Plan, make_plan
+from eeg_runner.studies.crossval import crossval
+from eeg_runner.studies.folds import Design, parse_study
+from eeg_runner.studies.pooling import pool
+from eeg_runner.training.opening import with_id
+from eeg_runner.training.results import conclude, print_section, show
+
+PERMUTATIONS = 99
+
+
+def auto(
+    sources: Sequence[Source],
+    args: Sequence[str],
+    design: Design,
+    members: Sequence[str] | None = None,
+    permutations: int = PERMUTATIONS,
+) -> RunFolder:
+    """Choose the settings, cross-validate what is not finished, and return the run.
+
+    Args:
+        sources: Folders or label tables.
+        args: Options of `fit`, which override the choices.
+        design: Those of `crossval`.
+        members: The portfolio, in place of the rule's.
+        permutations: How often to shuffle the labels for the test against chance.
+    """
+    check_positive("--permutations", permutations, or_zero=True)
+    plan = make_plan(sources, [*split_options(args), *from_settings(design.settings)], members)
+    if not plan.experiment.quiet:
+        print_section(plan.choices.section())
+    if not plan.headers:
+        (line,) = plan.lines.values()
+        run = crossval(line, design)
+        write_csv(run.choices, plan.choices.table())
+        return run
+    for name, line in plan.lines.items():  # So that no mistake waits for its member's turn.
+        parse_study(line, _design_of(name, design)).build()
+    run = RunFolder(plan.experiment.run_dir or default_run_dir("auto"))
+    with run.lock(), _each_warning_once():
+        _run_portfolio(run, plan, design, permutations)
+    return run
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Every member loads the same data, and would repeat what there is to say of it."""
+    seen = set()
+    with warnings.catch_warnings():
+        show_warning = warnings.showwarning
+
+        def show_if_new(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if not issubclass(category, DataWarning) or str(message) not in seen:
+                show_warning(message, category, *rest, **more)
+            seen.add(str(message))
+
+        warnings.showwarning = show_if_new
+        yield
+
+
+def _design_of(member: str, design: Design) -> Design:
+    """The cheap members are fitted here and once: a job's start would take them longer."""
+    return replace(design, seeds=None, slurm=None) if member in CHEAP else design
+
+
+def _run_portfolio(run: RunFolder, plan: Plan, design: Design, permutations: int) -> None:
+    settings = {"source": plan.experiment.data_options["source"], "members": list(plan.lines)}
+    is_finished = run.finished and run.info().kind == "auto"
+    if not is_finished:
+        run.check_free("auto")
+        name = plan.choices.given.get("name", "auto")
+        run.begin(with_id(run, RunInfo(kind="auto", name=name, simulated=False)), settings)
+    elif (before := read_yaml(run.config)["members"]) != settings["members"]:
+        raise UsageError(f"{run.path} has the members {listing(before)}. Choose another --run_dir.")
+    begun = run.info()
+    group = plan.experiment.tracking.group or f"{begun.name}-{begun.id}"
+
+    members = {name: RunFolder(run.path / name) for name in plan.lines}
+    for number, (name, member) in enumerate(members.items(), 1):
+        print(f"Member {number} of {len(members)}: {name}", flush=True)
+        own = {"run_dir": member.path, "name": f"auto/{name}", "quiet": True, "wandb.group": group}
+        # A finished one is only checked against the settings and the data.
+        crossval(plan.lines[name].plus(own), _design_of(name, design))
+    if is_finished:
+        if not plan.experiment.quiet:
+            show(run, run.metrics(), findings(run.metrics(), list(members)))
+        return
+
+    combination = Combination(members)
+    info = _describe(replace(begun, group=group), members, combination)
+    run.begin(info, settings)
+    tables = {fold: combination.of_fold(fold, combination.names) for fold in combination.folds}
+    table, metrics = pool(run, combination.folds, tables, info.scorer)
+    metrics |= _member_scores(members, combination)
+    cohorts = {name: controls.Cohort(_first_trainings(each)) for name, each in members.items()}
+    metrics |= _control_scores(cohorts, plan, permutations)
+
+    catalogue = _catalogue(next(iter(cohorts.values())), table)
+    run.write_splits(catalogue)
+    write_csv(run.choices, plan.choices.table())
+    outcome = Outcome(
+        catalogue,
+        table,
+        metrics,
+        findings=findings(metrics, list(members)),
+        settings=plan.choices.section(),
+    )
+    tracking = replace(plan.experiment.tracking, group=group)
+    with Tracker(tracking, run.path, info).running(settings) as tracker:
+        conclude(run, tracker, outcome, plan.experiment.quiet)
+
+
+def _describe(
+    begun: RunInfo, members: Mapping[str, RunFolder], combination: Combination
+) -> RunInfo:
+    infos = [member.info_with_warnings() for member in members.values()]
+    remark = (
+        f"Each probability is the mean of {listing(members)}, from the fold that held its patient "
+        "out. Nothing was chosen or fitted on those patients."
+    )
+    return replace(
+        infos[0],
+        kind=begun.kind,
+        name=begun.name,
+        id=begun.id,
+        group=begun.group,
+        model="Portfolio",
+        n_parameters=0,
+        members=combination.trainings,
+        seeds=1,
+        world_size=max(info.world_size or 1 for info in infos),
+        warnings=list(dict.fromkeys(each for info in infos for each in info.warnings)),
+        remarks=[remark],
+    )
+
+
+def _member_scores(members: Mapping[str, RunFolder], combination: Combination) -> dict[str, float]:
+    scores = {}
+    for name, member in members.items():
+        own = member.metrics()
+        for key in ("auroc", "auroc_low", "auroc_high"):
+            value = own[f"test/{key}"]
+            scores[f"member/{name}/{key}"] = float("nan") if value is None else value
+        if others := [other for other in members if other != name]:
+            scores[f"member/{name}/auroc_without"] = combination.auroc(others)
+    return scores
+
+
+def _first_trainings(member: RunFolder) -> list[RunFolder]:
+    """One training of each fold of the first repeat."""
+    by_fold: dict[int | None, RunFolder] = {}
+    for folder, training in member.info().members.items():
+        if not training.repeat:
+            by_fold.setdefault(training.fold, RunFolder(member.path / folder))
+    return list(by_fold.values())
+
+
+def _control_scores(
+    cohorts: Mapping[str, controls.Cohort], plan: Plan, permutations: int
+) -> dict[str, float]:
+    print("Scoring the headers alone, and shuffled labels.", flush=True)
+    of_headers = controls.header_scores(next(iter(cohorts.values())), plan.headers)
+    scores = {f"headers/{name}/auroc": score for name, score in of_headers.items()}
+    for name, cohort in cohorts.items():
+        if name in CHEAP and permutations:
+            found = controls.permutation_test(cohort, permutations)
+            scores |= {f"shuffled/{name}/{key}": value for key, value in found.items()}
+            scores["shuffled/n"] = permutations
+    return scores
+
+
+def _catalogue(cohort: controls.Cohort, table: pd.DataFrame) -> pd.DataFrame:
+    """All recordings: the tested ones with their folds, and the skipped ones with the reasons."""
+    catalogue = cohort.catalogue
+    folds = catalogue["recording"].map(table.set_index("recording")["fold"]).astype("Int64")
+    sides = catalogue["split"].replace("predict", "unused").mask(folds.notna(), "test")
+    return catalogue.assign(split=sides, fold=folds)

@@ -1,0 +1,133 @@
+"""`eeg auto` from end to end, on planted rhythms."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import roc_auc_score
+
+import eeg_runner
+from tests.helpers import about_of, metrics_of, noise, predictions_of, run_eeg, write_edf
+
+CHANNELS = ["F3", "F4", "C3", "C4", "O1", "O2"]
+BRIEF = ("--folds=2", "--trainer.max_epochs=1", "--data.draws_per_epoch=64")
+MEMBERS = ("tangent", "spectra", "network")
+
+
+def planted(folder, rows, first_seed=0):
+    """A file for each `(patient, label, hertz of a rhythm at O1, seconds)`."""
+    table = []
+    for seed, (patient, label, hz, seconds) in enumerate(rows, first_seed):
+        x = noise(len(CHANNELS), seconds, seed=seed)
+        x[4] += 40 * np.sin(2 * np.pi * hz * np.arange(x.shape[1]) / 100)
+        write_edf(folder / f"{seed}.edf", x, CHANNELS)
+        table.append((f"{seed}.edf", label, patient))
+    pd.DataFrame(table, columns=["path", "label", "patient"]).to_csv(folder / "labels.csv")
+    return folder
+
+
+def two_groups(prefix, count):
+    """The ill have a slower rhythm, and longer files."""
+    kinds = [("control", 10, 16), ("ill", 6, 20)]
+    return [(f"{prefix}{number}", *kinds[number % 2]) for number in range(count)]
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return planted(tmp_path_factory.mktemp("groups"), [*two_groups("p", 16), ("q", "ill", 6, 1)])
+
+
+@pytest.fixture(scope="module")
+def run(source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("auto") / "run"
+    run_eeg("auto", source, *BRIEF, "--permutations=19", "--run_dir", folder)
+    return folder
+
+
+def test_it_is_the_mean_of_its_members_and_the_controls_find_what_was_planted(run):
+    table, metrics = predictions_of(run), metrics_of(run)
+    members = [predictions_of(run / name) for name in MEMBERS]
+    assert all(each["fold"].equals(table["fold"]) for each in members)
+    mean = np.mean([each["probability"] for each in members], axis=0)
+    assert table["probability"].to_numpy() == pytest.approx(mean)
+    assert metrics["test/auroc"] == roc_auc_score(table["label"], mean) == 1
+    alone = roc_auc_score(table["label"], members[2]["probability"])
+    assert metrics["member/network/auroc"] == pytest.approx(alone)
+    assert metrics["headers/duration/auroc"] == 1 and "headers/sfreq/auroc" not in metrics
+    assert metrics["shuffled/tangent/p"] == 0.05
+    assert metrics["shuffled/tangent/auroc_mean"] == pytest.approx(0.5, abs=0.12)
+    assert about_of(run)["classes"] == ["control", "ill"]
+    assert pd.read_csv(run / "skipped.csv")["recording"].tolist() == ["16.edf"]
+    page = (run / "report.html").read_text()
+    for words in ("carries it?", "may have learnt that too", "be chance?", "6 scalp electrodes"):
+        assert words in page
+
+
+def test_the_other_commands_take_it(eeg, run, tmp_path):
+    other = planted(tmp_path / "other", two_groups("other", 4), first_seed=100)
+    eeg("test", "--ckpt_path", run, "--data.source", other, "--run_dir=tested")
+    eeg("screen", run, other)
+    screened = pd.read_csv("screened/screening.csv")
+    assert screened["decision"].tolist() == ["control", "ill"] * 2
+    tested = predictions_of("tested")["probability"].tolist()
+    assert screened["probability"].tolist() == pytest.approx(tested, abs=1e-5)
+    assert "TangentLogistic" in eeg("compare", run, run / "tangent", "--out=compared").out
+    eeg("explain", run, "--no_umap", "--recordings=4", "--out=explained")
+    importance = pd.read_csv("explained/2-importance.csv").query("by == 'channel_power'")
+    assert importance.set_index("group")["importance"].idxmax() == "O1"
+
+
+def test_a_members_yaml_reruns_it(eeg, run):
+    eeg("crossval", "--config", run / "tangent/config.yaml", "--run_dir=again")
+    expected = predictions_of(run / "tangent")["probability"]
+    assert predictions_of("again")["probability"].equals(expected)
+
+
+def test_it_resumes_and_never_mixes_settings(eeg, run, source):
+    shutil.copytree(run, "run")
+    command = ("auto", source, *BRIEF, "--permutations=0", "--run_dir=run")
+    assert "Could it be chance?" in eeg(*command).out
+    assert "lowpass was 45" in eeg(*command, "--data.recipe.lowpass=30", code=2).err
+    assert "has the members" in eeg(*command, "--members", "tangent", code=2).err
+    for name in ("metrics.json", "network/metrics.json"):
+        Path("run", name).unlink()
+    shutil.rmtree("run/network/fold-1")
+    printed = eeg(*command)
+    assert "of which 1 are to do" in printed.out and printed.err.count("Skipped 1 of 17") == 1
+    assert predictions_of("run")["probability"].equals(predictions_of(run)["probability"])
+
+
+def test_three_classes_within_each_person_from_python(eeg, tmp_path):
+    states = {"awake": 20, "drowsy": 6, "rest": 10}
+    rows = [(f"p{n}", name, hz, 12) for n in range(6) for name, hz in states.items()]
+    source = planted(tmp_path / "states", rows)
+    settings = {"trainer.max_epochs": 1, "data.draws_per_epoch": 64}
+    members = ["tangent", "network"]
+    run = eeg_runner.auto(source, folds=2, members=members, permutations=9, **settings)
+    assert run.metrics["test/auroc"] > 0.95 and run.metrics["shuffled/tangent/p"] == 0.1
+    assert run.metrics["headers/all/auroc"] == 0.5
+    assert (run.predictions.groupby("patient")["fold"].nunique() == 1).all()
+    result = eeg_runner.load_run(run).score(source / "1.edf")
+    assert result.decision == "drowsy" and len(result.windows) == 3
+    assert sum(result.class_probabilities.values()) == pytest.approx(1)
+
+
+@pytest.mark.slow
+def test_repeats_seeds_and_a_member_that_skips_recordings(eeg, source):
+    design = ("--repeats=2", "--seeds=2", "--members", "tangent", "network", "--permutations=0")
+    eeg("auto", source, *BRIEF, *design, "--data.min_frames=4", "--data.window=1", "--run_dir=run")
+    assert len(pd.read_csv("run/folds.csv")) == 4 and len(about_of("run")["members"]) == 12
+    only = predictions_of("run/network").set_index("recording")["probability"]["16.edf"]
+    assert predictions_of("run").set_index("recording")["probability"]["16.edf"] == only
+
+
+@pytest.mark.slow
+def test_the_networks_go_to_the_job_array_and_events_to_the_detector(eeg, source, events_corpus):
+    Path("here.yaml").write_text("slurm: {cluster: local, timeout_min: 10}")
+    eeg("auto", source, *BRIEF, "--permutations=0", "--slurm=here.yaml", "--run_dir=run")
+    assert Path("run/network/jobs").is_dir() and not Path("run/tangent/jobs").exists()
+    eeg("auto", events_corpus, *BRIEF, "--run_dir=detector")
+    assert about_of("detector")["model"] == "SeizureNet"
+    assert "electrodes/seizures" in Path("detector/choices.csv").read_text()
