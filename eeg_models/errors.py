@@ -12,6 +12,10 @@ class ModelError(ValueError):
     """A model cannot be built or trained as asked. The message says why."""
 
 
+class TooShortError(ModelError):
+    """The input has too few samples for the model's layers."""
+
+
 def check_at_least_one(**sizes: float) -> None:
     """Refuse sizes below one."""
     for name, size in sizes.items():
@@ -26,7 +30,7 @@ def checked_length(
     if (length := length_after(n_times)) >= 1:
         return length
     least = next(n for n in range(n_times, 10**7) if length_after(n) >= 1)
-    raise ModelError(
+    raise TooShortError(
         f"A window of {n_times} samples ({n_times / sfreq:g} s) is too short for {model}, which "
-        f"needs {least} ({least / sfreq:g} s at {sfreq:g} Hz). Raise --data.window."
+        f"needs {least} ({least / sfreq:g} s at {sfreq:g} Hz)."
     )

@@ -19,7 +19,7 @@ from tests.helpers import ROOT, label_table, parsed, shrunk
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
 CHECKED = ["papers", "cluster"]
-WITHOUT_COMMANDS = ["install", "contributing", "formats", "results", "performance"]
+WITHOUT_COMMANDS = ["files", "install", "contributing", "formats", "results", "performance"]
 SLOW = ["auto", "hms", "models", "studies", "whole_recordings"]
 SMALL = {
     "auto": [

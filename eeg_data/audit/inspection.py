@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,14 @@ from eeg_data.corpora.catalogue import (
     load_catalogue,
     named_classes,
 )
-from eeg_data.corpora.named_classes import ClassName
+from eeg_data.corpora.event_labels import event_counts
 from eeg_data.errors import DataWarning, RecordingError, UnreadableError, listing
 from eeg_data.parallel import map_files
 from eeg_data.reading.base import SetUp
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.reading.events import event_problems
 from eeg_data.reading.formats import open_file
+from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.read import read_span
 
 # Copies are recognised by this many seconds, which bounds the work on day-long files.
@@ -62,34 +64,47 @@ class _FileFacts:
 def inspect_source(
     source: Source | Sequence[Source],
     layout: str | None = None,
-    label_map: Mapping[str, float] | None = None,
+    label_map: Mapping[str, float | None] | None = None,
     label_column: str | None = None,
-    classes: Sequence[ClassName] | None = None,
+    *,
+    reading: Reading = AS_STATED,
+    unit: str | None = None,
+    **options: Any,
 ) -> dict[str, Any]:
-    """Counts, rates, durations, channels and a list of `problems`, as plain values."""
+    """Counts, rates, durations, channels and a list of `problems`, as plain values.
+
+    `shared_problems` has each problem of single files once, with the recordings that have it.
+    The options are those of `load_catalogue`.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        catalogue = load_catalogue(source, layout, label_map, label_column, classes=classes)
+        catalogue = load_catalogue(
+            source, layout, label_map, label_column, encoding=reading.encoding, **options
+        )
     files = catalogue["path"].drop_duplicates()
-    examined = map_files(_examine, list(files), "Reading")
+    examined = map_files(partial(_examine, reading=reading, unit=unit), list(files), "Reading")
     facts = pd.DataFrame([each.as_row() for each in examined], index=files)
     rows = catalogue.join(facts, on="path")
     table = rows.drop_duplicates("path")  # HMS rows share files.
     problems = [str(warning.message) for warning in caught if warning.category is DataWarning]
     problems += _corpus_problems(table)
-    problems += _file_problems(table)
+    shared: dict[str, list[str]] = {}
+    for recording, problem in _file_problems(table):
+        problems.append(f"{recording}: {problem}")
+        shared.setdefault(problem, []).append(recording)
     durations = table["duration"].dropna()
     seconds = {}
     if len(durations):
         seconds = {name: float(durations.agg(name)) for name in ("min", "median", "max", "sum")}
-    events = chain.from_iterable(table.get("events", ()))
+    counted, ignored = event_counts(table, options.get("event_labels"))
     return {
         "recordings": len(rows),
         "files": len(table),
         "readable": len(durations),
         "patients": patient_keys(table).nunique(),
         "labels": label_counts(rows),
-        "events": dict(Counter(event.label for event in events)),
+        "events": dict(counted),
+        "ignored_events": dict(ignored),
         "simulated": bool(table["simulated"].any()),
         "splits": _counts(table["official_split"]),
         "sites": _counts(table["site"]),
@@ -98,6 +113,7 @@ def inspect_source(
         "signals_per_file": _counts(table["n_channels"].dropna().map("{:g}".format)),
         "channels": dict(Counter(chain.from_iterable(table["channels"].dropna()))),
         "problems": problems,
+        "shared_problems": shared,
     }
 
 
@@ -105,11 +121,11 @@ def _counts(values: pd.Series) -> dict[str, int]:
     return {str(value): int(count) for value, count in values.value_counts().items()}
 
 
-def _examine(path: str) -> _FileFacts:
+def _examine(path: str, reading: Reading, unit: str | None) -> _FileFacts:
     facts = _FileFacts()
     problems = facts.problems
     try:
-        file = open_file(Path(path))
+        file = open_file(Path(path), reading)
         channel_map = file.channel_map
         names = channel_map.electrodes or channel_map.pairs
         facts.set_up = file.set_up()
@@ -119,11 +135,14 @@ def _examine(path: str) -> _FileFacts:
         if missing := [name for name in ELECTRODES_19 if name not in names]:
             problems.append(channel_map.explain(missing))
         if len(file.stretches) > 1:
-            problems.append(f"recorded in {len(file.stretches)} stretches with gaps between them")
+            onsets = listing((f"{each.onset:g}" for each in file.stretches), 5)
+            problems.append(
+                f"recorded in {len(file.stretches)} stretches, which begin at {onsets} s"
+            )
         if names:
             # Without the ears, which one export of a recording may have and another not.
             scalp = [name for name in names if name in ELECTRODES_19] or names
-            recording = read_span(file, scalp, duration=COMPARED_SECONDS, keep_nan=True)
+            recording = read_span(file, scalp, 0, COMPARED_SECONDS, unit, keep_nan=True)
             problems += recording.notes
             if share := np.isnan(recording.signals).mean():
                 problems.append(f"{share:.2%} of the values are NaN")
@@ -136,16 +155,16 @@ def _examine(path: str) -> _FileFacts:
     return facts
 
 
-def _file_problems(table: pd.DataFrame) -> Iterator[str]:
-    """What is wrong with single files, and then with their events."""
+def _file_problems(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """Each recording with what is wrong with its file, and then with its events."""
     for row in table.itertuples():
         for problem in row.problems:
-            yield f"{row.recording}: {problem}"
+            yield row.recording, problem
     if "events" not in table:
         return
     for row in table.dropna(subset="end").itertuples():
         for problem in event_problems(row.events, row.stored, row.end):
-            yield f"{row.recording}: {problem}"
+            yield row.recording, problem
 
 
 def _corpus_problems(table: pd.DataFrame) -> Iterator[str]:
@@ -158,7 +177,7 @@ def _corpus_problems(table: pd.DataFrame) -> Iterator[str]:
     for leak in find_leaks(table, "official_split"):
         yield f"overlap between splits: {leak}"
     counts = label_counts(table.dropna(subset="label"))
-    if len(counts) == 1:
+    if len(counts) == 1 and not any(table.get("events", ())):
         yield f"every label is {next(iter(counts))}"
     if absent := [name for name in named_classes(table) if name not in counts]:
         yield f"no recording is of the class {listing(absent)}"

@@ -85,6 +85,7 @@ def assess(reader: Reader, without_flat: bool = False) -> Quality:
             seconds_left = (last - start) // second
             x = reader.read(start, start + min(step, seconds_left * second))
             faults = _faults(x.reshape(len(x), -1, second), reader.sfreq)
+            faults[:, reader.is_reference] = False
             counts += faults.sum(2)
             n_usable += int(_usable(faults, without_flat).sum())
             n_judged += faults.shape[2]

@@ -1,6 +1,7 @@
 """What a corpus's files are like, as far as a recipe must know. No label is looked at."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from eeg_data.parallel import map_files
 from eeg_data.reading.base import SetUp
 from eeg_data.reading.channels import ChannelMap
 from eeg_data.reading.formats import open_file
+from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.read import read_span
 from eeg_data.reading.units import typical_amplitude
 from eeg_data.signal.filters import band_pass
@@ -32,6 +34,7 @@ class Header(NamedTuple):
     channels: ChannelMap
     set_up: SetUp
     unbroken: float
+    reading: Reading = AS_STATED
 
 
 class Levels(NamedTuple):
@@ -42,18 +45,19 @@ class Levels(NamedTuple):
     mains: list[int]
 
 
-def _header(path: str) -> Header | RecordingError:
+def _header(path: str, reading: Reading) -> Header | RecordingError:
     try:
-        file = open_file(Path(path))
+        file = open_file(Path(path), reading)
         blocks = max(stop - start for start, stop, _ in file.stretches)
-        return Header(path, file.channel_map, file.set_up(), blocks * file.block_seconds)
+        unbroken = blocks * file.block_seconds
+        return Header(path, file.channel_map, file.set_up(), unbroken, reading)
     except RecordingError as error:
         return RecordingError(error.reason, Path(path))
 
 
-def read_headers(paths: Sequence[str]) -> list[Header]:
+def read_headers(paths: Sequence[str], reading: Reading) -> list[Header]:
     """The headers of the files that open. Loading the data later reports the others."""
-    results = map_files(_header, sorted(set(paths)), None)
+    results = map_files(partial(_header, reading=reading), sorted(set(paths)), None)
     headers = [each for each in results if isinstance(each, Header)]
     if not headers:
         raise DataError(f"None of the {len(results)} recordings can be read. {results[0]}")
@@ -78,7 +82,7 @@ def _levels(header: Header, names: Sequence[str], unit: str | None) -> Levels | 
     if "-" in names[0]:
         names, _ = derivation(names, stored)
     try:
-        file = open_file(Path(header.path))
+        file = open_file(Path(header.path), header.reading)
         recording = read_span(file, list(names), duration=_SECONDS, unit=unit, keep_nan=True)
     except RecordingError:
         return None

@@ -19,6 +19,7 @@ from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, listing
 from eeg_data.reading.event_files import read_sidecar
 from eeg_data.reading.events import wanted
+from eeg_data.reading.text import code_page
 
 # These are tried first, since a table of events may also pass for one of labels.
 _WITH_EVENTS = ("events", "chbmit", "tusz")
@@ -27,7 +28,7 @@ _WITH_EVENTS = ("events", "chbmit", "tusz")
 def with_background(
     catalogue: pd.DataFrame,
     background: Source | Sequence[Source],
-    event_labels: Sequence[str] | None,
+    labels: Labels,
 ) -> pd.DataFrame:
     """The catalogue, followed by the recordings of these sources that have no event.
 
@@ -36,14 +37,14 @@ def with_background(
     Args:
         catalogue: The recordings of the source, whose rows stay as they are.
         background: A folder, a label table or a corpus, or a list of these. Labels are ignored.
-        event_labels: The events that count. None means all but background.
+        labels: Which events count, and how they are written.
     """
     paths = existing_paths(background)
     parts = []
     for number, path in enumerate(paths, 1):
         is_numbered = len(paths) > 1 or (catalogue["source"] == "background").any()
         name = f"background-{number}" if is_numbered else "background"
-        part = _without_events(path, event_labels)
+        part = _without_events(path, labels)
         parts.append(part.assign(source=name, recording=f"{name}/" + part["recording"]))
     added = pd.concat(parts, ignore_index=True)
     added["patient"] = added["patient"].fillna(added["recording"])
@@ -61,10 +62,11 @@ def with_background(
     return joined
 
 
-def _without_events(source: Path, event_labels: Sequence[str] | None) -> pd.DataFrame:
+def _without_events(source: Path, labels: Labels) -> pd.DataFrame:
     """The catalogue of one source, less the recordings in which it marks an event that counts."""
-    rows = as_catalogue(source, _read(source, Labels({}, None, event_labels)))
-    has_events = rows["events"].map(lambda events: bool(wanted(events, event_labels)))
+    with code_page(labels.reading.encoding):
+        rows = as_catalogue(source, _read(source, labels))
+    has_events = rows["events"].map(lambda events: bool(wanted(events, labels.events)))
     if has_events.all():
         raise DataError(
             f"{source}: every recording has events, so none is background. If these are not the "
@@ -93,7 +95,7 @@ def _read(source: Path, labels: Labels) -> pd.DataFrame:
         rows = LAYOUTS[layout].read(source, labels)
     if labels.events is None:  # Annotations are events only where their texts are named.
         return rows.assign(events=[()] * len(rows))
-    return annotated.with_annotations(rows)
+    return annotated.with_annotations(rows, labels)
 
 
 def _read_bids(source: Path, labels: Labels) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from eeg_data.corpora.label_table import parse_rows
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, listing
-from eeg_data.reading.formats import is_recording
+from eeg_data.reading.finding import is_recording
 from eeg_data.reading.tables import is_missing, read_table
 
 
@@ -47,7 +47,8 @@ def recordings(source: Path, column: str | None) -> pd.DataFrame:
     if column and "label" not in people:
         raise DataError(
             f"{file} has no column {column!r}. Name one of {listing(others, 20)} as "
-            "--data.label_column."
+            "--data.label_column. If its labels are events, give --data.layout bids_events; and "
+            "for none, --data.layout folder."
         )
     people["patient"] = "sub-" + people["patient"].str.removeprefix("sub-")
     if (twice := people["patient"].duplicated(keep=False)).any():

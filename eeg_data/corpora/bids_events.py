@@ -8,8 +8,13 @@ import pandas as pd
 from eeg_data.corpora import bids
 from eeg_data.corpora.label_table import parse_rows
 from eeg_data.corpora.options import Labels
-from eeg_data.errors import DataWarning, listing
+from eeg_data.errors import DataWarning, RecordingError, listing
 from eeg_data.reading.event_files import read_sidecar
+from eeg_data.reading.events import Event
+from eeg_data.reading.formats import open_file
+from eeg_data.reading.kinds import EDF
+from eeg_data.reading.recording import Annotation
+from eeg_data.reading.timeline import in_true_time
 
 recognises = bids.recognises
 
@@ -17,6 +22,25 @@ recognises = bids.recognises
 def sidecar(source: Path, path: str) -> Path:
     """Where the events of the recording at this relative path would be."""
     return source / f"{path.rpartition('_eeg.')[0]}_events.tsv"
+
+
+def events_of(source: Path, path: str, labels: Labels) -> list[Event]:
+    """The events of the recording at this relative path, in true time.
+
+    The tools that write BIDS count stored samples, where a format has no times of its own.
+    """
+    events = read_sidecar(sidecar(source, path))
+    if not events or path.lower().endswith(EDF):
+        return events
+    try:
+        pauses = open_file(source / path, labels.reading).pauses
+    except RecordingError:
+        return events  # It is skipped with its reason once its signals are read.
+    if not pauses:
+        return events
+    notes = [Annotation(each.onset, each.end - each.onset, each.label) for each in events]
+    moved = zip(events, in_true_time(notes, pauses), strict=True)
+    return [each._replace(onset=note.onset, end=note.onset + note.duration) for each, note in moved]
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
@@ -28,5 +52,5 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
         warnings.warn(f"Left out for want of an events.tsv: {listing(alone, 3)}", DataWarning, 2)
     if not any(listed):
         return pd.DataFrame()
-    events = [read_sidecar(file) for file in files if file.is_file()]
+    events = [events_of(source, path, labels) for path in rows["path"][listed]]
     return parse_rows(source / "participants.tsv", rows[listed], labels).assign(events=events)

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +22,13 @@ from eeg_data.corpora import (
     tuabexb,
     tuh_events,
 )
-from eeg_data.corpora.named_classes import UNLABELLED, ClassName, class_names
+from eeg_data.corpora.event_labels import keep_events
+from eeg_data.corpora.named_classes import UNLABELLED, ClassName, class_names, label_key
 from eeg_data.corpora.options import Labels
+from eeg_data.corpora.unread import warn_of_unread
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
-from eeg_data.reading.events import fits, wanted
+from eeg_data.reading.options import Reading
+from eeg_data.reading.text import code_page
 
 Source = str | os.PathLike[str]
 
@@ -68,12 +70,15 @@ SIMULATION_MARKER = "simulation.json"
 def load_catalogue(
     source: Source | Sequence[Source],
     layout: str | None = None,
-    label_map: Mapping[str, float] | None = None,
+    label_map: Mapping[str, float | None] | None = None,
     label_column: str | None = None,
     *,
     events: bool = False,
     event_labels: Sequence[str] | None = None,
     classes: Sequence[ClassName] | None = None,
+    event_marks: Mapping[str, str] | None = None,
+    clock_times: bool = False,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """List the recordings of one or several corpora.
 
@@ -81,10 +86,14 @@ def load_catalogue(
         source: A corpus folder, a label table, or a list of these.
         layout: One of `LAYOUTS`. By default it is recognised.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
+            None leaves its recordings out.
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
         events: Look for a layout with events, even where the source also has recording labels.
         event_labels: The events that count, as in `sz*`. None means all but background.
         classes: The labels of a table or of participants.tsv, if they are classes of your own.
+        event_marks: Your own texts of marks at an event's onset, each with that of its end.
+        clock_times: Whether a table of events gives times of day.
+        encoding: The code page of tables and annotations that are not in Unicode.
 
     Returns:
         One row a recording. `label` is the share of raters who found it abnormal. In the HMS
@@ -93,18 +102,27 @@ def load_catalogue(
         With `classes`, `label` is the class's index, and `class_name` its name as a Categorical.
     """
     check_choice("layout", layout, [None, *LAYOUTS])
-    labels = Labels(label_map or {}, label_column, event_labels, class_names(classes, label_map))
+    labels = Labels(
+        label_map or {},
+        label_column,
+        event_labels,
+        class_names(classes, label_map),
+        event_marks,
+        clock_times,
+        Reading(encoding=encoding),
+    )
     paths = existing_paths(source)
     parts = []
     for path, name in zip(paths, _source_names(paths), strict=True):
-        part = _read_source(path, layout or recognise(path, events), labels)
+        with code_page(encoding):
+            part = _read_source(path, layout or recognise(path, events), labels)
         part["source"] = name
         parts.append(part)
     if len({has_votes(part) for part in parts}) > 1:
         raise DataError("Sources in the HMS layout cannot be joined with others.")
     catalogue = pd.concat(parts, ignore_index=True)
     if all("events" in part for part in parts):
-        _keep_events(catalogue, event_labels)
+        keep_events(catalogue, event_labels, event_marks)
     elif events or "events" in catalogue:
         raise DataError(
             f"Not every source has events. The layouts with them: {listing(_OF_EVENTS)}."
@@ -125,7 +143,10 @@ def has_events(layout: str) -> bool:
 
 
 def own_classes(
-    source: Source | Sequence[Source], layout: str | None, label_column: str | None
+    source: Source | Sequence[Source],
+    layout: str | None,
+    label_column: str | None,
+    left_out: Sequence[str],
 ) -> list[str] | None:
     """The classes that tables or BIDS name, or None if their labels say normal and abnormal."""
     words = []
@@ -133,7 +154,8 @@ def own_classes(
         name = layout or recognise(path, events=False)
         if name in ("table", "bids"):
             words += LAYOUTS[name].label_words(path, label_column)
-    return label_table.as_classes(words)
+    unwanted = {label_key(str(word)) for word in left_out}
+    return label_table.as_classes([word for word in words if label_key(word) not in unwanted])
 
 
 def existing_paths(source: Source | Sequence[Source]) -> list[Path]:
@@ -176,16 +198,6 @@ def recognise(source: Path, events: bool) -> str:
     raise DataError(f"{source}: neither a corpus folder nor a label table (CSV, TSV or xlsx).")
 
 
-def _keep_events(catalogue: pd.DataFrame, patterns: Sequence[str] | None) -> None:
-    """Drop the events that do not count, and label each recording by whether any are left."""
-    for pattern in patterns or ():
-        every_event = chain.from_iterable(catalogue["events"])
-        if not any(fits(event, pattern) for event in every_event):
-            warnings.warn(f"No event has the label {pattern!r} of event_labels.", DataWarning, 3)
-    catalogue["events"] = [wanted(events, patterns) for events in catalogue["events"]]
-    catalogue["label"] = catalogue["events"].map(bool).astype(float)
-
-
 def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
     """One source's rows, with the catalogue's columns and types."""
     if labels.classes and layout not in _OF_NAMED_CLASSES:
@@ -194,10 +206,13 @@ def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
             f"layout {layout}. List its recordings in a table, or to predict on them without "
             "labels, add --data.layout folder."
         )
+    if labels.clock_times and layout != "events":
+        raise DataError(f"--data.clock_times is for tables of events, and {source} is none.")
     try:
         part = LAYOUTS[layout].read(source, labels)
     except UnicodeEncodeError as error:
         raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
+    warn_of_unread(source, layout, {*part.get("path", ()), *part.attrs.pop("left_out", ())})
     return as_catalogue(source, part, hms.OWN_COLUMNS if layout == "hms" else ())
 
 

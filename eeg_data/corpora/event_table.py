@@ -1,6 +1,5 @@
 """A user's table of events, with a row for each and the path of its recording."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,9 +7,9 @@ import pandas as pd
 
 from eeg_data.corpora import label_table
 from eeg_data.corpora.options import Labels
-from eeg_data.errors import DataError, DataWarning, listing
+from eeg_data.errors import DataError, RecordingError, listing
 from eeg_data.reading import event_files
-from eeg_data.reading.formats import find_recordings
+from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import is_missing, read_table
 
 _OF_RECORDINGS = {name: others for name, others in label_table.COLUMNS.items() if name != "label"}
@@ -34,11 +33,13 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
         raise DataError(f"{source}: neither a table nor a folder that holds events.csv.")
     table, others = read_table(file, _COLUMNS, ("path", "onset"))
     label_table.refuse_misspelt_columns(file, table, others)
-    events = event_files.parse_events(file, table, others)
     if (blank := table["path"].map(is_missing)).any():
         raise DataError(f"{file}, row {blank.idxmax()}: the path is empty.")
     files = {text: label_table.resolve_path(text, file.parent) for text in table["path"].unique()}
     facts = table.filter(list(_OF_RECORDINGS)).assign(path=table["path"].map(files))
+    if labels.clock_times:
+        _from_clock_times(file, table, facts["path"], labels)
+    events = event_files.parse_events(file, table, others)
     recordings = _one_row_each(file, facts)
     catalogue = label_table.parse_rows(file, recordings, labels)
     rows_of = facts.groupby("path").groups
@@ -47,8 +48,6 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
         # A row without times names a recording, but no event.
         by_recording.append([events[row] for row in rows_of[path] if row in events])
     catalogue["events"] = by_recording
-    if source.is_dir():
-        _warn_of_unlisted(source, file, set(rows_of))
     return catalogue
 
 
@@ -64,12 +63,17 @@ def _one_row_each(file: Path, facts: pd.DataFrame) -> pd.DataFrame:
     return distinct
 
 
-def _warn_of_unlisted(folder: Path, file: Path, listed: set[str]) -> None:
-    unlisted = [path.name for path in find_recordings(folder) if str(path) not in listed]
-    if unlisted:
-        warnings.warn(
-            f"Left out, since {file.name} does not name them: {listing(unlisted, 3)}. A recording "
-            "without events needs a row without times.",
-            DataWarning,
-            3,
-        )
+def _from_clock_times(file: Path, table: pd.DataFrame, paths: pd.Series, labels: Labels) -> None:
+    """Turn the table's times of day into seconds from each recording's start."""
+    for path, rows in table.groupby(paths):
+        try:
+            recording = open_file(path, labels.reading)
+        except RecordingError:  # It is skipped with its reason once its signals are read.
+            table.loc[rows.index, rows.columns.intersection(list(event_files.COLUMNS))] = ""
+            continue
+        for row, cells in rows.to_dict("index").items():
+            try:
+                for column, seconds in event_files.as_elapsed(cells, recording).items():
+                    table.loc[row, column] = seconds
+            except DataError as error:
+                raise DataError(f"{file}, row {row}: {error}") from None

@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 
 from eeg_data.corpora.named_classes import label_key
 from eeg_data.corpora.options import Labels
-from eeg_data.errors import DataError, listing, suggestion
+from eeg_data.errors import DataError, DataWarning, listing, suggestion
 from eeg_data.reading.tables import MISSING, TABLE_SUFFIXES, is_missing, parse_number, read_table
 
 COLUMNS: dict[str, tuple[str, ...]] = {
@@ -120,6 +121,7 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     }
     if "split" in table and table["split"].map(is_missing).all():
         table = table.drop(columns="split")
+    table, left_out = _without_groups(file, table, labels)
     rows = []
     for number, cells in zip(table.index, table.to_dict("records"), strict=True):
         try:
@@ -133,7 +135,26 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
         raise DataError(f"{file}, rows {listing(numbers)}: {first} is listed more than once.")
     inside = catalogue["path"].str.removeprefix(f"{file.parent}{os.sep}")
     catalogue["recording"] = inside.str.replace(os.sep, "/")
+    if left_out:  # So that they are not reported again, as files without a row.
+        catalogue.attrs["left_out"] = left_out
     return catalogue
+
+
+def _without_groups(
+    file: Path, table: pd.DataFrame, labels: Labels
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table less the rows whose label the label map sets to null, and those rows' files."""
+    groups = [str(word) for word, value in labels.words.items() if value is None]
+    if not groups or "label" not in table:
+        return table, []
+    is_left_out = table["label"].map(label_key).isin([label_key(word) for word in groups])
+    if is_left_out.all():
+        raise DataError(f"{file}: the label map leaves every recording out.")
+    if is_left_out.any():
+        count = f"{is_left_out.sum()} of {len(table)} recordings"
+        warnings.warn(f"Left out {count}, which are labelled {listing(groups)}.", DataWarning, 2)
+    paths = [resolve_path(text, file.parent) for text in table["path"][is_left_out]]
+    return table[~is_left_out], paths
 
 
 def refuse_misspelt_columns(file: Path, table: pd.DataFrame, ignored: pd.DataFrame) -> None:
@@ -179,7 +200,8 @@ def _label_parser(file: Path, table: pd.DataFrame, labels: Labels) -> Callable[[
     if labels.classes:
         indices = {label_key(name): index for index, name in enumerate(labels.classes)}
         return partial(_class_index, indices=indices, names=labels.classes)
-    label_map = {label_key(str(word)): float(value) for word, value in labels.words.items()}
+    values = {word: value for word, value in labels.words.items() if value is not None}
+    label_map = {label_key(str(word)): float(value) for word, value in values.items()}
     if label_map and "label" in table:
         is_used = any(label_key(text) in label_map for text in table["label"])
         if not is_used:
@@ -196,7 +218,8 @@ def _class_index(text: str, indices: Mapping[str, int], names: Sequence[str]) ->
     message = f"the label is {text!r}, but must be one of --data.classes: {listing(names, 30)}."
     if key in ("on", "off"):
         message += " Put the names on and off in quotes, or YAML reads them as yes and no."
-    raise DataError(message + suggestion(text, names))
+    message += suggestion(text, names)
+    raise DataError(f"{message} To leave a group out, give --data.label_map '{{its name: null}}'.")
 
 
 def _written_share(word: str) -> float | None:
@@ -220,7 +243,7 @@ def _share_abnormal(text: str, label_map: Mapping[str, float]) -> float:
             f"the label is {text!r}, but must be normal, abnormal, 0, 1 or a fraction of raters."
             f"{suggestion(word, _WORDS)} For classes of your own, name them all, as in "
             "--data.classes '[a, b, c]'. Other words for normal and abnormal need a label map, "
-            "such as --data.label_map '{well: 0, ill: 1}'."
+            "such as --data.label_map '{well: 0, ill: 1}', in which null leaves a group out."
         )
     return value
 

@@ -26,12 +26,12 @@ def _as_text(name: ClassName | None) -> str:
 
 
 def class_names(
-    classes: Sequence[ClassName] | None, label_map: Mapping[str, float] | None = None
+    classes: Sequence[ClassName] | None, label_map: Mapping[str, float | None] | None = None
 ) -> list[str] | None:
     """The value of `--data.classes` as checked text, or None if no classes are named."""
     if classes is None:
         return None
-    if label_map:
+    if any(value is not None for value in (label_map or {}).values()):
         raise DataError(
             "--data.classes and --data.label_map both say what the labels mean. Give one of them."
         )

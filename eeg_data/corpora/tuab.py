@@ -8,7 +8,7 @@ import pandas as pd
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError
 from eeg_data.reading.edf import read_sex_and_age
-from eeg_data.reading.formats import find_recordings
+from eeg_data.reading.finding import find_recordings
 
 _SPLITS = {"train": "train", "eval": "test"}
 _LABELS = {"normal": 0.0, "abnormal": 1.0}
@@ -46,7 +46,7 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     rows = []
     for folder in folders:
         for path in find_recordings(folder):
-            if not (name := NAME.fullmatch(path.stem)):
+            if not (name := NAME.fullmatch(Path(path.name.removesuffix(".gz")).stem)):
                 raise DataError(
                     f"{path}: TUAB names are patient_s001_t000.edf, so this file's patient is "
                     "unknown. Move it away, or list the files in a label table."

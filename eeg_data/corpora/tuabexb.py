@@ -9,7 +9,7 @@ from eeg_data.corpora.options import Labels
 from eeg_data.corpora.tuab import NAME
 from eeg_data.errors import DataError
 from eeg_data.reading.edf import read_sex_and_age
-from eeg_data.reading.formats import find_recordings
+from eeg_data.reading.finding import find_recordings
 from eeg_data.reading.tables import is_missing, read_table
 from eeg_data.reading.text import mentions
 

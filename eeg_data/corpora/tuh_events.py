@@ -11,7 +11,7 @@ from eeg_data.corpora.tuab import NAME
 from eeg_data.errors import DataWarning, listing
 from eeg_data.reading.edf import read_sex_and_age
 from eeg_data.reading.event_files import read_sidecar, read_tuev
-from eeg_data.reading.formats import find_recordings, is_recording
+from eeg_data.reading.finding import find_recordings, is_recording
 from eeg_data.reading.text import mentions
 
 _SPLITS = {"train": "train", "dev": "val", "eval": "test"}

@@ -124,6 +124,8 @@ class FrameDataModule(CuttingDataModule):
         min_frames: Recordings with fewer good frames are skipped and listed.
     """
 
+    length_option = "data.recipe.frame"
+
     def __init__(self, recipe: Recipe = RECIPE, min_frames: int = 50, **kwargs: Any) -> None:
         super().__init__(recipe=recipe, **kwargs)
         check_positive("min_frames", min_frames)

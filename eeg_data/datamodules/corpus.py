@@ -65,6 +65,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         source: A corpus folder, a label table, or a list of these.
         layout: The source's, such as `table`, `tuab`, `bids` or `events`. Null recognises it.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
+            Null leaves its recordings out.
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
         simulate: The corpus to simulate when there is no source.
         recipe: The preprocessing.
@@ -79,12 +80,14 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     # The name of its task's scorer.
     task = "recording_label"
+    # The setting that says how much signal a sample needs.
+    length_option = "data.recipe.duration"
 
     def __init__(
         self,
         source: str | list[str] | None = None,
         layout: str | None = None,
-        label_map: dict[str, float] | None = None,
+        label_map: dict[str, float | None] | None = None,
         label_column: str | None = None,
         simulate: Simulation | None = None,
         recipe: Recipe = Recipe(),  # noqa: B008
@@ -151,7 +154,12 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def _list(self, labelled: bool) -> pd.DataFrame:
         return load_catalogue(
-            self._source(), self.layout, self.label_map, self.label_column, classes=self.classes
+            self._source(),
+            self.layout,
+            self.label_map,
+            self.label_column,
+            classes=self.classes,
+            encoding=self.recipe.encoding,
         )
 
     def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:
@@ -172,7 +180,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         for row, result in zip(catalogue.itertuples(), results, strict=True):
             admissions.append(vars(self._admit(row, result)))
         catalogue = catalogue.join(pd.DataFrame(admissions))
-        _report(catalogue, self.strict)
+        _report(catalogue, self.strict, self.length_option)
         self.catalogue = catalogue
 
     def _fill(
@@ -320,14 +328,14 @@ def _lines(rows: pd.DataFrame, column: str) -> str:
     return text
 
 
-def _report(catalogue: pd.DataFrame, strict: bool) -> None:
+def _report(catalogue: pd.DataFrame, strict: bool, length_option: str) -> None:
     """Warn of the recordings that were skipped, repaired or copied."""
     skipped = catalogue.dropna(subset="reason")
     if len(skipped) == len(catalogue):
         raise DataError(
             f"None of the {len(skipped)} recordings can be used:{_lines(skipped[:3], 'reason')}"
             "\nSee `eeg inspect`. The settings are --data.recipe.channels, "
-            "--data.recipe.start and --data.window."
+            f"--data.recipe.start and --{length_option}."
         )
     messages = []
     if len(skipped):

@@ -13,6 +13,8 @@ import torch
 from eeg_data.audit.leaks import patient_keys
 from eeg_data.corpora.background import with_background
 from eeg_data.corpora.catalogue import load_catalogue
+from eeg_data.corpora.event_labels import counted_as
+from eeg_data.corpora.options import Labels
 from eeg_data.datamodules.base import Sample, evenly
 from eeg_data.datamodules.draws import Run
 from eeg_data.datamodules.planted import plant_rhythms
@@ -22,7 +24,7 @@ from eeg_data.errors import DataError, RecordingError, listing
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.channels import ELECTRODES_19
-from eeg_data.reading.events import Event, covered, event_problems, fits, segment_labels, shows_in
+from eeg_data.reading.events import Event, covered, event_problems, segment_labels, shows_in
 from eeg_data.reading.formats import open_file
 
 # Shoji et al.: the 16 electrodes off the midline at 500 Hz. The filters are this project's.
@@ -83,9 +85,12 @@ class SegmentDataModule(CuttingDataModule):
         background: Recordings without events, to add to the source's: a folder, a label table, a
             corpus, or a list of these.
         context: The seconds to either side of a segment that the model sees with it.
+        event_marks: Your own texts of marks at an event's onset, each with that of its end.
+        clock_times: Whether the table of events gives times of day.
     """
 
     task = "electrode_labels"
+    length_option = "data.segment"
 
     def __init__(
         self,
@@ -95,6 +100,8 @@ class SegmentDataModule(CuttingDataModule):
         event_labels: list[str] | None = None,
         background: str | list[str] | None = None,
         context: float = 0.0,
+        event_marks: dict[str, str] | None = None,
+        clock_times: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(recipe=recipe, **kwargs)
@@ -109,6 +116,8 @@ class SegmentDataModule(CuttingDataModule):
         self.min_cover = min_cover
         self.event_labels = event_labels
         self.background = background
+        self.event_marks = event_marks
+        self.clock_times = clock_times
         if (self.augment.shift or context) and self.split.protocol == "random_segments":
             raise DataError(
                 "With random_segments, augment.shift and context would bring the tested segments "
@@ -119,9 +128,15 @@ class SegmentDataModule(CuttingDataModule):
     def _list(self, labelled: bool) -> pd.DataFrame:
         if not labelled:
             catalogue = self._with_background(super()._list(labelled))
-            return catalogue.drop(columns="events", errors="ignore")
+            return catalogue.drop(columns=["events", "ignored_events"], errors="ignore")
         catalogue = load_catalogue(
-            self._source(), self.layout, events=True, event_labels=self.event_labels
+            self._source(),
+            self.layout,
+            events=True,
+            event_labels=self.event_labels,
+            event_marks=self.event_marks,
+            clock_times=self.clock_times,
+            encoding=self.recipe.encoding,
         )
         catalogue = self._with_background(catalogue)
         if self.split.protocol != "random_segments":
@@ -134,12 +149,13 @@ class SegmentDataModule(CuttingDataModule):
         if not self.background:
             return catalogue
         self._refuse_cache_in(self.background)
-        return with_background(catalogue, self.background, self.event_labels)
+        labels = Labels({}, None, self.event_labels, reading=self.recipe.reading)
+        return with_background(catalogue, self.background, labels)
 
     def check(self, prepared: Prepared, row: Any = None) -> None:
         require_window(prepared, self._length, self.recipe)
         if events := getattr(row, "events", None):
-            file = open_file(Path(row.path))
+            file = open_file(Path(row.path), self.recipe.reading)
             stored = file.channel_map.rows
             if problems := event_problems(events, stored, file.end):
                 raise RecordingError(listing(problems, 3))
@@ -270,16 +286,9 @@ class SegmentDataModule(CuttingDataModule):
             _, _, onsets = segments.locate(np.arange(len(segments)))
             marks = self._labels(events, onsets)
             for event in events:
-                counts[f"events: {self._counted_as(event)}"] += 1
+                counts[f"events: {counted_as(event, self.event_labels)}"] += 1
                 counts[_UNSEEN] += 0 if self._is_seen(event, onsets, marks) else 1
         return dict(sorted(counts.items()))
-
-    def _counted_as(self, event: Event) -> str:
-        """The pattern that an event fits, since an annotation's own text may hold a name."""
-        for pattern in self.event_labels or ():
-            if fits(event, pattern):
-                return pattern
-        return event.label
 
     def _is_seen(self, event: Event, onsets: np.ndarray, marks: np.ndarray) -> bool:
         """Whether a segment that the event touches is labelled, on a channel that shows it."""

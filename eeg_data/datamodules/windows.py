@@ -356,6 +356,8 @@ class WindowDataModule(CuttingDataModule):
         stride: Seconds from one window to the next. Null means no overlap.
     """
 
+    length_option = "data.window"
+
     def __init__(self, window: float = 60.0, stride: float | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.window = window

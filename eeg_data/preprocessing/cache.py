@@ -20,11 +20,12 @@ from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.preprocessing.prepared import Loss, Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SetUp
-from eeg_data.reading.formats import files_of
+from eeg_data.reading.companions import files_of
 from eeg_data.reading.recording import Segment
+from eeg_data.reading.renaming import renaming_of
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
-CACHE_FORMAT = 3
+CACHE_FORMAT = 4
 DESCRIPTION = "about.json"
 _SAMPLES_PER_WRITE = 500_000
 # A disk counts as slow if looking up so many entries takes longer than this.
@@ -72,6 +73,8 @@ class Cache:
             if isinstance(value, int):  # So that 100 and 100.0 share their entries.
                 key[name] = float(value)
         key["channels"] = recipe.names
+        key["notch"] = [float(hz) for hz in recipe.notches]
+        key["rename"] = renaming_of(recipe.rename) if recipe.rename else None
         key["scale"] = None  # It is applied only after loading.
         return cls(root, key, lambda path: preprocess(path, recipe))
 

@@ -12,7 +12,8 @@ from eeg_data.errors import RecordingError
 from eeg_data.preprocessing.cache import CACHE_FORMAT, DESCRIPTION, Cache
 from eeg_data.preprocessing.prepared import SAMPLE
 from eeg_data.preprocessing.recipe import Recipe
-from eeg_data.reading.formats import files_of, open_file
+from eeg_data.reading.companions import files_of
+from eeg_data.reading.formats import open_file
 from eeg_data.reading.limits import SECONDS_A_DAY
 
 # A corpus's size is estimated from at most so many of its files.

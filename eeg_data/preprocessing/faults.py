@@ -15,10 +15,11 @@ class Faults:
         n_clipped: For each channel, the samples so far that lie beyond the recipe's clip.
     """
 
-    def __init__(self, names: list[str], recipe: Recipe) -> None:
+    def __init__(self, names: list[str], recipe: Recipe, is_reference: np.ndarray) -> None:
         self.n_clipped = np.zeros(len(names))
         self._names = np.array(names)
         self._recipe = recipe
+        self._is_reference = is_reference
         self._lowest = np.full(len(names), np.inf)
         self._highest = np.full(len(names), -np.inf)
         self._amplitudes: list[float] = []
@@ -53,7 +54,7 @@ class Faults:
                 "`remove_offset: true`, or `clip: null` and a `highpass`"
             )
         notes = []
-        flat = self._names[self._lowest == self._highest]
+        flat = self._names[(self._lowest == self._highest) & ~self._is_reference]
         if len(flat) and not self._recipe.mask_missing:
             notes.append(f"flat throughout: {listing(flat)}")
         clipped = self._names[clipped_share > 0.5]

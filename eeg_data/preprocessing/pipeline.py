@@ -43,7 +43,7 @@ _RESAMPLING_REACH = 12
 
 def preprocess(source: Any, recipe: Recipe) -> Prepared:
     """Read what the recipe needs of anything that `open_file` takes, and apply the recipe."""
-    return _Pipeline(open_file(source), recipe).run()
+    return _Pipeline(open_file(source, recipe.reading), recipe).run()
 
 
 def _lacking_electrodes(names: list[str], stored: ChannelMap, most: int) -> tuple[str, ...]:
@@ -57,7 +57,7 @@ def _lacking_electrodes(names: list[str], stored: ChannelMap, most: int) -> tupl
         return lacking
     message = stored.explain(lacking)
     if estimable and len(lacking) <= _MOST_TO_SUGGEST:
-        message += "; the option `interpolate` would estimate them"
+        message += "; --data.recipe.interpolate would estimate them"
     raise RecordingError(message)
 
 
@@ -98,6 +98,7 @@ class _Pipeline:
         montage: The `(pair, channel)` matrix of a bipolar montage, or None.
         lacking: Those of `names` that the file lacks, which are interpolated.
         lacking_pairs: Those of the montage that it cannot give, which are left blank.
+        is_reference: For each of `names`, whether it is the reference, and so rightly flat.
         sfreq: The file's rate in Hz.
         ratio: The recipe's rate divided by the file's.
         second_samples: The file's samples in a second.
@@ -126,7 +127,8 @@ class _Pipeline:
         self.rejects_frames = bool(recipe.reject_above or recipe.reject_flat)
         self.frame_samples = round(recipe.frame * recipe.sfreq) if self.rejects_frames else 1
         self.fingerprint = Fingerprint(to_read)
-        self.faults = Faults(self.names, recipe)
+        self.is_reference = np.array([name == stored.reference for name in self.names])
+        self.faults = Faults(self.names, recipe, self.is_reference)
         self.losses: list[Loss] = []
         self.in_pieces = False
         # Those of the present stretch: each channel's median as read, and its mean after filtering.
@@ -263,6 +265,7 @@ class _Pipeline:
         """
         nan = np.isnan(x)
         dead = missing.dead(x, self.second_samples)
+        dead[self.is_reference] = False
         lost = nan | dead
         if not lost.any():
             return self._transform(x)
@@ -303,6 +306,8 @@ class _Pipeline:
                 good[frame] &= not (np.abs(signals[:, first:last]) > recipe.reject_above).any()
             if recipe.reject_flat:
                 # As recorded: filters and the reference would put life into a dead electrode.
-                recorded = raw[:, int(first / self.ratio) : math.ceil(last / self.ratio)]
+                recorded = raw[
+                    ~self.is_reference, int(first / self.ratio) : math.ceil(last / self.ratio)
+                ]
                 good[frame] &= np.ptp(recorded, axis=1).min() >= recipe.reject_flat
         return [(first * size, last * size) for first, last in missing.runs(good)]

@@ -6,6 +6,7 @@ from typing import Literal
 from eeg_data.errors import DataError, check_choice, check_positive
 from eeg_data.reading.channels import channel_set
 from eeg_data.reading.limits import MOST_HZ
+from eeg_data.reading.options import BadChannels, Reading, Rename
 from eeg_data.reading.units import MICROVOLTS
 from eeg_data.signal.montages import MONTAGES
 
@@ -41,6 +42,11 @@ class Recipe:
         mask_missing: Blank out NaN stretches and dead electrodes. Otherwise a NaN is refused.
         least_pairs: Take a file that has only so many pairs of the montage, and blank out the
             others. Null means that it needs all.
+        rename: Names for channels: a mapping from their labels, a list in the file's order, a table
+            with the columns `label` and `electrode`, or one of MNE's montages.
+        encoding: The code page of labels, annotations and tables that are not in Unicode.
+        force_unit: The unit of all channels, whatever the header says.
+        bad_channels: `missing` treats the channels that the lab has marked as bad as absent.
     """
 
     channels: int | list[str] = 21
@@ -65,9 +71,14 @@ class Recipe:
     mask_missing: bool = False
     interpolate: int = 0
     least_pairs: int | None = None
+    rename: Rename | None = None
+    encoding: str | None = None
+    force_unit: str | None = None
+    bad_channels: BadChannels = "keep"
 
     def __post_init__(self) -> None:
         check_choice("recipe.unit", self.unit, [None, *MICROVOLTS])
+        _ = self.reading  # Making it checks its fields.
         check_choice("recipe.reference", self.reference, [None, "average"])
         if isinstance(self.montage, str):
             check_choice("recipe.montage", self.montage, [*MONTAGES, "average"])
@@ -100,6 +111,11 @@ class Recipe:
             )
         if self.frame * self.sfreq < 1:
             raise DataError(f"recipe.frame is {self.frame:g} s, which is less than one sample.")
+
+    @property
+    def reading(self) -> Reading:
+        """How files are to be opened."""
+        return Reading(self.rename, self.encoding, self.force_unit, self.bad_channels)
 
     @property
     def notches(self) -> list[float]:

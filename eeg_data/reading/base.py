@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
@@ -10,8 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eeg_data.errors import UnreadableError
+from eeg_data.reading import timeline
 from eeg_data.reading.channels import ChannelMap
+from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.recording import Annotation
+from eeg_data.reading.spelling import normalise
+from eeg_data.reading.timeline import Pause, Stretch
 
 
 class SignalInfo(NamedTuple):
@@ -20,14 +25,6 @@ class SignalInfo(NamedTuple):
     label: str
     unit: str
     per_block: int
-
-
-class Stretch(NamedTuple):
-    """Blocks `start:stop` have no gap in them, and begin at `onset` seconds."""
-
-    start: int
-    stop: int
-    onset: float
 
 
 class SetUp(NamedTuple):
@@ -47,17 +44,61 @@ class SetUp(NamedTuple):
 
 
 class SignalFile(ABC):
-    """An opened file: a row of equally long blocks, each with some samples of every signal."""
+    """An opened file: a row of equally long blocks, each with some samples of every signal.
+
+    Attributes:
+        pauses: Where time passed that its annotations' own times do not count.
+        marked_bad: The labels of the signals that the lab has marked as bad.
+        stated_reference: What it calls its reference, apart from the signals' labels.
+    """
 
     signals: list[SignalInfo]
     block_seconds: float
     stretches: list[Stretch]
-    notes: list[str]
+
+    def __init__(self, reading: Reading = AS_STATED) -> None:
+        self.reading = reading
+        self.notes: list[str] = []
+        self.pauses: list[Pause] = []
+        self.marked_bad: list[str] = []
+        self.stated_reference: str | None = None
+
+    def _settle_time(
+        self, n_blocks: int, pauses: Sequence[Pause], annotations: Sequence[Annotation]
+    ) -> None:
+        """Find the stretches, from the format's pauses and from annotations in stored time."""
+        stored = n_blocks * self.block_seconds
+        every = sorted([*pauses, *timeline.removed_parts(annotations, self.highest_rate)])
+        self.pauses = [pause for pause in every if 0 < pause.stored < stored - 1e-6]
+        self.stretches = timeline.between_pauses(n_blocks, self.block_seconds, self.pauses)
+        self._cut_at_marks(timeline.in_true_time(annotations, self.pauses))
+
+    def _cut_at_marks(self, annotations: Sequence[Annotation]) -> None:
+        self.stretches = timeline.cut_at_marks(
+            self.stretches, annotations, self.block_seconds, self.highest_rate
+        )
+        if not self.stretches:
+            raise UnreadableError("the file holds no samples")
 
     @cached_property
     def channel_map(self) -> ChannelMap:
         """Which signals carry which electrode or pair."""
-        return ChannelMap([signal.label for signal in self.signals])
+        labels = [signal.label for signal in self.signals]
+        bad = {normalise(label) for label in self.marked_bad}
+        bad_rows = [row for row, label in enumerate(labels) if bad and normalise(label) in bad]
+        reference = self.stated_reference
+        if self.reading.rename:
+            from eeg_data.reading.renaming import renaming_of  # pandas is slow to import.
+
+            renaming = renaming_of(self.reading.rename)
+            labels = renaming.apply(labels)
+            reference = reference or renaming.reference
+        return ChannelMap(labels, reference, bad_rows, self.reading.bad_channels == "missing")
+
+    @property
+    def highest_rate(self) -> float:
+        """That of its fastest signal, in Hz."""
+        return max(signal.per_block for signal in self.signals) / self.block_seconds
 
     @property
     def duration(self) -> float:
@@ -78,9 +119,17 @@ class SignalFile(ABC):
         """A bound on the signal's absolute values, in its stated unit. Infinite if none is set."""
         return math.inf
 
+    def conversion(self, row: int) -> float:
+        """The factor that `read` has applied to the file's numbers to give `signals[row].unit`."""
+        return 1.0
+
     def started(self) -> datetime | None:
         """The clock time of the first sample, if the file gives one."""
         return None
+
+    def time_of_day(self) -> datetime | None:
+        """As `started`, but also where the date is unknown. Only its time is then true."""
+        return self.started()
 
     def set_up(self) -> SetUp:
         """The file's duration, number of signals, EEG sampling rate and day of recording."""
@@ -97,4 +146,4 @@ class SignalFile(ABC):
 
     @abstractmethod
     def annotations(self) -> list[Annotation]:
-        """All of the file's annotations."""
+        """All of the file's annotations, in true time."""

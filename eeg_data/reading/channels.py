@@ -1,10 +1,11 @@
-"""From the labels that files carry to electrode names."""
+"""The electrodes, and which of a file's signals carries which."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from eeg_data.errors import DataError, RecordingError, listing
+from eeg_data.reading.spelling import ALIASES, Spelling, is_pair, is_site, normalise, spellings_of
 
 ELECTRODES_19 = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T3", "C3", "Cz"),
@@ -31,35 +32,15 @@ PLACES = {
     **{"Fz": (0.0, 0.5), "Cz": (0.0, 0.0), "Pz": (0.0, -0.5)},
 }
 
-_ALIASES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6", "M1": "A1", "M2": "A2"}
-_SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOAMIN])(\d{1,2}|Z)")
-_PREFIX = re.compile(r"^(EEG|POL)[\s_:.-]*(?=\S)")
-_REFERENCE = re.compile(
-    r"[\s_:.-]+\(?(REF\d?|RF|LE|AR|AVG?|AVE|AVERAGE|CAR|COM|ORG|G2|GND|AA|A12|[AM]1[+ ]?[AM]2)\)?$"
-)
 # The highest number that each letter has on the scalp. Beyond it, the letter names a connector.
 _HIGHEST = {"A": 2, "M": 2, "C": 6, "F": 12, "P": 12, "O": 12, "T": 12}
 # No bipolar montage has an ear, or another electrode, as the second of so many pairs.
 _PAIRS_OF_EAR_REFERENCE = 3
 _PAIRS_OF_SCALP_REFERENCE = 8
-
-
-def _parts(label: str) -> list[str]:
-    """The one or two sites in a label, in upper case and without prefix or reference."""
-    text = _PREFIX.sub("", label.upper().strip(" .\0"))
-    text = _REFERENCE.sub("", text)
-    return [part.strip(" .") for part in re.split(r"[-:]", text)]
-
-
-def _spell(part: str) -> str:
-    if not _SITE.fullmatch(part):
-        return part
-    return _ALIASES.get(part, part).replace("FP", "Fp").replace("Z", "z")
-
-
-def normalise(label: str) -> str:
-    """`EEG FP1-REF` gives `Fp1`, `T7` gives `T3`, and the pair `FP1-F7` gives `Fp1-F7`."""
-    return "-".join(_spell(part) for part in _parts(label))
+# A file holds the 10-20 set if it has so many of its sites, among them some that no connector has.
+_MOST_OF_10_20 = 12
+_UNNUMBERED = {"Fp1", "Fp2", "Fz", "Cz", "Pz"}
+RENAME = "if its channels go by other names, give those as --data.recipe.rename"
 
 
 def channel_set(channels: int | Sequence[str]) -> list[str]:
@@ -76,14 +57,11 @@ def channel_set(channels: int | Sequence[str]) -> list[str]:
     return names
 
 
-def _is_pair(name: str) -> bool:
-    parts = name.upper().split("-")
-    return len(parts) == 2 and all(_SITE.fullmatch(part) for part in parts)
-
-
 def _common_references(names: Sequence[str]) -> set[str]:
-    """The electrodes that end so many pairs that they must be the recording's reference."""
-    uses = Counter(name.split("-")[1] for name in set(names) if _is_pair(name))
+    """The electrodes that end so many pairs, or all, that they must be the file's reference."""
+    uses = Counter(name.split("-")[1] for name in set(names) if is_pair(name))
+    if len(uses) == 1 and uses.total() > 1 and not any(map(is_site, names)):
+        return set(uses)
     references = set()
     for electrode, count in uses.items():
         is_ear = electrode in ("A1", "A2")
@@ -92,61 +70,107 @@ def _common_references(names: Sequence[str]) -> set[str]:
     return references
 
 
+def _is_beyond_scalp(site: str) -> bool:
+    match = re.fullmatch(r"([A-Z])(\d{1,3})", site)
+    return bool(match and match[1] in _HIGHEST and int(match[2]) > _HIGHEST[match[1]])
+
+
 def _connector_letters(sites: set[str]) -> set[str]:
     """The letters that number a cap's connectors, as A1 to A32 do, and so name no scalp sites."""
-    beyond_scalp: Counter[str] = Counter()
-    for site in sites:
-        match = re.fullmatch(r"([A-Z])(\d{1,3})", site)
-        if match and match[1] in _HIGHEST and int(match[2]) > _HIGHEST[match[1]]:
-            beyond_scalp[match[1]] += 1
+    names = {normalise(site) for site in sites}
+    is_10_20 = len(names & set(ELECTRODES_19)) >= _MOST_OF_10_20 and len(names & _UNNUMBERED) > 1
+    if is_10_20:  # Then the high numbers are spare inputs.
+        return set()
+    beyond_scalp = Counter(site[0] for site in sites if _is_beyond_scalp(site))
     return {letter for letter, count in beyond_scalp.items() if count >= 2}
 
 
 class ChannelMap:
     """Which of a file's signals carry which electrode or bipolar pair.
 
+    Args:
+        labels: Those of the file's signals. An empty one stands for a signal that is left out.
+        stated_reference: What the file calls its reference, apart from the labels.
+        bad_rows: The signals that the lab has marked as bad.
+        drop_bad: Whether those count as missing.
+
     Attributes:
-        labels: Those of the file's signals, as it spells them.
         rows: For each normalised name, the indices of the signals that carry it.
+        reference: The one electrode that all others were recorded against, if that is known.
+        zero: The same if it is not stored. Its row is another electrode's, whose rate it shares.
+        bad: The names of the bad signals.
     """
 
-    def __init__(self, labels: Sequence[str]) -> None:
+    def __init__(
+        self,
+        labels: Sequence[str],
+        stated_reference: str | None = None,
+        bad_rows: Collection[int] = (),
+        drop_bad: bool = False,
+    ) -> None:
         self.labels = list(labels)
         self.rows: dict[str, list[int]] = {}
         self._references: dict[int, str] = {}
-        names = [normalise(label) for label in labels]
-        sites = [_parts(label)[0] for label in labels]
+        self._assign(spellings_of(labels))
+        self.reference = self._reference_electrode(stated_reference)
+        self.bad = [name for name, rows in self.rows.items() if rows[0] in bad_rows]
+        self.zero = None if self.reference in self.rows else self.reference
+        self._dropped = self.bad if drop_bad else []
+        for name in list(self.rows):
+            if name in self._dropped or set(name.split("-")) & set(self._dropped):
+                del self.rows[name]
+        if self.zero and self.scalp:
+            self.rows[self.zero] = self.rows[self.scalp[0]][:1]
+
+    def _assign(self, spellings: Sequence[Spelling]) -> None:
+        names = [each.name for each in spellings]
+        sites = [each.sites[0] for each in spellings]
         self._connector_letters = _connector_letters(set(sites))
         common_references = _common_references(names)
         for row, (name, site) in enumerate(zip(names, sites, strict=True)):
             if site[:1] in self._connector_letters and site[1:].isdigit():
                 continue
-            if site in ("M1", "M2") and _ALIASES[site] in sites:
+            if site in ("M1", "M2") and ALIASES[site] in sites:
                 continue  # A mastoid stands in for the ear only where there is no ear.
             self.rows.setdefault(name, []).append(row)
-            if suffix := _REFERENCE.search(labels[row].upper().strip(" .\0")):
-                self._references[row] = suffix[1]
-            if _is_pair(name):
+            if suffix := spellings[row].reference:
+                self._references[row] = suffix
+            if is_pair(name):
                 electrode, reference = name.split("-")
                 if reference in common_references:
                     self._references[row] = reference
                     if electrode not in names:
                         self.rows.setdefault(electrode, []).append(row)
 
+    def _reference_electrode(self, stated: str | None) -> str | None:
+        named = {self._references.get(self.rows[name][0]) for name in self.scalp}
+        if len(named) == 1 and (only := named.pop()) and normalise(only) in self._sites_of_pairs():
+            return normalise(only)
+        if stated and is_site(normalise(stated)) and self.scalp and not self.pairs:
+            return normalise(stated)
+        return None
+
+    def _sites_of_pairs(self) -> set[str]:
+        return {site for pair in self.pairs for site in pair.split("-")}
+
     @property
     def electrodes(self) -> list[str]:
-        """The 10-20 electrodes that the file has, in the standard order."""
-        return [name for name in ELECTRODES_21 if name in self.rows]
+        """The 10-20 electrodes that the file has, in the standard order.
+
+        An ear that is only the reference is not among them, but can be asked for.
+        """
+        ears = [name for name in ("A1", "A2") if name != self.zero]
+        return [name for name in (*ELECTRODES_19, *ears) if name in self.rows]
 
     @property
     def pairs(self) -> list[str]:
         """The bipolar pairs that the file has, in its own order."""
-        return [name for name in self.rows if _is_pair(name)]
+        return [name for name in self.rows if is_pair(name)]
 
     @property
     def scalp(self) -> list[str]:
         """The file's electrodes of the 10-10 system, without ears, mastoids and nasion."""
-        sites = [name for name in self.rows if _SITE.fullmatch(name.upper())]
+        sites = [name for name in self.rows if is_site(name) and not _is_beyond_scalp(name)]
         return [name for name in sites if not re.fullmatch(r"[AMN](\d+|z)", name)]
 
     @property
@@ -165,23 +189,25 @@ class ChannelMap:
 
     def explain(self, missing: Sequence[str]) -> str:
         """A phrase for an error: which channels are missing, and the likely cause."""
-        if self.electrodes or any(_is_pair(name) for name in missing):
+        if self.electrodes or any(is_pair(name) for name in missing):
             lack = f"missing channels {listing(missing, 21)}"
         else:
             lack = "missing all 10-20 electrodes"
+        if dropped := [name for name in missing if name in self._dropped]:
+            return f"{lack}, since the lab has marked {listing(dropped)} as bad"
         if self._connector_letters:
             letter = min(self._connector_letters)
             return (
                 f"{lack}: labels such as {letter}1 number the connectors of a "
-                f"{len(self.labels)}-channel cap and are not 10-20 sites"
+                f"{len(self.labels)}-channel cap and are not 10-20 sites; {RENAME}"
             )
-        if len(self.pairs) > len(self.electrodes) and not any(map(_is_pair, missing)):
+        if len(self.bipolar) > len(self.electrodes) and not any(map(is_pair, missing)):
             return (
                 f"{lack}: the file is bipolar ({listing(self.pairs, 3)}), "
                 "and single electrodes cannot be recovered from pairs"
             )
         if self.electrodes:
-            return lack
+            return f"{lack}; {RENAME}"
         twice = [name for name, rows in self.rows.items() if len(rows) > 1]
         note = f" ({listing(twice)} more than once)" if twice else ""
-        return f"{lack}: the channels are {listing(self.labels)}{note}"
+        return f"{lack}: the channels are {listing(self.labels)}{note}; {RENAME}"

@@ -14,9 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import UnreadableError
-from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
+from eeg_data.reading.base import SignalFile, SignalInfo
 from eeg_data.reading.limits import MOST_HZ, MOST_SIGNALS, SECONDS_A_DAY
+from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.recording import Annotation
+from eeg_data.reading.text import decode
+from eeg_data.reading.timeline import MARKS, Stretch, in_true_time
 
 # The header has a fixed part of this many bytes, and as many again for each signal.
 _HEADER_BYTES = 256
@@ -43,15 +46,13 @@ _SIGNAL_FIELDS = {
     "samples per record": 8,
     "reserved": 32,
 }
+_RECORDS_AT_ONCE = 1000
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 _TIME = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?")
 
 
-def _text(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8").strip(" \0")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").strip(" \0")
+def _text(raw: bytes, encoding: str | None = None) -> str:
+    return decode(raw, encoding).strip(" \0")
 
 
 def _number(raw: bytes, name: str) -> float:
@@ -71,7 +72,7 @@ def _count(raw: bytes, name: str, least: int) -> int:
     return int(value)
 
 
-def parse_annotations(record: bytes) -> Iterator[Annotation]:
+def parse_annotations(record: bytes, encoding: str | None = None) -> Iterator[Annotation]:
     """The annotations of one data record. The one that keeps its time has no text."""
     for entry in record.rstrip(b"\0").split(b"\0"):
         time = None
@@ -81,7 +82,7 @@ def parse_annotations(record: bytes) -> Iterator[Annotation]:
             if not previous and (match := _TIME.fullmatch(token)):
                 time = match
             elif time:
-                yield Annotation(float(time[1]), float(time[2] or 0), _text(token))
+                yield Annotation(float(time[1]), float(time[2] or 0), _text(token, encoding))
             previous = token
 
 
@@ -102,9 +103,9 @@ def read_sex_and_age(path: Path) -> tuple[str | None, float | None]:
 class EdfFile(SignalFile):
     """An EDF, EDF+ or BDF file. Its blocks are the data records."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reading: Reading = AS_STATED) -> None:
+        super().__init__(reading)
         self.path = path
-        self.notes = []
         with path.open("rb") as file:
             header = file.read(_HEADER_BYTES)
             is_edf = header[_VERSION].strip(b" \0") == b"0"
@@ -126,17 +127,25 @@ class EdfFile(SignalFile):
         self.block_seconds = _number(header[_RECORD_DURATION], "record duration")
         if not 1 / MOST_HZ <= self.block_seconds <= SECONDS_A_DAY:
             raise UnreadableError(f"damaged header: a record lasts {self.block_seconds:g} s")
-        if self._highest_rate() > MOST_HZ:
+        if self.highest_rate > MOST_HZ:
             raise UnreadableError(f"damaged header: a sampling rate is above {MOST_HZ} Hz")
         stated_records = _count(header[_N_RECORDS], "number of records", least=-1)
         self._n_records = self._count_records(stated_records)
         if header[_VARIANT] in (b"EDF+D", b"BDF+D"):
             self.stretches = self._find_stretches()
+            self._cut_at_marks(self._marks())
         else:
-            self.stretches = [Stretch(0, self._n_records, 0.0)]
+            self._settle_time(self._n_records, [], self._marks())
 
-    def _highest_rate(self) -> float:
-        return max(self.rate(row) for row in range(len(self.signals)))
+    def _marks(self) -> list[Annotation]:
+        """The annotations if any may mark a join. Searching is far quicker than parsing them."""
+        records = self._records()
+        for slot in self._annotation_slots:
+            for start in range(0, self._n_records, _RECORDS_AT_ONCE):
+                raw = self._slot(records[start : start + _RECORDS_AT_ONCE], slot).tobytes()
+                if any(mark.encode() in raw for mark in MARKS):
+                    return self._stored_annotations()
+        return []
 
     def _parse_signals(self, header: bytes, count: int) -> None:
         """Find the slots of a data record: one for each signal of the header, annotations too."""
@@ -146,7 +155,7 @@ class EdfFile(SignalFile):
             stop = start + count * size
             self._fields[name] = [header[at : at + size] for at in range(start, stop, size)]
             start = stop
-        labels = [_text(raw) for raw in self._fields["label"]]
+        labels = [_text(raw, self.reading.encoding) for raw in self._fields["label"]]
         lengths = [
             _count(raw, "samples per record", least=0) for raw in self._fields["samples per record"]
         ]
@@ -204,7 +213,7 @@ class EdfFile(SignalFile):
                 raise UnreadableError(f"marked as discontinuous, but record {index} has no time")
             onsets.append(float(time[1]))
         # Writers round these times, often to the millisecond.
-        tolerance = max(0.5 / self._highest_rate(), 1.5e-3)
+        tolerance = max(0.5 / self.highest_rate, 1.5e-3)
         gaps = np.diff(onsets) - self.block_seconds
         if (gaps < -tolerance).any():
             raise UnreadableError(f"record {gaps.argmin() + 1} begins before the last one ends")
@@ -273,11 +282,21 @@ class EdfFile(SignalFile):
         except (ValueError, OverflowError):
             return None
 
+    def time_of_day(self) -> datetime | None:
+        try:
+            time = datetime.strptime(_text(self._start_field[8:]).replace(":", "."), "%H.%M.%S")
+            return self.started() or time + timedelta(seconds=self._delay())
+        except (ValueError, OverflowError):
+            return None
+
     def annotations(self) -> list[Annotation]:
+        return in_true_time(self._stored_annotations(), self.pauses)
+
+    def _stored_annotations(self) -> list[Annotation]:
         records = self._records()
         found: list[Annotation] = []
         for slot in self._annotation_slots:
             for record in self._slot(records, slot):
-                found.extend(parse_annotations(record.tobytes()))
+                found.extend(parse_annotations(record.tobytes(), self.reading.encoding))
         delay = self._delay()
         return sorted(note._replace(onset=note.onset - delay) for note in found if note.description)

@@ -7,11 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from eeg_data.errors import DataError, suggestion
-from eeg_data.reading.channels import ELECTRODES_21, normalise
+from eeg_data.reading.base import SignalFile
+from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.reading.events import BACKGROUND, NEGATIVE, Event, is_background
-from eeg_data.reading.formats import open_file
+from eeg_data.reading.marks import usual_mark
+from eeg_data.reading.spelling import normalise
 from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
 from eeg_data.reading.text import mentions, read_text
+from eeg_data.reading.times import parse_seconds, seconds_since, without_thousands
 from eeg_data.signal.montages import MONTAGES
 
 
@@ -49,9 +52,12 @@ def _seconds(cells: Mapping[str, str], column: str, may_be_negative: bool = Fals
     text = cells.get(column, "")
     if text.lower() in _NOTHING:
         return None
-    value = parse_number(text)
+    value = parse_seconds(text)
     if value is None or (value < 0 and not may_be_negative):
-        raise DataError(f"the {column} is {text!r}, but must be seconds, of 0 or more.")
+        raise DataError(
+            f"the {column} is {text!r}, but must be seconds, m:ss or h:mm:ss, of 0 or more. "
+            "For a table of times of day, give --data.clock_times true."
+        )
     return value
 
 
@@ -70,7 +76,7 @@ def _event(cells: Mapping[str, str], where: str, early: bool) -> Event | None:
             raise DataError("the event has no onset.")
         return None
     # BIDS writes n/a for a mark without a duration. An empty cell is more likely forgotten.
-    if not has_extent and cells.get("duration", "").lower() != "n/a":
+    if not has_extent and cells.get("duration", "").lower() != "n/a" and not usual_mark(label):
         raise DataError("the event has neither duration nor end. For an instant, write 0.")
     if end is None:
         end = onset + (0 if duration is None else duration)
@@ -114,7 +120,9 @@ def parse_events(
             name = _meaning(heading, column)
             if name and name not in table:
                 raise DataError(f"{file}: rename the column {heading!r} to {name!r}, or remove it.")
-    check_decimal_marks(file, table.filter(["onset", "duration", "end"]))
+    times = without_thousands(table.filter(["onset", "duration", "end"]))
+    table = table.assign(**times)
+    check_decimal_marks(file, times.map(lambda text: "" if ":" in text else text))
     events = {}
     for row, cells in zip(table.index, table.to_dict("records"), strict=True):
         try:
@@ -123,6 +131,20 @@ def parse_events(
         except DataError as error:
             raise DataError(f"{file}, row {row}: {error}") from None
     return events
+
+
+def as_elapsed(cells: Mapping[str, str], recording: SignalFile) -> dict[str, str]:
+    """A row's onset and end as seconds from the recording's start, from times of day."""
+    started = recording.time_of_day()
+    if started is None:
+        raise DataError("the recording's header gives no time at which it starts.")
+    elapsed = {}
+    earliest = None
+    for column in ("onset", "end"):
+        if cells.get(column, "").lower() not in _NOTHING:
+            earliest = seconds_since(cells[column], started, recording.end, earliest)
+            elapsed[column] = f"{earliest:.6f}"
+    return elapsed
 
 
 def read_sidecar(file: Path) -> list[Event]:
@@ -207,10 +229,10 @@ def read_chbmit_summary(file: Path) -> dict[str, list[Event]]:
     return found
 
 
-def read_annotations(path: Path) -> list[Event]:
+def read_annotations(file: SignalFile) -> list[Event]:
     """A recording's own annotations. MNE writes one for each channel, as `text@@channel`."""
     events = []
-    for number, (onset, duration, text) in enumerate(open_file(path).annotations(), 1):
+    for number, (onset, duration, text) in enumerate(file.annotations(), 1):
         label, _, channel = text.partition("@@")
         events.append(
             Event(onset, onset + duration, _channels(channel), label, f"annotation {number}")

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eeg_data.reading.marks import is_unpaired, names_of
+
 # What corpora call the time that is no event: background, artefact and eye movement.
 BACKGROUND = ("bckg", "background", "normal", "artf", "artifact", "artefact", "eyem")
 NEGATIVE = ("0", "0.0", "0,0", "no", "false", "none", "negative")
@@ -34,6 +36,11 @@ class Event(NamedTuple):
     where: str
 
 
+def is_annotation(event: Event) -> bool:
+    """Whether it comes from a recording's own annotations, whose text may hold a name."""
+    return event.where.startswith("annotation ")
+
+
 def is_background(label: str) -> bool:
     """Whether a label marks time that is no event."""
     return label.casefold() in BACKGROUND + NEGATIVE
@@ -48,7 +55,7 @@ def wanted(events: Iterable[Event], patterns: Sequence[str] | None) -> tuple[Eve
 
 def fits(event: Event, pattern: str) -> bool:
     """Whether an event's label fits a pattern, in any letter case."""
-    return fnmatchcase(event.label.casefold(), pattern.casefold())
+    return any(fnmatchcase(name.casefold(), pattern.casefold()) for name in names_of(event.label))
 
 
 def shows_in(event: Event, channel: str) -> bool:
@@ -73,8 +80,16 @@ def event_problems(events: Iterable[Event], stored: Collection[str], end: float)
     for event in events:
         if unknown := [name for name in event.channels if not set(name.split("-")) <= electrodes]:
             problems.append(f"{event.where}: the file has no channel {unknown[0]}")
+        elif is_unpaired(event):
+            problems.append(
+                f"{event.where}: the mark at {event.onset:g} s is unpaired, so its event's length "
+                "is unknown; add the other mark, or give its wording as --data.event_marks"
+            )
         elif event.onset >= end or event.end > end + _ROUNDING:
-            problems.append(f"{event.where}: the event runs past the file's end at {end:g} s")
+            problem = f"{event.where}: the event runs past the file's end at {end:g} s"
+            if event.onset >= end:
+                problem += "; for a table of times of day, give --data.clock_times true"
+            problems.append(problem)
     return problems
 
 

@@ -10,9 +10,11 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from eeg_data.errors import UnreadableError, listing
-from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
+from eeg_data.reading.base import SignalFile, SignalInfo
 from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.recording import Annotation
+from eeg_data.reading.timeline import Stretch
 
 SFREQ = 200.0
 
@@ -39,7 +41,8 @@ def read_columns(path: Path, names: list[str]) -> NDArray[np.float32]:
 class HmsEegFile(SignalFile):
     """An EEG of the competition. The file gives no rate or unit, so no other Parquet is taken."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, reading: Reading = AS_STATED) -> None:
+        super().__init__(reading)
         self.path = path
         with _parquet(path) as file:
             names = file.schema_arrow.names
@@ -49,7 +52,6 @@ class HmsEegFile(SignalFile):
         self.signals = [SignalInfo(name, "uV", 1) for name in names]
         self.block_seconds = 1 / SFREQ
         self.stretches = [Stretch(0, length, 0.0)]
-        self.notes = []
 
     def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
         signals = read_columns(self.path, [self.signals[row].label for row in rows])

@@ -1,23 +1,45 @@
-"""Every format but EDF and BDF, through MNE."""
+"""The formats that are read through MNE."""
 
 import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import DataError, UnreadableError
-from eeg_data.reading.base import SignalFile, SignalInfo, Stretch
+from eeg_data.reading import timeline
+from eeg_data.reading.base import SignalFile, SignalInfo
+from eeg_data.reading.options import Reading
 from eeg_data.reading.recording import Annotation
+from eeg_data.reading.text import decode
+from eeg_data.reading.units import stated_factor
 
 # MNE's log level is global, so threads take turns.
 _MNE = threading.Lock()
 _FILE_NAME = re.compile(r"(?i)\S\.(eeg|[va]mrk|dat|fdt|fif)\b")
+_MOST_CHARACTERS = 300
+# MNE's readers that need another library, and the name of their format.
+_LIBRARIES = {
+    "ant": ("antio", "ANT Neuro's .cnt"),
+    "curry": ("curryreader", "Curry's format"),
+    "egi": ("mffpy", "EGI's format"),
+    "nedf": ("defusedxml", "NEDF"),
+}
+# Where a block of Nihon Kohden's has its date and time, as six bytes of two decimal digits each.
+_BLOCK_TIME = 0x14
+
+
+def _whole_sentences(message: str) -> str:
+    text = " ".join(message.split())
+    if len(text) > _MOST_CHARACTERS:
+        text = text[:_MOST_CHARACTERS].rpartition(". ")[0]
+    return text.rstrip(".")
 
 
 @contextmanager
@@ -26,71 +48,155 @@ def _mne_errors() -> Iterator[None]:
         try:
             yield
         except Exception as error:  # MNE's readers raise all kinds on damaged files.
-            cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+            cause = _whole_sentences(str(error))
+            if not cause or isinstance(error, AttributeError | LookupError | TypeError):
+                cause = "it is damaged, or lacks a part of what its format requires"
             # Headers name their other files, often after the patient.
             if isinstance(error, OSError) or _FILE_NAME.search(str(error)):
                 cause = "it is damaged, or a file that its header names is missing or damaged"
             raise UnreadableError(f"MNE cannot read it: {cause}") from None
 
 
-class MneFile(SignalFile):
-    """An `mne.io.Raw`, or a file that MNE opens as one. Its blocks are single samples."""
+def require_library(module: str, what: str) -> None:
+    """Refuse a file whose reader is not installed, and name the extra that brings it."""
+    if find_spec(module) is None:
+        raise UnreadableError(
+            f"{what} needs {module}, which the extra `formats` installs. In the project's folder: "
+            "pip install -c constraints.txt '.[formats]'"
+        )
 
-    def __init__(self, source: Any) -> None:
+
+def open_with_mne(path: Path, reader: str | None, **options: Any) -> Any:
+    """The `Raw` that `mne.io.read_raw_<reader>` makes. Without a reader, the suffix decides."""
+    import mne
+
+    if reader in _LIBRARIES:
+        require_library(*_LIBRARIES[reader])
+    with _mne_errors():
+        read = getattr(mne.io, f"read_raw_{reader}" if reader else "read_raw")
+        return read(path, verbose="error", **options)
+
+
+def _as_annotations(notes: Any, origin: float) -> list[Annotation]:
+    rows = zip(notes.onset, np.nan_to_num(notes.duration), notes.description, strict=True)
+    return [Annotation(float(at - origin), float(seconds), str(text)) for at, seconds, text in rows]
+
+
+class MneFile(SignalFile):
+    """An `mne.io.Raw`. Its blocks are single samples."""
+
+    # The unit of the file's own numbers, where MNE does not tell it.
+    _usual_microvolts = 1e6
+
+    def __init__(self, raw: Any, reading: Reading) -> None:
         import mne
         from mne.io.constants import FIFF
 
-        if not isinstance(source, Path | mne.io.BaseRaw):
-            raise DataError(f"Expected a path or an mne.io.Raw, not {type(source).__name__}.")
-        with _mne_errors():
-            is_file = isinstance(source, Path)
-            raw = mne.io.read_raw(source, verbose="error") if is_file else source
-        self._raw = cast(Any, raw)
+        if not isinstance(raw, mne.io.BaseRaw):
+            raise DataError(f"Expected a path or an mne.io.Raw, not {type(raw).__name__}.")
+        super().__init__(reading)
+        self._raw: Any = raw
         if self._raw.n_times == 0:
             raise UnreadableError("the file holds no samples")
         self.signals = []
         for channel in self._raw.info["chs"]:
             unit = "V" if channel["unit"] == FIFF.FIFF_UNIT_V else "not a voltage"
             self.signals.append(SignalInfo(channel["ch_name"], unit, per_block=1))
+        self.marked_bad = list(self._raw.info["bads"])
         self.block_seconds = 1 / self._raw.info["sfreq"]
-        self.stretches = self._find_stretches()
-        self.notes = []
+        length = int(self._raw.n_times)
+        self._settle_time(length, self._stated_pauses(), self._stored_annotations())
 
-    def _find_stretches(self) -> list[Stretch]:
-        """Split where MNE marks a join or a skipped stretch, which it fills with zeros."""
-        cuts = []  # The sample at which each lies, and how many are skipped there.
-        for onset, duration, description in self.annotations():
-            if description == "BAD_ACQ_SKIP":
-                skipped = round(duration / self.block_seconds)
-            elif description in ("BAD boundary", "boundary", "New Segment/"):
-                skipped = 0
-            else:
-                continue
-            cuts.append((round(onset / self.block_seconds), skipped))
-        stretches = []
-        start = 0
-        for cut, skipped in [*sorted(cuts), (int(self._raw.n_times), 0)]:
-            if cut > start:
-                stretches.append(Stretch(start, cut, start * self.block_seconds))
-            start = max(start, cut + skipped)
-        if not stretches:
-            raise UnreadableError("the file holds no samples")
-        return stretches
+    def _stated_pauses(self) -> list[timeline.Pause]:
+        """The pauses that the format records apart from its annotations."""
+        return []
+
+    def _stored_annotations(self) -> list[Annotation]:
+        """The annotations, at the seconds of stored samples before them."""
+        return _as_annotations(self._raw.annotations, self._raw.first_time)
 
     def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
+        distinct = list(dict.fromkeys(rows))  # MNE reads no row twice.
         with _mne_errors():
-            return list(self._raw.get_data(rows, start, stop, verbose="error").astype(np.float32))
+            signals = self._raw.get_data(distinct, start, stop, verbose="error").astype(np.float32)
+        return [signals[distinct.index(row)] for row in rows]
+
+    def conversion(self, row: int) -> float:
+        label = self.signals[row].label
+        stated = getattr(self._raw, "_orig_units", {}).get(label, "")
+        return (stated_factor(stated, label) or self._usual_microvolts) / 1e6
 
     def started(self) -> datetime | None:
         date = self._raw.info["meas_date"]
         return date + timedelta(seconds=self._raw.first_time) if date else None
 
     def annotations(self) -> list[Annotation]:
-        notes = self._raw.annotations
-        origin = self._raw.first_time
+        return timeline.in_true_time(self._stored_annotations(), self.pauses)
+
+
+class EeglabFile(MneFile):
+    """A `.set` of EEGLAB."""
+
+    _usual_microvolts = 1.0
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        import mne
+
+        with path.open("rb") as file:
+            if file.read(10) == b"MATLAB 7.3":
+                require_library("pymatreader", "a .set in MATLAB's format 7.3")
+        raw = open_with_mne(path, "eeglab")
+        self._notes = raw.annotations
+        # The Raw cuts a boundary's duration off at the end of the samples.
+        if "boundary" in raw.annotations.description:
+            with _mne_errors(), mne.use_log_level("error"):
+                self._notes = mne.read_annotations(path)
+        super().__init__(raw, reading)
+
+    def _stored_annotations(self) -> list[Annotation]:
+        return _as_annotations(self._notes, 0)
+
+
+class NihonKohdenFile(MneFile):
+    """An `.EEG` of Nihon Kohden, which begins a new block after each pause."""
+
+    _usual_microvolts = 1.0
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self._path = path
+        # In Latin-1, since MNE drops each note that it cannot decode.
+        super().__init__(open_with_mne(path, "nihon", encoding="latin-1"), reading)
+        # MNE takes every label with a Z, as FZ and CZ, for no voltage. It scales them all the same.
+        self.signals = [signal._replace(unit="V") for signal in self.signals]
+
+    def _block_starts(self) -> list[tuple[float, datetime]]:
+        """Each block's stored seconds before it and its time, or nothing if one has no time."""
+        (control,) = self._raw._raw_extras[0]["header"]["controlblocks"]
+        starts = []
+        samples = 0
+        with self._path.open("rb") as file:
+            for block in control["datablocks"]:
+                file.seek(int(block["address"]) + _BLOCK_TIME)
+                try:
+                    time = datetime.strptime(file.read(6).hex(), "%y%m%d%H%M%S")
+                except ValueError:
+                    return []
+                starts.append((samples * self.block_seconds, time))
+                samples += int(block["n_samples"])
+        return starts
+
+    def _stated_pauses(self) -> list[timeline.Pause]:
+        starts = self._block_starts()
+        clock = [(stored, (time - starts[0][1]).total_seconds()) for stored, time in starts]
+        return timeline.pauses_from_clock(clock)
+
+    def _stored_annotations(self) -> list[Annotation]:
+        encoding = self.reading.encoding
         return [
-            Annotation(float(onset - origin), float(duration), str(text))
-            for onset, duration, text in zip(
-                notes.onset, notes.duration, notes.description, strict=True
-            )
+            note._replace(description=decode(note.description.encode("latin-1"), encoding))
+            for note in super()._stored_annotations()
         ]
+
+    def started(self) -> datetime | None:
+        starts = self._block_starts()
+        return starts[0][1] if starts else super().started()

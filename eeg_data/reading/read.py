@@ -22,7 +22,9 @@ from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_19, channel_set
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.limits import LEAST_HZ
-from eeg_data.reading.recording import Recording, Segment
+from eeg_data.reading.options import BadChannels, Reading, Rename
+from eeg_data.reading.recording import Recording, Segment, is_inside
+from eeg_data.reading.text import NAME_THE_ENCODING, looks_garbled
 
 # Of all channels together, in one read.
 _MOST_VALUES = 30_000_000
@@ -39,6 +41,10 @@ def read_recording(
     start: float = 0.0,
     duration: float | None = None,
     unit: str | None = None,
+    force_unit: str | None = None,
+    rename: Rename | None = None,
+    encoding: str | None = None,
+    bad_channels: BadChannels = "keep",
 ) -> Recording:
     """Read EEG from a file.
 
@@ -49,6 +55,10 @@ def read_recording(
         start: Seconds to skip.
         duration: The most seconds to read from there, gaps included.
         unit: `nV`, `uV`, `mV` or `V`, for channels whose header gives no usable unit.
+        force_unit: The same for all channels, whatever the header says.
+        rename: New names for channels, as `Recipe.rename` takes them.
+        encoding: The code page of labels and annotations that are not UTF-8.
+        bad_channels: `missing` leaves out the channels that the lab has marked as bad.
 
     Raises:
         RecordingError: If the file is damaged or lacks what was asked for.
@@ -57,14 +67,21 @@ def read_recording(
     check_positive("duration", duration)
     check_choice("unit", unit, [None, *units.MICROVOLTS])
     names = None if channels is None else channel_set(channels)
+    reading = Reading(rename, encoding, force_unit, bad_channels)
     try:
-        file = open_file(Path(path))
+        file = open_file(Path(path), reading)
         recording = read_span(file, names, start, duration, unit)
     except RecordingError as error:
         error.path = Path(path)
         raise
     end = math.inf if duration is None else start + duration
-    annotations = [note for note in file.annotations() if note.onset < end]
+    every = file.annotations()
+    inside = [note for note in every if is_inside(note.onset, note.duration, file.end)]
+    if count := len(every) - len(inside):
+        recording.notes.append(f"dropped {count} of its annotations, which lie outside its time")
+    if any(looks_garbled(note.description) for note in inside):
+        recording.notes.append(f"an annotation is not in UTF-8; {NAME_THE_ENCODING}")
+    annotations = [note for note in inside if note.onset < end]
     if start > 0:
         annotations = [note for note in annotations if note.onset + note.duration >= start]
     recording.annotations = annotations
@@ -121,6 +138,7 @@ class Reader:
         self.names = names or self._map.electrodes
         self._map.require(self.names or ELECTRODES_19)
         self._rows = [self._map.rows[name][0] for name in self.names]
+        self._note_channels()
         references = self._map.references(self._rows)
         if len(references) > 1:
             self.notes.append(f"the channels have different references ({listing(references)})")
@@ -137,12 +155,30 @@ class Reader:
         self.spans = _spans(file, self._per_block, start, duration)
         self._factors = self._to_microvolts(unit)
 
+    def _note_channels(self) -> None:
+        stored = self._map
+        if self.file.reading.bad_channels == "missing":
+            if stored.bad:
+                self.notes.append(f"marked as bad, and treated as missing: {listing(stored.bad)}")
+        elif bad := [name for name in stored.bad if name in self.names]:
+            self.notes.append(
+                f"marked as bad, and used all the same: {listing(bad)}; to treat such channels as "
+                "missing, give --data.recipe.bad_channels missing"
+            )
+
+    @property
+    def is_reference(self) -> NDArray[np.bool_]:
+        """For each channel, whether it is the reference, which is flat by its nature."""
+        return np.array([name == self._map.reference for name in self.names])
+
     def samples_in(self, seconds: float) -> int:
         """How many samples to read at once for so many seconds, or fewer at a very high rate."""
         return max(min(round(seconds * self.sfreq), _MOST_VALUES // len(self.names)), 1)
 
     def _to_microvolts(self, unit: str | None) -> list[float]:
         """The factor from each channel's stored values to microvolts."""
+        if forced := self.file.reading.force_unit:
+            return [self._forced(row, forced) for row in self._rows]
         infos = [self.file.signals[row] for row in self._rows]
         factors = [units.stated_factor(info.unit, info.label) for info in infos]
         if None in factors and unit is None:
@@ -152,6 +188,10 @@ class Reader:
             unit = units.infer_unit(stored[without_unit])
             self.notes.append(f"the header gives no usable unit; took {unit} from the amplitude")
         return [factor or units.MICROVOLTS[str(unit)] for factor in factors]
+
+    def _forced(self, row: int, unit: str) -> float:
+        """The factor if the numbers in the file are in this unit, and not in the stated one."""
+        return units.MICROVOLTS[unit] / self.file.conversion(row)
 
     def _stored(self, first: int, last: int) -> NDArray[np.float32]:
         """Samples `first:last` as `(channel, time)`, all at `sfreq` but each in its own unit."""
@@ -166,6 +206,8 @@ class Reader:
             if self.file.signals[row].per_block != self._per_block:
                 values = _upsample(values, (last_block - first_block) * self._per_block)
             out[:] = values[skipped : skipped + len(out)]
+        if self._map.zero in self.names:
+            signals[self.names.index(self._map.zero)] = 0
         return signals
 
     def read(self, first: int, last: int) -> NDArray[np.float32]:
@@ -197,9 +239,9 @@ def _spans(file: SignalFile, per_block: int, start: float, duration: float | Non
     sfreq = per_block / file.block_seconds
     spans = []
     for first_block, last_block, onset in file.stretches:
-        origin = first_block * per_block
+        origin = round(first_block * per_block)
         first = max(round((start - onset) * sfreq), 0)
-        last = (last_block - first_block) * per_block
+        last = round(last_block * per_block) - origin
         if duration is not None:
             last = min(round((start + duration - onset) * sfreq), last)
         if last > first:
@@ -234,4 +276,7 @@ def _check_duplicates(
         first, *others = _read(file, rows, blocks)
         if not all(np.array_equal(first, other) for other in others):
             labels = listing(f"{file.signals[row].label!r} (signal {row + 1})" for row in rows)
-            raise RecordingError(f"channel {name} is ambiguous: {labels} hold different signals")
+            raise RecordingError(
+                f"channel {name} is ambiguous: {labels} hold different signals; "
+                "--data.recipe.rename can give one of them another name"
+            )

@@ -18,6 +18,11 @@ class Annotation(NamedTuple):
     description: str
 
 
+def is_inside(onset: float, duration: float, end: float) -> bool:
+    """Whether any of a note lies in a file that ends then. A split export may keep other parts'."""
+    return onset <= end and onset + duration >= 0
+
+
 class Segment(NamedTuple):
     """Samples `start:stop` have no gap in them, and begin `onset` seconds into the file."""
 

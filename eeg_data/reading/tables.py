@@ -48,15 +48,24 @@ def read_table(
     candidates = _sheets(path) if is_workbook else _dialects(path)
     widest_row: list[str] = []
     found = []
+    damage = None
     for rows in candidates:
-        for _, cells in islice(rows, _HEADER_WITHIN):
-            header = [known.get(_heading(cell)) for cell in cells]
-            if all(name in header for name in required):
-                found.append(_body(path, cells, header, rows))
+        headings = None
+        try:
+            for _, cells in islice(rows, _HEADER_WITHIN):
+                if set(required) <= {known.get(_heading(cell)) for cell in cells}:
+                    headings = cells
+                    break
+                widest_row = max(widest_row, cells, key=len)
+        except DataError as error:  # Under the wrong separator, quotes may seem to be left open.
+            damage = damage or error
+        if headings:
+            header = [known.get(_heading(cell)) for cell in headings]
+            found.append(_body(path, headings, header, rows))
+            if not is_workbook:
                 break
-            widest_row = max(widest_row, cells, key=len)
-        if found and not is_workbook:
-            break
+    if not found and damage:
+        raise damage
     if not found:
         message = f"{path}: found no header row with the columns {listing(required)}."
         if not widest_row:

@@ -54,7 +54,10 @@ def doubt(amplitude: float) -> str | None:
     if amplitude == 0:
         return "most channels are flat or missing most of the time"
     if not 0.05 <= amplitude <= 10_000:
-        return f"a typical amplitude of {amplitude:.3g} µV is not EEG; the stated unit may be wrong"
+        return (
+            f"a typical amplitude of {amplitude:.3g} µV is not EEG; the stated unit may be wrong, "
+            "and an option overrides it, as in --data.recipe.force_unit uV"
+        )
     return None
 
 

@@ -48,7 +48,7 @@ class SpectrumTrees(ClassicalModel):
         self.fitted["n_features"] = np.array(summaries.shape[1])
 
     def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:
-        numbers = np.arange(self.fitted["n_features"]).reshape(2, -1, self.n_chans)
+        numbers = np.arange(int(self.fitted["n_features"])).reshape(2, -1, self.n_chans)
         by_band = {}
         for low, high in _BANDS:
             if low <= numbers.shape[1]:

@@ -4,33 +4,36 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import yaml
-
 from eeg_data.audit.inspection import inspect_source
 from eeg_data.corpora.catalogue import LAYOUTS
-from eeg_runner.commands.options import Parser
+from eeg_runner.commands.options import Parser, add_reading_options, as_yaml, reading_from
 from eeg_runner.reports.text import print_table
 
 _MOST_SHOWN = 40
+_MOST_NAMED = 3
+_NULLS = ("null", "Null", "NULL", "~", "")
 
 
-def label_map(text: str) -> dict[str, float]:
+def label_map(text: str) -> dict[str, float | None]:
     """The value of `--label_map`."""
-    try:
-        return {word: float(value) for word, value in yaml.load(text, yaml.BaseLoader).items()}
-    except (yaml.YAMLError, AttributeError):
-        raise ValueError(text) from None
+    values = mapping(text)
+    return {word: None if each in _NULLS else float(each) for word, each in values.items()}
 
 
-def classes(text: str) -> list[str]:
-    """The value of `--classes`."""
-    try:
-        names = yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError:
-        raise ValueError(text) from None
-    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+def mapping(text: str) -> dict[str, str]:
+    """The value of an option that gives a text for each text."""
+    values = as_yaml(text)
+    if not isinstance(values, dict) or not all(isinstance(each, str) for each in values.values()):
         raise ValueError(text)
-    return names
+    return values
+
+
+def names(text: str) -> list[str]:
+    """The value of an option that lists texts."""
+    values = as_yaml(text)
+    if not isinstance(values, list) or not all(isinstance(each, str) for each in values):
+        raise ValueError(text)
+    return values
 
 
 def main(command: str, args: Sequence[str]) -> None:
@@ -38,21 +41,32 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     parser.add_argument("source", nargs="+", help="a corpus folder, a label table or a recording")
     parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.add_argument(
-        "--layout", "--data.layout", choices=list(LAYOUTS), help="if not recognised"
-    )
-    parser.add_argument(
-        "--label_map", "--data.label_map", type=label_map, help="as in '{well: 0, ill: 1}'"
-    )
-    parser.add_argument("--label_column", "--data.label_column", help="if it is not called label")
-    parser.add_argument("--classes", "--data.classes", type=classes, help="as in '[a, b, c]'")
+
+    def add(key: str, **options: Any) -> None:
+        parser.add_argument(f"--{key}", f"--data.{key}", **options)
+
+    add("layout", choices=list(LAYOUTS), help="if not recognised")
+    add("label_map", type=label_map, help="as in '{well: 0, ill: 1, other: null}'")
+    add("label_column", help="if it is not called label")
+    add("classes", type=names, help="as in '[a, b, c]'")
+    add("event_labels", type=names, help="the events that count, as in '[sz*, spike]'")
+    add("event_marks", type=mapping, help="your own marks of onset and end, as in '{go: halt}'")
+    add("clock_times", choices=("true", "false"), help="whether events are at times of day")
+    add_reading_options(parser)
     options = parser.parse_args(args)
+    clock_times = options.clock_times == "true"
     found = inspect_source(
         options.source,
         options.layout,
         options.label_map,
         options.label_column,
+        reading=reading_from(options),
+        unit=options.unit,
         classes=options.classes,
+        events=bool(options.event_labels or options.event_marks or clock_times),
+        event_labels=options.event_labels,
+        event_marks=options.event_marks,
+        clock_times=clock_times,
     )
     if options.json:
         print(json.dumps(found, indent=2))
@@ -81,6 +95,7 @@ def _show(found: Mapping[str, Any]) -> None:
         "Patients": found["patients"],
         "Labels": _counted(found["labels"]),
         "Events": _counted(found["events"]),
+        "Not counted as events": _counted(found["ignored_events"]),
         "Official split": _counted(found["splits"]),
         "Sites": _counted(found["sites"]),
         "Rates": _counted(found["rates"], " Hz"),
@@ -90,9 +105,23 @@ def _show(found: Mapping[str, Any]) -> None:
         "In some files": _counted({k: n for k, n in found["channels"].items() if n < readable}),
     }
     print_table(["", ""], [row for row in rows.items() if row[1]])
-    problems = found["problems"]
-    print("Problems:" if problems else "No problems found.")
-    for problem in problems[:_MOST_SHOWN]:
-        print(f"  warning: {problem}")
-    if len(problems) > _MOST_SHOWN:
-        print(f"  and {len(problems) - _MOST_SHOWN} more, which --json lists")
+    print("Problems:" if found["problems"] else "No problems found.")
+    for line in _problem_lines(found):
+        print(f"  warning: {line}")
+
+
+def _problem_lines(found: Mapping[str, Any]) -> list[str]:
+    """A line for each problem, however many files share it. No unread file goes unnamed."""
+    shared = found["shared_problems"]
+    n_of_corpus = len(found["problems"]) - sum(map(len, shared.values()))
+    unread, others = [], found["problems"][:n_of_corpus]
+    for problem, recordings in shared.items():
+        if problem.startswith("unreadable"):
+            unread.append(f"{', '.join(recordings)}: {problem}")
+        elif len(recordings) > _MOST_NAMED:
+            others.append(f"{len(recordings)} files, such as {recordings[0]}: {problem}")
+        else:
+            others.append(f"{', '.join(recordings)}: {problem}")
+    if len(others) > _MOST_SHOWN:
+        others[_MOST_SHOWN:] = [f"and {len(others) - _MOST_SHOWN} more, which --json lists"]
+    return unread + others

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from eeg_data.reading.units import MICROVOLTS
-from eeg_runner.commands.options import Parser, add_run_options
+from eeg_runner.commands.options import Parser, add_reading_options, add_run_options, reading_from
 from eeg_runner.inference.screener import data_changes
 from eeg_runner.inference.screening_folder import FolderScreening, find_files
 from eeg_runner.inference.trained import Trained
@@ -20,7 +19,7 @@ def main(command: str, args: Sequence[str]) -> int:
     add("files", type=Path, nargs="+", help="recordings, or folders to search for them")
     add("--out", type=Path, default=Path("screened"), help="folder for the results (screened)")
     add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
-    add("--unit", "--data.recipe.unit", choices=list(MICROVOLTS), help="where a header has none")
+    add_reading_options(parser)
     add("--notch", "--data.recipe.notch", type=float, help="their mains frequency, if another")
     add(
         "--interpolate",
@@ -32,7 +31,13 @@ def main(command: str, args: Sequence[str]) -> int:
     options = parser.parse_args(args)
 
     paths = find_files(options.files, options.out)
-    changes = data_changes(options.unit, options.notch, options.interpolate)
+    changes = data_changes(
+        options.unit,
+        options.notch,
+        options.interpolate,
+        reading_from(options),
+        options.bad_channels,
+    )
     trained = Trained(options.run.expanduser(), options.device, options.allow, changes)
     screening = FolderScreening(trained, options.run, options.out)
     for earlier, now in screening.keep_earlier_lists():

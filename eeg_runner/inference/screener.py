@@ -14,7 +14,9 @@ from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.formats import open_file
+from eeg_data.reading.options import BadChannels, Reading, Rename
 from eeg_data.reading.read import Reader
+from eeg_data.reading.renaming import renaming_of
 from eeg_data.signal.montages import derivation
 from eeg_runner.inference.trained import Trained
 from eeg_runner.tasks.result import Result
@@ -35,7 +37,7 @@ class Screener:
             eeg_data.RecordingError: If it cannot be read, or lacks what the model needs.
         """
         try:
-            return self._score(open_file(recording))
+            return self._score(open_file(recording, self._trained.data.recipe.reading))
         except RecordingError as error:
             error.path = Path(recording) if isinstance(recording, str | os.PathLike) else None
             raise
@@ -71,6 +73,10 @@ def load_run(
     unit: str | None = None,
     notch: float | None = None,
     interpolate: int = 0,
+    force_unit: str | None = None,
+    rename: Rename | None = None,
+    encoding: str | None = None,
+    bad_channels: BadChannels | None = None,
 ) -> Screener:
     """Load a run folder, a study, a blend, a stack or a checkpoint.
 
@@ -81,14 +87,30 @@ def load_run(
         unit: The unit of channels whose header gives none.
         notch: The new recordings' mains frequency, in place of the recipe's.
         interpolate: The most missing electrodes to estimate, where by default none may be.
+        force_unit: The unit of all channels, whatever the header says.
+        rename: New names for channels, as `Recipe.rename` takes them.
+        encoding: The code page of labels that are not UTF-8.
+        bad_channels: `keep` or `missing`, in place of the recipe's, for channels marked as bad.
     """
-    changes = data_changes(unit, notch, interpolate)
+    reading = Reading(rename, encoding, force_unit)
+    changes = data_changes(unit, notch, interpolate, reading, bad_channels)
     return Screener(Trained(Path(path).expanduser(), device, allow, changes))
 
 
-def data_changes(unit: str | None, notch: float | None, interpolate: int) -> dict[str, Any]:
+def data_changes(
+    unit: str | None,
+    notch: float | None,
+    interpolate: int,
+    reading: Reading,
+    bad_channels: BadChannels | None,
+) -> dict[str, Any]:
     """The settings for new recordings. What the training corpus needed says nothing of them."""
     recipe: dict[str, Any] = {"unit": unit, "interpolate": interpolate}
+    recipe |= {key: getattr(reading, key) for key in ("rename", "encoding", "force_unit")}
+    if reading.rename:
+        renaming_of(reading.rename)  # So that a wrong one is refused before any file is opened.
+    if bad_channels:
+        recipe["bad_channels"] = bad_channels
     if notch:
         recipe["notch"] = notch
     return {"recipe": recipe}

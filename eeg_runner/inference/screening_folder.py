@@ -10,7 +10,7 @@ import pandas as pd
 
 from eeg_data.digests import digest
 from eeg_data.errors import RecordingError, printable
-from eeg_data.reading.formats import find_recordings, is_recording
+from eeg_data.reading.finding import find_candidates, looks_like_recording
 from eeg_data.reading.tables import write_csv
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.screener import Screener
@@ -20,12 +20,12 @@ from eeg_runner.tasks.result import Result, Screened
 
 
 def find_files(given: Sequence[Path], out: Path) -> list[Path]:
-    """The given files and the recordings in the given folders, except earlier results in `out`."""
+    """These files, and what looks like a recording in the folders, but for results in `out`."""
     paths: list[Path] = []
     for path in given:
-        if path.is_dir() and not is_recording(path):
+        if path.is_dir() and not looks_like_recording(path):
             own = (out / "reports").resolve()  # Its annotations are EDF files too.
-            paths += [file for file in find_recordings(path) if file.parent.resolve() != own]
+            paths += [file for file in find_candidates(path) if file.parent.resolve() != own]
         else:
             paths.append(path)
     if not paths:

@@ -97,7 +97,7 @@ def _fault_rows(quality: Quality) -> list[list[str]]:
 
 def write_screening_report(page: Path, recording: Path, result: Result, trained: Trained) -> None:
     """Write the page."""
-    file = open_file(recording)
+    file = open_file(recording, trained.data.recipe.reading)
     quality = result._quality
     recipe = trained.data.recipe
     # All of the file, unless the model read a small part of it.

@@ -49,7 +49,11 @@ def explain_complaint(message: str, parser: ArgumentParser, files: Sequence[Path
     message = _plainly(message)
     if unknown := _UNKNOWN_KEY.search(message):
         key = "".join(unknown.groups("")).rstrip(".")
-        message += suggestion(key.rpartition(".")[2], _known_keys(parser))
+        word, known = key.rpartition(".")[2], _known_keys(parser)
+        if word in known:
+            message += " It is a setting of another class or group: see --print_config."
+        else:
+            message += suggestion(word, known)
     places = [*map(str, files), "the options"]
     return f"In {' and '.join(places)}: {message}"
 

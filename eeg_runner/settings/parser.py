@@ -2,8 +2,10 @@
 
 import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import torch
@@ -13,8 +15,10 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.reading.renaming import names_table
 from eeg_models import EEGModel, Task
 from eeg_models.base import OptimizerFactory, SchedulerFactory
+from eeg_models.errors import TooShortError
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.complaints import explain_complaint, settings_errors
@@ -173,14 +177,25 @@ class _Cli(LightningCLI):
                 data[key] = [_absolute(each) for each in data[key]]
             elif data.get(key):
                 data[key] = _absolute(data[key])
+        if names_table(rename := data.get("recipe", {}).get("rename")):
+            data["recipe"]["rename"] = _absolute(rename)
         # One that does not exist may be the name of a shipped model.
         if settings["init_from"] and Path(settings["init_from"]).expanduser().exists():
             settings["init_from"] = _absolute(settings["init_from"])
         return settings | {"run_dir": None, "ckpt_path": None, "quiet": False}
 
+    @contextmanager
+    def _naming_the_length(self) -> Iterator[None]:
+        """A model knows that its input is too short, and only the data which setting says so."""
+        try:
+            yield
+        except TooShortError as error:
+            data = resolve_name(self.config.data.class_path)
+            raise UsageError(f"{error} Raise --{data.length_option}.") from None
+
     def instances(self) -> Instances:
         """New objects of the classes that the configuration names."""
-        with settings_errors():
+        with self._naming_the_length(), settings_errors():
             made = self.parser.instantiate(self.config)
             # A trial, so that a wrong rate is refused now and not after hours of preprocessing.
             optimizer = made.optimizer([torch.zeros(1, 1)])

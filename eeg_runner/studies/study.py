@@ -13,7 +13,7 @@ from eeg_runner.runs.records import RunInfo
 from eeg_runner.settings.changes import FIXED, FREE, differences
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.yaml_files import read_yaml
-from eeg_runner.training.opening import with_id
+from eeg_runner.training.opening import announce_events, with_id
 
 # Where and how loudly the members train may change half-way; what they learn may not.
 _ANYWHERE = (
@@ -65,6 +65,7 @@ def begin_study(
     info = replace(info, group=experiment.tracking.group or f"{info.name}-{info.id}")
     run.begin(info, experiment.settings)
     run.write_splits(catalogue)
+    announce_events(catalogue, experiment)
     return info
 
 

@@ -42,14 +42,16 @@ _FIXED = (
     "data.context",
     "data.transforms",
 )
-_FREE = ("data.recipe.notch", "data.recipe.unit", "data.recipe.interpolate")
+_OF_HEADERS = tuple(f"data.recipe.{key}" for key in ("unit", "force_unit", "rename", "encoding"))
+_FREE = ("data.recipe.notch", "data.recipe.interpolate", "data.recipe.bad_channels", *_OF_HEADERS)
 # Settings that describe one source, and must not pass on to another in silence.
 _OF_ONE_SOURCE = (
     "data.label_map",
     "data.label_column",
     "data.mains",
-    "data.recipe.unit",
     "data.background",
+    "data.clock_times",
+    *_OF_HEADERS,
 )
 
 
@@ -124,12 +126,15 @@ def _refuse_inherited(line: CommandLine, before: dict[str, Any], now: dict[str, 
     """Refuse settings that described the training source, and have passed on to another."""
     if before["data.source"] == now["data.source"]:
         return
-    kept = [name for name, value in before.items() if value is not None and now.get(name) == value]
+    # By identity, since a label map's 0 is a value.
+    given = {name: each for name, each in before.items() if each is not None and each is not False}
+    kept = [name for name, value in given.items() if now.get(name) == value]
     for key in _OF_ONE_SOURCE:
         if any(name.startswith(key) for name in kept) and not line.sets(key):
+            off = "false" if key == "data.clock_times" else "null"
             raise UsageError(
                 f"The run's {key} describes the source that it was trained on. For this one, "
-                f"give --{key} again, or --{key} null."
+                f"give --{key} again, or --{key} {off}."
             )
 
 

@@ -25,7 +25,7 @@ from eeg_runner.training.callbacks import History, SaveCheckpoints, SeedEachEpoc
 from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
 from eeg_runner.training.decisions import check_decision, fit_decision
 from eeg_runner.training.memory import keep_freed_memory
-from eeg_runner.training.opening import describe_run, open_run
+from eeg_runner.training.opening import announce_events, describe_run, open_run
 from eeg_runner.training.results import conclude, show, summarise
 from eeg_runner.training.scoring import Scored, score_side
 from eeg_runner.training.starting_weights import check_patients, open_starting_point, start_from
@@ -127,6 +127,7 @@ class _Training:
             model += f", {info.n_parameters:,} parameters"
         sizes = ", ".join(f"{len(self.data.side(side))} {side}" for side in leaks.SIDES)
         print(f"{model}; {info.scorer.unit}s: {sizes}")
+        announce_events(self.data.catalogue, self.experiment)
         if self.earlier:
             print(f"Continuing from {self.earlier.path}")
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 from lightning.pytorch import Trainer
 
+from eeg_data.corpora.event_labels import describe_events
 from eeg_data.splits import LEAKING
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder, default_run_dir, new_run_id
@@ -55,6 +56,12 @@ def describe_run(kind: str, name: str, parts: Parts) -> RunInfo:
         simulated=bool(data.catalogue["simulated"].any()),
         warnings=[f"In the run's data, {each}." for each in data.confounds()],
     )
+
+
+def announce_events(catalogue: pd.DataFrame, experiment: Experiment) -> None:
+    """Print which labels a training counts as events and which not, if its data has any."""
+    if "events" in catalogue:
+        print(describe_events(catalogue, experiment.data_options.get("event_labels")))
 
 
 def with_id(run: RunFolder, info: RunInfo) -> RunInfo:

@@ -4,7 +4,7 @@ import edfio
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from eeg_data import DataError, DataWarning, load_catalogue
@@ -123,6 +123,7 @@ _CELLS = st.text('ab,;"\t é0', min_size=1, max_size=6).filter(lambda cell: cell
 
 
 @given(st.lists(st.tuples(_CELLS, _CELLS), min_size=1, max_size=5), st.sampled_from(",;\t"))
+@example([("0", ';"'), ("0", ";")], "\t")
 def test_reads_back_what_the_csv_module_writes(tmp_path_factory, rows, delimiter):
     path = tmp_path_factory.mktemp("table") / "a.csv"
     with path.open("w", newline="", encoding="utf-8") as file:

@@ -92,7 +92,7 @@ def test_an_impossible_event_is_reported_with_its_row(eeg, tmp_path, row, messag
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (["a.edf,p,0:01,1,,x"], "row 2: the onset is '0:01'"),
+        (["a.edf,p,0:61,1,,x"], "row 2: the onset is '0:61'"),
         (["a.edf,p,1,,,x"], "neither duration nor end"),
         (["a.edf,p,,,,spike"], "no onset"),
         (['a.edf,p,"2,996",40,,x'], "thousands"),

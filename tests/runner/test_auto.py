@@ -95,7 +95,7 @@ def test_it_resumes_and_never_mixes_settings(eeg, run, source):
         Path("run", name).unlink()
     shutil.rmtree("run/network/fold-1")
     printed = eeg(*command)
-    assert "of which 1 are to do" in printed.out and printed.err.count("Skipped 1 of 17") == 1
+    assert "of which 1 are to do" in printed.out and printed.err.count("0 good frames") == 1
     assert predictions_of("run")["probability"].equals(predictions_of(run)["probability"])
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import torch
 
-from eeg_data import RecordingError
+from eeg_data import Recipe, RecordingError
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.signal.montages import MONTAGES
 from eeg_data.simulate.patterns import pattern
@@ -122,8 +122,9 @@ def test_it_is_small_holds_no_path_and_is_of_todays_experiment():
     assert file.stat().st_size < 2e6 and not re.search(r"'/\w", str(settings))
     today = parsed("--config=electrodes/seizures").settings
     assert settings["model"] == today["model"] and settings["task"] == today["task"]
-    for key in ("recipe", "augment", "context"):
-        assert settings["data"]["init_args"][key] == today["data"]["init_args"][key]
+    then, now = settings["data"]["init_args"], today["data"]["init_args"]
+    assert Recipe(**then["recipe"]) == Recipe(**now["recipe"])
+    assert (then["augment"], then["context"]) == (now["augment"], now["context"])
     assert today["data"]["init_args"]["recipe"]["scale"] == 1  # The network takes microvolts.
 
 

@@ -19,6 +19,8 @@ from eeg_data.corpora.catalogue import (
     recognise,
 )
 from eeg_data.errors import DataError, DataWarning, check_choice
+from eeg_data.preprocessing.recipe import Recipe
+from eeg_data.reading.text import code_page
 from eeg_runner.errors import UsageError
 from eeg_runner.settings.changes import flatten
 from eeg_runner.settings.command_line import CommandLine
@@ -30,6 +32,7 @@ from eeg_runner.studies.auto.options import Option, from_settings, words_for
 from eeg_runner.studies.auto.signal_rules import choose_recipe
 
 _DETECTOR = "electrodes/seizures"
+_OF_EVENTS = ("data.event_labels", "data.event_marks", "data.clock_times")
 _FUSION = "hms/tinyvit_eegnet"
 
 
@@ -57,7 +60,8 @@ def make_plan(
     paths = existing_paths(sources)
     source = [str(path) for path in paths] if len(paths) > 1 else str(paths[0])
     options = [*from_settings({"data.source": source}), *options]
-    layout = _given_layout(options) or recognise(paths[0], events=False)
+    of_events = any(option.key in _OF_EVENTS for option in options)
+    layout = _given_layout(options) or recognise(paths[0], events=of_events)
     # Loading the data gives these warnings again.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         if layout != "hms" and not has_events(layout):
@@ -95,6 +99,9 @@ def _single(name: str, reason: str, options: Sequence[Option]) -> Plan:
         data["layout"],
         events=name == _DETECTOR,
         event_labels=data.get("event_labels"),
+        event_marks=data.get("event_marks"),
+        clock_times=data.get("clock_times", False),
+        encoding=data["recipe"]["encoding"],
     )
     choices = Choices(_given(experiment, options))
     choices.choose("config", name, reason)
@@ -115,7 +122,7 @@ def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan
     data = experiment.data_options
     catalogue = _labelled_catalogue(choices, data)
     rarest = design_rules.patients_of_rarest_class(catalogue)
-    headers = read_headers(catalogue["path"].tolist())
+    headers = read_headers(catalogue["path"].tolist(), Recipe(**data["recipe"]).reading)
 
     choose_recipe(choices, headers)
     design_rules.choose_folds(choices, catalogue, rarest, is_cheap=True)
@@ -134,11 +141,13 @@ def _labelled_catalogue(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
     """The recordings with their labels. Words of the user's own become classes."""
     source, layout, column = data["source"], data["layout"], data["label_column"]
     names = data["classes"]
-    if not (names or data["label_map"]):
-        names = own_classes(source, layout, column)
+    label_map, encoding = data["label_map"] or {}, data["recipe"]["encoding"]
+    if not names and all(value is None for value in label_map.values()):
+        with code_page(encoding):
+            names = own_classes(source, layout, column, left_out=list(label_map))
     if names:
         choices.choose("data.classes", names, "the labels are not normal and abnormal")
-    catalogue = load_catalogue(source, layout, data["label_map"], column, classes=names)
+    catalogue = load_catalogue(source, layout, label_map, column, classes=names, encoding=encoding)
     if catalogue["label"].isna().any():
         raise DataError(
             "These recordings have no labels. Put a labels.csv beside them, with the columns "

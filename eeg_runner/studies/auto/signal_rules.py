@@ -81,7 +81,8 @@ def _choose_channels(choices: Choices, headers: Sequence[Header]) -> list[str]:
     if not electrodes:
         raise DataError(
             "The files share no electrode of the 10-10 system, and no pair of them. The first has "
-            f"{listing(maps[0].labels)}. Name those to use as --data.recipe.channels."
+            f"{listing(maps[0].labels)}. Give them their electrodes' names with "
+            "--data.recipe.rename, or name those to use as --data.recipe.channels."
         )
     reason = _reason("scalp electrodes", electrodes, of_electrodes, len(maps))
     choices.choose("data.recipe.channels", electrodes, reason)

@@ -1,0 +1,108 @@
+"""What a file's name or first bytes say that it is, and what to do if it cannot be read."""
+
+import contextlib
+import re
+from pathlib import Path
+
+EDF = (".edf", ".bdf", ".rec", ".edf+")
+PACKED_EDF = (".edf.gz", ".bdf.gz", ".rec.gz")
+# Each with the name of MNE's reader, where the suffix alone would not find it.
+THROUGH_MNE = {
+    **dict.fromkeys((".fif", ".fif.gz", ".gdf", ".nxe")),
+    **dict.fromkeys((".mff", ".raw"), "egi"),
+    **dict.fromkeys((".cdt", ".dap"), "curry"),
+    ".nedf": "nedf",
+}
+READABLE = (*EDF, *PACKED_EDF, *THROUGH_MNE, ".vhdr", ".ahdr", ".set", ".cnt", ".eeg", ".lay")
+
+_VENDORS = {
+    "Nicolet": (".e", ".data"),
+    "Micromed": (".trc", ".vwr"),
+    "Natus NeuroWorks (XLTEK)": (".erd",),
+    "Cadwell": (".ezdata", ".ezdataindex", ".flex", ".eas", ".ez3"),
+    "Compumedics": (".sdy", ".rda"),
+    "Stellate Harmonie": (".sig",),
+    "Nihon Kohden's text export": (".m00",),
+    "BESA": (".besa", ".foc"),
+    "Embla": (".ebm",),
+    "Blackrock": (".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"),
+    "Neuralynx": (".ncs",),
+    "Spike2": (".smr", ".smrx"),
+    "BIOPAC": (".acq",),
+    "Neuroelectrics' text export": (".easy",),
+    "MEF": (".mef", ".mefd"),
+    "DICOM": (".dcm",),
+    "XDF": (".xdf", ".xdfz"),
+    "NWB": (".nwb",),
+    "WFDB": (".hea",),
+    "MATLAB": (".mat",),
+    "HDF5": (".h5", ".hdf5"),
+}
+_FOREIGN = {suffix: vendor for vendor, suffixes in _VENDORS.items() for suffix in suffixes}
+_ARCHIVES = (".7z", ".rar", ".tar", ".tgz", ".tar.gz", ".bz2", ".xz", ".zst", ".iso")
+# Samples whose header is another file.
+_HEADERLESS = (".dat", ".fdt")
+# One recording of these is many files, for which the first stands.
+IN_MANY_FILES = (".erd", ".rda", ".ncs", ".ebm", ".dcm", ".mef")
+FOLDERS = (".mff", ".mefd")
+_EDF_HEADER = re.compile(rb"(?s)(0 {7}|.BIOSEMI).{176}\d+ *")
+
+
+def _start(path: Path, size: int) -> bytes:
+    with contextlib.suppress(OSError):
+        if path.is_file():  # Reading a pipe would never end.
+            with path.open("rb") as file:
+                return file.read(size)
+    return b""
+
+
+def begins_as_edf(start: bytes) -> bool:
+    """Whether these first bytes of a file are those of EDF or BDF."""
+    return bool(_EDF_HEADER.match(start))
+
+
+def holds_edf(path: Path) -> bool:
+    """Whether a file is EDF or BDF, whatever it is called."""
+    return begins_as_edf(_start(path, 256))
+
+
+def is_ant(path: Path) -> bool:
+    """Whether a `.cnt` is ANT Neuro's, and not Neuroscan's."""
+    return _start(path, 4) in (b"RIFF", b"RF64")
+
+
+def is_nihon_kohden(path: Path) -> bool:
+    """Whether an `.eeg` is Nihon Kohden's. Several other makers use that suffix too."""
+    return _start(path, 4) in (b"EEG-", b"QI-4", b"DAE-")
+
+
+def _is_packed(name: str) -> bool:
+    inner = name.removesuffix(".gz")
+    return name.endswith(_ARCHIVES) or (inner != name and has_telling_name(inner))
+
+
+def has_telling_name(name: str) -> bool:
+    """Whether a name in lower case looks like that of a recording, or of an archive of some."""
+    return name.endswith((*READABLE, *_FOREIGN, *_HEADERLESS, ".zip")) or _is_packed(name)
+
+
+def why_unread(path: Path) -> str | None:
+    """What to do with a file that looks like a recording, but is in no format that is read."""
+    name, suffix = path.name.lower(), path.suffix.lower()
+    if suffix == ".eeg" and not is_nihon_kohden(path):
+        return (
+            "an .eeg that is not Nihon Kohden's, and has no BrainVision .vhdr beside it. Put its "
+            "header there, or export it as EDF from the software that recorded it"
+        )
+    if name.endswith(READABLE):
+        return None
+    if suffix in _FOREIGN:
+        return (
+            f"its format ({_FOREIGN[suffix]}) is not read. Export it as EDF or EDF+ from the "
+            "software that recorded it"
+        )
+    if suffix in _HEADERLESS:
+        return (
+            "samples that only their header (.lay, .vhdr, .set or .dap) describes. Give that file"
+        )
+    return "an archive. Unpack it" if _is_packed(name) else None

@@ -1,0 +1,77 @@
+"""An EDF or BDF in gzip or zip, unpacked into a temporary file for as long as it is open."""
+
+import gzip
+import tempfile
+import weakref
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from eeg_data.errors import UnreadableError
+from eeg_data.reading import kinds
+from eeg_data.reading.edf import EdfFile
+from eeg_data.reading.limits import MOST_UNPACKED_BYTES
+from eeg_data.reading.options import Reading
+
+_BYTES_AT_ONCE = 2**22
+
+
+def _only_recording(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    """The one EDF of an archive. No member's name is shown, since it may be a patient's."""
+    found = []
+    for member in archive.infolist():
+        name = PurePosixPath(member.filename).name.lower()
+        if not name.startswith(".") and not member.is_dir() and kinds.has_telling_name(name):
+            found.append(member)
+    if len(found) == 1 and found[0].filename.lower().endswith(kinds.EDF):
+        return found[0]
+    held = f"{len(found)} files that look like recordings" if found else "no recording by its names"
+    raise UnreadableError(
+        f"an archive with {held}, and only a lone EDF is read from one. Unpack it"
+    )
+
+
+@contextmanager
+def _content(path: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
+    try:
+        if path.suffix.lower() == ".gz":
+            with gzip.open(path) as stream:
+                yield stream
+        else:
+            with zipfile.ZipFile(path) as archive, archive.open(_only_recording(archive)) as member:
+                yield member
+    # The last two are zip's for a password, and for a compression that Python lacks.
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise UnreadableError(
+            "the archive is damaged, has a password, or is packed in an unusual way. Unpack it"
+        ) from error
+
+
+def _unpack(path: Path, target: IO[bytes]) -> None:
+    with _content(path) as source:
+        while block := source.read(_BYTES_AT_ONCE):
+            if target.tell() == 0 and not kinds.begins_as_edf(block):
+                raise UnreadableError("not an EDF or BDF file: it does not begin with their header")
+            if target.tell() + len(block) > MOST_UNPACKED_BYTES:
+                raise UnreadableError(
+                    f"it unpacks to over {MOST_UNPACKED_BYTES // 10**9} GB, the limit. Unpack it"
+                )
+            target.write(block)
+
+
+def open_packed(path: Path, reading: Reading) -> EdfFile:
+    """Open the recording inside."""
+    with tempfile.NamedTemporaryFile(prefix="clinical-eeg-", delete=False) as target:
+        unpacked = Path(target.name)
+        try:
+            _unpack(path, target)
+            target.flush()
+            file = EdfFile(unpacked, reading)
+        except BaseException:
+            unpacked.unlink()
+            raise
+    weakref.finalize(file, unpacked.unlink, missing_ok=True)
+    return file

@@ -1,0 +1,117 @@
+"""A user's own names for channels: given inline, as a table, or by one of MNE's montages."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from eeg_data.errors import DataError, suggestion
+from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.options import Rename
+from eeg_data.reading.spelling import normalise
+from eeg_data.reading.tables import TABLE_SUFFIXES, is_missing, read_table
+
+_COLUMNS = {
+    "label": ("from", "old", "old_name", "channel", "original"),
+    "electrode": ("to", "new", "new_name"),
+}
+# EGI's equivalents of `ELECTRODES_19` on its HydroCel nets. The last number is the reference, Cz.
+_HYDROCEL = {
+    64: (10, 5, 18, 12, 6, 60, 58, 24, 20, 65, 50, 52, 30, 28, 34, 42, 44, 35, 39),
+    128: (22, 9, 33, 24, 11, 124, 122, 45, 36, 129, 104, 108, 58, 52, 62, 92, 96, 70, 83),
+    256: (37, 18, 47, 36, 21, 224, 2, 69, 59, 257, 183, 202, 96, 87, 101, 153, 170, 116, 150),
+}
+_NETS = {
+    **dict.fromkeys(("GSN-HydroCel-64_1.0", "GSN-HydroCel-65_1.0"), 64),
+    **dict.fromkeys(("GSN-HydroCel-128", "GSN-HydroCel-129"), 128),
+    **dict.fromkeys(("GSN-HydroCel-256", "GSN-HydroCel-257", "EGI_256"), 256),
+}
+# Neighbouring 10-20 sites lie about 40 degrees apart.
+_MOST_DEGREES = 16
+
+
+class Renaming(NamedTuple):
+    """New labels by the old ones, or by the signals' places. An empty one leaves its signal out.
+
+    Attributes:
+        reference: The electrode that is the reference, where the renaming knows it.
+    """
+
+    by_label: Mapping[str, str] = {}
+    in_order: Sequence[str] = ()
+    reference: str | None = None
+
+    def apply(self, labels: Sequence[str]) -> list[str]:
+        """A file's labels after renaming. They match as they are, or in any usual spelling."""
+        if self.in_order:
+            return [*self.in_order, *labels[len(self.in_order) :]][: len(labels)]
+        exact = {old.strip().casefold(): new for old, new in self.by_label.items()}
+        usual = {normalise(old): new for old, new in self.by_label.items()}
+        return [exact.get(each.casefold(), usual.get(normalise(each), each)) for each in labels]
+
+
+def names_table(rename: object) -> bool:
+    """Whether a value of `rename` is the path of a table."""
+    return isinstance(rename, str) and rename.lower().endswith(TABLE_SUFFIXES)
+
+
+def renaming_of(rename: Rename) -> Renaming:
+    """What a value of `rename` stands for."""
+    if isinstance(rename, Mapping):
+        return Renaming({str(old): new or "" for old, new in rename.items()})
+    if not isinstance(rename, str):
+        return Renaming(in_order=list(rename))
+    if not names_table(rename):
+        return _of_montage(rename)
+    path = Path(rename).expanduser()
+    if not path.is_file():
+        raise DataError(f"{path}: no such table of channel names.")
+    return _of_table(path, path.stat().st_ctime_ns)
+
+
+@lru_cache(4)
+def _of_table(path: Path, version: int) -> Renaming:
+    table, _ = read_table(path, _COLUMNS, required=list(_COLUMNS))
+    labels = table["label"]
+    if (unusable := labels.str.casefold().duplicated() | (labels == "")).any():
+        raise DataError(f"{path}, row {unusable.idxmax()}: the label is empty, or listed twice.")
+    electrodes = ["" if is_missing(name) else name for name in table["electrode"]]
+    return Renaming(dict(zip(labels, electrodes, strict=True)))
+
+
+@cache
+def _of_montage(name: str) -> Renaming:
+    import mne
+
+    known = mne.channels.get_builtin_montages()
+    if name not in known:
+        raise DataError(
+            f"rename is {name!r}, but must be a mapping such as '{{EEG 1: Fp1}}', a list, a table, "
+            f"or one of MNE's montages, such as GSN-HydroCel-129.{suggestion(name, known)}"
+        )
+    if name in _NETS:
+        numbers = _HYDROCEL[_NETS[name]]
+        electrodes = {f"E{n}": each for n, each in zip(numbers, ELECTRODES_19, strict=True)}
+        electrodes |= {f"{n}": each for n, each in zip(numbers, ELECTRODES_19, strict=True)}
+        electrodes |= dict.fromkeys(("VREF", "Vertex Reference"), "Cz")
+        return Renaming(electrodes, reference="Cz")
+    own = _directions(name)
+    sites = {normalise(site): place for site, place in _directions("easycap-M1").items()}
+    # The others are left out, since a cap's C3 is seldom the electrode C3.
+    electrodes = dict.fromkeys(own, "")
+    for electrode in ELECTRODES_19:
+        cosines = {label: place @ sites[electrode] for label, place in own.items()}
+        nearest = max(cosines, key=cosines.__getitem__)
+        if cosines[nearest] >= np.cos(np.radians(_MOST_DEGREES)):
+            electrodes[nearest] = electrode
+    return Renaming(electrodes)
+
+
+def _directions(montage: str) -> dict[str, np.ndarray]:
+    """Each electrode's direction from the centre of the head."""
+    import mne
+
+    places = mne.channels.make_standard_montage(montage).get_positions()["ch_pos"]
+    return {label: place / np.linalg.norm(place) for label, place in places.items()}
