@@ -4,17 +4,21 @@ import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-from eeg_data.errors import DataWarning, printable
+from eeg_data.errors import DataWarning, listing, printable
 from eeg_data.reading.finding import find_candidates, is_recording
 from eeg_data.reading.kinds import why_unread
 
-# These layouts leave no recording of a known format out in silence, or do so by design.
+_NO_ROW = "the table has no row for it"
+_NO_PLACE = "the layout has no place for a file of this name or in this folder"
 _UNLISTED = {
-    "table": "the table has no row for it",
-    "events": "the table does not name it. A recording without events needs a row without times",
+    "table": _NO_ROW,
+    "annotations": _NO_ROW,
+    "events": f"{_NO_ROW}. A recording without events needs a row without times",
 }
 # The first lists every file itself. The others choose from folders that hold much else.
 _UNSEARCHED = ("folder", "hms", "tuabexb")
+# Of files that a table leaves out, perhaps on purpose. Those that cannot be read are all named.
+_MOST_UNLISTED = 20
 
 
 def warn_of_unread(source: Path, layout: str, listed: Collection[str]) -> None:
@@ -29,14 +33,18 @@ def warn_of_unread(source: Path, layout: str, listed: Collection[str]) -> None:
             if str(path) not in listed and (reason := _reason(path, layout)):
                 by_reason.setdefault(reason, []).append(printable(path.relative_to(source)))
     for reason, names in by_reason.items():
-        warnings.warn(f"Left out, since {reason}: {', '.join(names)}", DataWarning, 4)
+        shown = listing(names, _MOST_UNLISTED if reason.startswith(_NO_ROW) else len(names))
+        warnings.warn(f"Left out, since {reason}: {shown}", DataWarning, 4)
 
 
 def _reason(path: Path, layout: str) -> str | None:
+    """Why a file is not listed, or None if its layout has said so itself."""
     if unread := why_unread(path):
         return unread if unread.startswith("its ") else f"it is {unread}"
-    if layout in _UNLISTED:
-        return _UNLISTED[layout]
-    if layout == "nmt" or not is_recording(path) or path.suffix.lower() == ".gz":
-        return "the layout has no place for a file of this name"
-    return None
+    if layout.startswith("bids"):
+        is_explained = is_recording(path) and "_eeg." in path.name and path.parent.name == "eeg"
+    elif layout == "chbmit":
+        is_explained = path.match("chb*.edf")
+    else:
+        is_explained = layout in ("tusz", "tuev") and is_recording(path)
+    return None if is_explained else _UNLISTED.get(layout, _NO_PLACE)

@@ -60,7 +60,7 @@ def channel_set(channels: int | Sequence[str]) -> list[str]:
 def _common_references(names: Sequence[str]) -> set[str]:
     """The electrodes that end so many pairs, or all, that they must be the file's reference."""
     uses = Counter(name.split("-")[1] for name in set(names) if is_pair(name))
-    if len(uses) == 1 and uses.total() > 1 and not any(map(is_site, names)):
+    if len(uses) == 1 and uses.total() > 2 and not any(map(is_site, names)):
         return set(uses)
     references = set()
     for electrode, count in uses.items():

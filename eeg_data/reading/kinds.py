@@ -102,7 +102,5 @@ def why_unread(path: Path) -> str | None:
             "software that recorded it"
         )
     if suffix in _HEADERLESS:
-        return (
-            "samples that only their header (.lay, .vhdr, .set or .dap) describes. Give that file"
-        )
+        return "a file of samples without its header (.lay, .vhdr, .set or .dap). Give that file"
     return "an archive. Unpack it" if _is_packed(name) else None

@@ -48,7 +48,9 @@ class Renaming(NamedTuple):
         if self.in_order:
             return [*self.in_order, *labels[len(self.in_order) :]][: len(labels)]
         exact = {old.strip().casefold(): new for old, new in self.by_label.items()}
-        usual = {normalise(old): new for old, new in self.by_label.items()}
+        # One that the file has as it is means no other, or two spellings could not be parted.
+        loose = exact.keys() - {label.casefold() for label in labels}
+        usual = {normalise(old): new for old, new in exact.items() if old in loose}
         return [exact.get(each.casefold(), usual.get(normalise(each), each)) for each in labels]
 
 

@@ -51,6 +51,7 @@ def test_what_only_resembles_electrodes_gives_none(labels):
 def test_contact_qualities_and_spare_inputs_leave_the_electrodes_alone():
     labels = [*ELECTRODES_19, *(f"CQ_{name}" for name in ELECTRODES_19), "C33", "C34"]
     assert ChannelMap(labels).rows["C3"] == [8] and len(ChannelMap(labels).scalp) == 19
+    assert ChannelMap(["F3-Cz", "C3-Cz", "P3-Cz"]).electrodes == ["F3", "C3", "Cz", "P3"]
     assert ChannelMap(["P3-01", "C3-P3", "Fz-Cz"]).pairs[0] == "P3-O1"
 
 
@@ -91,6 +92,12 @@ def test_renaming_inline_in_order_and_by_table(tmp_path):
     assert Cache.of_recipe(tmp_path, recipe).folder != before
     with pytest.raises(DataError, match="Did you mean 'biosemi128'"):
         read_recording(path, rename="biosemi-128")
+
+
+def test_renaming_parts_two_signals_of_one_electrode(tmp_path):
+    path = write_edf(tmp_path / "a.edf", X[:3], ["T3", "EEG T7-Ref", "EEG X1-Ref"])
+    found = read_recording(path, rename={"T3": "spare", "x1": "T4"})
+    np.testing.assert_allclose(found.signals, X[1:3], atol=0.01)
 
 
 def test_a_numbered_cap_by_its_montage(tmp_path):

@@ -15,6 +15,7 @@ import eeg_data.reading.text
 from eeg_data import DataError, Recipe, load_catalogue, read_recording
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading import event_files
+from eeg_data.reading.formats import open_file
 from tests.helpers import noise, patch, patch_signals, write_edf, write_with_gap
 
 pytestmark = pytest.mark.filterwarnings("ignore::eeg_data.DataWarning")
@@ -96,6 +97,10 @@ NUMBERS = [
 ]
 
 
+def annotations_of(path):
+    return event_files.read_annotations(open_file(path))
+
+
 @settings(max_examples=250)
 @given(st.lists(st.tuples(st.sampled_from(NUMBERS), PIECES), max_size=3), EDITS)
 def test_headers_and_annotations(folder, lies, edits):
@@ -109,7 +114,7 @@ def test_headers_and_annotations(folder, lies, edits):
     for offset, piece in lies:
         width = 4 if offset == 252 else 8
         patch(path, offset, piece.encode()[:width], width)
-    for read in (read_recording, event_files.read_annotations, lambda p: preprocess(p, RECIPE)):
+    for read in (read_recording, annotations_of, lambda p: preprocess(p, RECIPE)):
         with read_or_refused():
             read(path)
 

@@ -131,3 +131,23 @@ def test_the_networks_go_to_the_job_array_and_events_to_the_detector(eeg, source
     eeg("auto", events_corpus, *BRIEF, "--run_dir=detector")
     assert about_of("detector")["model"] == "SeizureNet"
     assert "electrodes/seizures" in Path("detector/choices.csv").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["holdout", "leave_one_patient_out"])
+def test_other_protocols(eeg, source, protocol):
+    options = ("--members=tangent", "--permutations=9", f"--protocol={protocol}")
+    eeg("auto", source, *options, "--run_dir=run")
+    assert metrics_of("run")["test/auroc"] == 1
+    assert metrics_of("run")["shuffled/tangent/auroc_mean"] < 0.7
+
+
+@pytest.mark.slow
+def test_the_large_networks_join_the_mean(eeg, tmp_path):
+    rows = [(patient, label, hz, 60) for patient, label, hz, _ in two_groups("p", 6)]
+    members = ("tangent", "multi_bk_net", "bags")
+    options = ("--folds=2", "--trainer.max_epochs=1", "--permutations=0", "--members", *members)
+    eeg("auto", planted(tmp_path / "long", rows), *options, "--run_dir=run")
+    mean = np.mean([predictions_of(f"run/{name}")["probability"] for name in members], axis=0)
+    assert predictions_of("run")["probability"].to_numpy() == pytest.approx(mean)
+    assert "Scored 1 of 1" in eeg("screen", "run", "long/0.edf").out

@@ -147,10 +147,11 @@ def permutation_test(cohort: Cohort, permutations: int) -> Mapping[str, float]:
     for model, _ in models:
         if isinstance(model, SpectrumTrees):
             model.n_trees = min(model.n_trees, _PERMUTED_TREES)
+    patients = patient_keys(cohort.rows).to_numpy()
     blocks = np.full(len(cohort.truth), -1)
     for number, fold in enumerate(cohort.folds):
-        blocks[fold.test] = number
-    patients = patient_keys(cohort.rows).to_numpy()
+        if len(set(patients[fold.test])) > 1:  # A lone patient would have nobody to swap with.
+            blocks[fold.test] = number
 
     def refitted(truth: np.ndarray) -> float:
         folds = zip(models, cohort.folds, strict=True)
