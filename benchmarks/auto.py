@@ -83,7 +83,7 @@ def seconds_from_cold(source):
 # Each part, with its corpora and the number of its draws.
 PARTS = {
     "auto": (auto, CORPORA, 3),
-    "braindecode": (braindecode, CORPORA, 3),
+    "braindecode": (braindecode, CORPORA, 1),
     "shuffled": (shuffled, ["depression"], 10),
     "steps": (steps, ["adhd"], 1),
 }

@@ -343,6 +343,8 @@ class CuttingDataModule(RecordingDataModule):
         variation = Variation(self.augment, self._twins, batch[name], self.n_chans)
         x = distorted(batch[name], self.augment, self.sfreq, self.recipe.scale)
         varied = {name: variation.signals(x, self.recipe.scale).contiguous()}
+        if self.augment.distorts:  # For a part of a model that learns better without them.
+            varied[f"undistorted_{name}"] = variation.signals(batch[name], self.recipe.scale)
         if batch["target"].ndim == 2:
             varied["target"] = variation.channel_labels(batch["target"])
         return batch | varied

@@ -62,14 +62,14 @@ class SeizureNet(EEGModel):
         used = has_signal(x)
         return torch.cat([mean_over(self.rhythms(x, used), used), self.waveforms(x, used)], -1)
 
-    def _by_branch(self, x: torch.Tensor) -> list[torch.Tensor]:
-        """Each branch's logits. Only the rhythms tell the channels apart."""
+    def _by_branch(self, x: torch.Tensor, waveforms: torch.Tensor) -> list[torch.Tensor]:
+        """Each branch's logits, from its own form of the signal. Rhythms give the channels'."""
         used = has_signal(x)
         evidence = self.head["rhythms"](self.dropout(self.rhythms(x, used))).float()
         evidence = evidence.masked_fill(~used[..., None], ABSENT)
         # The logarithm of the mean odds, which does not grow with the number of channels.
         of_rhythms = evidence.logsumexp(1) - used.sum(1, keepdim=True).clamp(min=1).log()
-        of_waveforms = self.head["waveforms"](self.dropout(self.waveforms(x, used))).float()
+        of_waveforms = self.head["waveforms"](self.dropout(self.waveforms(waveforms, used))).float()
         if not self.by_channel:
             is_blank = ~used.any(1, keepdim=True)
             return [each.masked_fill(is_blank, 0) for each in (of_rhythms, of_waveforms)]
@@ -78,8 +78,11 @@ class SeizureNet(EEGModel):
         return [each.masked_fill(~used, ABSENT) for each in branches]
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return torch.stack(self._by_branch(x)).mean(0)
+        return torch.stack(self._by_branch(x, x)).mean(0)
 
     def training_logits(self, batch: Batch) -> list[torch.Tensor]:
-        """Each branch learns alone. Together, one would lean on the other and share its faults."""
-        return self._by_branch(batch["x"])
+        """Each branch learns alone. Together, one would lean on the other and share its faults.
+
+        Distortions make the fixed features hold in other hospitals, but only blur the waveforms.
+        """
+        return self._by_branch(batch["x"], batch.get("undistorted_x", batch["x"]))

@@ -28,20 +28,22 @@ data:
       shift: 0.5
       gain: 1
       sign: 0.5
-      channel_gain: 0.15
+      channel_gain: 0.6
       channel_dropout: 0.3
-      speed: 0.1
-      artefacts: 0.1
-      rhythms: 0.05
+      speed: 0.5
+      equaliser: 7
+      level: 0.2
+      artefacts: 0.4
+      rhythms: 0.07
     # Nothing is chosen on validation data, so a small corpus can give all its patients to training.
     split: {val: 0}
 checkpoint: {monitor: null}
-decision: {calibrate: false, threshold: 0.7, merge_gap: 10, min_duration: 3}
+decision: {calibrate: false, threshold: 0.71, merge_gap: 10, min_duration: 3}
 optimizer:
   class_path: torch.optim.AdamW
-  init_args: {lr: 0.004, weight_decay: 0.05}
+  init_args: {lr: 0.003, weight_decay: 0.05}
 lr_scheduler:
   class_path: eeg_models.CosineSchedule
   init_args: {warmup: 0.1}
 trainer:
-  max_epochs: 4
+  max_epochs: 5

@@ -1,11 +1,12 @@
 purpose: >-
-  This detector looks for seizures. It misses some, and some of its events are none.
+  This detector looks for seizures. It misses some, and it raises false alarms.
 learnt_from: >-
   130 seizures of 15 children and the minutes after them, 3.6 hours in all, from the CHB-MIT Scalp
   EEG Database (Shoeb and Guttag, PhysioNet, ODC-By 1.0); and 38 adults at rest (Mumtaz 2016,
   figshare 4244171, CC BY 4.0). No label named a channel.
 scores: >-
-  TODO
+  Cross-validated by patient on those real clips, its AUROC by second was 0.93, and it raised an
+  event in 90% of the seizures. It missed the one seizure of another hospital that it was tried on.
 unknown: >-
   Its false alarms in a day of monitoring, its latency, and how it does in newborns, in intensive
   care and in sleep. It has learnt from no seizure of an adult or of another hospital.

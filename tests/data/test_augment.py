@@ -281,6 +281,15 @@ def test_a_distortion_leaves_blank_signal_blank_acts_on_bags_and_is_not_for_hms(
         HmsDataModule(augment=Augment(**{kind: 1}))
 
 
+def test_a_batch_keeps_its_undistorted_form_with_the_same_gain_and_dropped_channels():
+    augment = Augment(channel_gain=1, gain=1, channel_dropout=0.3)
+    batch = epoch_of(planted(WindowDataModule, [flat(200)], window=1, augment=augment))
+    distorted_x, x = batch["x"][..., 0], batch["undistorted_x"][..., 0]
+    assert (distorted_x == 0).equal(x == 0) and ((x == 0) | (x == x.amax(1, keepdim=True))).all()
+    factors = (distorted_x / x)[x != 0]
+    assert 0.5 <= factors.min() < 0.55 and 1.9 < factors.max() <= 2
+
+
 def test_added_background_gets_half_of_its_class_however_many_it_has():
     own = [Run(True, "a", 0, 10), Run(False, "a", 10, 20)]
     added = [Run(False, f"b{n}", 20 + n, 21 + n, is_background=True) for n in range(50)]

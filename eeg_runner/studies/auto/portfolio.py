@@ -139,7 +139,8 @@ def _describe(
     infos = [member.info_with_warnings() for member in members.values()]
     remark = (
         f"Each probability is the mean of {listing(members)}, from the fold that held its patient "
-        "out. Nothing was chosen or fitted on those patients."
+        "out. Nothing was chosen or fitted on those patients. The scores by window are those of "
+        "the members with the shortest windows alone."
     )
     return replace(
         infos[0],
