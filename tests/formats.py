@@ -173,3 +173,44 @@ def write_nedf(path, x):
         header.encode().ljust(10240, b"\0") + np.pad(records, ((0, 0), (6, 0))).tobytes()
     )
     return path
+
+
+def write_curry(path, x):
+    """Curry 8: floats in `.cdt`, and lists of labels and places in `.cdt.dpa`."""
+
+    def listed(name, rows):
+        return [f"{name} START", f"{name} END", f"{name} START_LIST", *rows, f"{name} END_LIST"]
+
+    places = np.random.default_rng(0).normal(size=(len(x), 3))
+    places *= 90 / np.linalg.norm(places, axis=1, keepdims=True)
+    lines = [
+        *("DATA_PARAMETERS START", f"NumSamples = {x.shape[1]}", f"NumChannels = {len(x)}"),
+        *("NumTrials = 1", "SampleFreqHz = 100", "TriggerOffsetUsec = 0", "DataFormat = 6"),
+        *("DataByteOrder = INTEL", "AmplifierInfo = none"),
+        *("DataSampOrder = 0", "SampleTimeUsec = 10000", "DATA_PARAMETERS END"),
+        *(
+            f"Start{part} = 1"
+            for part in ("Year", "Month", "Day", "Hour", "Min", "Sec", "Millisec")
+        ),
+        *("DEVICE_PARAMETERS START", "DataUnit = uV", f"NumChanThisGroup = {len(x)}"),
+        "DEVICE_PARAMETERS END",
+        *listed("LABELS", ELECTRODES_19),
+        *listed("SENSORS", [" ".join(map(str, place)) for place in places]),
+        *listed("IMPEDANCE_VALUES", [" ".join(["5"] * len(x))]),
+    ]
+    path.with_suffix(".cdt.dpa").write_text("\n".join(lines) + "\n")
+    x.T.astype("<f4").tofile(path)
+    return path
+
+
+def write_ant(path, x):
+    """By the maker's own library."""
+    from antio.libeep import pyeep
+
+    channels = pyeep.create_channel_info()
+    for name in ELECTRODES_19:
+        pyeep.add_channel(channels, name, "ref", "uV")
+    file = pyeep.write_cnt(str(path), 100, channels, 0)
+    pyeep.add_samples(file, x.T.ravel().tolist(), len(x))
+    pyeep.close(file)
+    return path

@@ -8,6 +8,7 @@ from typing import Any
 
 from eeg_data.errors import UnreadableError
 from eeg_data.reading import bids_sidecars, kinds
+from eeg_data.reading.ant import AntFile
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.brainvision import BrainVisionFile
 from eeg_data.reading.companions import is_brainvision_data
@@ -83,7 +84,6 @@ def _by_format(path: Path, reading: Reading) -> SignalFile:
     for suffix, read in _READERS.items():
         if name.endswith(suffix):
             return read(path, reading)
-    reader = kinds.THROUGH_MNE.get(path.suffix.lower())
-    if name.endswith(".cnt"):
-        reader = "ant" if kinds.is_ant(path) else "cnt"
-    return MneFile(open_with_mne(path, reader), reading)
+    if name.endswith(".cnt") and kinds.is_ant(path):
+        return AntFile(path, reading)
+    return MneFile(open_with_mne(path, kinds.THROUGH_MNE.get(path.suffix.lower())), reading)

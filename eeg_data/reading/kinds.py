@@ -11,9 +11,10 @@ THROUGH_MNE = {
     **dict.fromkeys((".fif", ".fif.gz", ".gdf", ".nxe")),
     **dict.fromkeys((".mff", ".raw"), "egi"),
     **dict.fromkeys((".cdt", ".dap"), "curry"),
+    ".cnt": "cnt",
     ".nedf": "nedf",
 }
-READABLE = (*EDF, *PACKED_EDF, *THROUGH_MNE, ".vhdr", ".ahdr", ".set", ".cnt", ".eeg", ".lay")
+READABLE = (*EDF, *PACKED_EDF, *THROUGH_MNE, ".vhdr", ".ahdr", ".set", ".eeg", ".lay")
 
 _VENDORS = {
     "Nicolet": (".e", ".data"),

@@ -26,7 +26,6 @@ _FILE_NAME = re.compile(r"(?i)\S\.(eeg|[va]mrk|dat|fdt|fif)\b")
 _MOST_CHARACTERS = 300
 # MNE's readers that need another library, and the name of their format.
 _LIBRARIES = {
-    "ant": ("antio", "ANT Neuro's .cnt"),
     "curry": ("curryreader", "Curry's format"),
     "egi": ("mffpy", "EGI's format"),
     "nedf": ("defusedxml", "NEDF"),
@@ -43,7 +42,8 @@ def _whole_sentences(message: str) -> str:
 
 
 @contextmanager
-def _mne_errors() -> Iterator[None]:
+def library_errors(library: str = "MNE") -> Iterator[None]:
+    """Let one thread at a time use a library, and report its errors as those of the file."""
     with _MNE:
         try:
             yield
@@ -54,7 +54,7 @@ def _mne_errors() -> Iterator[None]:
             # Headers name their other files, often after the patient.
             if isinstance(error, OSError) or _FILE_NAME.search(str(error)):
                 cause = "it is damaged, or a file that its header names is missing or damaged"
-            raise UnreadableError(f"MNE cannot read it: {cause}") from None
+            raise UnreadableError(f"{library} cannot read it: {cause}") from None
 
 
 def require_library(module: str, what: str) -> None:
@@ -72,7 +72,7 @@ def open_with_mne(path: Path, reader: str | None, **options: Any) -> Any:
 
     if reader in _LIBRARIES:
         require_library(*_LIBRARIES[reader])
-    with _mne_errors():
+    with library_errors():
         read = getattr(mne.io, f"read_raw_{reader}" if reader else "read_raw")
         return read(path, verbose="error", **options)
 
@@ -117,7 +117,7 @@ class MneFile(SignalFile):
 
     def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
         distinct = list(dict.fromkeys(rows))  # MNE reads no row twice.
-        with _mne_errors():
+        with library_errors():
             signals = self._raw.get_data(distinct, start, stop, verbose="error").astype(np.float32)
         return [signals[distinct.index(row)] for row in rows]
 
@@ -149,7 +149,7 @@ class EeglabFile(MneFile):
         self._notes = raw.annotations
         # The Raw cuts a boundary's duration off at the end of the samples.
         if "boundary" in raw.annotations.description:
-            with _mne_errors(), mne.use_log_level("error"):
+            with library_errors(), mne.use_log_level("error"):
                 self._notes = mne.read_annotations(path)
         super().__init__(raw, reading)
 

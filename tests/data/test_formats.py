@@ -16,6 +16,8 @@ from hypothesis import strategies as st
 from eeg_data import DataWarning, RecordingError, load_catalogue, read_recording
 from eeg_data.reading import other_formats, packed
 from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.finding import find_candidates
+from eeg_data.reading.formats import open_file
 from tests import formats
 from tests.helpers import noise, write_edf, write_with_gap
 
@@ -130,10 +132,15 @@ def test_local_code_pages(tmp_path, name, text, encoding):
         ("a.cnt", formats.write_neuroscan),
         ("a.set", formats.write_matlab_73),
         ("a.nedf", formats.write_nedf),
+        ("a.cdt", formats.write_curry),
+        ("a.cnt", formats.write_ant),
     ],
 )
 def test_other_formats(tmp_path, name, write):
-    np.testing.assert_allclose(read_recording(write(tmp_path / name, X)).signals, X, atol=0.06)
+    path = write(tmp_path / name, X)
+    np.testing.assert_allclose(read_recording(path, start=1).signals, X[:, 100:], atol=0.06)
+    assert open_file(path).set_up().duration == 20
+    assert find_candidates(tmp_path) == [path]
 
 
 @pytest.mark.parametrize(
