@@ -103,4 +103,5 @@ if __name__ == "__main__":
         for corpus in corpora:
             source, out = options.data / corpus, options.out / corpus
             table = pd.DataFrame([measure(source, out, draw) for draw in range(count)]).T
-            print(f"\n{corpus}\n{table.assign(mean=table.mean(axis=1)).round(3)}", flush=True)
+            table["mean"] = table.mean(axis=1)
+            print(f"\n{corpus}\n{table.round(3).to_string()}", flush=True)
