@@ -184,3 +184,12 @@ def test_a_search_that_is_itself_a_job_submits_its_workers(corpus):
     job = slurm("sbatch", "--parsable", "--cpus-per-task=2", f"--wrap={command}")
     assert wait_for_end(job) == ("COMPLETED", 0)
     assert pd.read_csv("study/trials.csv")["state"].tolist() == ["complete"] * 2
+
+
+def test_autos_network_trains_as_an_array_with_the_scores_that_it_has_here(eeg, corpus):
+    Path("array.yaml").write_text("slurm: {timeout_min: 30}")
+    brief = ("--folds=2", "--trainer.max_epochs=1", "--data.draws_per_epoch=64", "--permutations=0")
+    command = ("auto", corpus, *brief, "--members", "tangent", "network")
+    assert eeg(*command, "--slurm=array.yaml", "--run_dir=queued").out.count("Submitted") == 1
+    eeg(*command, "--run_dir=here")
+    assert metrics_of("queued") == metrics_of("here")
