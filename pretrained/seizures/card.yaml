@@ -6,7 +6,8 @@ learnt_from: >-
   figshare 4244171, CC BY 4.0). No label named a channel.
 scores: >-
   Cross-validated by patient on those real clips, its AUROC by second was 0.93, and it raised an
-  event in 90% of the seizures. It missed the one seizure of another hospital that it was tried on.
+  event in 90% of the seizures. On 4.7 hours of real EEG of 121 other children it raised 1.9 false
+  alarms an hour. It missed the one seizure of another hospital that it was tried on.
 unknown: >-
   Its false alarms in a day of monitoring, its latency, and how it does in newborns, in intensive
   care and in sleep. It has learnt from no seizure of an adult or of another hospital.
