@@ -63,9 +63,9 @@ def test_an_unpaired_mark_is_reported_and_never_teaches_the_inside_as_normal(tmp
     annotated(tmp_path, [(20, 0, "sz onset"), (45, 0, "sz end")], [(20, 0, "sz onset")])
     whole, lone = load_catalogue(tmp_path, events=True, event_labels=["sz*"])["events"]
     assert not event_problems(whole, [], 60) and "unpaired" in event_problems(lone, [], 60)[0]
-    annotated(tmp_path, [(20, 0, "spike onset"), (30, 0, "spike on F3")])
+    spikes = annotated(tmp_path / "spikes", [(20, 0, "spike onset"), (30, 0, "spike on F3")])
     with pytest.warns(DataWarning, match="count as instants"):
-        assert spans(tmp_path, event_labels=["spike*"]) == [[(20, 20), (30, 30)]]
+        assert spans(spikes, event_labels=["spike*"]) == [[(20, 20), (30, 30)]]
 
 
 @given(st.lists(st.integers(0, 9999), unique=True, max_size=12), st.randoms())
