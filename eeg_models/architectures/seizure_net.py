@@ -83,6 +83,6 @@ class SeizureNet(EEGModel):
     def training_logits(self, batch: Batch) -> list[torch.Tensor]:
         """Each branch learns alone. Together, one would lean on the other and share its faults.
 
-        Distortions make the fixed features hold in other hospitals, but only blur the waveforms.
+        The fixed features raise fewer false alarms after distortions; the convolutions do worse.
         """
         return self._by_branch(batch["x"], batch.get("undistorted_x", batch["x"]))

@@ -40,6 +40,11 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{key}", value
 
 
+def is_under(key: str, roots: Sequence[str]) -> bool:
+    """Whether a dotted key is one of these, or lies below one."""
+    return any(key == root or key.startswith(f"{root}.") for root in roots)
+
+
 def differences(
     old: Mapping[str, Any], new: Mapping[str, Any], within: Sequence[str], but: Sequence[str] = ()
 ) -> list[str]:
@@ -48,14 +53,10 @@ def differences(
     A setting that `old` lacks was added by a later release. It is no change, unless it is one of
     `_NULL_IF_ABSENT` and now has a value.
     """
-
-    def under(key: str, roots: Sequence[str]) -> bool:
-        return any(key == root or key.startswith(f"{root}.") for root in roots)
-
     before = dict.fromkeys(_NULL_IF_ABSENT) | dict(flatten(old))
     after = dict(flatten(new))
     return [
         f"{key} was {before.get(key)} and is now {after.get(key)}"
         for key in before
-        if under(key, within) and not under(key, but) and before.get(key) != after.get(key)
+        if is_under(key, within) and not is_under(key, but) and before.get(key) != after.get(key)
     ]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from eeg_runner.errors import UsageError
-from eeg_runner.settings.changes import flatten
+from eeg_runner.settings.changes import flatten, is_under
 from eeg_runner.settings.command_line import as_options, dotted
 from eeg_runner.settings.yaml_files import find_config, is_overlay, read_yaml
 from eeg_runner.studies.auto.design_rules import CHEAP
@@ -17,10 +17,6 @@ _OF_NETWORKS = (
 _OF_FRAMES = ("data.min_frames",)
 
 
-def _is_under(key: str, roots: Sequence[str]) -> bool:
-    return any(key == root or key.startswith(f"{root}.") for root in roots)
-
-
 class Option(NamedTuple):
     """One option: the name of its setting, and its words on a command line."""
 
@@ -29,11 +25,11 @@ class Option(NamedTuple):
 
     def is_for(self, member: str) -> bool:
         """Whether this member takes it. What describes the data or the folds is for all."""
-        if _is_under(self.key, _OF_SMALL_NETWORK):
+        if is_under(self.key, _OF_SMALL_NETWORK):
             return member == "network"
-        if _is_under(self.key, _OF_NETWORKS):
+        if is_under(self.key, _OF_NETWORKS):
             return member not in CHEAP
-        if _is_under(self.key, _OF_FRAMES):
+        if is_under(self.key, _OF_FRAMES):
             return member in (*CHEAP, "bags")
         return True
 

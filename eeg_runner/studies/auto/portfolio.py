@@ -115,7 +115,9 @@ def _run_portfolio(run: RunFolder, plan: Plan, design: Design, permutations: int
     tables = {fold: combination.of_fold(fold, combination.names) for fold in combination.folds}
     table, metrics = pool(run, combination.folds, tables, info.scorer)
     metrics |= _member_scores(members, combination)
-    cohorts = {name: controls.Cohort(_first_trainings(each)) for name, each in members.items()}
+    # A cohort loads the corpus. The cheap members come first, and without any one member serves.
+    controlled = [name for name in members if name in CHEAP] or combination.names[:1]
+    cohorts = {name: controls.Cohort(_first_trainings(members[name])) for name in controlled}
     metrics |= _control_scores(cohorts, plan, permutations)
 
     catalogue = _catalogue(next(iter(cohorts.values())), table)
