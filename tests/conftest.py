@@ -15,8 +15,6 @@ from tests.helpers import TINY, run_eeg
 # Here and not in a fixture: the hub reads it once, when collecting the tests imports timm.
 os.environ["HF_HUB_OFFLINE"] = "1"
 os.environ["HF_HUB_CACHE"] = os.devnull
-# Compiling UMAP takes far longer than running it as plain Python on a test's few points.
-os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 # Collecting garbage among the libraries' millions of objects would take a tenth of the time.
 gc.set_threshold(100_000)

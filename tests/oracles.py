@@ -1,5 +1,7 @@
 """The networks layer by layer, as their papers draw them, for tests and benchmarks."""
 
+import copy
+
 import torch
 from torch import nn
 
@@ -68,3 +70,37 @@ def copy_in_order(source, target):
     pairs = zip(target.state_dict().items(), source.state_dict().values(), strict=True)
     target.load_state_dict({name: value.reshape(own.shape) for (name, own), value in pairs})
     return target
+
+
+class LayeredWaveforms(nn.Module):
+    """A `WaveformEncoder`'s weights in plain `Conv1d` layers, which see each window alone."""
+
+    def __init__(self, encoder):
+        super().__init__()
+        self.layers = nn.Sequential()
+        for inputs, maps, kernel, stride in (
+            (2, 16, 16, 4),
+            (16, 24, 5, 2),
+            (24, 32, 5, 2),
+            (32, 32, 5, 2),
+            (32, 32, 5, 1),
+        ):
+            convolution = nn.Conv1d(inputs, maps, kernel, stride, bias=False)
+            self.layers.extend([convolution, nn.BatchNorm1d(maps), nn.ReLU()])
+        self.whole_head = nn.Sequential(nn.Linear(128, 64), nn.ReLU())
+        copy_in_order(encoder, self)
+
+    def forward(self, x, used):
+        rows = x.flatten(0, 1)
+        maps = self.layers(torch.stack([rows[:, 1:] / 50, rows.diff() / 8], 1).asinh())
+        own = torch.cat([maps.mean(-1), maps.amax(-1)], -1).unflatten(0, x.shape[:2])
+        own = own * used[..., None]
+        mean = own.sum(1) / used.sum(1, keepdim=True).clamp(min=1)
+        return self.whole_head(torch.cat([mean, own.amax(1)], -1))
+
+
+def layered_seizure_net(model):
+    """A copy with plain convolutions. Under `without_shortcuts` all the rest is plain too."""
+    plain = copy.deepcopy(model)
+    plain.waveforms = LayeredWaveforms(model.waveforms).train(model.training)
+    return plain

@@ -5,9 +5,9 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
-from eeg_models.layers.batch_norm import normalised_max
 from eeg_models.layers.convolution import Convolution, Method
 from eeg_models.layers.initialise import xavier
+from eeg_models.layers.normalised_pool import PoolingSequence
 from eeg_models.layers.quick import Dropout, MaxOfThree
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 
@@ -51,7 +51,7 @@ class Deep4Net(EEGModel):
 
         length = checked_length("Deep4Net", length_after, n_times, sfreq)
         self.first = TemporalSpatial(n_chans, n_filters, [_KERNEL], spatial_bias=False)
-        self.rest = nn.Sequential()
+        self.rest = PoolingSequence()
         widths = [n_filters * 2**block for block in range(_N_BLOCKS)]
         for block, maps in enumerate(widths):
             if block > 0:
@@ -67,15 +67,7 @@ class Deep4Net(EEGModel):
         xavier(self)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        x = self.first(x, self.stride, self.conv_method)
-        layers = iter(self.rest)
-        for layer in layers:
-            if isinstance(layer, nn.BatchNorm1d | nn.SyncBatchNorm):
-                pool = next(layers)  # The two are quicker as one step.
-                x = normalised_max(x, layer, pool)
-            else:
-                x = layer(x)
-        return x.flatten(1)
+        return self.rest(self.first(x, self.stride, self.conv_method)).flatten(1)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.features(x))

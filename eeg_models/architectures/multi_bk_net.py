@@ -11,6 +11,7 @@ from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError, check_at_least_one, checked_length
 from eeg_models.layers.convolution import Method
 from eeg_models.layers.initialise import xavier
+from eeg_models.layers.normalised_pool import PoolingSequence
 from eeg_models.layers.quick import Dropout, MeanPool, ShortConvolution
 from eeg_models.layers.temporal_spatial import TemporalSpatial, same_length_branches
 
@@ -100,14 +101,14 @@ class MultiBKNet(EEGModel):
             TemporalSpatial(n_chans, per_branch, kernels) for kernels in branch_kernels
         )
         # One group for each branch is the same as a GroupNorm of one group inside each branch.
-        self.after_branches = nn.Sequential(
+        self.after_branches = PoolingSequence(
             normalise(n_filters, groups=len(branch_kernels)),
             nonlinearity(),
             _POOLS[first_pool](_FIRST_POOL, _FIRST_POOL_STRIDE),
         )
         self.blocks = nn.Sequential()
         for in_maps, maps in pairwise(widths):
-            block = nn.Sequential(
+            block = PoolingSequence(
                 Dropout(drop_prob),
                 ShortConvolution(in_maps, maps, block_kernel_length, _BLOCK_STRIDE),
                 normalise(maps, groups=maps // 2),

@@ -7,6 +7,7 @@ from eeg_metrics.electrodes import ABSENT
 from eeg_models.base import Batch, EEGModel
 from eeg_models.errors import ModelError, check_at_least_one, checked_length
 from eeg_models.layers.channel_encoders import RhythmEncoder, WaveformEncoder, mean_over
+from eeg_models.layers.quick import Dropout
 
 # A channel is ignored in a window of which this share is blank.
 _MOST_BLANK = 0.1
@@ -48,8 +49,8 @@ class SeizureNet(EEGModel):
         if self.by_channel and n_outputs != n_chans:
             raise ModelError(f"by_channel needs {n_chans} outputs, and there are {n_outputs}.")
         self.rhythms = RhythmEncoder(n_times, sfreq, width)
-        self.waveforms = WaveformEncoder()
-        self.dropout = nn.Dropout(drop_prob)
+        self.waveforms = WaveformEncoder(hop=round(sfreq))
+        self.dropout = Dropout(drop_prob)
         n_logits = 1 if self.by_channel else n_outputs
         self.head = nn.ModuleDict(
             {

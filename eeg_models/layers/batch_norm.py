@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 import torch.distributed as dist
 from torch import nn
-from torch.autograd.function import once_differentiable
 
-from eeg_models.layers.convolution import shortcuts
 from eeg_models.layers.float64 import narrowed
 
 
@@ -33,12 +32,31 @@ def gain_and_shift(
         mean, variance, unbiased = narrowed(
             torch.stack([mean, variance, unbiased]), norm.weight.dtype, norm.weight.device
         )
-        with torch.no_grad():
-            norm.num_batches_tracked += 1
-            norm.running_mean.lerp_(mean, norm.momentum)
-            norm.running_var.lerp_(unbiased, norm.momentum)
+        _track(norm, mean.detach(), unbiased.detach())
     gain = norm.weight * torch.rsqrt(variance + norm.eps)
     return gain, norm.bias - gain * mean
+
+
+def is_plain(norm: Any) -> bool:
+    """Whether this is torch's BatchNorm with moving statistics, which are this rank's alone."""
+    if isinstance(norm, nn.SyncBatchNorm):
+        if norm.training and dist.is_initialized():
+            return False
+    elif type(norm) not in (nn.BatchNorm1d, nn.BatchNorm2d):
+        return False
+    return norm.momentum is not None and norm.running_mean is not None
+
+
+def track_arrays(norm: Any, mean: np.ndarray, variance: np.ndarray, count: int) -> None:
+    """Move a BatchNorm's running statistics towards those of so many values."""
+    unbiased = variance * count / max(count - 1, 1)
+    _track(norm, *(torch.from_numpy(each.astype(np.float32)) for each in (mean, unbiased)))
+
+
+def _track(norm: Any, mean: torch.Tensor, unbiased_variance: torch.Tensor) -> None:
+    norm.num_batches_tracked.add_(1)
+    norm.running_mean.lerp_(mean, norm.momentum)
+    norm.running_var.lerp_(unbiased_variance, norm.momentum)
 
 
 class _SumOverRanks(torch.autograd.Function):
@@ -52,29 +70,3 @@ class _SumOverRanks(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
         return _SumOverRanks.apply(gradient, ctx.group), None
-
-
-class _Sums(torch.autograd.Function):
-    """The sums that `gain_and_shift` takes, of `(batch, map, time)`."""
-
-    @staticmethod
-    def forward(ctx: Any, x: torch.Tensor) -> torch.Tensor:
-        ctx.save_for_backward(x)
-        total = x.sum(2).double().sum(0)
-        squares = torch.linalg.vector_norm(x, dim=2).double().square().sum(0)
-        return torch.stack([torch.full_like(total, len(x) * x.shape[2]), total, squares])
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, gradient: torch.Tensor) -> torch.Tensor:
-        (x,) = ctx.saved_tensors
-        _, grad_total, grad_squares = gradient.to(x.dtype)[..., None]
-        return (x * (2 * grad_squares)).add_(grad_total)
-
-
-def normalised_max(x: torch.Tensor, norm: Any, pool: nn.Module) -> torch.Tensor:
-    """`pool(norm(x))` for a max pool, which can come first while the gains are positive."""
-    if not (shortcuts(x) and x.dtype == norm.weight.dtype and (norm.weight > 0).all()):
-        return pool(norm(x))
-    gain, shift = gain_and_shift(norm, lambda: _Sums.apply(x))
-    return (pool(x) * gain[:, None]).add_(shift[:, None])

@@ -1,14 +1,20 @@
 """Encoders of `(batch, channel, time)` microvolts whose weights all channels share."""
 
+import math
+from typing import Any
+
 import torch
 from torch import nn
 
+from eeg_models.layers.batch_norm import is_plain, track_arrays
 from eeg_models.layers.rhythm_features import RhythmFeatures
+from eeg_models.layers.shortcuts import has_hooks, shortcuts, takes_kernels
 
 # The first layer's kernel and stride, and then each convolution's maps and stride.
 _FIRST_KERNEL, _FIRST_STRIDE, _FIRST_MAPS = 16, 4, 16
 _CONVOLUTIONS = ((24, 2), (32, 2), (32, 2), (32, 1))
 _KERNEL = 5
+_ALL_STRIDES = _FIRST_STRIDE * math.prod(stride for _, stride in _CONVOLUTIONS)
 # From about these sizes on, the signal and its slope are compressed. In µV, and µV a sample.
 _USUAL_SIZE, _USUAL_SLOPE = 50, 8
 
@@ -46,12 +52,16 @@ class WaveformEncoder(nn.Module):
     """Strided convolutions on each channel and its slope, pooled into `(batch, feature)`.
 
     It takes their mean and maximum over time, and then those over the channels.
+
+    Args:
+        hop: The samples from one window to the next that are usual in a batch. It only saves time.
     """
 
     size = 2 * _CONVOLUTIONS[-1][0]
 
-    def __init__(self) -> None:
+    def __init__(self, hop: int) -> None:
         super().__init__()
+        self.hop = hop
         # A convolution over so few inputs is quicker as a matrix product.
         self.first = nn.Linear(2 * _FIRST_KERNEL, _FIRST_MAPS, bias=False)
         self.layers = nn.Sequential(nn.BatchNorm2d(_FIRST_MAPS), nn.ReLU(inplace=True))
@@ -72,14 +82,64 @@ class WaveformEncoder(nn.Module):
 
     def forward(self, x: torch.Tensor, used: torch.Tensor) -> torch.Tensor:
         rows = x.flatten(0, 1)
-        views = [_compressed(rows[:, 1:] / _USUAL_SIZE), _compressed(rows.diff() / _USUAL_SLOPE)]
-        pieces = torch.cat([each.unfold(1, _FIRST_KERNEL, _FIRST_STRIDE) for each in views], -1)
-        # As `(row, map, 1, step)` with the maps last in memory, which CPUs convolve fastest.
-        maps = self.layers(self.first(pieces)[:, None].permute(0, 3, 1, 2))[:, :, 0]
+        if self._shares_maps(x):
+            maps = self._shared_maps(x)
+        elif self._is_compiled(rows):
+            maps = self._compiled_maps(rows)
+        else:
+            maps = self._maps(rows)
         own = torch.cat([maps.mean(-1), maps.amax(-1)], -1).unflatten(0, (-1, x.shape[1]))
         # No feature is below zero, so a blank channel is never the highest.
         highest = (own * used[..., None]).amax(1)
         return self.whole_head(torch.cat([mean_over(own, used), highest], -1))
+
+    def _maps(self, rows: torch.Tensor) -> torch.Tensor:
+        """The last layer's `(row, map, step)`."""
+        views = [_compressed(rows[:, 1:] / _USUAL_SIZE), _compressed(rows.diff() / _USUAL_SLOPE)]
+        pieces = torch.cat([each.unfold(1, _FIRST_KERNEL, _FIRST_STRIDE) for each in views], -1)
+        # As `(row, map, 1, step)` with the maps last in memory, which CPUs convolve fastest.
+        return self.layers(self.first(pieces)[:, None].permute(0, 3, 1, 2))[:, :, 0]
+
+    def _shares_maps(self, x: torch.Tensor) -> bool:
+        """Whether these are the overlapping windows of one signal, as in screening."""
+        hop = self.hop
+        if self.training or torch.is_grad_enabled() or torch.jit.is_tracing() or not shortcuts(x):
+            return False
+        fits = len(x) > 1 and 0 < hop < x.shape[2] and hop % _ALL_STRIDES == 0
+        return fits and x[1:, :, :-hop].equal(x[:-1, :, hop:])
+
+    def _shared_maps(self, x: torch.Tensor) -> torch.Tensor:
+        """`_maps` of such windows, for which the signal is convolved only once."""
+        new_samples = x[1:, :, -self.hop :].transpose(0, 1).flatten(1)
+        maps = self._maps(torch.cat([x[0], new_samples], 1))
+        by_window = maps.unfold(2, self.length_after(x.shape[2]), self.hop // _ALL_STRIDES)
+        return by_window.permute(2, 0, 3, 1).flatten(0, 1).mT
+
+    def _is_compiled(self, rows: torch.Tensor) -> bool:
+        if rows.requires_grad or self.length_after(rows.shape[1]) < 1:
+            return False
+        layers = list(self.layers)
+        if has_hooks(self.first, self.layers, *layers) or not all(map(is_plain, layers[::3])):
+            return False
+        return takes_kernels(rows, self.first.weight)
+
+    def _compiled_maps(self, rows: torch.Tensor) -> torch.Tensor:
+        from eeg_models.operations.waveforms import Waveforms
+
+        layers: list[Any] = list(self.layers)
+        *norms, last_norm = layers[::3]
+        weights = [self.first.weight.view(_FIRST_MAPS, 2, _FIRST_KERNEL)]
+        for norm, convolution in zip(norms, layers[2::3], strict=True):
+            weights += [norm.weight, norm.bias, convolution.weight.squeeze(2)]
+        strides = [_FIRST_STRIDE, *(stride for _, stride in _CONVOLUTIONS)]
+        operation = Waveforms((1 / _USUAL_SIZE, 1 / _USUAL_SLOPE), strides, norms)
+        maps = operation(rows, *weights)
+        for norm, statistics in zip(norms, operation.statistics, strict=True):
+            if norm.training:
+                track_arrays(norm, *statistics)
+        # With the maps last in memory, in which BatchNorm and the pooling are quickest.
+        maps = maps[:, :, None].contiguous(memory_format=torch.channels_last)
+        return last_norm(maps).relu().squeeze(2)
 
 
 def _compressed(x: torch.Tensor) -> torch.Tensor:

@@ -1,7 +1,5 @@
 """Convolution with long kernels, block by block where that is faster."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, Literal
 
 import torch
@@ -10,6 +8,7 @@ from torch import nn
 
 from eeg_models.layers.block_dft import block_convolve
 from eeg_models.layers.rounding import ceil_div
+from eeg_models.layers.shortcuts import shortcuts, takes_kernels
 
 Method = Literal["auto", "fft", "direct"]
 
@@ -18,8 +17,9 @@ FFT_FROM = 10
 # Up to these lengths, matrix products beat the FFT's own algorithm.
 SHORT = 64
 _SHORT_DEPTHWISE = 128
-
-_shortcuts_allowed = True
+# Up to these lengths, the compiled kernels beat all of those.
+_COMPILED = 32
+_COMPILED_DEPTHWISE = 256
 
 
 def convolve(
@@ -29,6 +29,7 @@ def convolve(
     method: Method = "auto",
     stride: int = 1,
     dilation: int = 1,
+    bias: torch.Tensor | None = None,
 ) -> torch.Tensor:
     """`F.conv1d` with zeros added left and right.
 
@@ -36,24 +37,71 @@ def convolve(
         x: `(batch, channel, time)`.
         weight: `(out, channel, kernel)`, or `(channel, 1, kernel)` for a filter for each channel.
         padding: Zeros before and after the signal.
-        method: `fft` works on blocks of the signal. `auto` takes it for long kernels on a CPU.
+        method: `fft` works on blocks of the signal, and `direct` is torch's own. On a CPU, `auto`
+            takes a compiled kernel where one fits, and else `fft` for long kernels.
         stride: Every how many outputs are kept.
         dilation: Samples between the kernel's taps.
+        bias: What is added to each output.
     """
     if method == "auto":
+        if is_compiled(x, weight, padding, stride, dilation):
+            return _compiled(x, weight, bias, padding, stride, dilation)
         method = "fft" if shortcuts(x) and weight.shape[-1] >= FFT_FROM * stride else "direct"
     if method == "direct":
         if padding[0] != padding[1]:
             x = F.pad(x, padding)
             padding = (0, 0)
         groups = x.shape[1] // weight.shape[1]
-        return F.conv1d(x, weight, None, stride, padding[0], dilation, groups)
-    # FFTs have no bfloat16 form, and would overflow in float16.
-    with torch.autocast(x.device.type, enabled=False):
-        out = _in_blocks(at_least_float32(x), at_least_float32(weight), padding, dilation)
-    if stride > 1:
-        out = out[..., ::stride]
-    return out.to(x.dtype)
+        out = F.conv1d(x, weight, None, stride, padding[0], dilation, groups)
+    else:
+        # FFTs have no bfloat16 form, and would overflow in float16.
+        with torch.autocast(x.device.type, enabled=False):
+            out = _in_blocks(at_least_float32(x), at_least_float32(weight), padding, dilation)
+        out = out[..., ::stride].to(x.dtype) if stride > 1 else out.to(x.dtype)
+    return out if bias is None else out + bias[:, None].to(out.dtype)
+
+
+def is_compiled(
+    x: torch.Tensor,
+    weight: torch.Tensor,
+    padding: tuple[int, int],
+    stride: int = 1,
+    dilation: int = 1,
+) -> bool:
+    """Whether `auto` takes a compiled kernel for this convolution."""
+    if not (takes_kernels(x, weight) and x.ndim == 3):
+        return False
+    n_outputs, n_inputs, kernel = weight.shape
+    reach = dilation * (kernel - 1)
+    # The kernels also work out, and throw away, `reach` outputs between two samples.
+    if max(padding) > reach or x.shape[2] + sum(padding) <= 2 * reach + stride:
+        return False
+    if n_inputs == x.shape[1]:
+        return kernel <= _COMPILED and (stride == 1 or (dilation == 1 and not any(padding)))
+    is_depthwise = n_inputs == 1 and n_outputs == x.shape[1]
+    return is_depthwise and kernel <= _COMPILED_DEPTHWISE and stride == dilation == 1
+
+
+def _compiled(
+    x: torch.Tensor,
+    weight: torch.Tensor,
+    bias: torch.Tensor | None,
+    padding: tuple[int, int],
+    stride: int,
+    dilation: int,
+) -> torch.Tensor:
+    from eeg_models.operations import convolutions
+
+    if bias is None:
+        bias = weight.new_zeros(len(weight))
+    if weight.shape[1] != x.shape[1]:
+        return convolutions.DepthwiseConvolution(padding)(x, weight, bias)
+    if stride == 1:
+        return convolutions.Convolution(padding, dilation)(x, weight, bias)
+    # Between the phases of the signal and those of the kernel, the stride is 1.
+    length = (x.shape[2] - weight.shape[2]) // stride + 1
+    phases = convolutions.Phases(stride)
+    return convolutions.Convolution((0, 0))(phases(x), phases(weight), bias)[..., :length]
 
 
 def _in_blocks(
@@ -72,23 +120,6 @@ def _in_blocks(
     return _overlap_save(x, weight, padding)
 
 
-def shortcuts(x: torch.Tensor) -> bool:
-    """Whether to take the forms that are faster on a CPU. An export gets torch's own."""
-    return _shortcuts_allowed and x.is_cpu and not torch.compiler.is_compiling()
-
-
-@contextmanager
-def without_shortcuts() -> Iterator[None]:
-    """Take torch's own forms on a CPU too, to have something to check the faster ones against."""
-    global _shortcuts_allowed
-    before = _shortcuts_allowed
-    _shortcuts_allowed = False
-    try:
-        yield
-    finally:
-        _shortcuts_allowed = before
-
-
 class Convolution(nn.Conv1d):
     """`nn.Conv1d`, dense or with a filter for each channel, computed by `convolve`."""
 
@@ -101,8 +132,8 @@ class Convolution(nn.Conv1d):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         zeros = int(self.padding[0])
         padding = (zeros, zeros)
-        out = convolve(x, self.weight, padding, self.method, self.stride[0], self.dilation[0])
-        return out if self.bias is None else out + self.bias[:, None].to(out.dtype)
+        stride, dilation = self.stride[0], self.dilation[0]
+        return convolve(x, self.weight, padding, self.method, stride, dilation, self.bias)
 
 
 def at_least_float32(x: torch.Tensor) -> torch.Tensor:

@@ -1,18 +1,15 @@
 """EEGNet up to its classifier, with a first block that mixes the channels before it filters."""
 
 import torch
-import torch.nn.functional as F
-from scipy.fft import next_fast_len
 from torch import nn
 
-from eeg_models.layers.batch_norm import gain_and_shift
+from eeg_models.layers.batch_norm import gain_and_shift, is_plain, track_arrays
 from eeg_models.layers.convolution import Convolution, Method, at_least_float32, convolve
 from eeg_models.layers.float64 import widened
+from eeg_models.layers.normalised_pool import PoolingSequence
 from eeg_models.layers.quick import Dropout, MeanPool
-from eeg_models.layers.rounding import ceil_div
-
-# On a CPU, so many values are transformed at once, which stay in its cache.
-_VALUES_AT_ONCE = 200_000
+from eeg_models.layers.shortcuts import takes_kernels
+from eeg_models.layers.tap_moments import tap_moments
 
 
 class EEGNetFirstBlock(nn.Module):
@@ -35,10 +32,12 @@ class EEGNetFirstBlock(nn.Module):
         self.method = method
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
+        if self._trains_compiled(x):
+            return self._compiled(x)
         with torch.autocast(x.device.type, enabled=False):
             filters = at_least_float32(self.temporal.weight[:, 0, 0])
             gain, shift = gain_and_shift(
-                self.norm, lambda: filtered_sums(at_least_float32(x).flatten(0, 1), filters)
+                self.norm, lambda: _filtered_sums(at_least_float32(x).flatten(0, 1), filters)
             )
             # EEGNet's max-norm constraint on the spatial filters. Not by `renorm`, whose gradient
             # takes float64 on devices for which torch has made no exception.
@@ -47,48 +46,37 @@ class EEGNetFirstBlock(nn.Module):
             weight = (gain[:, None] * filters).repeat_interleave(self.depth, 0)[:, None]
             bias = shift.repeat_interleave(self.depth) * mixing.sum(1)
         pad = filters.shape[1] // 2
-        mixed = mixing.to(x.dtype).expand(x.shape[0], -1, -1) @ x
-        out = convolve(mixed, weight.to(x.dtype), (pad, pad), self.method)
-        return (out + bias[:, None].to(out.dtype)).contiguous()
+        if takes_kernels(x):
+            mixed = convolve(x, mixing[..., None], (0, 0))
+        else:
+            mixed = mixing.to(x.dtype).expand(x.shape[0], -1, -1) @ x
+        return convolve(mixed, weight.to(x.dtype), (pad, pad), self.method, bias=bias).contiguous()
+
+    def _trains_compiled(self, x: torch.Tensor) -> bool:
+        is_own_batch = self.norm.training and is_plain(self.norm)
+        if not (is_own_batch and self.method == "auto" and takes_kernels(x, self.spatial.weight)):
+            return False
+        fits = x.ndim == 3 and x.shape[1] == self.spatial.weight.shape[2]
+        return fits and x.shape[2] >= self.temporal.weight.shape[3] and not x.requires_grad
+
+    def _compiled(self, x: torch.Tensor) -> torch.Tensor:
+        from eeg_models.operations.eegnet import FirstBlock
+
+        norm = self.norm
+        block = FirstBlock(norm.eps)
+        out = block(x, self.temporal.weight, norm.weight, norm.bias, self.spatial.weight)
+        track_arrays(norm, block.mean, block.variance, block.count)
+        return out
 
 
-def filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
-    """Count, sum and sum of squares of each filter's output, as `(3, filter)` in float64.
-
-    Parseval's theorem gives the sums of the full convolution. Padding of half a kernel leaves
-    out its first and last `cut` values, which depend on the first and last `cut` samples alone.
-    """
+def _filtered_sums(rows: torch.Tensor, filters: torch.Tensor) -> torch.Tensor:
+    """Count, sum and sum of squares of each filter's output, as `(3, filter)` in float64."""
     filters = widened(filters)
-    n_filters, kernel = filters.shape
-    cut = kernel - 1 - kernel // 2
-    size = 128 * next_fast_len(ceil_div(rows.shape[1] + kernel - 1, 128), real=True)
-    parts = rows.split(_VALUES_AT_ONCE // size + 1 if rows.is_cpu else len(rows))
-    spectra = (torch.view_as_real(torch.fft.rfft(part, size)) for part in parts)
-    power = widened(torch.stack([each.square().sum(0) for each in spectra])).sum((0, 2))
-    autocorrelation = torch.fft.irfft(power, size)[:kernel]
-    taps = torch.arange(kernel, device=filters.device)
-    lags = (taps[:, None] - taps).abs()
-    squares = ((filters @ autocorrelation[lags]) * filters).sum(1)
-    total = widened(rows.sum(1)).sum() * filters.sum(1)
-
-    if cut:
-        for samples, facing in (
-            (rows[:, :cut], filters),
-            (rows[:, -cut:].flip(1), filters.flip(1)),
-        ):
-            edge = widened(samples)
-            tail = facing[:, -cut:]
-            # Output n weighs edge sample s by tail[n + s], so over all outputs the sums are
-            # running ones: along the samples, and along the diagonals of their products.
-            products = edge.T @ edge
-            shift = 1
-            while shift < cut:
-                products = products + F.pad(products[:-shift, :-shift], (shift, 0, shift, 0))
-                shift *= 2
-            total = total - tail @ edge.sum(0).cumsum(0)
-            squares = squares - ((tail @ products) * tail).sum(1)
-    count = len(rows) * (rows.shape[1] + kernel - 1 - 2 * cut)
-    return torch.stack([filters.new_full((n_filters,), count), total, squares])
+    kernel = filters.shape[1]
+    weighted = filters @ tap_moments(rows, kernel).T
+    squares = (weighted[:, :-1] * filters).sum(1)
+    count = len(rows) * (rows.shape[1] + 1 - kernel % 2)
+    return torch.stack([filters.new_full((len(filters),), count), weighted[:, -1], squares])
 
 
 class EEGNetEncoder(nn.Module):
@@ -111,13 +99,13 @@ class EEGNetEncoder(nn.Module):
         self.first = EEGNetFirstBlock(
             n_chans, n_filters, depth, kernel_length, batch_norm_momentum, conv_method
         )
-        self.rest = nn.Sequential(
+        self.rest = PoolingSequence(
             nn.BatchNorm1d(mixed, eps=1e-3, momentum=batch_norm_momentum),
             nn.ELU(),
             MeanPool(4),
             Dropout(drop_prob),
             Convolution(mixed, mixed, 16, conv_method, padding=8, groups=mixed, bias=False),
-            nn.Conv1d(mixed, n_maps, 1, bias=False),
+            Convolution(mixed, n_maps, 1, "auto", bias=False),
             nn.BatchNorm1d(n_maps, eps=1e-3, momentum=batch_norm_momentum),
             nn.ELU(),
             MeanPool(8),

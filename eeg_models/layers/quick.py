@@ -10,7 +10,8 @@ import torch.nn.functional as F
 from torch import nn
 from torch.autograd.function import once_differentiable
 
-from eeg_models.layers.convolution import shortcuts
+from eeg_models.layers.convolution import convolve, is_compiled
+from eeg_models.layers.shortcuts import shortcuts, takes_kernels
 
 
 class Dropout(nn.Dropout):
@@ -23,8 +24,13 @@ class Dropout(nn.Dropout):
         words = np.random.SFC64(seed).random_raw(x.numel() // 4 + 1)
         draws = words.view(np.uint16)[: x.numel()]
         threshold = round(self.p * 2**16)
+        gain = 2**16 / (2**16 - threshold)
+        if takes_kernels(x):
+            from eeg_models.operations.pools import Drop
+
+            return Drop(draws, threshold, gain)(x)
         factors = (draws >= threshold).astype(np.float32)
-        factors *= 2**16 / (2**16 - threshold)
+        factors *= gain
         return x * torch.from_numpy(factors).view(x.shape).to(x.dtype)
 
 
@@ -111,40 +117,24 @@ class ShortConvolution(nn.Conv1d):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         if not shortcuts(x):
             return super().forward(x)
+        if is_compiled(x, self.weight, (0, 0), self.stride[0]):
+            return convolve(x, self.weight, (0, 0), stride=self.stride[0])
         patches = x.unfold(2, self.kernel_size[0], self.stride[0]).transpose(1, 2)
         if len(x) * patches.shape[1] > 2 * self.out_channels:
             return super().forward(x)
         return F.linear(patches.flatten(2), self.weight.flatten(1)).mT.contiguous()
 
 
-class _MaxOfThree(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, x: torch.Tensor, stride: int) -> torch.Tensor:
-        taps = x.unfold(2, 3, stride).movedim(3, 0)
-        first, second, third = taps.contiguous() if stride > 1 else taps
-        pair = torch.maximum(first, second)
-        out = torch.maximum(pair, third)
-        if ctx.needs_input_grad[0]:
-            # The first of equal values wins, as in torch. Comparing into floats is the fast way.
-            winner = torch.gt(third, pair, out=pair).mul_(2)  # 2 where the third wins, or else 0.
-            second_beats_first = torch.gt(second, first, out=torch.empty_like(pair))
-            winner.clamp_(min=second_beats_first)
-            positions = winner.long().add_(torch.arange(out.shape[2]), alpha=stride)
-            ctx.save_for_backward(positions)
-            ctx.shape = x.shape
-        return out
-
-    @staticmethod
-    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
-        (winners,) = ctx.saved_tensors
-        return gradient.new_zeros(ctx.shape).scatter_add_(2, winners, gradient), None
-
-
 class MaxOfThree(nn.MaxPool1d):
-    """`nn.MaxPool1d(3, stride)`."""
+    """`nn.MaxPool1d(3, stride)`, for a stride of 1 or 3."""
+
+    stride: int
 
     def __init__(self, stride: int) -> None:
         super().__init__(3, stride)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return _MaxOfThree.apply(x, self.stride) if shortcuts(x) else super().forward(x)
+        if x.requires_grad or not shortcuts(x):
+            return super().forward(x)
+        first, second, third = x.unfold(2, 3, self.stride).unbind(3)
+        return torch.maximum(torch.maximum(first, second), third)

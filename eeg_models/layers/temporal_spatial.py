@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import nn
 
 from eeg_models.layers.convolution import SHORT, Method, convolve
+from eeg_models.layers.shortcuts import takes_kernels
 
 
 def _same_padding(kernel: int) -> tuple[int, int]:
@@ -61,8 +62,7 @@ class TemporalSpatial(nn.Module):
     def forward(self, x: torch.Tensor, stride: int = 1, method: Method = "auto") -> torch.Tensor:
         """Both layers, without padding."""
         weight, bias = self.folded()
-        out = convolve(x, weight, (0, 0), method, stride)
-        return out.add_(bias[:, None].to(out.dtype))
+        return convolve(x, weight, (0, 0), method, stride, bias=bias)
 
 
 def same_length_branches(
@@ -70,12 +70,23 @@ def same_length_branches(
 ) -> torch.Tensor:
     """All branches with `same` padding, joined along the filter axis.
 
-    Neighbours with short kernels, or with long ones, share one transform of the input.
+    Neighbours with short kernels, or with long ones, share one transform of the input. The
+    compiled kernels transform nothing, so there each branch is quickest alone.
     """
-    weights, biases = zip(*(branch.folded() for branch in branches), strict=True)
+    folded = [branch.folded() for branch in branches]
+    if method == "auto" and takes_kernels(x):
+        groups = [[each] for each in folded]
+    else:
+        groups = [list(alike) for _, alike in groupby(folded, _is_short)]
     outputs = []
-    for _, alike in groupby(weights, lambda weight: weight.shape[-1] <= SHORT):
-        weight = _centred(list(alike))
-        outputs.append(convolve(x, weight, _same_padding(weight.shape[-1]), method))
-    out = torch.cat(outputs, dim=1)
-    return out.add_(torch.cat(biases)[:, None].to(out.dtype))
+    for group in groups:
+        weights, biases = zip(*group, strict=True)
+        weight = _centred(weights)
+        padding = _same_padding(weight.shape[-1])
+        outputs.append(convolve(x, weight, padding, method, bias=torch.cat(biases)))
+    return torch.cat(outputs, dim=1)
+
+
+def _is_short(folded: tuple[torch.Tensor, torch.Tensor]) -> bool:
+    weight, _ = folded
+    return weight.shape[-1] <= SHORT

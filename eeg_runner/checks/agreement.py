@@ -9,7 +9,7 @@ import torch
 from torch import nn
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from eeg_models.layers.convolution import without_shortcuts
+from eeg_models.layers.shortcuts import without_shortcuts
 from eeg_models.precision import full_float32
 
 # Relative errors. Gradients get more room, since rounding can flip a ReLU or a maximum.

@@ -11,7 +11,7 @@ from torch import nn
 from torch.nn.parallel import DistributedDataParallel
 
 from eeg_models import EEGModel, FusionNet, MultiBKNet
-from eeg_models.layers.convolution import without_shortcuts
+from eeg_models.layers.shortcuts import without_shortcuts
 from eeg_models.layers.sync_batch_norm import SyncBatchNorms
 from eeg_models.precision import full_float32
 from eeg_runner.checks.agreement import Computed, errors, gradients_of, probe, train_without_chance

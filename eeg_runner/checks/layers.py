@@ -12,10 +12,10 @@ from scipy import signal
 from torch import nn
 
 from eeg_data.signal.batched import Butterworth, StridedCWT
-from eeg_models.layers.batch_norm import normalised_max
 from eeg_models.layers.bin_means import BinMeans
-from eeg_models.layers.convolution import Convolution
+from eeg_models.layers.convolution import Convolution, Method
 from eeg_models.layers.eegnet_encoder import EEGNetFirstBlock
+from eeg_models.layers.normalised_pool import PoolingSequence
 from eeg_models.layers.quick import MaxOfThree, MeanPool, ShortConvolution, mean_power
 from eeg_models.layers.temporal_spatial import TemporalSpatial
 from eeg_runner.checks.agreement import Case
@@ -27,8 +27,8 @@ def _signals(n_times: int = 700) -> list[torch.Tensor]:
     return [(torch.randn(3, _CHANNELS, n_times) + 0.5).requires_grad_()]
 
 
-def _convolution(kernel: int, **options: int) -> Case:
-    layer = Convolution(_CHANNELS, _CHANNELS, kernel, "fft", padding=kernel // 2, **options)
+def _convolution(kernel: int, method: Method = "fft", **options: int) -> Case:
+    layer = Convolution(_CHANNELS, _CHANNELS, kernel, method, padding=kernel // 2, **options)
     return Case(layer, _signals(), plain=nn.Conv1d.forward)
 
 
@@ -56,13 +56,8 @@ def _eegnet_block() -> Case:
     return Case(block, _signals(), plain=plain)
 
 
-def _normalised_max() -> Case:
-    return Case(
-        nn.BatchNorm1d(_CHANNELS, momentum=0.5),
-        _signals(),
-        fast=lambda norm, x: normalised_max(x, norm, MaxOfThree(3)),
-        plain=lambda norm, x: F.max_pool1d(norm(x), 3),
-    )
+def _pool(*layers: nn.Module) -> Case:
+    return Case(PoolingSequence(*layers), _signals(), plain=nn.Sequential.forward)
 
 
 def _unweighted(
@@ -102,6 +97,8 @@ def _wavelet_transform() -> Case:
 
 
 LAYERS: dict[str, Callable[[], Case]] = {
+    "compiled convolution": partial(_convolution, 10, "auto", dilation=2),
+    "compiled depthwise convolution": partial(_convolution, 100, "auto", groups=_CHANNELS),
     "block convolution": partial(_convolution, 16, dilation=2),
     "banded convolution": partial(_convolution, 100, groups=_CHANNELS),
     "FFT convolution": partial(_convolution, 150),
@@ -109,7 +106,8 @@ LAYERS: dict[str, Callable[[], Case]] = {
     "short convolution": _short_convolution,
     "temporal and spatial filters": _temporal_spatial,
     "EEGNet's first block": _eegnet_block,
-    "BatchNorm and max pooling": _normalised_max,
+    "BatchNorm and max pooling": lambda: _pool(nn.BatchNorm1d(_CHANNELS), nn.ELU(), MaxOfThree(3)),
+    "GroupNorm and mean pooling": lambda: _pool(nn.GroupNorm(2, _CHANNELS), nn.GELU(), MeanPool(4)),
     "mean pooling": lambda: _unweighted(MeanPool(50, 15), nn.AvgPool1d(50, 15), _signals()),
     "mean power": _mean_power,
     "adaptive pooling": lambda: _unweighted(BinMeans(5), nn.AdaptiveAvgPool1d(5), _signals(312)),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.base import SignalFile
 from eeg_metrics.binary import THRESHOLD
 from eeg_models import EEGModel
+from eeg_models.layers.shortcuts import without_kernels
 from eeg_models.precision import full_float32
 from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.errors import UsageError
@@ -28,6 +30,9 @@ from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.records import CheckpointInfo
 from eeg_runner.settings.stored import build_stored, foreign_classes
 from eeg_runner.tasks.views import view_of
+
+# On less signal, loading the compiled kernels takes longer than they save.
+_SECONDS_FOR_KERNELS = 2 * 3600
 
 
 @dataclass
@@ -158,6 +163,11 @@ class Trained:
 
     def predict(self, file: SignalFile) -> Prediction:
         """Apply all models to one recording. Neighbours that read it alike share the work."""
+        seconds = min(file.duration, self.data.recipe.duration or math.inf)
+        with nullcontext() if seconds >= _SECONDS_FOR_KERNELS else without_kernels():
+            return self._predict(file)
+
+    def _predict(self, file: SignalFile) -> Prediction:
         tables = {}
         notes: list[str] = []
         kept_seconds = math.inf

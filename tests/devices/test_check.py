@@ -7,7 +7,8 @@ import torch
 import torch.distributed as dist
 
 from eeg_models import MultiBKNet
-from eeg_models.layers import block_dft, quick
+from eeg_models.layers import quick
+from eeg_models.operations.convolutions import Convolution
 from eeg_runner.checks import machine
 from eeg_runner.checks.agreement import Finding
 from eeg_runner.checks.ddp import ddp_errors
@@ -44,15 +45,20 @@ def test_a_wrong_output_is_found_in_the_layer_and_in_its_model(eeg, few_models, 
 
 @pytest.mark.parametrize("factor", [1.05, torch.nan])
 def test_a_wrong_gradient_is_found(eeg, few_models, monkeypatch, factor):
-    backward = block_dft._Blocks.backward
+    backward = Convolution.backward
 
-    def wrong(ctx, gradient):
-        of_x, of_mixing, *rest = backward(ctx, gradient)
-        return of_x, of_mixing * factor, *rest
+    def wrong(*arguments):
+        of_x, of_weight, of_bias = backward(*arguments)
+        return of_x, of_weight * factor, of_bias
 
-    monkeypatch.setattr(block_dft._Blocks, "backward", wrong)
+    monkeypatch.setattr(Convolution, "backward", wrong)
     mismatches = rows_with("MISMATCH", eeg("check", "--device=cpu", code=1).out)
-    assert mismatches == {"block convolution", "temporal and spatial filters", "TCN", "ShallowNet"}
+    assert mismatches == {
+        "compiled convolution",
+        "temporal and spatial filters",
+        "TCN",
+        "ShallowNet",
+    }
 
 
 def test_a_refused_operation_is_reported_and_the_rest_is_checked(eeg, few_models, monkeypatch):

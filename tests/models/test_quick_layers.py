@@ -1,5 +1,3 @@
-import copy
-
 import pytest
 import torch
 import torch.nn.functional as F
@@ -7,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eeg_models.layers.block_dft
-from eeg_models.layers.batch_norm import normalised_max
 from eeg_models.layers.convolution import convolve
 from eeg_models.layers.quick import Dropout, MaxOfThree, MeanPool, ShortConvolution, mean_power
 
@@ -53,24 +50,8 @@ def test_the_pools_are_torchs_even_among_equal_values(sizes, length, stride):
     x = torch.randint(3, (2, 3, length))
     assert_same(MeanPool(*sizes), lambda x: F.avg_pool1d(x, *sizes), x)
     assert_same(MaxOfThree(stride), lambda x: F.max_pool1d(x, 3, stride), x)
+    assert MaxOfThree(stride)(x.float()).equal(F.max_pool1d(x.float(), 3, stride))
     assert_same(lambda x: mean_power(x, 5, 15), lambda x: F.avg_pool1d(x**2, 75, 15), x)
-
-
-@pytest.mark.parametrize("least_gain", [0.5, -0.5])
-@pytest.mark.parametrize("stride", [1, 3])
-def test_pooling_before_the_batch_norm_changes_nothing(least_gain, stride):
-    ours = torch.nn.BatchNorm1d(3).double()
-    ours.weight.data, ours.bias.data = torch.tensor([[least_gain, 1, 2], [1, -1, 3]]).double()
-    theirs = copy.deepcopy(ours)
-    for training in (True, False):
-        x = (torch.randn(4, 3, 50).double() + 9).requires_grad_()
-        first = normalised_max(x, ours.train(training), MaxOfThree(stride))
-        second = F.max_pool1d(theirs.train(training)(x), 3, stride)
-        results = (
-            (y, *torch.autograd.grad(y.sin().sum(), [x, *norm.parameters()]), *norm.buffers())
-            for y, norm in ((first, ours), (second, theirs))
-        )
-        torch.testing.assert_close(*results)
 
 
 def test_dropout_keeps_the_mean_and_follows_torchs_seed():

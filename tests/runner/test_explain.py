@@ -11,6 +11,7 @@ from eeg_models import EEGNet
 from eeg_models.explain import amplitude_gradients
 from eeg_runner import load_run
 from eeg_runner.inference.ensembles import Ensemble
+from eeg_runner.studies.processes import run_command
 from tests.helpers import TINY, noise, read_wandb, write_edf
 
 ON_FRAMES = ("--data.min_frames=2", "--data.split.folds=3")
@@ -38,6 +39,7 @@ def test_a_gradient_is_the_change_that_more_amplitude_makes():
     assert amplitude_gradients(model, x, [(5, 5.1)])[0, 0, 1] == pytest.approx(change, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_map_peaks_where_slowing_is_planted(eeg, slow_at_t3, monkeypatch):
     training = ("--trainer.max_epochs=6", "--data.batch_size=16", "--folds=2")
     eeg("crossval", *TINY, slow_at_t3, *training, "--run_dir=cv")
@@ -46,7 +48,9 @@ def test_the_map_peaks_where_slowing_is_planted(eeg, slow_at_t3, monkeypatch):
     peak = gradients.loc[gradients["gradient"].abs().idxmax()]
     assert peak["channel"] == "T3" and peak["band"] in ("delta", "theta") and peak["gradient"] > 0
     monkeypatch.setenv("WANDB_MODE", "offline")
-    eeg("explain", "cv", "--recordings=6")
+    # Compiling UMAP takes far longer than running it as plain Python on a test's few points.
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert run_command(["explain", "cv", "--recordings=6"]) == 0
     page = Path("cv/explanation/explanation.html").read_text()
     assert "averaged over 2 trainings" in page and "Clusters by site" in page
     logged = read_wandb(next(Path("cv/explanation/wandb").glob("offline-run-*")))

@@ -1,0 +1,69 @@
+"""Running a kernel on torch's own threads.
+
+After each operation those spin for a while, and would take the cores from any other threads.
+Numba's own parallel loops bring a second OpenMP, and end a process that has been forked.
+"""
+
+import ctypes
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import torch
+
+# Each thread takes the interpreter's lock to start, so many more would mostly wait.
+_MOST_THREADS = 16
+# Less work than a pass over so many values is done before another thread has started.
+_LEAST_WORK = 150_000
+_Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+
+def in_parts(kernel: Callable[..., Any], count: int, *arguments: Any, work: int) -> list[Any]:
+    """The results of `kernel(first, stop, *arguments)` for parts of `range(count)`, in order.
+
+    `work` is about how many values a simple pass would get through in the same time.
+    """
+    n_parts = min(torch.get_num_threads(), count, work // _LEAST_WORK, _MOST_THREADS)
+    if n_parts <= 1:
+        return [kernel(0, count, *arguments)]
+    parts = list(pairwise(count * part // n_parts for part in range(n_parts + 1)))
+    openmp = _torchs_openmp()
+    if openmp is None:
+        with ThreadPoolExecutor(n_parts) as pool:
+            return list(pool.map(lambda part: kernel(*part, *arguments), parts))
+    results: list[Any] = [None] * n_parts
+    errors = []
+
+    def take_own_parts(_: Any = None) -> None:
+        # By the thread's number, so that each finds in its cache what it wrote last time.
+        for part in range(openmp.omp_get_thread_num(), n_parts, openmp.omp_get_num_threads()):
+            try:
+                results[part] = kernel(*parts[part], *arguments)
+            except Exception as error:  # It cannot pass through OpenMP.
+                errors.append(error)
+
+    callback = _Callback(take_own_parts)
+    try:
+        # All of torch's, since OpenMP ends the threads that a smaller team leaves out.
+        openmp.GOMP_parallel_start(callback, None, torch.get_num_threads())
+        take_own_parts()
+    finally:
+        openmp.finish()
+    if errors:
+        raise errors[0]
+    return results
+
+
+@cache
+def _torchs_openmp() -> Any:
+    """Its functions, or None. Only `finish`, which waits for the threads, lets Python go on."""
+    if sys.platform != "linux" or not torch.backends.openmp.is_available():
+        return None
+    library: Any = ctypes.PyDLL(torch._C.__file__)
+    if not hasattr(library, "GOMP_parallel_start"):
+        return None
+    library.finish = ctypes.CDLL(torch._C.__file__).GOMP_parallel_end
+    return library
