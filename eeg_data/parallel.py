@@ -1,8 +1,11 @@
-"""Work on many files at once."""
+"""Work on many files, or on the channels of one, at once."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
 from rich.console import Console
@@ -14,6 +17,10 @@ Result = TypeVar("Result")
 
 # Each thread holds a whole recording, so memory sets the limit on large machines.
 MOST_THREADS = 16
+# Fewer values than this are done before another thread has started.
+_LEAST_VALUES = 500_000
+# How the names of the threads begin that take no helpers of their own.
+_BUSY = "clinical-eeg"
 
 
 def available_cpus() -> int:
@@ -35,7 +42,7 @@ def map_files(
     """
     if not items:
         return []
-    pool = ThreadPoolExecutor(jobs or min(available_cpus(), MOST_THREADS))
+    pool = ThreadPoolExecutor(jobs or min(available_cpus(), MOST_THREADS), _BUSY)
     try:
         # Or each thread would start one more for every core.
         with threadpool_limits(1, "blas"):
@@ -45,3 +52,34 @@ def map_files(
             return list(results)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def map_parts(work: Callable[[slice], Result], length: int, n_values: int) -> list[Result]:
+    """Apply `work` to slices that cover a length, side by side where there are cores for it.
+
+    `n_values` is how many values all of it has. Within `map_files` there is only one slice.
+    """
+    n_parts = min(_spare_threads(), length, n_values // _LEAST_VALUES)
+    if n_parts <= 1:
+        return [work(slice(0, length))]
+    edges = [length * part // n_parts for part in range(n_parts + 1)]
+    first, *others = (slice(*pair) for pair in pairwise(edges))
+    later = [_helpers(os.getpid()).submit(work, part) for part in others]
+    try:
+        own = work(first)
+    finally:
+        wait(later)
+    return [own, *(each.result() for each in later)]
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Threads that are kept, as starting one takes a millisecond. A forked process needs others."""
+    return ThreadPoolExecutor(MOST_THREADS, _BUSY)
+
+
+def _spare_threads() -> int:
+    if threading.current_thread().name.startswith(_BUSY):
+        return 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(available_cpus(), MOST_THREADS, int(asked) if asked.isdigit() else MOST_THREADS)

@@ -36,6 +36,8 @@ COMMANDS = {
     "simulate": ("simulate", "write a simulated corpus"),
     "check": ("check", "check this machine's GPU against the CPU's results"),
 }
+# These start without what only training may need.
+_LIGHT = ("screen",)
 
 
 def _help() -> str:
@@ -48,12 +50,15 @@ def _help() -> str:
     )
 
 
-def _load(name: str) -> ModuleType:
+def _load(command: str) -> ModuleType:
     """Import a command. Searching the libraries for garbage would slow its start and its exit."""
+    name = f"eeg_runner.commands.{COMMANDS[command][0]}"
     if name in sys.modules or not gc.isenabled():
         return import_module(name)
     gc.disable()
     try:
+        if command in _LIGHT:
+            import_module("eeg_runner.commands.start_up").import_lightning_alone()
         return import_module(name)
     finally:
         gc.freeze()
@@ -75,7 +80,7 @@ def _run(args: Sequence[str]) -> int:
     # Last, so that a user's own architecture is found and no library is shadowed.
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)
-    return _load(f"eeg_runner.commands.{COMMANDS[command][0]}").main(command, rest) or 0
+    return _load(command).main(command, rest) or 0
 
 
 def main(args: Sequence[str] | None = None) -> int:

@@ -3,9 +3,15 @@
 import numpy as np
 
 from eeg_data.errors import RecordingError, listing
+from eeg_data.parallel import map_parts
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading import units
 from eeg_data.signal.filters import Signals
+
+
+def _extremes(x: Signals) -> Signals:
+    """The lowest and highest number of each row. Row by row, the second pass is in the cache."""
+    return np.array([(np.fmin.reduce(row), np.fmax.reduce(row)) for row in x])
 
 
 class Faults:
@@ -27,8 +33,8 @@ class Faults:
 
     def add(self, piece: Signals) -> None:
         """Take the next piece of `(channel, time)` microvolts."""
-        lowest = np.fmin.reduce(piece, 1)
-        highest = np.fmax.reduce(piece, 1)
+        parts = map_parts(lambda rows: _extremes(piece[rows]), len(piece), piece.size)
+        lowest, highest = np.concatenate(parts).T
         self._lowest = np.fmin(self._lowest, lowest)
         self._highest = np.fmax(self._highest, highest)
         clip = self._recipe.clip

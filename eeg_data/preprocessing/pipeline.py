@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import RecordingError, listing
+from eeg_data.parallel import map_parts
 from eeg_data.preprocessing.faults import Faults
 from eeg_data.preprocessing.prepared import SAMPLE, Loss, Prepared, Spool, as_samples
 from eeg_data.preprocessing.recipe import Recipe
@@ -250,7 +251,9 @@ class _Pipeline:
         for apply in self.filters:
             x = apply(x)
         if self.centre is None:
-            self.centre = x[:, : self.reader.samples_in(OFFSET_SECONDS)].mean(1, keepdims=True)
+            beginning = x[:, : self.reader.samples_in(OFFSET_SECONDS)]
+            means = map_parts(lambda rows: beginning[rows].mean(1), len(x), beginning.size)
+            self.centre = np.concatenate(means)[:, None]
         x = filters.resample(x, self.sfreq, recipe.sfreq, self.centre)
         if self.montage is not None:
             return self.montage @ x

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from eeg_data.errors import DataError
 from eeg_data.files import naming
+from eeg_data.parallel import map_parts
 from eeg_data.reading.base import SetUp
 from eeg_data.reading.recording import Segment
 
@@ -74,14 +75,18 @@ def as_samples(signals: NDArray[np.float32], limit: float) -> NDArray[np.float16
     """`(channel, time)` microvolts as they are stored: float16 `(time, channel)`, within ±limit."""
     out = np.empty(signals.shape[::-1], SAMPLE)
     torch = sys.modules.get("torch")
-    for start in range(0, len(out), _SAMPLES_AT_ONCE):
-        part = signals[:, start : start + _SAMPLES_AT_ONCE].T
-        target = out[start : start + _SAMPLES_AT_ONCE]
+
+    def convert(times: slice) -> None:
         # Torch converts to the same values five times as fast, but is not worth importing for it.
-        if torch and hasattr(torch, "from_numpy"):
-            torch.from_numpy(target).copy_(torch.from_numpy(part.copy()).clamp_(-limit, limit))
-        else:
-            target[:] = part.clip(-limit, limit)
+        if not (torch and hasattr(torch, "from_numpy")):
+            out[times] = signals[:, times].clip(-limit, limit).astype(SAMPLE).T
+            return
+        for start in range(times.start, times.stop, _SAMPLES_AT_ONCE):
+            own = slice(start, min(start + _SAMPLES_AT_ONCE, times.stop))
+            part = torch.from_numpy(signals[:, own].T.copy())
+            torch.from_numpy(out[own]).copy_(part.clamp_(-limit, limit))
+
+    map_parts(convert, len(out), out.size)
     return out
 
 
@@ -109,7 +114,9 @@ class Spool:
         """All samples as a `Prepared` with these other fields. A temporary file ends with it."""
         shape = (self.length, channels)
         if self._file is None:
-            return Prepared(np.concatenate(self._pieces), shape, **fields)
+            pieces = self._pieces
+            samples = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+            return Prepared(samples, shape, **fields)
         prepared = Prepared(self._file.path, shape, **fields)
         weakref.finalize(prepared, self._file.remove)
         return prepared

@@ -50,8 +50,10 @@ class SignalFile(ABC):
         pauses: Where time passed that its annotations' own times do not count.
         marked_bad: The labels of the signals that the lab has marked as bad.
         stated_reference: What it calls its reference, apart from the signals' labels.
+        reads_side_by_side: Whether several threads may each `read` some of its signals.
     """
 
+    reads_side_by_side = False
     signals: list[SignalInfo]
     block_seconds: float
     stretches: list[Stretch]

@@ -103,6 +103,8 @@ def read_sex_and_age(path: Path) -> tuple[str | None, float | None]:
 class EdfFile(SignalFile):
     """An EDF, EDF+ or BDF file. Its blocks are the data records."""
 
+    reads_side_by_side = True
+
     def __init__(self, path: Path, reading: Reading = AS_STATED) -> None:
         super().__init__(reading)
         self.path = path

@@ -17,6 +17,7 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
+from eeg_data.parallel import map_parts
 from eeg_data.reading import units
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_19, channel_set
@@ -201,11 +202,19 @@ class Reader:
         for name in self.names:
             _check_duplicates(self.file, name, self._map.rows[name], blocks)
         signals = np.empty((len(self._rows), last - first), np.float32)
-        channels = _read(self.file, self._rows, blocks)
-        for out, row, values in zip(signals, self._rows, channels, strict=True):
-            if self.file.signals[row].per_block != self._per_block:
-                values = _upsample(values, (last_block - first_block) * self._per_block)
-            out[:] = values[skipped : skipped + len(out)]
+
+        def fill(part: slice) -> None:
+            rows = self._rows[part]
+            channels = _read(self.file, rows, blocks)
+            for out, row, values in zip(signals[part], rows, channels, strict=True):
+                if self.file.signals[row].per_block != self._per_block:
+                    values = _upsample(values, (last_block - first_block) * self._per_block)
+                out[:] = values[skipped : skipped + len(out)]
+
+        if self.file.reads_side_by_side:
+            map_parts(fill, len(signals), signals.size)
+        else:
+            fill(slice(None))
         if self._map.zero in self.names:
             signals[self.names.index(self._map.zero)] = 0
         return signals

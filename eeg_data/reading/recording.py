@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eeg_data.parallel import map_parts
+
 _HASH_EVERY = 16
 
 
@@ -45,11 +47,16 @@ class Fingerprint:
     def add(self, signals: NDArray[np.float32]) -> None:
         """Take the next `(channel, time)` piece."""
         first_hashed = -self._length % _HASH_EVERY
-        sums = []
-        for channel_hash, row in zip(self._hashes.values(), signals, strict=True):
-            sums.append(row.view(np.uint32).sum(dtype=np.uint32))
-            channel_hash.update(row[first_hashed::_HASH_EVERY].copy().data)
-        self._sums += np.array(sums, np.uint32)
+        hashes = list(self._hashes.values())
+
+        def add_rows(part: slice) -> None:
+            sums = []
+            for channel_hash, row in zip(hashes[part], signals[part], strict=True):
+                sums.append(row.view(np.uint32).sum(dtype=np.uint32))
+                channel_hash.update(row[first_hashed::_HASH_EVERY].copy().data)
+            self._sums[part] += np.array(sums, np.uint32)
+
+        map_parts(add_rows, len(hashes), signals.size)
         self._length += signals.shape[1]
 
     def digest(self) -> str:

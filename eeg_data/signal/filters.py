@@ -9,10 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from eeg_data.parallel import map_parts
+
 Signals = NDArray[np.float32]
 
 # Values that are filtered in one call: many short rows, or one long one.
 _AT_ONCE = 200_000
+# For a larger matrix product BLAS starts threads of its own, which get in the way of ours.
+_MOST_PRODUCTS = 2**18
+# With fewer rows than this, a product mostly waits for its matrix.
+_LEAST_BLOCKS = 64
 
 
 class Filter(NamedTuple):
@@ -32,11 +38,15 @@ class Filter(NamedTuple):
         out = np.empty(x.shape, x.dtype)
         padlen = min(round(self.pad), n_times - 1)
         rows_at_once = _AT_ONCE // n_times + 1
-        for start in range(0, len(rows), rows_at_once):
-            part = slice(start, start + rows_at_once)
-            # In float64: poles near 1 need the precision.
-            filtered = signal.sosfiltfilt(self.sos, rows[part], padtype="even", padlen=padlen)
-            out.reshape(rows.shape)[part] = filtered
+
+        def filter_rows(own: slice) -> None:
+            for start in range(own.start, own.stop, rows_at_once):
+                part = slice(start, min(start + rows_at_once, own.stop))
+                # In float64: poles near 1 need the precision.
+                filtered = signal.sosfiltfilt(self.sos, rows[part], padtype="even", padlen=padlen)
+                out.reshape(rows.shape)[part] = filtered
+
+        map_parts(filter_rows, len(rows), x.size)
         return out
 
     @property
@@ -129,14 +139,31 @@ def resample(x: Signals, sfreq: float, target: float, centre: Signals | None = N
         centre = x.mean(-1, keepdims=True)
     if up * down > 100_000:  # The matrix would be large, and nearly empty.
         return np.asarray(signal.resample_poly(x - centre, up, down, axis=-1) + centre, np.float32)
+    rows = x.reshape(-1, x.shape[-1])
+    centres = centre.reshape(-1, 1)
+    out = np.empty((len(rows), math.ceil(x.shape[-1] * up / down)), np.float32)
     matrix, reach = _block_matrix(up, down)
-    length = x.shape[-1]
+
+    def resample_rows(part: slice) -> None:
+        _by_blocks(out[part], rows[part], centres[part], matrix, reach)
+
+    map_parts(resample_rows, len(rows), x.size)
+    return out.reshape(*x.shape[:-1], -1)
+
+
+def _by_blocks(out: Signals, x: Signals, centres: Signals, matrix: Signals, reach: int) -> None:
+    """Fill `out` with the `(row, time)` signals, resampled by a `_block_matrix`."""
+    length = x.shape[1]
     size = len(matrix) - 2 * reach
-    blocks = np.zeros((math.ceil(length / size) + 1, size), np.float32)
-    out = np.empty((*x.shape[:-1], math.ceil(length * up / down)), np.float32)
-    for row in np.ndindex(x.shape[:-1]):
-        np.subtract(x[row], centre[row], out=blocks.reshape(-1)[reach : reach + length])
-        result = blocks[:-1] @ matrix[:size]
-        result += blocks[1:, : 2 * reach] @ matrix[size:]
-        np.add(result.reshape(-1)[: out.shape[-1]], centre[row], out=out[row])
-    return out
+    n_blocks = math.ceil(length / size)
+    at_once = min(max(_MOST_PRODUCTS // (size * matrix.shape[1]), _LEAST_BLOCKS), n_blocks)
+    n_groups = math.ceil(n_blocks / at_once)
+    blocks = np.zeros((n_groups * at_once + 1, size), np.float32)
+    own = blocks[:-1].reshape(n_groups, at_once, size)
+    following = blocks[1:].reshape(n_groups, at_once, size)[..., : 2 * reach]
+    result, overlap = np.empty((2, n_groups, at_once, matrix.shape[1]), np.float32)
+    for target, row, centre in zip(out, x, centres, strict=True):
+        np.subtract(row, centre, out=blocks.reshape(-1)[reach : reach + length])
+        np.matmul(own, matrix[:size], out=result)
+        result += np.matmul(following, matrix[size:], out=overlap)
+        np.add(result.reshape(-1)[: len(target)], centre, out=target)

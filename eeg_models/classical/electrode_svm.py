@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from sklearn.metrics import f1_score
-from sklearn.metrics.pairwise import euclidean_distances
-from sklearn.svm import SVC
 
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples, seed
 from eeg_models.classical.kernel import as_arrays, kernel_logits, platt
@@ -102,6 +99,10 @@ class ElectrodeSVM(ClassicalModel):
         return _Drawn(rows.astype(float), truth[chosen], np.concatenate(weights))
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
+        from sklearn.metrics import f1_score
+        from sklearn.metrics.pairwise import euclidean_distances
+        from sklearn.svm import SVC
+
         if val is None:
             raise ModelError("ElectrodeSVM chooses C and gamma on a validation set: keep one.")
         fitting = self._draw(train)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
-from sklearn.metrics.pairwise import rbf_kernel
 
 from eeg_models.classical.base import Arrays
 
@@ -42,6 +41,8 @@ def as_arrays(machine: Any, x: np.ndarray, gamma: float, line: np.ndarray) -> Ar
 
 def kernel_logits(fitted: Arrays, x: np.ndarray) -> np.ndarray:
     """The logit of each row."""
+    from sklearn.metrics.pairwise import rbf_kernel
+
     parts = []
     for part in np.array_split(x, len(x) // 2000 + 1):
         kernel = rbf_kernel(part.astype(float), fitted["vectors"], float(fitted["gamma"]))

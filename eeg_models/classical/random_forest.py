@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from sklearn.ensemble import RandomForestClassifier
 
 from eeg_models.classical.base import Arrays, Samples, seed
 from eeg_models.classical.forest import forest_arrays, forest_logits
@@ -44,6 +43,8 @@ class RandomForest(HandcraftedModel):
         }
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
+        from sklearn.ensemble import RandomForestClassifier
+
         forest = RandomForestClassifier(
             **self._options,
             criterion="entropy",

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import log_expit, log_softmax
-from sklearn.model_selection import StratifiedKFold, cross_val_predict
-from sklearn.svm import SVC
 
 from eeg_models.classical.base import Arrays, Samples, seed
 from eeg_models.classical.handcrafted import HandcraftedModel, training_classes
@@ -45,6 +43,9 @@ class RiemannianSVC(HandcraftedModel):
 
     def _fit_machine(self, train: Samples, truth: np.ndarray) -> Arrays:
         """One machine for the samples that `truth` marks, calibrated on held-out folds."""
+        from sklearn.model_selection import StratifiedKFold, cross_val_predict
+        from sklearn.svm import SVC
+
         x = train.features.astype(float)
         machine = SVC(C=self.cost, gamma=self.gamma)
         weighted = {"sample_weight": train.weights}

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from sklearn.ensemble import ExtraTreesClassifier
 
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples, seed
 from eeg_models.classical.forest import forest_arrays, forest_logits
@@ -57,6 +56,8 @@ class SpectrumTrees(ClassicalModel):
         return {"band": by_band, "channel_power": by_channel}
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
+        from sklearn.ensemble import ExtraTreesClassifier
+
         forest = ExtraTreesClassifier(self.n_trees, random_state=seed())
         return forest_arrays(forest.fit(train.features, training_classes(train), train.weights))
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
-from sklearn.linear_model import LogisticRegression
 
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples
 from eeg_models.classical.handcrafted import channel_names, training_classes
@@ -85,6 +84,8 @@ class TangentLogistic(ClassicalModel):
         return {"band": dict(zip(_BANDS, numbers, strict=False)), "channel_covariance": by_channel}
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
+        from sklearn.linear_model import LogisticRegression
+
         regression = LogisticRegression(C=self.cost, max_iter=2000)
         regression.fit(train.features, training_classes(train), train.weights)
         return {"coefficients": regression.coef_, "intercepts": regression.intercept_}

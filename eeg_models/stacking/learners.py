@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import torch
 import torch.nn.functional as F
-from sklearn.metrics import log_loss
-from sklearn.model_selection import StratifiedGroupKFold
 from torch import nn
 
 from eeg_metrics.extras import import_extra
@@ -116,6 +114,9 @@ class XGBoost:
 
         A column is split at the borders of at most `bins` quantiles.
         """
+        from sklearn.metrics import log_loss
+        from sklearn.model_selection import StratifiedGroupKFold
+
         xgboost = import_extra("xgboost", "classical")
         settings = {
             "objective": "binary:logistic",
@@ -133,6 +134,7 @@ class XGBoost:
             return xgboost.train(settings | {"max_depth": depth}, data, trees)
 
         def best_depth() -> int:
+
             predicted = {depth: np.empty(len(x)) for depth in depths}
             folds = StratifiedGroupKFold(_DEPTH_FOLDS).split(x, abnormal, patients)
             for training, held_out in folds:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.decomposition import PCA
 
 # The leading components are settled long before all windows are seen.
 _MOST_WINDOWS = 5000
@@ -20,6 +19,8 @@ class Projection:
     @classmethod
     def fit(cls, recordings: Sequence[np.ndarray], components: int, seed: int) -> "Projection":
         """Find the components in a random draw from `(window, feature)` recordings."""
+        from sklearn.decomposition import PCA
+
         windows = [window for recording in recordings for window in recording]
         drawn = np.random.default_rng(seed).permutation(len(windows))[:_MOST_WINDOWS]
         sample = np.array([windows[index] for index in drawn], np.float32)

@@ -9,6 +9,7 @@ from eeg_runner.inference.screening_folder import FolderScreening, find_files
 from eeg_runner.inference.trained import Trained
 from eeg_runner.tasks.base import TaskView
 from eeg_runner.tasks.result import Screened
+from eeg_runner.training.memory import keep_freed_memory
 
 
 def main(command: str, args: Sequence[str]) -> int:
@@ -30,6 +31,7 @@ def main(command: str, args: Sequence[str]) -> int:
     )
     options = parser.parse_args(args)
 
+    keep_freed_memory()
     paths = find_files(options.files, options.out)
     changes = data_changes(
         options.unit,

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from sklearn.metrics import roc_curve
 
 from eeg_metrics.base import Scorer
 from eeg_metrics.calibration import Cases, reliability
@@ -80,6 +79,8 @@ def roc_axes() -> Axes:
 
 def draw_roc(axes: Axes, cases: Cases, index: int, **style: Any) -> None:
     """Draw one class's ROC curve against the rest, if there are cases of both kinds."""
+    from sklearn.metrics import roc_curve
+
     if 0 < (truth := cases.truth(index)).sum() < len(truth):
         curve = roc_curve(truth, cases.predicted[:, index], sample_weight=cases.weights)
         axes.plot(*curve[:2], **style)
