@@ -16,6 +16,7 @@ from eeg_data.corpora.catalogue import classes
 from eeg_data.datamodules.augment import Augment, Variation, distorted, twins_for
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.draws import BalancedDraws, Run
+from eeg_data.datamodules.lending import batch_memory, lent
 from eeg_data.errors import DataError, RecordingError, check_positive
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared
 from eeg_data.preprocessing.recipe import Recipe
@@ -161,11 +162,11 @@ class Windows(Dataset[Sample]):
         shifted.onsets = self.onsets + shifts / self.recipe.sfreq
         return shifted
 
-    def _read(self, indices: np.ndarray, kind: DTypeLike) -> torch.Tensor:
-        """These windows in the cache's order, `(window, time, channel)`."""
+    def _read(self, indices: np.ndarray, kind: DTypeLike, empty: Any = np.empty) -> torch.Tensor:
+        """These windows in the cache's order, `(window, time, channel)`, in memory from `empty`."""
         # NumPy asks for huge pages, without which getting the memory takes longest.
         length = self.length + 2 * self.margin
-        x = np.empty((len(indices), length, self.prepared[0].shape[1]), kind)
+        x = empty((len(indices), length, self.prepared[0].shape[1]), kind)
         owners, starts, _ = self.locate(indices)
         firsts, stops = self.limits[np.searchsorted(self.ends, indices, side="right")].T
         # At an edge the context moves inward. Padding would tell a model where in the file it is.
@@ -199,13 +200,16 @@ class Windows(Dataset[Sample]):
     def __getitems__(self, indices: Sequence[int]) -> Sample:
         chosen = np.array(indices, np.int64)
         if self.compact:
-            return {_STORED + self.name: self._read(chosen, SAMPLE), **self.describe(chosen)}
-        return {self.name: self.signals(chosen), **self.describe(chosen)}
+            signals = {_STORED + self.name: self._read(chosen, SAMPLE, batch_memory)}
+        else:
+            x = self._read(chosen, np.float32, batch_memory)
+            signals = {self.name: _scaled(x.mT, self.recipe)}
+        return signals | self.describe(chosen)
 
     @staticmethod
     def collate(batch: Sample) -> Sample:
         """What `__getitems__` returns is a batch already."""
-        return batch
+        return lent(batch)
 
     def __getitem__(self, index: int) -> Sample:
         if not 0 <= index < len(self):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 from filelock import FileLock
@@ -16,12 +17,11 @@ from eeg_data.digests import digest
 from eeg_data.errors import RecordingError, UnreadableError
 from eeg_data.files import atomic, write_json, write_text
 from eeg_data.parallel import map_files
+from eeg_data.preprocessing.cache_index import Index, Versions
 from eeg_data.preprocessing.pipeline import preprocess
-from eeg_data.preprocessing.prepared import Loss, Prepared
+from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
-from eeg_data.reading.base import SetUp
-from eeg_data.reading.companions import files_of
-from eeg_data.reading.recording import Segment
+from eeg_data.reading.companions import names_of_files
 from eeg_data.reading.renaming import renaming_of
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
@@ -31,6 +31,10 @@ _SAMPLES_PER_WRITE = 500_000
 # A disk counts as slow if looking up so many entries takes longer than this.
 _TRIAL_LOOKUPS = 200
 _SLOW_SECONDS = 0.2
+# Fewer recordings than this are looked up as quickly without the index.
+_LEAST_INDEXED = 1000
+
+Found = Prepared | RecordingError | None
 
 
 def cache_root(chosen: str | os.PathLike[str] | None = None) -> Path:
@@ -47,6 +51,30 @@ def _checksum(path: Path) -> int:
         while block := file.read(2**22):
             checksum = zlib.crc32(block, checksum)
     return checksum
+
+
+def _versions(path: str) -> Versions:
+    """What shows a change of the recording."""
+    try:
+        stats = [os.stat(file) for file in names_of_files(path)]  # noqa: PTH116 (pathlib is slow)
+    except FileNotFoundError as error:
+        raise UnreadableError("no such file") from error
+    except OSError as error:
+        raise UnreadableError(f"cannot be opened: {error.strerror}") from error
+    # The change time also moves when a copy keeps the size and modification time.
+    return [[stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns] for stat in stats]
+
+
+def _look_up_all(
+    look_up: Callable[[Any], Found], items: Sequence[Any], jobs: int | None
+) -> list[Found]:
+    """Threads hide a network's delays, but on a local disk they get in each other's way."""
+    trial, rest = items[:_TRIAL_LOOKUPS], items[_TRIAL_LOOKUPS:]
+    started = time.perf_counter()
+    results = [look_up(item) for item in trial]
+    if time.perf_counter() - started > _SLOW_SECONDS:
+        return results + map_files(look_up, rest, None, jobs)
+    return results + [look_up(item) for item in rest]
 
 
 class Cache:
@@ -86,15 +114,7 @@ class Cache:
 
     def _entry(self, path: Path) -> Path:
         """Where the samples of this file, as it is now, are stored."""
-        try:
-            stats = [file.stat() for file in files_of(path)]
-        except FileNotFoundError as error:
-            raise UnreadableError("no such file") from error
-        except OSError as error:
-            raise UnreadableError(f"cannot be opened: {error.strerror}") from error
-        # The change time also moves when a copy keeps the size and modification time.
-        versions = [(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]
-        key = digest([str(path), versions])
+        key = digest([str(path), _versions(str(path))])
         return self.folder.joinpath(key[:2], f"{key}.bin")
 
     @staticmethod
@@ -110,12 +130,7 @@ class Cache:
             # Reading every entry at every start would take too long, so only touched ones are.
             if stat.st_mtime_ns != seal["modified"] and _checksum(entry) != seal["checksum"]:
                 return None
-            fields["shape"] = tuple(fields["shape"])
-            fields["segments"] = [Segment(*segment) for segment in fields["segments"]]
-            fields["losses"] = [Loss(*loss) for loss in fields["losses"]]
-            if fields["set_up"]:
-                fields["set_up"] = SetUp(*fields["set_up"])
-            return Prepared(entry, **fields)
+            return Prepared.from_plain(entry, **fields)
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
 
@@ -148,7 +163,7 @@ class Cache:
                 block = prepared.window(start, min(_SAMPLES_PER_WRITE, length - start)).data
                 checksum = zlib.crc32(block, checksum)
                 file.write(block)
-        fields = {name: value for name, value in vars(prepared).items() if name != "samples"}
+        fields = prepared.plain()
         seal = {
             "about": digest(fields),
             "checksum": checksum,
@@ -171,42 +186,39 @@ class Cache:
         world_size: int = 1,
     ) -> list[Prepared | RecordingError]:
         """Each file's entry, or why it has none. A rank builds its own share first."""
-
-        def attempt(path: Path) -> Prepared | RecordingError:
-            try:
-                return self.get(path)
-            except RecordingError as error:
-                # A new error, since the old one's traceback keeps the signals alive.
-                return type(error)(error.reason, path)
-
-        given = {name: Path(name) for name in dict.fromkeys(paths)}
-        files = list(given.values())
         self._note_use()
-        results = self._find_all(files, jobs)
-        own_first = sorted(range(len(files)), key=lambda index: (index - rank) % world_size)
-        missing = [files[index] for index in own_first if files[index] not in results]
-        built = map_files(attempt, missing, "Preprocessing", jobs)
-        results.update(zip(missing, built, strict=True))
-        return [results[given[name]] for name in paths]
+        names = list(dict.fromkeys(map(str, paths)))
+        index = Index(self.folder) if len(names) >= _LEAST_INDEXED else None
+        # Those that the index lacks, with their versions from before anything else was read.
+        unlisted: dict[str, Versions] = {}
 
-    def _find_all(
-        self, files: list[Path], jobs: int | None
-    ) -> dict[Path, Prepared | RecordingError]:
-        """The entries that exist already, and the errors of files that cannot be opened."""
-
-        def look_up(path: Path) -> Prepared | RecordingError | None:
+        def look_up(name: str) -> Found:
             try:
-                return self.find(path)
+                if index:
+                    versions = _versions(name)
+                    if listed := index.find(name, versions):
+                        return listed
+                    unlisted[name] = versions
+                return self.find(Path(name))
             except RecordingError as error:
                 return error
 
-        trial, rest = files[:_TRIAL_LOOKUPS], files[_TRIAL_LOOKUPS:]
-        started = time.perf_counter()
-        results = [look_up(path) for path in trial]
-        # Threads hide a network's delays, but on a local disk they get in each other's way.
-        if time.perf_counter() - started > _SLOW_SECONDS:
-            results += map_files(look_up, rest, None, jobs)
-        else:
-            results += [look_up(path) for path in rest]
-        found = zip(files, results, strict=True)
-        return {path: result for path, result in found if result is not None}
+        def attempt(name: str) -> Prepared | RecordingError:
+            try:
+                return self.get(Path(name))
+            except RecordingError as error:
+                # A new error, since the old one's traceback keeps the signals alive.
+                return type(error)(error.reason, Path(name))
+
+        found = zip(names, _look_up_all(look_up, names, jobs), strict=True)
+        results = {name: result for name, result in found if result is not None}
+        own_first = sorted(range(len(names)), key=lambda number: (number - rank) % world_size)
+        missing = [names[number] for number in own_first if names[number] not in results]
+        built = map_files(attempt, missing, "Preprocessing", jobs)
+        results.update(zip(missing, built, strict=True))
+        if index and rank == 0:
+            for name, versions in unlisted.items():
+                if isinstance(prepared := results[name], Prepared):
+                    index.add(name, versions, prepared)
+            index.write()
+        return [results[str(path)] for path in paths]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from eeg_data.errors import RecordingError
 from eeg_data.preprocessing.cache import CACHE_FORMAT, DESCRIPTION, Cache
+from eeg_data.preprocessing.cache_index import INDEX
 from eeg_data.preprocessing.prepared import SAMPLE
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.companions import files_of
@@ -88,7 +89,7 @@ def _is_stale(entry_json: Path) -> bool:
 def leftovers(folder: Path) -> Iterator[Path]:
     """The files of stale entries, and what killed jobs left behind over a day ago."""
     for file in _files(folder):
-        if file.name == DESCRIPTION:
+        if file.name in (DESCRIPTION, INDEX):
             continue
         entry_json = file.with_suffix(".json")
         if entry_json.exists():

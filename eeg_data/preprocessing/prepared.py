@@ -47,6 +47,21 @@ class Prepared:
     dtype: str = SAMPLE.str
     set_up: SetUp | None = None
 
+    def plain(self) -> dict[str, Any]:
+        """Its fields but the samples, in their order, for JSON."""
+        return {name: value for name, value in vars(self).items() if name != "samples"}
+
+    @classmethod
+    def from_plain(cls, samples: Path, *values: Any, **named: Any) -> "Prepared":
+        """From the fields of `plain` as JSON gives them back."""
+        prepared = cls(samples, *values, **named)
+        length, n_channels = prepared.shape
+        prepared.shape = (length, n_channels)
+        prepared.segments = list(map(Segment._make, prepared.segments))
+        prepared.losses = list(map(Loss._make, prepared.losses))
+        prepared.set_up = SetUp._make(prepared.set_up) if prepared.set_up else None
+        return prepared
+
     @property
     def nbytes(self) -> int:
         """The size of its samples."""

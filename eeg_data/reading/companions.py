@@ -9,6 +9,8 @@ from eeg_data.reading import kinds
 
 # The second files of formats that keep header and samples apart.
 _COMPANIONS = (".eeg", ".vmrk", ".amrk", ".dat", ".fdt", ".21e", ".log", ".pnt", ".rs3")
+# The formats that need no second file.
+_WHOLE = (*kinds.EDF, *kinds.PACKED_EDF, ".zip", ".parquet")
 _BIDS_SIDECARS = ("_channels.tsv", "_eeg.json")
 
 
@@ -38,13 +40,20 @@ def bids_sidecar(path: Path, ending: str) -> Path | None:
 def files_of(path: Path) -> list[Path]:
     """The files that a recording consists of."""
     sidecars = [file for ending in _BIDS_SIDECARS if (file := bids_sidecar(path, ending))]
-    if path.name.lower().endswith((*kinds.EDF, *kinds.PACKED_EDF, ".zip", ".parquet")):
+    if path.name.lower().endswith(_WHOLE):
         return [path, *sidecars]
     if path.is_dir():
         return sorted(path.iterdir())
     suffixes = (".vhdr", *_COMPANIONS, *map(str.upper, _COMPANIONS))
     others = [path.with_suffix(suffix) for suffix in suffixes] + _named_otherwise(path)
     return list(dict.fromkeys([path, *filter(os.path.exists, others), *sidecars]))
+
+
+def names_of_files(path: str) -> list[str]:
+    """`files_of` as text, which for most recordings is many times as fast."""
+    if path.lower().endswith(_WHOLE) and "_eeg." not in path:
+        return [path]
+    return [str(file) for file in files_of(Path(path))]
 
 
 def _named_in(header: Path) -> list[Path]:

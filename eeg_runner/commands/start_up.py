@@ -1,6 +1,6 @@
 """Starting a short command without torch's compiler, which takes as long to import as torch.
 
-Lightning imports it for the name of one class, and again through torchmetrics and torchvision.
+Lightning imports it for a class and a decorator, and again through torchmetrics and torchvision.
 """
 
 import sys
@@ -23,7 +23,7 @@ def import_lightning_alone() -> None:
         return
     import_module("torch")
     # Should another version need more of the compiler, the command's own imports load it.
-    with suppress(ImportError), _without_unneeded_libraries(), _without_compiler():
+    with suppress(ImportError, AttributeError), _without_unneeded_libraries(), _without_compiler():
         import_module("lightning.pytorch")
 
 
@@ -42,10 +42,16 @@ def _without_unneeded_libraries() -> Iterator[None]:
         requirements.__bool__ = is_installed
 
 
+def _unchanged(function: Any, *_: Any, **__: Any) -> Any:
+    """In place of the decorator that keeps a function from being compiled."""
+    return function
+
+
 @contextmanager
 def _without_compiler() -> Iterator[None]:
     stand_in: Any = ModuleType(_COMPILER)
     stand_in.OptimizedModule = type("OptimizedModule", (), {})
+    stand_in.disable = _unchanged
     sys.modules[_COMPILER] = stand_in
     try:
         yield

@@ -10,11 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
+import eeg_data.parallel
 import eeg_data.preprocessing.cache
 import eeg_data.preprocessing.pipeline
 from eeg_data import DataError, Recipe, RecordingError
 from eeg_data.datamodules import bags, hms, segments
 from eeg_data.preprocessing.cache import Cache
+from eeg_data.preprocessing.cache_index import INDEX
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.preprocessing.prepared import Spool, as_samples
 from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
@@ -253,3 +255,41 @@ def test_the_conversion_to_16_bits_is_numpys():
         [[1], [-1]]
     )
     np.testing.assert_array_equal(as_samples(x, 65504), x.clip(-65504, 65504).T.astype(np.float16))
+
+
+def test_the_index_gives_the_same_entries_and_misses_no_change(tmp_path, builds, monkeypatch):
+    monkeypatch.setattr(eeg_data.preprocessing.cache, "_LEAST_INDEXED", 1)
+    paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(5)]
+    cache = Cache.of_recipe(tmp_path / "cache", NOTHING)
+    built = cache.fill(paths)
+    with monkeypatch.context() as patch:
+        patch.delattr(Cache, "_load")
+        assert cache.fill(paths) == built
+
+    before = paths[0].stat()
+    write_edf(paths[0], seed=9)
+    os.utime(paths[0], ns=(before.st_atime_ns, before.st_mtime_ns))
+    built[1].samples.write_bytes(bytes(built[1].nbytes))
+    built[2].samples.unlink()
+    paths[3].unlink()
+    builds.clear()
+    entries = cache.fill(paths)
+    assert sorted(path for path, _ in builds) == paths[:3]
+    assert isinstance(entries[3], RecordingError)
+    for path, entry in zip(paths[:3], entries, strict=False):
+        np.testing.assert_array_equal(entry.window(0, 1000).T, result(path, NOTHING))
+
+    index = cache.folder / INDEX
+    index.write_bytes(index.read_bytes().replace(b"[0,1000,", b"[0,1001,"))
+    assert cache.fill(paths[:3]) == entries[:3]
+
+
+@pytest.mark.parametrize("recipe", [Recipe(channels=19, start=0), hms.RECIPE, segments.RECIPE])
+def test_the_result_does_not_depend_on_the_threads(tmp_path, monkeypatch, recipe):
+    path = write_edf(tmp_path / "a.edf", noise(seconds=30, sfreq=256) + 90, sfreq=256)
+    alone = preprocess(path, recipe)
+    monkeypatch.setattr(eeg_data.parallel, "_LEAST_VALUES", 1)
+    monkeypatch.setattr(eeg_data.parallel, "_spare_threads", lambda: 3)
+    shared = preprocess(path, recipe)
+    assert shared.plain() == alone.plain()
+    np.testing.assert_array_equal(shared.samples, alone.samples)

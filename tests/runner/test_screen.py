@@ -1,6 +1,8 @@
 import os
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import mne
@@ -213,3 +215,12 @@ def test_a_fault_in_a_channel_that_the_model_ignores_costs_no_result(eeg, corpus
     eeg("fit", *TINY, "--data.source", corpus, "--data.recipe.channels=[T3,T4]", "--run_dir=run")
     eeg("screen", "run", write_edf(tmp_path / "a.edf", labels=[*ELECTRODES_19, "O1"]))
     assert pd.read_csv("screened/screening.csv")["status"].tolist() == ["ok"]
+
+
+def test_screening_imports_only_what_it_needs(trained, corpus, tmp_path):
+    code = "import sys; from eeg_runner.main import main; main(sys.argv[1:]); print(*sys.modules)"
+    arguments = ["screen", trained, next(corpus.rglob("*.edf")), f"--out={tmp_path}"]
+    printed = subprocess.check_output([sys.executable, "-c", code, *arguments], text=True)
+    assert "Scored 1 of 1" in printed
+    unneeded = {"mne", "numba", "sklearn", "timm", "torch._dynamo", "torchvision", "wandb"}
+    assert not unneeded & set(printed.split())
