@@ -8,8 +8,11 @@ import time
 from pathlib import Path
 
 
-def in_turns(ours, theirs, rounds):
-    """The median seconds of each. They take turns, to meet the same load, after one to warm up."""
+def in_turns(ours, theirs, seconds):
+    """The median seconds of each. They take turns, to meet the same load, after one to warm up.
+
+    There are at least five rounds, and more until so many seconds have passed.
+    """
 
     def timed(work):
         start = time.perf_counter()
@@ -18,8 +21,12 @@ def in_turns(ours, theirs, rounds):
             torch.cuda.synchronize()
         return time.perf_counter() - start
 
-    times = [(timed(ours), timed(theirs)) for _ in range(rounds + 1)]
-    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+    timed(ours)
+    timed(theirs)
+    times = []
+    while len(times) < 5 or sum(map(sum, times)) < seconds:
+        times.append((timed(ours), timed(theirs)))
+    return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
 def process(*args, **options):

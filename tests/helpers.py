@@ -5,6 +5,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 import pandas as pd
+import pytest
 
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_runner.main import main
@@ -26,6 +27,12 @@ _SIGNAL_FIELDS = {"label": (0, 16), "unit": (96, 8), "physical_min": (104, 8), "
 
 def run_eeg(*args, code=0):
     assert main([str(arg) for arg in args]) == code
+
+
+def slow_except(quick, cases):
+    """The cases as parameters, of which all but a few are left to `make test-slow`."""
+    assert set(quick) <= set(cases)
+    return [each if each in quick else pytest.param(each, marks=pytest.mark.slow) for each in cases]
 
 
 def parsed(*args):

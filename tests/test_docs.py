@@ -14,13 +14,13 @@ from eeg_runner.main import COMMANDS
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.yaml_files import find_config
 from eeg_runner.studies.folds import parse_study
-from tests.helpers import ROOT, label_table, parsed, shrunk
+from tests.helpers import ROOT, label_table, parsed, shrunk, slow_except
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
 CHECKED = ["papers", "cluster"]
 WITHOUT_COMMANDS = ["files", "install", "contributing", "formats", "results", "performance"]
-SLOW = ["auto", "hms", "models", "studies", "whole_recordings"]
+GUIDES = [page for page in PAGES if page not in CHECKED + WITHOUT_COMMANDS]
 SMALL = {
     "auto": [
         "--folds=2",
@@ -71,14 +71,7 @@ def smaller(command, args):
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW))
-        for page in PAGES
-        if page not in CHECKED + WITHOUT_COMMANDS
-    ],
-)
+@pytest.mark.parametrize("page", slow_except(["README", "classes"], GUIDES))
 def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     Path("my_data").mkdir()
     label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
@@ -113,6 +106,7 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
                 eeg(command, *args, *smaller(command, args))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", CHECKED)
 def test_the_commands_for_large_corpora_parse(page):
     calls = [call for _, text in blocks(page) for call in commands(text)]

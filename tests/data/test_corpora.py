@@ -96,6 +96,7 @@ def on_disk(table):
     return table["path"].map(os.path.exists)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "lacking"), [("path", 0), ("path_new", 16)])
 def test_the_published_tuabexb_lists(tmp_path, real_data, release, lacking):
     for file in real_data.glob("label-lists/TUABEXB_*.csv"):

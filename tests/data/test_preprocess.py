@@ -145,6 +145,7 @@ def test_a_cut_off_entry_is_rebuilt(tmp_path, builds, suffix):
     assert len(builds) == 2
 
 
+@pytest.mark.slow
 def test_processes_share_one_cache(tmp_path, builds):
     paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(12)]
     code = (

@@ -46,6 +46,7 @@ def train(model, batch, lowest):
     return loss
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_an_experiment_trains_and_evaluates_in_each_precision(name, request):
     model, data = built(name, request)

@@ -26,6 +26,7 @@ def on_mac(*args):
     assert run_process(*args, prepare=stand_in_mac.install) == 0
 
 
+@pytest.mark.slow
 def test_the_demo_learns_the_same_weights_as_on_a_cpu(eeg, corpus):
     # Each device draws its own dropout.
     demo = ["--config=quickstart", "--data.source", corpus, "--model.drop_prob=0"]

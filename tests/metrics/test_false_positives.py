@@ -63,6 +63,7 @@ TWO_SIDED = {"reference": "0"}
 ONE_SIDED = {"reference": "0", "alternative": "greater"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "design", "options"),
     [  # A design is patients, repeats, folds and seeds.
@@ -88,6 +89,7 @@ def test_rank_tests_rarely_tell_equal_models_apart(runs, design, options):
     assert len(rates) >= 2 and max(rates.values()) <= MOST
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "design", "options"),
     [(2, (100, 1, 5, 5), ONE_SIDED), (3, (100, 1, 5, 5), ALL_PAIRS), (3, (60, 3, 5, 3), TWO_SIDED)],
@@ -142,6 +144,7 @@ def bootstrap_trials(patients, abnormal, separations, recordings=1, cohorts=8):
     return trials
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("patients", "abnormal", "separation", "recordings"),
     [(6, 3, 1, 1), (10, 5, 1, 3), (10, 5, 3, 1), (30, 6, 1.5, 1), (30, 15, 1, 1), (100, 50, 3, 1)],
@@ -156,6 +159,7 @@ def test_the_paired_bootstrap_rarely_tells_equal_models_apart(
     assert (trials["high"] > trials["low"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("patients", [10, 30, 100])
 def test_the_paired_bootstrap_covers_a_true_difference_and_finds_it(patients):
     trials = bootstrap_trials(patients, patients // 2, [3, 1], cohorts=12)

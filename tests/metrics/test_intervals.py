@@ -182,6 +182,7 @@ def test_means_over_six_classes_are_covered_with_ten_patients(traits):
     check(VotesOfEveryClass(*traits), 10, ["auroc", "f2"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Recordings, Votes, Electrodes])
 def test_intervals_cover_near_perfect_scores_of_correlated_recordings(kind):
     check(kind(near_perfect=True, balanced=True, several=True), 30, trials=150)

@@ -173,6 +173,7 @@ TRAININGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", TRAININGS, ids=lambda kind: kind.__name__)
 def test_a_plain_trainer_learns_the_datas_classes_and_a_checkpoint_keeps_them(

@@ -133,5 +133,6 @@ def _synchronised(rank, store):
     dist.destroy_process_group()
 
 
+@pytest.mark.slow
 def test_sync_batch_norm_sees_the_batches_of_all_ranks(tmp_path):
     assert call_on_two_ranks(_synchronised, tmp_path / "store") == [0, 0]

@@ -95,6 +95,7 @@ def test_a_trainer_keeps_tf32_for_training_alone(seen, tf32, monkeypatch):
     assert settings() == tf32
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", ["screen", "explain", "features"])
 def test_a_trained_run_is_applied_without_tf32(eeg, trained, corpus, seen, tf32, use):
     if use == "screen":

@@ -100,6 +100,7 @@ def check_verdict(model, *inputs):
     assert list(plain.state_dict()) == list(model.state_dict())
 
 
+@pytest.mark.slow
 @every
 def test_every_architecture(kind):
     model = small(kind, 19, 5001, 1, 100)
@@ -108,6 +109,7 @@ def test_every_architecture(kind):
     check_verdict(model, *inputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BACKBONES)
 def test_timm_families(name):
     model, x = timm.create_model(name, num_classes=3), torch.randn(2, 3, 64, 64)

@@ -48,6 +48,7 @@ def test_settings_may_be_dotted_nested_or_a_mapping(eeg, corpus, tmp_path):
     assert settings["name"] == "quickstart" and RunFolder(run.folder).info().model == "ShallowNet"
 
 
+@pytest.mark.slow
 def test_crossval_pools_and_resumes(eeg, corpus):
     settings = {"data": {"source": corpus}, "trainer": BRIEF, "run_dir": "cv"}
     run = eeg_runner.crossval("quickstart", folds=2, **settings)

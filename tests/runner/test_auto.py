@@ -65,6 +65,7 @@ def test_it_is_the_mean_of_its_members_and_the_controls_find_what_was_planted(ru
         assert words in page
 
 
+@pytest.mark.slow
 def test_the_other_commands_take_it(eeg, run, tmp_path):
     other = planted(tmp_path / "other", two_groups("other", 4), first_seed=100)
     eeg("test", "--ckpt_path", run, "--data.source", other, "--run_dir=tested")
@@ -85,6 +86,7 @@ def test_a_members_yaml_reruns_it(eeg, run):
     assert predictions_of("again")["probability"].equals(expected)
 
 
+@pytest.mark.slow
 def test_it_resumes_and_never_mixes_settings(eeg, run, source):
     shutil.copytree(run, "run")
     command = ("auto", source, *BRIEF, "--permutations=0", "--run_dir=run")
@@ -99,6 +101,7 @@ def test_it_resumes_and_never_mixes_settings(eeg, run, source):
     assert predictions_of("run")["probability"].equals(predictions_of(run)["probability"])
 
 
+@pytest.mark.slow
 def test_three_classes_within_each_person_from_python(eeg, tmp_path):
     states = {"awake": 20, "drowsy": 6, "rest": 10}
     rows = [(f"p{n}", name, hz, 12) for n in range(6) for name, hz in states.items()]

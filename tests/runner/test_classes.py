@@ -94,6 +94,7 @@ def test_other_recordings_are_tested_and_predicted(eeg, run):
     assert "data.classes was" in eeg("test", "--ckpt_path", run, reordered, code=2).err
 
 
+@pytest.mark.slow
 def test_studies_compare_and_blend(eeg, groups):
     common = (CLASSES, "--data.min_frames=2", "--data.source", groups, "--folds=3")
     eeg("crossval", "--config=mil/rg", *common, "--run_dir=rg")
@@ -110,6 +111,7 @@ def test_studies_compare_and_blend(eeg, groups):
     assert "of two classes" in eeg("stack", "rg", "rf", code=2).err
 
 
+@pytest.mark.slow
 def test_a_bag_model_screens_as_it_scores_and_is_explained(eeg, groups):
     options = ("--data.frames=2", "--trainer.max_epochs=1", "--task.class_weights=balanced")
     bags = ("--config=mil/attention_n", CLASSES, *FEW_FRAMES, *options)

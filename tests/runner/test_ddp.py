@@ -9,6 +9,7 @@ from tests.helpers import TINY, metrics_of, predictions_of, weights_of
 from tests.processes import meeting_place, run_process, run_ranks, started
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("processes", [2, 3])
 def test_any_number_of_processes_gives_the_same_scores(eeg, trained, processes):
     # 7 windows each, so that the shards are uneven and every recording lies on all ranks.
@@ -53,6 +54,7 @@ def test_two_nodes_train_like_two_processes_of_one(eeg, corpus):
     assert_close(weights_of("run"), weights_of(one_node))
 
 
+@pytest.mark.slow
 def test_two_processes_take_the_same_steps_as_one(eeg, corpus):
     # Without dropout and BatchNorm, nothing depends on how a batch is shared out.
     Path("linear.py").write_text(

@@ -14,6 +14,7 @@ from eeg_runner.training.decisions import fit_decision
 from tests.helpers import TINY, about_of, label_table, metrics_of, predictions_of
 
 
+@pytest.mark.slow
 def test_temperature_and_threshold_come_from_validation_and_go_with_the_model(eeg, tmp_path):
     eeg("simulate", "corpus", "--patients=32", "--duration=12")
     table = pd.read_csv(label_table(tmp_path / "corpus", tmp_path / "labels.csv"))

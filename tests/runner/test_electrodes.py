@@ -91,6 +91,7 @@ def test_the_real_clips_are_screened(eeg, detector, real_data):
     assert "Scored 2 of 2" in eeg("screen", detector, real_data / "chbmit").out
 
 
+@pytest.mark.slow
 def test_the_papers_protocols_are_marked_as_leaking(eeg, events_corpus):
     options = (*QUICK, "--trainer.max_epochs=1", f"--data.source={events_corpus}")
     assert "leaks" not in eeg("crossval", *options, "--folds=2", "--run_dir=sound").out
@@ -159,6 +160,7 @@ def test_a_released_run_is_shown_without_the_newer_scores_and_compared_with_them
     assert "Differences in On any channel: AUROC" in printed
 
 
+@pytest.mark.slow
 def test_the_rule_for_events_holds_in_test_screen_and_export(eeg, detector, tmp_path):
     eeg("rescore", detector, "--run_dir=ruled", *RULE)
     assert "Events under 6 s are dropped" in Path("ruled/report.html").read_text()
@@ -191,6 +193,7 @@ def test_a_threshold_for_events_is_chosen_under_the_rule_and_reported(eeg, detec
     assert f"hours of {found['val/n_patients']} patients" in page and "too little time" in page
 
 
+@pytest.mark.slow
 def test_the_rule_holds_in_a_study_and_a_blend_takes_its_first_runs(eeg, events_corpus):
     options = (*QUICK, "--trainer.max_epochs=1", f"--data.source={events_corpus}", "--folds=2")
     eeg("crossval", *options, *RULE, "--decision.threshold=event_f1", "--run_dir=ruled")

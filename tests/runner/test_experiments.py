@@ -10,7 +10,7 @@ import torch
 
 from eeg_runner.settings.changes import flatten
 from eeg_runner.settings.yaml_files import read_yaml, shipped
-from tests.helpers import ROOT, metrics_of, parsed, predictions_of, read_wandb, shrunk
+from tests.helpers import ROOT, metrics_of, parsed, predictions_of, read_wandb, shrunk, slow_except
 
 
 def named(key):
@@ -33,7 +33,10 @@ def tiny(name, request):
     return ["--config", name, "--data.source", corpus, *shrunk(name)]
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
+ONE_OF_EACH_KIND = ("quickstart", "electrodes/seizures", "hms/eegnet", "mil/attention_n", "mil/rf")
+
+
+@pytest.mark.parametrize("name", slow_except(ONE_OF_EACH_KIND, EXPERIMENTS))
 def test_every_experiment_trains_scores_and_screens(eeg, long_corpus, request, name):
     eeg("fit", *tiny(name, request), "--run_dir", "run")
     assert 0 <= metrics_of("run")["test/brier"] <= 2
@@ -56,6 +59,7 @@ def overlaid(name, request):
     return [*tiny(base, request), "--config", name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESIZING)
 def test_every_overlay_of_sizes_applies_and_gives_gradients(request, name):
     experiment = parsed(*overlaid(name, request))
@@ -66,6 +70,7 @@ def test_every_overlay_of_sizes_applies_and_gives_gradients(request, name):
     assert dict(flatten(read_yaml(shipped()[name]))).items() <= settings.items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(OVERLAYS) - set(RESIZING)))
 def test_every_other_overlay_trains_once_its_devices_are_this_machines(eeg, request, name):
     here = ("accelerator=cpu", "devices=1", "num_nodes=1", "strategy=auto")
@@ -82,6 +87,7 @@ def test_every_other_overlay_trains_once_its_devices_are_this_machines(eeg, requ
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STACKS)
 def test_every_stack_scores_and_screens_alike(eeg, first_stage, name):
     eeg("stack", first_stage, "--config", name, "--trees=20", "--depths=[2]", "--run_dir=stack")

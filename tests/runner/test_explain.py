@@ -58,6 +58,7 @@ def test_the_map_peaks_where_slowing_is_planted(eeg, slow_at_t3, monkeypatch):
     assert b"secret" not in logged["bytes"] and Path("cv/explanation/umap.png").exists()
 
 
+@pytest.mark.slow
 def test_importance_and_attention_within_one_stack(eeg, slow_at_t3):
     eeg("fit", "--config=mil/rf", slow_at_t3, *ON_FRAMES, "--model.n_trees=100", "--run_dir=rf")
     network = ("--config=mil/attention_n", "--trainer.max_epochs=1")
@@ -69,6 +70,7 @@ def test_importance_and_attention_within_one_stack(eeg, slow_at_t3):
     assert {"2-attention.png", "2-gradients.pdf"} <= {file.name for file in Path("out").iterdir()}
 
 
+@pytest.mark.slow
 def test_hms_saliency_covers_waveform_and_spectrograms(eeg, hms_corpus):
     small = (
         "--model.backbone=test_resnet",

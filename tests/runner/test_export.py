@@ -30,6 +30,7 @@ def test_the_export_and_its_recipe_alone_give_the_runs_windows(eeg, trained):
     assert "not empty" in eeg("export", trained, code=2).err
 
 
+@pytest.mark.slow
 def test_a_bag_may_have_any_number_of_frames():
     model, x = TransNet(3, 128, n_layers=1, mlp_width=8).eval(), torch.randn(1, 11, 3, 128)
     session = onnxruntime.InferenceSession(to_onnx(model, {"bag": (3, 128)}, {"bag": 20})[0])

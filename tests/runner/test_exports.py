@@ -99,6 +99,7 @@ def test_training_with_a_table_of_names_and_a_group_left_out(eeg):
     assert json.loads(eeg("inspect", "data", *named).out)["labels"] == {"C": 5, "A": 5}
 
 
+@pytest.mark.slow
 def test_training_says_which_events_count_and_shows_no_annotations_text(eeg):
     notes = [(1, 0, "sz onset"), (6, 0, "sz end"), (8, 0, "Jo Surname coughs")]
     rows = ["path,patient,onset,duration,label"]
@@ -163,6 +164,7 @@ def of_fit():
     return {f"--{key}" for key in (*keys, *parents, "config")}
 
 
+@pytest.mark.slow
 def test_every_option_that_a_message_names_is_accepted_where_it_is_printed(capsys, of_fit):
     inspect, screen = options_of("inspect", capsys), options_of("screen", capsys)
     of_events = named_options("eeg_data/reading/event*")

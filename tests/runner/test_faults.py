@@ -26,6 +26,7 @@ def killed_on(when, *args):
     return run_process(*args, prepare=partial(die_before_publishing, *when))
 
 
+@pytest.mark.slow
 def test_sigkill_while_caching_and_while_checkpointing_loses_nothing(eeg, corpus, trained):
     fit = ("fit", *TINY, "--data.source", corpus, "--data.cache_dir=cache", "--run_dir=run")
     assert killed_on((".bin", 5), *fit) == -9
@@ -35,6 +36,7 @@ def test_sigkill_while_caching_and_while_checkpointing_loses_nothing(eeg, corpus
     assert metrics_of("run") == metrics_of(trained)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_the_rerun_recovers(eeg, corpus, trained):
     fit = ("fit", *TINY, "--data.source", corpus, "--data.cache_dir=cache", "--run_dir=run")
     for file in (".bin", ".ckpt"):
@@ -46,6 +48,7 @@ def test_a_full_disk_is_named_and_the_rerun_recovers(eeg, corpus, trained):
     assert metrics_of("run") == metrics_of(trained)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("victim", "options", "messages"),
     [
@@ -79,6 +82,7 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_sound_epoch(eeg, corpus):
     assert "Continuing" in eeg(*fit).out
 
 
+@pytest.mark.slow
 def test_far_more_files_than_may_be_open(eeg, tmp_path):
     for number in range(200):
         write_edf(tmp_path / f"data/{number}.edf", labels=["T3", "T4"], seed=number)

@@ -204,6 +204,7 @@ def test_scores_on_part_of_the_test_set_say_so(eeg, corpus):
     assert "whole test sets" in eeg("crossval", *TINY, *limit, code=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "key", ["recipe.duration", "recipe.reference", "recipe.unit", "split.train_size", "stride"]
 )

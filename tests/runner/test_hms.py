@@ -47,6 +47,7 @@ def studies(hms_corpus, tmp_path_factory):
     return folder / "mlp", folder / "trees"
 
 
+@pytest.mark.slow
 def test_trees_leave_an_ordinary_run_whose_kl_follows_from_its_files(eeg, studies, hms_corpus):
     run = studies[1] / "fold-0"
     assert {f.name for f in run.rglob("*")} == {f.name for f in (studies[0] / "fold-0").rglob("*")}
@@ -75,6 +76,7 @@ def submission(eeg, run, corpus):
     return pd.read_csv("predicted/submission.csv", index_col="eeg_id")
 
 
+@pytest.mark.slow
 def test_submissions_of_folds_and_blends(eeg, studies, own_hms_corpus):
     corpus = own_hms_corpus
     each = [submission(eeg, study, corpus) for study in studies]

@@ -55,6 +55,7 @@ def test_a_network_without_a_head_renews_its_last_layer():
     assert renewed and all("final_layer" in name for name in renewed)
 
 
+@pytest.mark.slow
 def test_its_patients_stay_seen(eeg, trained, corpus, other):
     shutil.copytree(trained, "source")
     fit = ("fit", *TINY, "--init_from=source", "--trainer.max_epochs=1")

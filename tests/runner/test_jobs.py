@@ -40,6 +40,7 @@ def leave_requeue_checkpoint(run):
     torch.save(checkpoint, Path(run, "hpc_ckpt_1.ckpt"))
 
 
+@pytest.mark.slow
 def test_sigterm_is_no_success_and_the_run_resumes(eeg, corpus):
     fit = ("fit", *SIGNALLED, "--data.source", corpus, "--data.num_workers=1", "--run_dir=run")
     assert run_process(*fit, SIGNAL="SIGTERM", SIGNALLED=0) == 143
@@ -55,12 +56,14 @@ def test_sigterm_stops_a_run_though_a_library_swallows_it(eeg, corpus):
     assert not Path("run/metrics.json").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "code"), [("01", 143), ("1", 2)])
 def test_sigterm_to_some_ranks_ends_them_all(eeg, corpus, ranks, code):
     fit = ("fit", *SIGNALLED, "--data.source", corpus, "--run_dir=run")
     assert run_ranks(2, *fit, SIGNAL="SIGTERM", SIGNALLED=ranks) == code
 
 
+@pytest.mark.slow
 def test_the_first_rank_requeues_its_own_array_task_once(eeg, corpus, fake_commands):
     fake_commands(scontrol='echo "$@" >> asked')
     job = {"SLURM_JOB_ID": 9, "SLURM_ARRAY_JOB_ID": 7, "SLURM_ARRAY_TASK_ID": 2}
@@ -132,6 +135,7 @@ def test_a_requeued_run_of_the_last_release_is_flagged_wherever_it_is_used(eeg, 
         load_run("old")
 
 
+@pytest.mark.slow
 def test_rescoring_mends_scores_and_threshold_without_training(eeg, corpus):
     study = ("crossval", *TINY, "--data.source", corpus, "--folds=2", "--decision.threshold=f2")
     eeg(*study, "--run_dir=right")
@@ -187,6 +191,7 @@ def test_an_overlay_never_names_a_run(eeg, trained):
     assert (about_of("longer")["name"], about_of("longer")["epochs"]) == ("quickstart", 3)
 
 
+@pytest.mark.slow
 def test_the_trainer_keeps_activations_and_older_checkpoints_are_flagged(eeg, hms_corpus):
     options = ["--config=hms/efficientnet_b0", *shrunk("hms/efficientnet_b0")]
     options += ["--model.backbone=test_efficientnet", f"--data.source={hms_corpus}"]

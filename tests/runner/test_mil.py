@@ -37,6 +37,7 @@ def sites(isolated, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_pretraining_keeps_to_the_folds_patients(eeg, sites, monkeypatch):
     options = (*PRETRAINED, f"--data.source={sites}", "--run_dir=run")
     monkeypatch.setenv("WANDB_RUN_ID", "fromagent")
@@ -55,6 +56,7 @@ def test_pretraining_keeps_to_the_folds_patients(eeg, sites, monkeypatch):
     assert metrics_of("again") == metrics_of("run")
 
 
+@pytest.mark.slow
 def test_training_starts_from_the_best_pretrained_encoder(eeg, sites):
     # The main training's callbacks are not the pretraining's, so only the former is recorded.
     options = (*PRETRAINED, f"--data.source={sites}", "--pretrain.epochs=3")
@@ -74,6 +76,7 @@ def test_training_starts_from_the_best_pretrained_encoder(eeg, sites):
     assert any(chosen_early)
 
 
+@pytest.mark.slow
 def test_two_ranks_pretrain_and_score_each_bag_once(eeg, sites):
     assert run_ranks(2, "fit", *PRETRAINED, f"--data.source={sites}", "--run_dir=run") == 0
     eeg("test", "--ckpt_path=run", "--run_dir=one")
@@ -83,6 +86,7 @@ def test_two_ranks_pretrain_and_score_each_bag_once(eeg, sites):
         )
 
 
+@pytest.mark.slow
 def test_meta_is_fitted_on_validation_folds_and_screens(eeg, sites):
     source = f"--data.source={sites}"
     eeg("crossval", "--config=mil/rg", *FEW, source, "--run_dir=rg")
@@ -129,6 +133,7 @@ def test_meta_is_fitted_on_validation_folds_and_screens(eeg, sites):
     assert "no windows to stack" in eeg("stack", "rg", code=2).err
 
 
+@pytest.mark.slow
 def test_a_scaling_study_trains_on_nested_subsets(eeg, sites):
     options = ("--config=mil/rg", *FEW, f"--data.source={sites}", "--run_dir=study")
     assert (
@@ -145,6 +150,7 @@ def test_a_scaling_study_trains_on_nested_subsets(eeg, sites):
     assert ("did not converge" in Path("study/scaling.html").read_text()) != result["converged"]
 
 
+@pytest.mark.slow
 def test_meta_leaves_out_what_one_recipe_skips(eeg, own_corpus, tmp_path):
     short = write_edf(sorted(own_corpus.rglob("*.edf"))[0], noise(seconds=13))
     options = (

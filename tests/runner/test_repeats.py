@@ -15,6 +15,7 @@ BRIEF = (*TINY, "--trainer.max_epochs=1", "--folds=2")
 FOLDS = [f"repeat-{repeat}_fold-{fold}" for repeat in range(2) for fold in range(2)]
 
 
+@pytest.mark.slow
 def test_repeats_draw_other_folds_and_make_one_study(eeg, corpus):
     command = ("crossval", *BRIEF, "--data.source", corpus, "--run_dir=cv")
     assert "drawn 2 times" in eeg(*command, "--repeats=2").out

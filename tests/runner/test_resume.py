@@ -17,6 +17,7 @@ KILLABLE = (
 )
 
 
+@pytest.mark.slow
 def test_a_killed_run_ends_as_an_undisturbed_one(eeg, corpus, own_corpus, monkeypatch):
     fit = ("fit", *KILLABLE, "--data.source", corpus, "--data.num_workers=1")
     eeg(*fit, "--run_dir", "calm")
@@ -45,6 +46,7 @@ def test_a_killed_run_ends_as_an_undisturbed_one(eeg, corpus, own_corpus, monkey
     assert first.name.endswith(f"-{read_wandb(second)['run'].run_id}")
 
 
+@pytest.mark.slow
 def test_a_killed_ddp_run_ends_as_an_undisturbed_one(eeg, corpus):
     fit = ("fit", *KILLABLE, "--data.source", corpus, "--run_dir")
     assert run_ranks(2, *fit, "calm") == 0

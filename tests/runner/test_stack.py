@@ -15,6 +15,7 @@ def patients(run, *sides):
     return set(splits["patient"][splits["split"].isin(sides)])
 
 
+@pytest.mark.slow
 def test_within_a_cross_validation_no_test_fold_feeds_its_meta_model(eeg, corpus, tmp_path):
     label_table(corpus, tmp_path / "labels.csv", session="only")
     eeg("crossval", *TINY, "--data.source=labels.csv", "--folds=2", "--run_dir=cv")
@@ -52,6 +53,7 @@ def test_within_a_cross_validation_no_test_fold_feeds_its_meta_model(eeg, corpus
     assert "EEGNet + ann on raw" in printed and "scored by window" in printed
 
 
+@pytest.mark.slow
 def test_a_longer_recording_is_judged_in_parts_and_says_so(eeg, first_stage):
     assert "judged in parts" in eeg("stack", first_stage, "--positions=4", "--run_dir=stack").out
     assert "judged in parts" in eeg("screen", "stack", predictions_of("stack")["path"][0]).out
@@ -75,6 +77,7 @@ def test_features_are_made_with_each_sources_mains(trained):
     assert (by_source != features({})).any()
 
 
+@pytest.mark.slow
 def test_held_out_outputs_come_from_the_last_epoch_whatever_the_run_monitors(eeg, corpus):
     # One of the two would choose the first epoch.
     for mode in ("min", "max"):

@@ -6,6 +6,7 @@ from eeg_runner import load_run
 from tests.helpers import label_table, metrics_of, predictions_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -11,6 +11,7 @@ from tests.helpers import TINY, predictions_of
 FEATURES = ("--config=stacking/xgboost_features", "--trees=20", "--depths=[2]", "--folds=2")
 
 
+@pytest.mark.slow
 def test_wide_features_come_from_the_cache_and_screen_as_they_score(eeg, corpus, monkeypatch):
     shutil.copytree(corpus, "tuab")
     eeg("fit", *TINY, "--data.source=tuab", "--run_dir=first")

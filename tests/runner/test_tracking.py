@@ -108,6 +108,7 @@ def test_system_metrics_are_sent_but_no_path_or_command_line(tmp_path, monkeypat
         assert secret.encode() not in logged["bytes"] + server.received
 
 
+@pytest.mark.slow
 def test_a_preempted_a_killed_and_a_finished_part_sync_as_one_run(tmp_path):
     with pytest.raises(Preempted), offline(tmp_path) as tracker:
         log(tracker, range(3))
@@ -131,6 +132,7 @@ def test_a_preempted_a_killed_and_a_finished_part_sync_as_one_run(tmp_path):
     assert len(server.rows(EVENTS)) == sum(len(part["system"]) for part in logged)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "zeros"),
     [(0, 0), (7, 0), (2 * 32768, 0), (40000, 500)],
@@ -186,6 +188,7 @@ def test_a_failure_is_no_preemption(tmp_path):
     assert (logged["preempting"], logged["exit_code"]) == (False, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("logs_on", [False, True])
 def test_a_sigterm_that_also_ends_wandbs_process_is_still_a_preemption(tmp_path, logs_on):
     warned = pytest.warns(DataWarning, match="curves stop") if logs_on else nullcontext()

@@ -20,6 +20,7 @@ def tune(corpus):
     return command
 
 
+@pytest.mark.slow
 def test_a_grid_writes_its_winner_and_never_scores_the_test_set(eeg, tune):
     eeg(
         *tune(sampler="grid", space={"optimizer.lr": [1e-9, 0.01], "data.window": [0.2, 6]}),
@@ -117,6 +118,7 @@ def test_with_two_objectives_a_trial_must_be_behind_in_both():
     ] == [True, False, False]
 
 
+@pytest.mark.slow
 def test_workers_share_a_study_and_take_over_a_killed_trial(eeg, tune):
     command = (
         *tune(trials=5, space={"model.drop_prob": {"low": 0.0, "high": 0.5}}),

@@ -35,6 +35,7 @@ def logged(folder):
     return read_wandb(next(Path(folder).glob("wandb/offline-run-*")))
 
 
+@pytest.mark.slow
 def test_a_confound_stands_beside_the_scores_everywhere(
     eeg, recorded_in_turn, trained, monkeypatch
 ):
@@ -91,6 +92,7 @@ def test_chance_is_the_entropy_of_the_targets():
     assert chance_loss(ElectrodeLabels(), seconds, 2) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_training_that_stays_at_chance_says_so(eeg, corpus, monkeypatch):
     fit = ("fit", *TINY, "--data.source", corpus, "--data.batch_size=16", "--trainer.max_epochs=4")
     assert "never left chance" not in eeg(*fit, "--run_dir=learns").out
