@@ -3,7 +3,9 @@
 import hashlib
 import json
 
+_JSON = json.JSONEncoder(sort_keys=True)
+
 
 def digest(value: object) -> str:
     """The first 24 hexadecimal digits of a hash of the value as JSON."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+    return hashlib.sha256(_JSON.encode(value).encode()).hexdigest()[:24]

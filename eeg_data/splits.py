@@ -166,7 +166,7 @@ def _traits(rows: pd.DataFrame, seed: tuple[int, str]) -> pd.DataFrame:
         table[trait] = rows.sort_values(trait).groupby("group")[trait].first()
     counts = rows.assign(label=classes(rows)).groupby(["group", "label"]).size()
     table["label"] = counts.unstack(fill_value=0).idxmax(axis=1)
-    table["draw"] = [digest([seed, name]) for name in table.index]
+    table["draw"] = [digest([seed, name]) for name in table.index.tolist()]
     return table
 
 
@@ -212,13 +212,13 @@ def _deal(rows: pd.DataFrame, shares: Sequence[float], seed: tuple[int, str]) ->
     part_of_group = {}
     for _, hand in reversed(list(table.groupby("label"))):
         of_this_label = [0] * len(shares)
+        n_groups = len(hand)
         sizes = zip(hand.index.tolist(), hand["size"].tolist(), strict=True)
         for dealt, (group, size) in enumerate(sizes):
             candidates = list(range(len(shares)))
-            empty = [part for part in candidates if not of_this_label[part]]
             # Small parts get each label too, as long as there are groups enough.
-            if len(hand) >= len(shares) and len(hand) - dealt <= len(empty):
-                candidates = empty
+            if n_groups >= len(shares) and n_groups - dealt <= of_this_label.count(0):
+                candidates = [part for part in candidates if not of_this_label[part]]
             part = _furthest_behind(candidates, shares, of_this_label, of_all_labels, size)
             part_of_group[group] = part
             of_this_label[part] += size
@@ -235,10 +235,9 @@ def _furthest_behind(
 ) -> int:
     """The part that most needs a group of `size` recordings, given how many each part has."""
     dealt = sum(of_this_label) + size
-
-    def lead(part: int) -> tuple[float, float]:
+    leads = []
+    for part in candidates:
         # Rounded, so that a tie goes to the emptier part, and not by rounding error.
         in_this_label = round(of_this_label[part] - shares[part] * dealt, 9)
-        return in_this_label, of_all_labels[part] / shares[part]
-
-    return min(candidates, key=lead)
+        leads.append((in_this_label, of_all_labels[part] / shares[part], part))
+    return min(leads)[-1]

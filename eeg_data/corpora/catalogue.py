@@ -27,6 +27,7 @@ from eeg_data.corpora.named_classes import UNLABELLED, ClassName, class_names, l
 from eeg_data.corpora.options import Labels
 from eeg_data.corpora.unread import warn_of_unread
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
+from eeg_data.garbage import no_collection
 from eeg_data.reading.options import Reading
 from eeg_data.reading.text import code_page
 
@@ -67,6 +68,7 @@ _OF_NAMED_CLASSES = ("table", "bids", "folder")
 SIMULATION_MARKER = "simulation.json"
 
 
+@no_collection()
 def load_catalogue(
     source: Source | Sequence[Source],
     layout: str | None = None,
@@ -212,7 +214,8 @@ def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
         part = LAYOUTS[layout].read(source, labels)
     except UnicodeEncodeError as error:
         raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
-    warn_of_unread(source, layout, {*part.get("path", ()), *part.attrs.pop("left_out", ())})
+    listed = part["path"].tolist() if "path" in part else []
+    warn_of_unread(source, layout, {*listed, *part.attrs.pop("left_out", ())})
     return as_catalogue(source, part, hms.OWN_COLUMNS if layout == "hms" else ())
 
 

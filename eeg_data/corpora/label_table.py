@@ -5,7 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -111,7 +111,7 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The catalogue's columns from a table's text, with errors that name the file's row."""
     parsers: dict[str, Callable[[str], object]] = {
         "path": partial(resolve_path, folder=file.parent),
-        "label": _label_parser(file, table, labels),
+        "label": cache(_label_parser(file, table, labels)),
         "patient": _patient,
         "session": _session,
         "split": _split,
@@ -123,12 +123,14 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
         table = table.drop(columns="split")
     table, left_out = _without_groups(file, table, labels)
     rows = []
-    for number, cells in zip(table.index, table.to_dict("records"), strict=True):
+    in_order = [parsers[name] for name in table]
+    for number, *cells in table.astype(object).itertuples(name=None):
         try:
-            rows.append({name: parsers[name](text) for name, text in cells.items()})
+            rows.append([parse(text) for parse, text in zip(in_order, cells, strict=True)])
         except DataError as error:
             raise DataError(f"{file}, row {number}: {error}") from None
-    catalogue = pd.DataFrame(rows, index=table.index).rename(columns={"split": "official_split"})
+    catalogue = pd.DataFrame(rows, table.index, table.columns)
+    catalogue = catalogue.rename(columns={"split": "official_split"})
     if (twice := catalogue["path"].duplicated(keep=False)).any():
         first = catalogue["path"][twice].iloc[0]
         numbers = catalogue.index[catalogue["path"] == first]
@@ -187,12 +189,16 @@ def resolve_path(text: str, folder: Path) -> str:
     plain = text.replace("\\", "/")
     if os.name != "nt" and re.match(r"[A-Za-z]:/", plain):
         raise DataError(f"{text} is on a Windows drive. Give paths relative to the table.")
+    if plain.isascii():
+        return _joined(folder, plain)
     # macOS and Windows spell accents differently.
     spellings = [plain, *(unicodedata.normalize(form, plain) for form in ("NFC", "NFD"))]
-    paths = [os.path.normpath(os.path.join(folder, each)) for each in dict.fromkeys(spellings)]  # noqa: PTH118 (pathlib is slow)
-    if len(paths) == 1:
-        return paths[0]
+    paths = [_joined(folder, each) for each in spellings]
     return next(filter(os.path.lexists, paths), paths[0])
+
+
+def _joined(folder: Path, name: str) -> str:
+    return os.path.normpath(os.path.join(folder, name))  # noqa: PTH118 (pathlib is slow)
 
 
 def _label_parser(file: Path, table: pd.DataFrame, labels: Labels) -> Callable[[str], float]:

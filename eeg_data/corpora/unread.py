@@ -29,8 +29,8 @@ def warn_of_unread(source: Path, layout: str, listed: Collection[str]) -> None:
     folders = sorted(source.glob("sub-*/")) if layout.startswith("bids") else [source]
     by_reason: dict[str, list[str]] = {}
     for folder in folders:
-        for path in find_candidates(folder):
-            if str(path) not in listed and (reason := _reason(path, layout)):
+        for path in find_candidates(folder, listed):
+            if reason := _reason(path, layout):
                 by_reason.setdefault(reason, []).append(printable(path.relative_to(source)))
     for reason, names in by_reason.items():
         shown = listing(names, _MOST_UNLISTED if reason.startswith(_NO_ROW) else len(names))

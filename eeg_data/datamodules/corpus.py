@@ -4,9 +4,9 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from lightning.pytorch import LightningDataModule
@@ -27,6 +27,7 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
+from eeg_data.garbage import no_collection
 from eeg_data.preprocessing.cache import Cache, cache_root
 from eeg_data.preprocessing.cache_upkeep import bytes_to_add
 from eeg_data.preprocessing.prepared import Loss, Prepared
@@ -38,8 +39,7 @@ _LOSSES = {"nan": "NaN stretches", "dead": "dead electrodes"}
 _MOST_LISTED = 10
 
 
-@dataclass(frozen=True)
-class _Admission:
+class _Admission(NamedTuple):
     """The columns that a recording gets in the catalogue once it has been read.
 
     Attributes:
@@ -176,9 +176,10 @@ class CorpusDataModule(LightningDataModule, ABC):
         for place in self.mains:
             check_choice("A key of data.mains", place, places)
         results = self._fill(catalogue, rank, world_size)
-        admissions = []
-        for row, result in zip(catalogue.itertuples(), results, strict=True):
-            admissions.append(vars(self._admit(row, result)))
+        # As objects, since pandas is slow to hand out its own text cell by cell.
+        rows = catalogue.astype(object).itertuples()
+        with no_collection():
+            admissions = [self._admit(row, each) for row, each in zip(rows, results, strict=True)]
         catalogue = catalogue.join(pd.DataFrame(admissions))
         _report(catalogue, self.strict, self.length_option)
         self.catalogue = catalogue
@@ -249,7 +250,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         try:
             self.check(result, row)
         except RecordingError as error:
-            return replace(admission, reason=error.reason)
+            return admission._replace(reason=error.reason)
         self._prepared[row.Index] = result
         return admission
 

@@ -16,6 +16,7 @@ from filelock import FileLock
 from eeg_data.digests import digest
 from eeg_data.errors import RecordingError, UnreadableError
 from eeg_data.files import atomic, write_json, write_text
+from eeg_data.garbage import no_collection
 from eeg_data.parallel import map_files
 from eeg_data.preprocessing.cache_index import Index, Versions
 from eeg_data.preprocessing.pipeline import preprocess
@@ -65,6 +66,7 @@ def _versions(path: str) -> Versions:
     return [[stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns] for stat in stats]
 
 
+@no_collection()
 def _look_up_all(
     look_up: Callable[[Any], Found], items: Sequence[Any], jobs: int | None
 ) -> list[Found]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eeg_data.files import write_bytes
+from eeg_data.garbage import no_collection
 from eeg_data.preprocessing.prepared import Prepared
 
 INDEX = "index.dat"
@@ -34,9 +35,10 @@ class Index:
         if path not in self._rows:
             return None
         listed_versions, name, state, fields = self._rows[path]
-        if listed_versions != versions or _state(self._prefix + name) != state:
+        entry = self._prefix + name  # As text, since making a Path would double the time.
+        if listed_versions != versions or _state(entry) != state:
             return None
-        return Prepared.from_plain(self._folder / name, *fields)
+        return Prepared.from_plain(entry, *fields)
 
     def add(self, path: str, versions: Versions, prepared: Prepared) -> None:
         """List an entry that has just been built or checked."""
@@ -66,6 +68,7 @@ def _seal(content: bytes) -> bytes:
     return zlib.crc32(content).to_bytes(_SEAL_BYTES)
 
 
+@no_collection()
 def _read(file: Path) -> dict[str, list[Any]]:
     try:
         stored = file.read_bytes()

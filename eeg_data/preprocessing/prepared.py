@@ -38,7 +38,7 @@ class Prepared:
     since small units would underflow 16 bits. What `Recipe.mask_missing` blanks out is NaN.
     """
 
-    samples: NDArray[np.floating] | Path
+    samples: NDArray[np.floating] | Path | str
     shape: tuple[int, int]
     segments: list[Segment]
     fingerprint: str
@@ -52,7 +52,7 @@ class Prepared:
         return {name: value for name, value in vars(self).items() if name != "samples"}
 
     @classmethod
-    def from_plain(cls, samples: Path, *values: Any, **named: Any) -> "Prepared":
+    def from_plain(cls, samples: Path | str, *values: Any, **named: Any) -> "Prepared":
         """From the fields of `plain` as JSON gives them back."""
         prepared = cls(samples, *values, **named)
         length, n_channels = prepared.shape
@@ -69,7 +69,7 @@ class Prepared:
 
     def window(self, start: int, length: int) -> NDArray[np.floating]:
         """`length` samples from `start`."""
-        if not isinstance(self.samples, Path):
+        if isinstance(self.samples, np.ndarray):
             return self.samples[start : start + length]
         out = np.empty((length, self.shape[1]), self.dtype)
         self.read_into(out, start)
@@ -77,10 +77,10 @@ class Prepared:
 
     def read_into(self, out: NDArray[np.floating], start: int) -> None:
         """Fill a contiguous array of the samples' own type."""
-        if not isinstance(self.samples, Path):
+        if isinstance(self.samples, np.ndarray):
             out[:] = self.samples[start : start + len(out)]
             return
-        with self.samples.open("rb", buffering=0) as file:
+        with open(self.samples, "rb", buffering=0) as file:  # noqa: PTH123 (it may be text)
             file.seek(start * self.shape[1] * out.itemsize)
             if file.readinto(out.data) != out.nbytes:
                 raise DataError(f"{self.samples} was cut short while in use. Rerun the command.")

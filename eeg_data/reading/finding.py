@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
 from eeg_data.reading import kinds
@@ -34,7 +34,7 @@ def looks_like_recording(path: Path) -> bool:
     return kinds.has_telling_name(name) or kinds.holds_edf(path)
 
 
-def _folders(folder: Path) -> Iterator[list[Path]]:
+def _folders(folder: Path, known: Container[str]) -> Iterator[list[Path]]:
     """The entries of each folder below this one. Links to folders are followed, each once."""
 
     def fail(error: OSError) -> None:
@@ -50,7 +50,14 @@ def _folders(folder: Path) -> Iterator[list[Path]]:
         bundles = [name for name in folders if name.lower().endswith(kinds.FOLDERS)]
         visible = [name for name in folders if not name.startswith(".")]
         folders[:] = sorted(name for name in visible if name not in bundles)
+        # An EDF is no part of another recording, so one that is known needs no further look.
+        prefix = os.path.join(parent, "")  # noqa: PTH118 (pathlib is slow)
+        files = [name for name in files if prefix + name not in known or not _is_edf(name)]
         yield [Path(parent, name) for name in sorted(files + bundles)]
+
+
+def _is_edf(name: str) -> bool:
+    return name.lower().endswith(".edf")
 
 
 def _without_parts(paths: list[Path]) -> list[Path]:
@@ -70,12 +77,15 @@ def _without_parts(paths: list[Path]) -> list[Path]:
     return [path for path in paths if path not in parts]
 
 
-def find_candidates(folder: Path) -> list[Path]:
-    """All below a folder that looks like a recording, in order. Some may be in no known format."""
+def find_candidates(folder: Path, known: Container[str] = ()) -> list[Path]:
+    """All below a folder that looks like a recording and is not `known`, in order.
+
+    Some may be in no format that is read.
+    """
     found = []
-    for paths in _folders(folder):
+    for paths in _folders(folder, known):
         found += _without_parts([path for path in paths if looks_like_recording(path)])
-    return sorted(found)
+    return sorted(path for path in found if str(path) not in known)
 
 
 def find_recordings(folder: Path) -> list[Path]:

@@ -265,7 +265,7 @@ def test_the_index_gives_the_same_entries_and_misses_no_change(tmp_path, builds,
     built = cache.fill(paths)
     with monkeypatch.context() as patch:
         patch.delattr(Cache, "_load")
-        assert cache.fill(paths) == built
+        assert cache.fill(paths) == [replace(each, samples=str(each.samples)) for each in built]
 
     before = paths[0].stat()
     write_edf(paths[0], seed=9)
@@ -282,7 +282,7 @@ def test_the_index_gives_the_same_entries_and_misses_no_change(tmp_path, builds,
 
     index = cache.folder / INDEX
     index.write_bytes(index.read_bytes().replace(b"[0,1000,", b"[0,1001,"))
-    assert cache.fill(paths[:3]) == entries[:3]
+    assert [each.plain() for each in cache.fill(paths[:3])] == [e.plain() for e in entries[:3]]
 
 
 @pytest.mark.parametrize("recipe", [Recipe(channels=19, start=0), hms.RECIPE, segments.RECIPE])
