@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 # The test tools are installed uncompiled, which saves minutes, and compiled as they are used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-slow test-all lint format
+.PHONY: demo install test test-slow test-all lint docs format
 
 demo: .venv/.installed
 	$(BIN)/eeg fit --config experiments/quickstart.yaml
@@ -26,6 +26,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build
 
 format: .venv/.installed-dev
 	$(BIN)/ruff format .

@@ -3,12 +3,17 @@
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import eeg_data
+import eeg_metrics
+import eeg_models
+import eeg_runner
 from eeg_runner.commands.crossval import parse_design
 from eeg_runner.main import COMMANDS
 from eeg_runner.settings.command_line import CommandLine
@@ -19,7 +24,15 @@ from tests.helpers import ROOT, label_table, parsed, shrunk, slow_except
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
 CHECKED = ["papers", "cluster"]
-WITHOUT_COMMANDS = ["files", "install", "contributing", "formats", "results", "performance"]
+WITHOUT_COMMANDS = [
+    "files",
+    "install",
+    "contributing",
+    "formats",
+    "reference",
+    "results",
+    "performance",
+]
 GUIDES = [page for page in PAGES if page not in CHECKED + WITHOUT_COMMANDS]
 SMALL = {
     "auto": [
@@ -32,7 +45,7 @@ SMALL = {
     "tune": ["--trials=1"],
     "scaling": ["--sizes", 3, 4, 5, 6],
     "stack": ["--trees=5", "--depths=[2]", "--folds=2"],
-    "simulate": ["--patients=14", "--duration=20"],
+    "simulate": ["--patients=14", "--duration=36"],
     "explain": ["--no_umap"],
 }
 SHELL = """
@@ -71,7 +84,7 @@ def smaller(command, args):
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
 
 
-@pytest.mark.parametrize("page", slow_except(["README", "classes"], GUIDES))
+@pytest.mark.parametrize("page", slow_except(["seizures"], GUIDES))
 def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     Path("my_data").mkdir()
     label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
@@ -134,3 +147,14 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", file.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.slow
+def test_the_sites_reference_has_every_public_name_and_can_be_searched(tmp_path):
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", tmp_path], cwd=ROOT, check=True)
+    page = (tmp_path / "reference.html").read_text()
+    index = (tmp_path / "search/search_index.json").read_text()
+    for package in (eeg_data, eeg_metrics, eeg_models, eeg_runner):
+        for name in package.__all__:
+            assert f'id="{package.__name__}.{name}"' in page
+            assert f"reference.html#{package.__name__}.{name}" in index

@@ -41,9 +41,8 @@ def recordings(source: Path, column: str | None) -> pd.DataFrame:
         "site": (),
         "split": (),
     }
-    if column:
-        columns["label"] = (column,)
-    people, others = read_table(file, columns, required=["patient"])
+    chosen = {"label": column} if column else {}
+    people, others = read_table(file, columns, required=["patient"], chosen=chosen)
     if column and "label" not in people:
         raise DataError(
             f"{file} has no column {column!r}. Name one of {listing(others, 20)} as "

@@ -68,10 +68,8 @@ def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame
     file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
-    columns = dict(COLUMNS)
-    if label_column:
-        columns["label"] = (label_column,)
-    table, ignored = read_table(file, columns, required=("path", "label"))
+    chosen = {"label": label_column} if label_column else {}
+    table, ignored = read_table(file, COLUMNS, required=("path", "label"), chosen=chosen)
     refuse_misspelt_columns(file, table, ignored)
     return file, table
 

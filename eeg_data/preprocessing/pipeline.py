@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import RecordingError, listing
-from eeg_data.parallel import map_parts
 from eeg_data.preprocessing.faults import Faults
 from eeg_data.preprocessing.prepared import SAMPLE, Loss, Prepared, Spool, as_samples
 from eeg_data.preprocessing.recipe import Recipe
@@ -252,8 +251,9 @@ class _Pipeline:
             x = apply(x)
         if self.centre is None:
             beginning = x[:, : self.reader.samples_in(OFFSET_SECONDS)]
-            means = map_parts(lambda rows: beginning[rows].mean(1), len(x), beginning.size)
-            self.centre = np.concatenate(means)[:, None]
+            # Twice as fast as `mean`, and the centre need not be exact.
+            sums = np.einsum("ct->c", beginning)
+            self.centre = sums[:, None] / np.float32(beginning.shape[1])
         x = filters.resample(x, self.sfreq, recipe.sfreq, self.centre)
         if self.montage is not None:
             return self.montage @ x

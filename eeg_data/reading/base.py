@@ -50,10 +50,8 @@ class SignalFile(ABC):
         pauses: Where time passed that its annotations' own times do not count.
         marked_bad: The labels of the signals that the lab has marked as bad.
         stated_reference: What it calls its reference, apart from the signals' labels.
-        reads_side_by_side: Whether several threads may each `read` some of its signals.
     """
 
-    reads_side_by_side = False
     signals: list[SignalInfo]
     block_seconds: float
     stretches: list[Stretch]
@@ -145,6 +143,11 @@ class SignalFile(ABC):
     @abstractmethod
     def read(self, rows: list[int], start: int, stop: int) -> Iterable[NDArray[np.float32]]:
         """Blocks `start:stop` of these signals, each at its own rate and in its stated unit."""
+
+    def read_into(self, out: NDArray[np.float32], rows: list[int], start: int, stop: int) -> None:
+        """Fill `(row, time)` with what `read` gives, for signals of one rate."""
+        for target, values in zip(out, self.read(rows, start, stop), strict=True):
+            target[:] = values
 
     @abstractmethod
     def annotations(self) -> list[Annotation]:

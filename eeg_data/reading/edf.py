@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.errors import UnreadableError
+from eeg_data.parallel import map_parts
 from eeg_data.reading.base import SignalFile, SignalInfo
 from eeg_data.reading.limits import MOST_HZ, MOST_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.options import AS_STATED, Reading
@@ -102,8 +103,6 @@ def read_sex_and_age(path: Path) -> tuple[str | None, float | None]:
 
 class EdfFile(SignalFile):
     """An EDF, EDF+ or BDF file. Its blocks are the data records."""
-
-    reads_side_by_side = True
 
     def __init__(self, path: Path, reading: Reading = AS_STATED) -> None:
         super().__init__(reading)
@@ -250,19 +249,34 @@ class EdfFile(SignalFile):
     def read(self, rows: list[int], start: int, stop: int) -> Iterator[NDArray[np.float32]]:
         records = self._records()[start:stop]
         for row in rows:
-            raw = self._slot(records, self._signal_slots[row])
-            if self._sample_bytes == 2:
-                values = raw.view("<i2").astype(np.float32).ravel()
-            else:
-                # The three bytes go into the top of an int32, and the shift extends their sign.
-                wide = np.zeros((raw.size // 3, 4), np.uint8)
-                wide[:, 1:] = raw.reshape(-1, 3)
-                values = (wide.view("<i4").ravel() >> 8).astype(np.float32)
-            gain, zero = self._calibration(row)
-            with np.errstate(all="ignore"):  # The caller refuses values that are not finite.
-                values -= np.float32(zero)
-                values *= np.float32(gain)
+            values = np.empty(len(records) * self.signals[row].per_block, np.float32)
+            self._decode(values, records, row)
             yield values  # One at a time, so that each reuses the memory of the last.
+
+    def read_into(self, out: NDArray[np.float32], rows: list[int], start: int, stop: int) -> None:
+        records = self._records()[start:stop]
+
+        def decode_rows(part: slice) -> None:
+            for values, row in zip(out[part], rows[part], strict=True):
+                self._decode(values, records, row)
+
+        map_parts(decode_rows, len(rows), out.size)
+
+    def _decode(self, values: NDArray[np.float32], records: NDArray[np.uint8], row: int) -> None:
+        """Fill `values` with one signal of these records, in its stated unit."""
+        raw = self._slot(records, self._signal_slots[row])
+        if self._sample_bytes == 2:
+            digits = raw.view("<i2")
+            values.reshape(digits.shape)[:] = digits
+        else:
+            # The three bytes go into the top of an int32, and the shift extends their sign.
+            wide = np.zeros((raw.size // 3, 4), np.uint8)
+            wide[:, 1:] = raw.reshape(-1, 3)
+            values[:] = wide.view("<i4").ravel() >> 8
+        gain, zero = self._calibration(row)
+        with np.errstate(all="ignore"):  # The caller refuses values that are not finite.
+            values -= np.float32(zero)
+            values *= np.float32(gain)
 
     def _delay(self) -> float:
         """Seconds from the header's start time to the first sample, usually less than one."""

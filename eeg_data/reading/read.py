@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
-from eeg_data.parallel import map_parts
 from eeg_data.reading import units
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_19, channel_set
@@ -202,19 +202,16 @@ class Reader:
         for name in self.names:
             _check_duplicates(self.file, name, self._map.rows[name], blocks)
         signals = np.empty((len(self._rows), last - first), np.float32)
-
-        def fill(part: slice) -> None:
-            rows = self._rows[part]
-            channels = _read(self.file, rows, blocks)
-            for out, row, values in zip(signals[part], rows, channels, strict=True):
+        same_rate = all(self.file.signals[row].per_block == self._per_block for row in self._rows)
+        if same_rate and skipped == 0 and last % self._per_block == 0:
+            with _explaining_os_errors():
+                self.file.read_into(signals, self._rows, *blocks)
+        else:
+            channels = _read(self.file, self._rows, blocks)
+            for out, row, values in zip(signals, self._rows, channels, strict=True):
                 if self.file.signals[row].per_block != self._per_block:
                     values = _upsample(values, (last_block - first_block) * self._per_block)
                 out[:] = values[skipped : skipped + len(out)]
-
-        if self.file.reads_side_by_side:
-            map_parts(fill, len(signals), signals.size)
-        else:
-            fill(slice(None))
         if self._map.zero in self.names:
             signals[self.names.index(self._map.zero)] = 0
         return signals
@@ -265,8 +262,14 @@ def _spans(file: SignalFile, per_block: int, start: float, duration: float | Non
 def _read(
     file: SignalFile, rows: list[int], blocks: tuple[int, int]
 ) -> Iterator[NDArray[np.float32]]:
-    try:
+    with _explaining_os_errors():
         yield from file.read(rows, *blocks)
+
+
+@contextmanager
+def _explaining_os_errors() -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise UnreadableError(f"cannot be read: {error.strerror}") from error
 

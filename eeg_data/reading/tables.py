@@ -27,7 +27,11 @@ Row = tuple[int, list[str]]
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Collection[str]], required: Sequence[str], empty: bool = False
+    path: Path,
+    columns: Mapping[str, Collection[str]],
+    required: Sequence[str],
+    empty: bool = False,
+    chosen: Mapping[str, str] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read CSV, TSV or xlsx as text, indexed by the row numbers that the user sees.
 
@@ -36,14 +40,17 @@ def read_table(
         columns: The columns to keep, each with the other headings that mean it.
         required: The columns by which the header row is recognised.
         empty: Whether a header without rows is a table too.
+        chosen: The columns whose heading the user has named. No other heading means them.
 
     Returns:
         The columns that were asked for, and the others.
     """
+    chosen = chosen or {}
     known = {}
     for name, synonyms in columns.items():
-        for heading in (name, *synonyms):
-            known[_heading(heading)] = name
+        if name not in chosen:
+            known |= {_heading(heading): name for heading in (name, *synonyms)}
+    known |= {_heading(heading): name for name, heading in chosen.items()}
     is_workbook = path.suffix.lower() == ".xlsx"
     candidates = _sheets(path) if is_workbook else _dialects(path)
     widest_row: list[str] = []
@@ -67,7 +74,8 @@ def read_table(
     if not found and damage:
         raise damage
     if not found:
-        message = f"{path}: found no header row with the columns {listing(required)}."
+        wanted = listing(chosen.get(name, name) for name in required)
+        message = f"{path}: found no header row with the columns {wanted}."
         if not widest_row:
             raise DataError(f"{message} It is empty.")
         closest = listing(cell[:30] for cell in widest_row)

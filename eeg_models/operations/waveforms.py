@@ -52,8 +52,8 @@ class Waveforms(Operation):
         x = F.conv1d(x, weights[0], stride=self.strides[0])
         for index, (norm, training) in enumerate(zip(self.norms, self._training, strict=True)):
             gain, bias, weight = weights[3 * index + 1 : 3 * index + 4]
-            running = (None, None) if training else (norm.running_mean, norm.running_var)
-            x = F.batch_norm(x, *running, gain, bias, training, eps=norm.eps)
+            mean, variance = (None, None) if training else (norm.running_mean, norm.running_var)
+            x = F.batch_norm(x, mean, variance, gain, bias, training, eps=norm.eps)
             x = F.conv1d(x.relu(), weight, stride=self.strides[index + 1])
         return x
 

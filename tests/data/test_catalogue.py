@@ -201,3 +201,12 @@ def test_the_hms_table_as_people_save_it(hms_corpus, tmp_path, save):
         for f in (tmp_path, hms_corpus)
     )
     pd.testing.assert_frame_equal(ours, clean)
+
+
+def test_a_named_label_column_is_the_only_one_that_counts(tmp_path):
+    table = tmp_path / "labels.csv"
+    table.write_text("path,label,patient,site,second\na.edf,0,a,1,1\nb.edf,1,b,0,0.5\n")
+    for column, labels in (("site", [1, 0]), ("second", [1, 0.5]), ("label", [0, 1])):
+        assert load_catalogue(table, label_column=column)["label"].tolist() == labels
+    with pytest.raises(DataError, match="columns path, secnod"):
+        load_catalogue(table, label_column="secnod")

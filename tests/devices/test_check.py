@@ -53,12 +53,8 @@ def test_a_wrong_gradient_is_found(eeg, few_models, monkeypatch, factor):
 
     monkeypatch.setattr(Convolution, "backward", wrong)
     mismatches = rows_with("MISMATCH", eeg("check", "--device=cpu", code=1).out)
-    assert mismatches == {
-        "compiled convolution",
-        "temporal and spatial filters",
-        "TCN",
-        "ShallowNet",
-    }
+    layers = {"compiled convolution", "short convolution", "temporal and spatial filters"}
+    assert mismatches == {*layers, "EEGNet's first block", "TCN", "ShallowNet"}
 
 
 def test_a_refused_operation_is_reported_and_the_rest_is_checked(eeg, few_models, monkeypatch):

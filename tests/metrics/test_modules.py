@@ -146,6 +146,7 @@ def _rank(rank, folder):
     torch.distributed.destroy_process_group()
 
 
+@pytest.mark.slow
 def test_two_processes_with_uneven_shards_give_the_scores_of_the_whole(tmp_path):
     assert call_on_two_ranks(_rank, tmp_path) == [0, 0]
     expected = {kind: example(kind)[3] for kind in KINDS}

@@ -239,5 +239,6 @@ def _share_a_batch(rank, store):
     dist.destroy_process_group()
 
 
+@pytest.mark.slow
 def test_the_fast_layers_see_the_batches_of_all_ranks(tmp_path):
     assert call_on_two_ranks(_share_a_batch, tmp_path / "store") == [0, 0]

@@ -85,6 +85,7 @@ def test_a_nested_protocol_is_kept_and_numpy_values_are_taken(eeg, corpus):
         eeg_runner.fit("quickstart", data={"window": object()})
 
 
+@pytest.mark.slow
 def test_an_experiment_as_a_mapping_takes_nothing_from_its_folder(eeg, corpus):
     config = read_yaml(ROOT / "experiments/quickstart.yaml")
     del config["optimizer"]

@@ -11,6 +11,9 @@ from sklearn.metrics import roc_auc_score
 import eeg_runner
 from tests.helpers import about_of, metrics_of, noise, predictions_of, run_eeg, write_edf
 
+# They share studies that take long to train.
+pytestmark = pytest.mark.slow
+
 CHANNELS = ["F3", "F4", "C3", "C4", "O1", "O2"]
 BRIEF = ("--folds=2", "--trainer.max_epochs=1", "--data.draws_per_epoch=64")
 MEMBERS = ("tangent", "spectra", "network")
@@ -65,7 +68,6 @@ def test_it_is_the_mean_of_its_members_and_the_controls_find_what_was_planted(ru
         assert words in page
 
 
-@pytest.mark.slow
 def test_the_other_commands_take_it(eeg, run, tmp_path):
     other = planted(tmp_path / "other", two_groups("other", 4), first_seed=100)
     eeg("test", "--ckpt_path", run, "--data.source", other, "--run_dir=tested")
@@ -86,7 +88,6 @@ def test_a_members_yaml_reruns_it(eeg, run):
     assert predictions_of("again")["probability"].equals(expected)
 
 
-@pytest.mark.slow
 def test_it_resumes_and_never_mixes_settings(eeg, run, source):
     shutil.copytree(run, "run")
     command = ("auto", source, *BRIEF, "--permutations=0", "--run_dir=run")
@@ -101,7 +102,6 @@ def test_it_resumes_and_never_mixes_settings(eeg, run, source):
     assert predictions_of("run")["probability"].equals(predictions_of(run)["probability"])
 
 
-@pytest.mark.slow
 def test_three_classes_within_each_person_from_python(eeg, tmp_path):
     states = {"awake": 20, "drowsy": 6, "rest": 10}
     rows = [(f"p{n}", name, hz, 12) for n in range(6) for name, hz in states.items()]
@@ -117,7 +117,6 @@ def test_three_classes_within_each_person_from_python(eeg, tmp_path):
     assert sum(result.class_probabilities.values()) == pytest.approx(1)
 
 
-@pytest.mark.slow
 def test_repeats_seeds_and_a_member_that_skips_recordings(eeg, source):
     design = ("--repeats=2", "--seeds=2", "--members", "tangent", "network", "--permutations=0")
     eeg("auto", source, *BRIEF, *design, "--data.min_frames=4", "--data.window=1", "--run_dir=run")
@@ -126,7 +125,6 @@ def test_repeats_seeds_and_a_member_that_skips_recordings(eeg, source):
     assert predictions_of("run").set_index("recording")["probability"]["16.edf"] == only
 
 
-@pytest.mark.slow
 def test_the_networks_go_to_the_job_array_and_events_to_the_detector(eeg, source, events_corpus):
     Path("here.yaml").write_text("slurm: {cluster: local, timeout_min: 10}")
     eeg("auto", source, *BRIEF, "--permutations=0", "--slurm=here.yaml", "--run_dir=run")
@@ -136,7 +134,6 @@ def test_the_networks_go_to_the_job_array_and_events_to_the_detector(eeg, source
     assert "electrodes/seizures" in Path("detector/choices.csv").read_text()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["holdout", "leave_one_patient_out"])
 def test_other_protocols(eeg, source, protocol):
     options = ("--members=tangent", "--permutations=9", f"--protocol={protocol}")
@@ -145,7 +142,6 @@ def test_other_protocols(eeg, source, protocol):
     assert metrics_of("run")["shuffled/tangent/auroc_mean"] < 0.7
 
 
-@pytest.mark.slow
 def test_the_large_networks_join_the_mean(eeg, tmp_path):
     rows = [(patient, label, hz, 60) for patient, label, hz, _ in two_groups("p", 6)]
     members = ("tangent", "multi_bk_net", "bags")

@@ -17,6 +17,9 @@ from eeg_runner.runs.tracking import Tracker
 from eeg_runner.studies.comparison_tables import Table
 from tests.helpers import ROOT, TINY, metrics_of, predictions_of, read_wandb, run_eeg
 
+# They share studies that take long to train.
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def studies(corpus, tmp_path_factory):
@@ -27,7 +30,6 @@ def studies(corpus, tmp_path_factory):
     return sorted(folder.iterdir())
 
 
-@pytest.mark.slow
 def test_all_outputs_agree_and_names_stay_text(eeg, studies, corpus):
     names = ["=a", "<i>b|$x^$", "_[bold]c"]
     printed = eeg("compare", *studies, "--out=out", "--wandb.mode=offline", "--names", *names).out
@@ -86,7 +88,6 @@ def seeds_auroc(study, source):
     return [roc_auc_score(rows["label"], rows["probability"]) for rows in parts]
 
 
-@pytest.mark.slow
 def test_seeds_have_a_mean_by_source_and_their_ensemble_is_called_so(eeg, seeded):
     study, key = seeded[0], "test/source/more/auroc"
     each, metrics = seeds_auroc(study, "more"), metrics_of(study)
@@ -131,7 +132,6 @@ def test_a_better_loss_is_a_lower_one(eeg):
     assert tests["low"]["kl"] < 0 < tests["high"]["kl"]
 
 
-@pytest.mark.slow
 def test_scores_that_an_earlier_release_did_not_store_are_made_up_for(eeg, seeded):
     old = RunFolder(Path(shutil.copytree(seeded[0], "a")))
     lacking = r"source/.*_(mean|std)$|_sem$|/f2"

@@ -14,6 +14,7 @@ from eeg_models.onnx import to_onnx
 from tests.helpers import predictions_of
 
 
+@pytest.mark.slow
 def test_the_export_and_its_recipe_alone_give_the_runs_windows(eeg, trained):
     eeg("export", trained)
     (about,) = json.loads(Path("exported/recipe.json").read_text())["models"]

@@ -131,6 +131,7 @@ def test_calibration_follows_the_score_that_chooses_the_epoch(eeg, hms_corpus):
     assert "the validation set as val/kl_many_votes counts it" in printed
 
 
+@pytest.mark.slow
 def test_a_released_run_is_compared_by_a_score_that_it_did_not_store(eeg, studies):
     old = Path(__file__).parents[1] / "released/run-1-checkpoint-1/votes"
     assert "test/kl_by_eeg" not in metrics_of(old)
@@ -139,6 +140,7 @@ def test_a_released_run_is_compared_by_a_score_that_it_did_not_store(eeg, studie
     assert f"{expected:.3f} [" in eeg("compare", old, studies[0], "--metric=kl_by_eeg").out
 
 
+@pytest.mark.slow
 def test_a_blend_can_count_each_eeg_once(eeg, studies):
     # Two equally poor models, so that the best weights lie well inside their range.
     studies = [Path(shutil.copytree(study, study.name)) for study in studies]
@@ -162,6 +164,7 @@ def test_a_blend_can_count_each_eeg_once(eeg, studies):
     assert "kl_by_eeg" in eeg("blend", *studies, "--metric=auroc", code=2).err
 
 
+@pytest.mark.slow
 def test_a_blends_score_owes_nothing_to_the_test_votes(eeg, studies):
     eeg("blend", *studies, "--run_dir=blend")
     copies = [Path(shutil.copytree(study, study.name)) for study in studies]
@@ -176,6 +179,7 @@ def test_a_blends_score_owes_nothing_to_the_test_votes(eeg, studies):
     assert predictions_of("tampered")["probability"].equals(predictions_of("blend")["probability"])
 
 
+@pytest.mark.slow
 def test_screening_slides_along_files_of_any_length(eeg, studies, tmp_path):
     files = [
         write_edf(tmp_path / f"{seconds}.edf", noise(seconds=seconds)) for seconds in (9, 12, 705)
@@ -252,6 +256,7 @@ def test_data_and_experiment_must_go_together(eeg, corpus, hms_corpus):
         )
 
 
+@pytest.mark.slow
 def test_the_real_row_goes_through_test(eeg, studies, real_data):
     eeg("test", "--ckpt_path", studies[1], "--data.source", real_data / "hms", "--run_dir=run")
     (seizure, *_), metrics = predictions_of("run")["class_probabilities"][0], metrics_of("run")

@@ -1,0 +1,55 @@
+site_name: clinical-eeg
+use_directory_urls: false
+strict: true
+validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
+hooks: [scripts/readme_as_home.py]
+theme:
+  name: readthedocs
+  highlightjs: false  # so that the pages fetch nothing
+extra_css: [style.css]
+markdown_extensions:
+  - toc: {permalink: true, toc_depth: 3}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: true
+            show_root_heading: true
+            show_source: false
+            # A subclass passes on its base's arguments, and describes only its own.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+nav:
+  - Home: index.md
+  - Starting:
+      - Installing: install.md
+      - Your data: data.md
+      - Files and formats: files.md
+      - Without settings: auto.md
+      - Training: training.md
+      - Screening and explaining: screening.md
+  - Tasks:
+      - Named classes: classes.md
+      - Seizures: seizures.md
+      - Seconds and electrodes: electrodes.md
+      - Whole recordings: whole_recordings.md
+      - Window stacking: stacking.md
+      - Harmful brain activity: hms.md
+  - Going further:
+      - Studies: studies.md
+      - Augmentation: augmentation.md
+      - Models: models.md
+      - Papers: papers.md
+      - Clusters: cluster.md
+      - Weights & Biases: wandb.md
+      - Python and ONNX: python.md
+  - Reference:
+      - Results: results.md
+      - Performance: performance.md
+      - Python reference: reference.md
+      - Stored formats: formats.md
+      - Contributing: contributing.md
