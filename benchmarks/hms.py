@@ -35,11 +35,13 @@ def main():
     parser.add_argument("--source", type=Path, default=Path("runs/hms/simulated"))
     parser.add_argument("--out", type=Path, default=Path("runs/hms"))
     parser.add_argument("--jobs", type=int, default=2, help="trainings at once, one thread each")
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     options = parser.parse_args()
     if not options.source.exists():
         eeg(["simulate", str(options.source), "--layout=hms", "--patients=240"])
     os.environ["OMP_NUM_THREADS"] = "1"
-    runs = {name: RunFolder(options.out / str(number)) for number, name in enumerate(MODELS)}
+    numbers = {name: number for number, name in enumerate(MODELS)}
+    runs = {name: RunFolder(options.out / str(numbers[name])) for name in options.models}
 
     def train(name):
         where = [
@@ -50,10 +52,10 @@ def main():
         return not runs[name].finished and run_command(["fit", *MODELS[name], *where])
 
     with ThreadPoolExecutor(options.jobs) as pool:
-        if any(list(pool.map(train, MODELS))):
+        if any(list(pool.map(train, runs))):
             raise SystemExit(1)
     folders = [str(run.path) for run in runs.values()]
-    eeg(["compare", *folders, f"--out={options.out}", "--names", *MODELS])
+    eeg(["compare", *folders, f"--out={options.out}", "--names", *runs])
     print({name: run.info().train_seconds for name, run in runs.items()})
 
 

@@ -122,6 +122,9 @@ def screening(folder):
         yield row(
             f"Screening 2.4 and 24 hours, `{name}`", *(process(*screen, path) for path in paths)
         )
+    screen = (*EEG, "screen", "pretrained/seizures", f"--out={folder / 'screened'}")
+    work = "Screening 2.4 and 24 hours, `pretrained/seizures`"
+    yield row(work, *(process(*screen, path) for path in paths))
 
 
 if __name__ == "__main__":

@@ -108,7 +108,10 @@ def prune(root: Path, idle_days: float | None, dry_run: bool) -> int:
             if not dry_run:
                 shutil.rmtree(holding.folder)
         elif holding.folder.parent.name != "simulated":
-            for file in list(leftovers(holding.folder)):
+            files = list(leftovers(holding.folder))
+            if files and (holding.folder / INDEX).exists():  # It still names their recordings.
+                files.append(holding.folder / INDEX)
+            for file in files:
                 freed += file.stat().st_size
                 if not dry_run:
                     file.unlink()

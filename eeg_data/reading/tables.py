@@ -46,7 +46,7 @@ def read_table(
         The columns that were asked for, and the others.
     """
     chosen = chosen or {}
-    known = {}
+    known: dict[str, str] = {}
     for name, synonyms in columns.items():
         if name not in chosen:
             known |= {_heading(heading): name for heading in (name, *synonyms)}

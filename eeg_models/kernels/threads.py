@@ -46,9 +46,10 @@ def in_parts(kernel: Callable[..., Any], count: int, *arguments: Any, work: int)
                 errors.append(error)
 
     callback = _Callback(take_own_parts)
-    try:
-        # All of torch's, since OpenMP ends the threads that a smaller team leaves out.
-        openmp.GOMP_parallel_start(callback, None, torch.get_num_threads())
+    # All of torch's, since OpenMP ends the threads that a smaller team leaves out.
+    n_threads = torch.get_num_threads()
+    try:  # No call may come before the start: a signal would then finish what has not begun.
+        openmp.GOMP_parallel_start(callback, None, n_threads)
         take_own_parts()
     finally:
         openmp.finish()

@@ -43,7 +43,9 @@ def _have_a_kernel(norm: nn.Module, activation: nn.Module, pool: nn.Module) -> b
     if isinstance(activation, nn.GELU):
         return activation.approximate == "none" and isinstance(pool, MeanPool)
     is_elu = isinstance(activation, nn.ELU) and activation.alpha == 1
-    return is_elu and isinstance(pool, MeanPool | MaxOfThree)
+    if isinstance(pool, MaxOfThree):
+        return is_elu and pool.stride in (1, 3)
+    return is_elu and isinstance(pool, MeanPool)
 
 
 def _normalised_pool(x: torch.Tensor, norm: Any, activation: Any, pool: Any) -> torch.Tensor:

@@ -126,7 +126,7 @@ class ShortConvolution(nn.Conv1d):
 
 
 class MaxOfThree(nn.MaxPool1d):
-    """`nn.MaxPool1d(3, stride)`, for a stride of 1 or 3."""
+    """`nn.MaxPool1d(3, stride)`."""
 
     stride: int
 

@@ -17,6 +17,7 @@ from eeg_data import DataError, Recipe, RecordingError
 from eeg_data.datamodules import bags, hms, segments
 from eeg_data.preprocessing.cache import Cache
 from eeg_data.preprocessing.cache_index import INDEX
+from eeg_data.preprocessing.cache_upkeep import prune
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.preprocessing.prepared import Spool, as_samples
 from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
@@ -283,6 +284,8 @@ def test_the_index_gives_the_same_entries_and_misses_no_change(tmp_path, builds,
     index = cache.folder / INDEX
     index.write_bytes(index.read_bytes().replace(b"[0,1000,", b"[0,1001,"))
     assert [each.plain() for each in cache.fill(paths[:3])] == [e.plain() for e in entries[:3]]
+    prune(tmp_path / "cache", None, dry_run=False)
+    assert not index.exists()
 
 
 @pytest.mark.parametrize("recipe", [Recipe(channels=19, start=0), hms.RECIPE, segments.RECIPE])
