@@ -79,6 +79,8 @@ def smaller(command, args):
         options += ["--model.freeze=false"] * ("--model.freeze" in args)  # It has no weights here.
         options += ["--data.stride=2"] * ("runs/first" in args)
         options += ["--data.source=my_data"] * ("--data.source" not in args)
+    if command == "simulate" and "hms" in args:
+        return ["--patients=18"]
     if command == "crossval" and name.startswith("mil/"):
         return options  # Their protocol needs three folds.
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
