@@ -75,12 +75,10 @@ def smaller(command, args):
     name, options = config.removeprefix("experiments/").removesuffix(".yaml"), []
     if command in ("fit", "crossval", "tune", "scaling") and not config.startswith("runs/"):
         options = shrunk(name)
-        options += ["--model.backbone=test_resnet"] * name.startswith("hms/")
+        options += ["--model.backbone=test_resnet"] * (name == "hms/tinyvit_eegnet")
         options += ["--model.freeze=false"] * ("--model.freeze" in args)  # It has no weights here.
         options += ["--data.stride=2"] * ("runs/first" in args)
         options += ["--data.source=my_data"] * ("--data.source" not in args)
-    if command == "simulate" and "hms" in args:
-        return ["--patients=18"]
     if command == "crossval" and name.startswith("mil/"):
         return options  # Their protocol needs three folds.
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
