@@ -88,7 +88,8 @@ class WaveformEncoder(nn.Module):
             maps = self._compiled_maps(rows)
         else:
             maps = self._maps(rows)
-        own = torch.cat([maps.mean(-1), maps.amax(-1)], -1).unflatten(0, (-1, x.shape[1]))
+        steps = maps.mT  # The maps are last in memory, and their gradients should be so too.
+        own = torch.cat([steps.mean(1), steps.amax(1)], -1).unflatten(0, (-1, x.shape[1]))
         # No feature is below zero, so a blank channel is never the highest.
         highest = (own * used[..., None]).amax(1)
         return self.whole_head(torch.cat([mean_over(own, used), highest], -1))
@@ -137,9 +138,7 @@ class WaveformEncoder(nn.Module):
         for norm, statistics in zip(norms, operation.statistics, strict=True):
             if norm.training:
                 track_arrays(norm, *statistics)
-        # With the maps last in memory, in which BatchNorm and the pooling are quickest.
-        maps = maps[:, :, None].contiguous(memory_format=torch.channels_last)
-        return last_norm(maps).relu().squeeze(2)
+        return last_norm(maps[:, None].permute(0, 3, 1, 2)).relu().squeeze(2)
 
 
 def _compressed(x: torch.Tensor) -> torch.Tensor:

@@ -27,7 +27,7 @@ class Statistics(NamedTuple):
 
 @dataclass
 class Waveforms(Operation):
-    """From `(row, time)` to the last convolution's `(row, map, step)`. It serves for one call.
+    """From `(row, time)` to the last convolution's `(row, step, map)`. It serves for one call.
 
     After the rows it takes each layer's `(map, channel, tap)` weight, and between two of those a
     BatchNorm's weight and bias. The rows get no gradient.
@@ -55,7 +55,7 @@ class Waveforms(Operation):
             mean, variance = (None, None) if training else (norm.running_mean, norm.running_var)
             x = F.batch_norm(x, mean, variance, gain, bias, training, eps=norm.eps)
             x = F.conv1d(x.relu(), weight, stride=self.strides[index + 1])
-        return x
+        return x.mT
 
     def forward(self, rows: np.ndarray, *weights: np.ndarray) -> np.ndarray:
         is_row = np.arange(round_up(len(rows), WIDTH)) < len(rows)
@@ -76,7 +76,8 @@ class Waveforms(Operation):
             if index < len(self.norms):
                 gain, bias = weights[3 * index + 1 : 3 * index + 3]
                 scaling = self._scaling(index, sums, len(rows) * out.shape[1], gain, bias)
-        return x.transpose(0, 3, 2, 1).reshape(-1, x.shape[2], x.shape[1])[: len(rows)].copy()
+        by_row = x.reshape(n_tiles, -1, WIDTH).transpose(0, 2, 1).copy()
+        return by_row.reshape(-1, *x.shape[1:3])[: len(rows)]
 
     def _scaling(
         self, index: int, sums: np.ndarray, count: int, weight: np.ndarray, bias: np.ndarray
@@ -95,9 +96,11 @@ class Waveforms(Operation):
     def backward(
         self, gradient: np.ndarray, needed: tuple[bool, ...], rows: np.ndarray, *weights: np.ndarray
     ) -> Gradients:
-        _, n_maps, n_steps = gradient.shape
-        filled_up = np.pad(gradient, ((0, -len(rows) % WIDTH), (0, 0), (0, 0)))
-        gradient = filled_up.reshape(-1, WIDTH, n_maps, n_steps).transpose(0, 3, 2, 1).copy()
+        _, n_steps, n_maps = gradient.shape
+        if lacking := -len(rows) % WIDTH:
+            gradient = np.pad(gradient, ((0, lacking), (0, 0), (0, 0)))
+        by_tile = gradient.reshape(-1, WIDTH, n_steps * n_maps).transpose(0, 2, 1).copy()
+        gradient = by_tile.reshape(-1, n_steps, n_maps, WIDTH)
         factors = np.zeros((3, n_maps), np.float32)
         factors[0] = 1
         backwards = []
