@@ -4,7 +4,6 @@ DATA is a folder with seizures/, depression/ and adhd/; see docs/contributing.md
 """
 
 import argparse
-import os
 from pathlib import Path
 
 import edfio
@@ -12,9 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.files import LABELS, NoiseFiles
 from benchmarks.runs import eeg
-from benchmarks.timing import process
 from eeg_data import RecordingError, read_recording
 from eeg_data.signal.montages import MONTAGES
 from eeg_metrics.electrodes import events_of, grid
@@ -160,16 +157,10 @@ def measure(name, data, out, leads):
     return pd.DataFrame(draws)
 
 
-def shipped(data, out):
-    """Print the shipped detector's false alarms, and what screening a day takes."""
+def shipped(data):
+    """Print the shipped detector's false alarms."""
     children = [data / "adhd" / path for path in pd.read_csv(data / "adhd/labels.csv")["path"]]
     print(f"Shipped, events an hour on adhd: {alarms('pretrained/seizures', children)[0]:.2f}")
-    day = NoiseFiles(LABELS[:21], SFREQ).write(out / "day.edf", 86_400)
-    os.sync()
-    screen = ("screen", "pretrained/seizures", day, f"--out={out / 'day'}")
-    seconds, gigabytes, _ = process("-m", "eeg_runner", *screen)
-    day.unlink()
-    print(f"Shipped, screening 24 hours: {seconds:.0f} s, {gigabytes:.2f} GB")
 
 
 if __name__ == "__main__":
@@ -180,7 +171,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     if "shipped" in options.only:
-        shipped(options.data, options.out)
+        shipped(options.data)
     if names := [name for name in options.only if name in MODELS]:
         leads = write_variants(options.data / "seizures", options.out)
         tables = {name: measure(name, options.data, options.out, leads) for name in names}
