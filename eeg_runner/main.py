@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from eeg_data.errors import DataWarning, suggestion
+from eeg_data.garbage import no_collection
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.training.signals import Terminated, handling_signals
 
@@ -55,14 +56,12 @@ def _load(command: str) -> ModuleType:
     name = f"eeg_runner.commands.{COMMANDS[command][0]}"
     if name in sys.modules or not gc.isenabled():
         return import_module(name)
-    gc.disable()
-    try:
+    with no_collection():
         if command in _LIGHT:
             import_module("eeg_runner.commands.start_up").import_lightning_alone()
-        return import_module(name)
-    finally:
+        module = import_module(name)
         gc.freeze()
-        gc.enable()
+    return module
 
 
 def _run(args: Sequence[str]) -> int:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import platformdirs
 from filelock import FileLock
@@ -68,7 +67,7 @@ def _versions(path: str) -> Versions:
 
 @no_collection()
 def _look_up_all(
-    look_up: Callable[[Any], Found], items: Sequence[Any], jobs: int | None
+    look_up: Callable[[str], Found], items: Sequence[str], jobs: int | None
 ) -> list[Found]:
     """Threads hide a network's delays, but on a local disk they get in each other's way."""
     trial, rest = items[:_TRIAL_LOOKUPS], items[_TRIAL_LOOKUPS:]

@@ -47,16 +47,16 @@ class Fingerprint:
     def add(self, signals: NDArray[np.float32]) -> None:
         """Take the next `(channel, time)` piece."""
         first_hashed = -self._length % _HASH_EVERY
-        hashes = list(self._hashes.values())
+        pairs = list(zip(self._hashes.values(), signals, strict=True))
 
         def add_rows(part: slice) -> None:
             sums = []
-            for channel_hash, row in zip(hashes[part], signals[part], strict=True):
+            for channel_hash, row in pairs[part]:
                 sums.append(row.view(np.uint32).sum(dtype=np.uint32))
                 channel_hash.update(row[first_hashed::_HASH_EVERY].copy().data)
             self._sums[part] += np.array(sums, np.uint32)
 
-        map_parts(add_rows, len(hashes), signals.size)
+        map_parts(add_rows, len(pairs), signals.size)
         self._length += signals.shape[1]
 
     def digest(self) -> str:

@@ -57,7 +57,9 @@ def convolve(
         # FFTs have no bfloat16 form, and would overflow in float16.
         with torch.autocast(x.device.type, enabled=False):
             out = _in_blocks(at_least_float32(x), at_least_float32(weight), padding, dilation)
-        out = out[..., ::stride].to(x.dtype) if stride > 1 else out.to(x.dtype)
+        if stride > 1:
+            out = out[..., ::stride]
+        out = out.to(x.dtype)
     return out if bias is None else out + bias[:, None].to(out.dtype)
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import torch
 
@@ -41,15 +41,11 @@ def _without(forms: str) -> Iterator[None]:
         _allowed[forms] = before
 
 
-@contextmanager
-def without_shortcuts() -> Iterator[None]:
+def without_shortcuts() -> AbstractContextManager[None]:
     """Take torch's own forms on a CPU too, to have something to check the faster ones against."""
-    with _without("shortcuts"):
-        yield
+    return _without("shortcuts")
 
 
-@contextmanager
-def without_kernels() -> Iterator[None]:
+def without_kernels() -> AbstractContextManager[None]:
     """Do without the compiled kernels, where loading them would take longer than the work."""
-    with _without("kernels"):
-        yield
+    return _without("kernels")

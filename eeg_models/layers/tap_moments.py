@@ -2,6 +2,7 @@
 
 import torch
 import torch.nn.functional as F
+from scipy.fft import next_fast_len
 
 from eeg_models.layers.float64 import widened
 from eeg_models.layers.rounding import ceil_div
@@ -32,8 +33,6 @@ def tap_moments(rows: torch.Tensor, kernel: int) -> torch.Tensor:
 
 
 def _autocorrelation(rows: torch.Tensor, n_lags: int) -> torch.Tensor:
-    from scipy.fft import next_fast_len  # Slow to import, and only training needs it.
-
     size = 128 * next_fast_len(ceil_div(rows.shape[1] + n_lags - 1, 128), real=True)
     parts = rows.split(_VALUES_AT_ONCE // size + 1 if rows.is_cpu else len(rows))
     spectra = (torch.view_as_real(torch.fft.rfft(part, size)) for part in parts)
