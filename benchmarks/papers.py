@@ -16,6 +16,7 @@ import pandas as pd
 import torch
 from scipy.special import expit
 
+from benchmarks.paper_samples import SAMPLES, TUAB_TEST, TUAB_TRAINING, WINDOWS
 from eeg_data.errors import DataWarning
 from eeg_data.simulate.corpus import Simulation, simulate_corpus
 from eeg_metrics.scorers import BinaryScorer, VoteScorer
@@ -27,10 +28,11 @@ from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.settings.yaml_files import find_config, read_yaml
 from eeg_runner.training.memory import keep_freed_memory
 
-TUAB_TRAINING, TUAB_TEST, WINDOWS, DEEP4_FEATURES = 2717, 276, 20, 13_400
+DEEP4_FEATURES = 13_400
 # Each with a batch that is quick to measure.
 NETWORKS = {
-    **{f"pathology/{name}": 8 for name in ("chrononet", "vit", "passt")},
+    **{f"pathology/{name}": 16 for name in ("multi_bk_net", "deep4net", "shallownet", "eegnet")},
+    **{f"pathology/{name}": 8 for name in ("tcn", "chrononet", "vit", "passt")},
     "mil/sinet": 256,
     **{f"mil/{name}_n": 4 for name in ("minet", "attention", "transnet")},
     **{f"hms/{name}": 4 for name in ("mlp", "wavenet", "eegnet", "resnet34d", "efficientnet_b0")},
@@ -38,7 +40,7 @@ NETWORKS = {
     **{f"electrodes/{name}": 128 for name in ("meegnet", "scalpnet", "hossain", "zhou_time")},
 }
 CORPORA = {
-    "pathology": Simulation(8, 390),
+    "pathology": Simulation(12, 390),
     "mil": Simulation(8, 390),
     "hms": Simulation(12, layout="hms"),
     "electrodes": Simulation(14, 30, layout="events"),
@@ -136,7 +138,8 @@ def scores():
 
 
 def steps():
-    """One sample's share of a training step, for the networks that docs/performance.md lacks."""
+    """One sample's share of each network's training step, and from those each command's time."""
+    costs = {}
     keep_freed_memory()
     warnings.simplefilter("ignore", DataWarning)
     with tempfile.TemporaryDirectory() as folder:
@@ -152,8 +155,18 @@ def steps():
             parts.data.setup("fit")
             batch = next(iter(parts.data.train_dataloader()))
             backward(parts, batch)
-            with measured(f"{name}, a sample", times=1 / len(batch["target"])):
-                backward(parts, batch)
+            start = time.process_time()
+            backward(parts, batch)
+            costs[name] = (time.process_time() - start) / count_samples(batch)
+            print(f"{name}: {1000 * costs[name]:.3g} ms a sample", flush=True)
+    for command, samples in SAMPLES.items():
+        days = sum(count * costs[name] for name, count in samples.items()) / 86_400
+        print(f"{command}: {sum(samples.values()):.2g} samples, {days:.3g} days")
+
+
+def count_samples(batch):
+    """A bag counts as its frames."""
+    return int(batch["mask"].sum()) if "mask" in batch else len(batch["target"])
 
 
 def backward(parts, batch):
