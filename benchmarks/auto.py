@@ -27,12 +27,7 @@ BRAINDECODE = [
     "--model.options={batch_norm_momentum: 0.1}",
     "--data.stride=6",
 ]
-# From the quickstart towards `auto/network`. Each keeps the changes before it.
-STEPS = {
-    "quickstart": [],
-    "no validation set": ["--data.split.val=0", "--checkpoint.monitor=null"],
-    "the mean over the window": ["--model.time_bins=1"],
-}
+NO_VALIDATION = [*QUICKSTART, "--data.split.val=0", "--checkpoint.monitor=null"]
 
 
 def scores(run, *command):
@@ -65,13 +60,11 @@ def shuffled(source, out, seed):
     return {"shuffled": metrics["test/auroc"]}
 
 
-def steps(source, out, draw):
-    options = list(QUICKSTART)
-    found = {}
-    for number, (name, changes) in enumerate(STEPS.items()):
-        options += changes
-        found[name] = crossval(source, out / f"step-{number}-{draw}", draw, options)
-    return found
+def quickstart(source, out, draw):
+    return {
+        "quickstart": crossval(source, out / f"quickstart-{draw}", draw, QUICKSTART),
+        "no validation set": crossval(source, out / f"no_validation-{draw}", draw, NO_VALIDATION),
+    }
 
 
 def seconds_from_cold(source):
@@ -85,7 +78,7 @@ PARTS = {
     "auto": (auto, CORPORA, 3),
     "braindecode": (braindecode, CORPORA, 1),
     "shuffled": (shuffled, ["depression"], 10),
-    "steps": (steps, ["adhd"], 1),
+    "quickstart": (quickstart, ["adhd"], 1),
 }
 
 if __name__ == "__main__":
