@@ -1,4 +1,4 @@
-"""Record what a release promises: `python -m tests.released.record interface` or `runs`."""
+"""Record what a release promises: `python -m tests.released.record interface`, `runs NAME`."""
 
 import inspect
 import io
@@ -32,15 +32,52 @@ from eeg_runner.studies.search import Search
 from tests.helpers import parsed, run_eeg, write_edf
 
 HERE = Path(__file__).parent
+FORMATS = f"run-{RUN_FORMAT}-checkpoint-{CHECKPOINT_FORMAT}"
+CORPORA = {
+    "tuab": ("--patients=16",),
+    "events": ("--layout=events", "--patients=14"),
+    "hms": ("--layout=hms", "--patients=18"),
+    "sites": ("--sites=3", "--patients=24"),
+    "seizures": ("--layout=seizures", "--patients=10", "--duration=60"),
+}
 FRAMES = ("--data.min_frames=2", "--data.split.protocol=holdout")
+BRIEFLY = ("--trainer.max_epochs=1", "--data.draws_per_epoch=64")
+
+
+def _fit(source, *options):
+    return ("fit", *options, f"--data.source={source}", "--trainer.max_epochs=1")
+
+
+# In the order in which they are made: a stack or a blend needs its runs.
 RUNS = {
-    "windows": ("tuab", "--config=quickstart", "--decision.threshold=f2"),
-    "bags": ("tuab", "--config=mil/minet_n", *FRAMES),
-    "forest": ("tuab", "--config=mil/rf", "--model.n_trees=10", *FRAMES),
-    "riemann": ("tuab", "--config=mil/rg", *FRAMES),
-    "boosted": ("tuab", "--config=mil/gbe", "--model.members=2", "--model.iterations=5", *FRAMES),
-    "electrodes": ("events", "--config=electrodes/meegnet", "--data.recipe.sfreq=250"),
-    "votes": ("hms", "--config=hms/mlp", "--model.hidden=[4]", "--model.frequency_bins=10"),
+    "windows": _fit("tuab", "--config=quickstart", "--decision.threshold=f2"),
+    "bags": _fit("tuab", "--config=mil/minet_n", *FRAMES),
+    "forest": _fit("tuab", "--config=mil/rf", "--model.n_trees=10", *FRAMES),
+    "riemann": _fit("tuab", "--config=mil/rg", *FRAMES),
+    "boosted": _fit(
+        "tuab", "--config=mil/gbe", "--model.members=2", "--model.iterations=5", *FRAMES
+    ),
+    "electrodes": _fit("events", "--config=electrodes/meegnet", "--data.recipe.sfreq=250"),
+    "votes": _fit("hms", "--config=hms/mlp", "--model.hidden=[4]", "--model.frequency_bins=10"),
+    "study": ("crossval", "--config=mil/rg", FRAMES[0], "--folds=3", "--data.source=tuab"),
+    "stack": ("stack", "windows", "--config=stacking/xgboost_hybrid", "--trees=5", "--depths=[2]"),
+    "meta": ("stack", "forest", "bags"),
+    "blend": ("blend", "forest", "riemann"),
+    "classes": _fit(
+        "sites",
+        "--config=quickstart",
+        "--data.label_column=site",
+        "--data.classes=[site-1, site-2, site-3]",
+    ),
+    "detector": _fit("seizures", "--config=electrodes/seizures", *BRIEFLY),
+    "auto": (
+        "auto",
+        "tuab",
+        "--folds=2",
+        "--permutations=2",
+        "--data.recipe.channels=[F3, F4, C3, C4, O1, O2]",
+        *BRIEFLY,
+    ),
 }
 
 
@@ -126,46 +163,29 @@ def outputs(run, probe):
     ]
 
 
-def record_runs():
-    target = HERE / f"run-{RUN_FORMAT}-checkpoint-{CHECKPOINT_FORMAT}"
+def record_runs(release):
+    """Store the runs that no earlier release has stored in the present formats."""
+    names = [name for name in RUNS if not any(HERE.glob(f"{FORMATS}*/{name}"))]
+    target = HERE / f"{FORMATS}-{release}"
     target.mkdir()
     os.environ["WANDB_MODE"] = "disabled"
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        for layout, patients in (("tuab", 16), ("events", 14), ("hms", 18)):
-            run_eeg(
-                "simulate", layout, f"--layout={layout}", f"--patients={patients}", "--duration=18"
-            )
-        for name, (source, *options) in RUNS.items():
-            run_eeg(
-                "fit",
-                *options,
-                f"--data.source={source}",
-                "--trainer.max_epochs=1",
-                f"--run_dir={name}",
-            )
-        run_eeg(
-            "crossval", *RUNS["riemann"][1:3], "--folds=3", "--data.source=tuab", "--run_dir=study"
-        )
-        run_eeg(
-            "stack",
-            "windows",
-            "--config=stacking/xgboost_hybrid",
-            "--trees=5",
-            "--depths=[2]",
-            "--run_dir=stack",
-        )
-        run_eeg("stack", "forest", "bags", "--run_dir=meta")
-        run_eeg("blend", "forest", "riemann", "--run_dir=blend")
-        probe, names = write_probe(Path("probe.edf")), [*RUNS, "study", "stack", "meta", "blend"]
+        for corpus, options in CORPORA.items():
+            run_eeg("simulate", corpus, "--duration=18", *options)
+        for name in names:
+            run_eeg(*RUNS[name], f"--run_dir={name}")
+        probe = write_probe(Path("probe.edf"))
         expected = {name: outputs(name, probe) for name in names}
         for name in names:
-            skipped = ["report.html", ".lock", "out_of_fold*"] + ["last.ckpt"] * (name != "windows")
+            skipped = ["report.html", ".lock", "out_of_fold*"]
+            if name != "windows":
+                skipped.append("last.ckpt")
             shutil.copytree(name, target / name, ignore=shutil.ignore_patterns(*skipped))
     (target / "expected.json").write_text(json.dumps(expected) + "\n")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["runs"]:
-        record_runs()
+    if sys.argv[1] == "runs":
+        record_runs(sys.argv[2])
     else:
         (HERE / "interface.json").write_text(json.dumps(interface(), indent=1) + "\n")
