@@ -45,6 +45,7 @@ nav:
       - Models: models.md
       - Papers: papers.md
       - Clusters: cluster.md
+      - Sharing runs: sharing.md
       - Weights & Biases: wandb.md
       - Python and ONNX: python.md
   - Reference:

@@ -44,12 +44,14 @@ class EEGModel(LightningModule):
     Attributes:
         inputs: What `forward` takes of a batch, in order: the waveform `x`, or spectrograms.
         tied_to_channels: Whether its weights hold for the same channels in the same order only.
+        keeps_samples: Whether its state may hold training samples, so that `eeg pack` refuses it.
         predictions: The table that the latest validation, test or prediction made.
         scores: Its scores, unless it was a prediction.
     """
 
     inputs: tuple[str, ...] = ("x",)
     tied_to_channels = True
+    keeps_samples = False
 
     def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
         super().__init__()

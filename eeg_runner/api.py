@@ -54,7 +54,7 @@ def _fit_alone(line: CommandLine, experiment: Experiment) -> RunFolder:
     if is_one_process(experiment.trainer) or finished_before_requeue(experiment):
         return training.fit(experiment)
     run, _ = folder_and_checkpoint(experiment)
-    fit_in_own_process(line.plus({"run_dir": run.path}).args, run)
+    fit_in_own_process(line.plus({"run_dir": run.path}).argv, run)
     return run
 
 
@@ -120,8 +120,10 @@ def auto(
     design = Design(folds, protocol, seeds, repeats, slurm=os.fspath(slurm) if slurm else None)
     sources = [source] if isinstance(source, str | os.PathLike) else source
     args = as_options(dotted(settings))
+    # The default leaves the number to a `config`.
+    shuffles = None if permutations == portfolio.PERMUTATIONS else permutations
     with _as_a_job():
-        return Run(portfolio.auto(sources, args, design, members, permutations).path)
+        return Run(portfolio.auto(sources, args, design, members, shuffles).path)
 
 
 def _command_line(

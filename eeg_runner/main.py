@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -31,6 +30,9 @@ COMMANDS = {
     "screen": ("screen", "apply a trained run to new recordings"),
     "explain": ("explain", "show what a trained run has learnt to look at"),
     "export": ("export", "write a trained run as ONNX, with its recipe"),
+    "pack": ("pack", "write a trained run as one file that names no patient"),
+    "sync": ("sync", "upload all that run folders have logged offline to W&B"),
+    "dashboard": ("dashboard", "build a W&B workspace that compares a project's runs"),
     "inspect": ("inspect", "show what is in the data and what is wrong with it"),
     "prepare": ("prepare", "fill the cache ahead of training"),
     "cache": ("cache", "list or prune the cache"),
@@ -76,9 +78,6 @@ def _run(args: Sequence[str]) -> int:
         raise UsageError(
             f"No command {command!r}.{suggestion(command, COMMANDS)} See `eeg --help`."
         )
-    # Last, so that a user's own architecture is found and no library is shadowed.
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)
     return _load(command).main(command, rest) or 0
 
 

@@ -14,6 +14,18 @@ from eeg_runner.settings.yaml_files import read_yaml, shipped
 
 ROOT = Path(__file__).parent.parent
 TINY = ("--config", "quickstart", "--trainer.max_epochs", "2", "--trainer.accelerator", "cpu")
+OWN_MODEL = """
+import torch
+from eeg_models import EEGModel
+
+class LogPower(EEGModel):
+    def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float):
+        super().__init__(n_chans, n_times, n_outputs, sfreq)
+        self.head = torch.nn.Linear(n_chans, n_outputs)
+
+    def forward(self, x):
+        return self.head(x.var(-1).add(1e-6).log())
+"""
 _SMALLER = {
     "CatBoost": ["--model.iterations=5"],
     "BoostedEnsemble": ["--model.iterations=5", "--model.members=2"],

@@ -90,14 +90,14 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
     shutil.copy(next((long_corpus if page == "stacking" else corpus).rglob("*.edf")), "new.edf")
     Path("new_recordings").symlink_to(corpus / "edf/eval/normal")
-    if page == "training":
+    if page in ("training", "sharing"):
         eeg("simulate", "other_hospital", "--patients=8", "--duration=120", "--seed=9")
     if page == "classes":
         Path("my_groups").mkdir()
         names = np.array(["control", "alzheimer", "ftd"])
         groups = tmp_path / "my_groups/labels.csv"
         label_table(corpus, groups, label=lambda rows: names[pd.factorize(rows["patient"])[0] % 3])
-    if page in ("screening", "python"):
+    if page in ("screening", "python", "sharing"):
         shutil.copytree(request.getfixturevalue("trained"), "runs/mine")
     data = {"/data/tuab": long_corpus}
     if page == "hms":

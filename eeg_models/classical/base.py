@@ -1,6 +1,7 @@
 """The one way in which a non-neural model goes through `fit`."""
 
 import io
+import zipfile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from eeg_models.errors import ModelError
 from eeg_models.precision import full_float32
 
 Arrays = dict[str, np.ndarray]
+# They are stored compressed, so a small checkpoint could otherwise fill the memory.
+_MAX_FITTED_BYTES = 4 * 2**30
 
 
 class Samples(NamedTuple):
@@ -35,6 +38,8 @@ class ClassicalModel(EEGModel):
     """
 
     tunes = False
+    # Until a subclass says that its estimator keeps none.
+    keeps_samples = True
 
     def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
@@ -75,6 +80,10 @@ class ClassicalModel(EEGModel):
 
     def set_extra_state(self, state: torch.Tensor) -> None:
         buffer = io.BytesIO(state.cpu().numpy().tobytes())
+        with zipfile.ZipFile(buffer) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _MAX_FITTED_BYTES:
+                raise ModelError(f"The stored arrays take over {_MAX_FITTED_BYTES // 2**30} GiB.")
+        buffer.seek(0)
         self.fitted = dict(np.load(buffer, allow_pickle=False))
         if self.fitted:
             self.restore()

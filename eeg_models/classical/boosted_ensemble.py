@@ -36,6 +36,7 @@ class BoostedEnsemble(HandcraftedModel):
 
     inputs = ("covariance", "spectra")
     tunes = True
+    keeps_samples = False
 
     def __init__(
         self,

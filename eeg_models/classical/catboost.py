@@ -58,6 +58,8 @@ class CatBoost(ClassicalModel):
         feature_share: The share of the features that each split chooses from.
     """
 
+    keeps_samples = False
+
     def __init__(
         self,
         n_chans: int = 18,

@@ -22,6 +22,7 @@ class RandomForest(HandcraftedModel):
     """
 
     inputs = ("spectra",)
+    keeps_samples = False
 
     def __init__(
         self,

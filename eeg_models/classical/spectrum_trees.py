@@ -22,6 +22,7 @@ class SpectrumTrees(ClassicalModel):
     """
 
     inputs = ("log_spectra",)
+    keeps_samples = False
 
     def __init__(
         self,

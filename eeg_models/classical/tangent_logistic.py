@@ -34,6 +34,7 @@ class TangentLogistic(ClassicalModel):
     """
 
     inputs = ("band_covariances",)
+    keeps_samples = False
 
     def __init__(
         self,

@@ -18,12 +18,10 @@ def main(command: str, args: Sequence[str]) -> None:
     add = parser.add_argument
     add("--run_dir", help="the run's folder, in which it also resumes (runs/auto/<time>)")
     add("--members", nargs="+", choices=MEMBERS, help="the portfolio, in place of the rule's")
-    add("--permutations", type=int, default=PERMUTATIONS, help="shuffles of the labels (99)")
+    add("--permutations", type=int, help=f"shuffles of the labels ({PERMUTATIONS})")
     # Apart from the parser, which would take the values of `fit`'s options for sources.
     sources = list(takewhile(lambda arg: not arg.startswith("-"), args))
     options, rest = parser.parse_known_args(args[len(sources) :])
-    if not sources:
-        parser.error("give a folder or a label table first, as in `eeg auto my_data`")
     given = vars(options)
     if run_dir := given.pop("run_dir"):
         rest.append(f"--run_dir={run_dir}")

@@ -1,4 +1,4 @@
-"""Apply a checkpoint to a source, into a run folder of its own."""
+"""Apply a run or a pack, given first or as --ckpt_path, to a source, into a new run folder."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +13,8 @@ from eeg_runner.training.evaluate import evaluate
 
 def main(command: str, args: Sequence[str]) -> None:
     """Run `validate`, `test` or `predict`."""
+    if args and not args[0].startswith("-"):  # `eeg test RUN`
+        args = ["--ckpt_path", *args]
     line = CommandLine(command, args, __doc__)
     if path := _checkpoint_path(line):
         evaluate(line, path)

@@ -10,4 +10,4 @@ from eeg_runner.training.fit import fit
 
 def main(command: str, args: Sequence[str]) -> None:
     """Run `fit`."""
-    fit(parse_experiment(with_own_config(CommandLine(command, args, __doc__))))
+    fit(parse_experiment(with_own_config(CommandLine.from_argv(command, args, __doc__))))

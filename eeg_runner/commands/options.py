@@ -1,15 +1,16 @@
 """The options that several commands share."""
 
 import argparse
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn, get_args
-
-import yaml
 
 from eeg_data.reading.options import BadChannels, Reading, Rename
 from eeg_data.reading.units import MICROVOLTS
 from eeg_runner.errors import UsageError
+from eeg_runner.settings.command_line import ALLOW_HELP
 from eeg_runner.settings.groups import Mode, Tracking
+from eeg_runner.settings.yaml_files import parse_yaml
 
 
 class Parser(argparse.ArgumentParser):
@@ -24,22 +25,20 @@ class Parser(argparse.ArgumentParser):
 
 def add_run_options(parser: Parser) -> None:
     """The arguments of commands that load a trained run."""
-    parser.add_argument("run", type=Path, help="a run, a checkpoint, or pretrained/seizures")
+    parser.add_argument(
+        "run", type=Path, help="a run, a checkpoint, a pack, hf://owner/name or pretrained/seizures"
+    )
     add_allow_option(parser)
 
 
 def add_allow_option(parser: Parser) -> None:
-    """The option that lets a checkpoint name a user's own class."""
-    meaning = "a module of your own that the run may import"
-    parser.add_argument("--allow", action="append", default=[], metavar="MODULE", help=meaning)
+    """The option that lets a stored run name a user's own class."""
+    parser.add_argument("--allow", action="append", default=[], metavar="MODULE", help=ALLOW_HELP)
 
 
 def as_yaml(text: str) -> Any:
     """An option's value as a mapping, a list or a word, with all within it as text."""
-    try:
-        return yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError:
-        raise ValueError(text) from None
+    return parse_yaml(text, "the option", as_text=True)
 
 
 def renaming(text: str) -> Rename:
@@ -70,16 +69,32 @@ def reading_from(options: argparse.Namespace) -> Reading:
     return Reading(options.rename, options.encoding, options.force_unit, bad_channels)
 
 
-def add_tracking_options(parser: argparse.ArgumentParser) -> None:
+def add_tracking_options(parser: argparse.ArgumentParser, with_model: bool = False) -> None:
     """The `--wandb` options, for commands that take no YAML."""
     parser.add_argument("--wandb.mode", dest="mode", choices=get_args(Mode), default="auto")
     for key in ("project", "entity", "group"):
         parser.add_argument(f"--wandb.{key}", dest=key)
+    if with_model:
+        meaning = "log the run's pack as a model artifact (false)"
+        parser.add_argument(
+            "--wandb.log_model", dest="log_model", choices=("true", "false"), help=meaning
+        )
 
 
 def tracking_from(options: argparse.Namespace) -> Tracking:
     """What `add_tracking_options` parsed."""
-    return Tracking(options.mode, options.project, options.entity, options.group)
+    log_model = getattr(options, "log_model", None) == "true"
+    return Tracking(
+        options.mode, options.project, options.entity, options.group, log_model=log_model
+    )
+
+
+def runs_from(given: Sequence[Path], config: Mapping[str, Any]) -> list[Path]:
+    """The runs on the command line, or else those of a blend's or a stack's config.yaml."""
+    runs = given or config.get("runs")
+    if not runs or not isinstance(runs, Sequence) or isinstance(runs, str):
+        raise UsageError("Give the runs, or a --config with a list of them under `runs`.")
+    return [Path(str(run)).expanduser() for run in runs]
 
 
 def study_parser(command: str, description: str | None) -> Parser:

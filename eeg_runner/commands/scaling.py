@@ -7,6 +7,7 @@ from pathlib import Path
 from eeg_runner.commands.crossval import parse_design
 from eeg_runner.commands.options import Parser, add_tracking_options, tracking_from
 from eeg_runner.runs.folder import default_run_dir
+from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.stacking import read_stacking
 from eeg_runner.studies.scaling import scale_experiment, scale_stack
 
@@ -25,6 +26,10 @@ def main(command: str, args: Sequence[str]) -> None:
         help="train nothing, and fit META over these scaling studies at each of their sizes",
     )
     options, rest = parser.parse_known_args(args)
+    written = CommandLine(command, rest)
+    options.sizes = options.sizes or written.study_option("sizes")
+    options.metric = options.metric or written.study_option("metric")
+    options.stack = options.stack or [Path(each) for each in written.study_option("stack") or ()]
     if options.stack:
         _scale_stack(command, options, rest)
     else:

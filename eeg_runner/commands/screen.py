@@ -40,7 +40,7 @@ def main(command: str, args: Sequence[str]) -> int:
         reading_from(options),
         options.bad_channels,
     )
-    trained = Trained(options.run.expanduser(), options.device, options.allow, changes)
+    trained = Trained(options.run, options.device, options.allow, changes)
     screening = FolderScreening(trained, options.run, options.out)
     for earlier, now in screening.keep_earlier_lists():
         print(f"The earlier {earlier} is now {now.name}.")

@@ -9,11 +9,13 @@ from eeg_runner.commands.options import (
     Parser,
     add_allow_option,
     add_tracking_options,
+    runs_from,
     tracking_from,
 )
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder, default_run_dir
 from eeg_runner.settings.stacking import STACK_KEYS, read_stacking
+from eeg_runner.settings.yaml_files import find_config, read_yaml
 from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.window_stack import stack_windows
 
@@ -22,15 +24,16 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `stack`."""
     parser = Parser(command, __doc__)
     add = parser.add_argument
-    add("runs", type=Path, nargs="+", help="the first stage: runs of fit or crossval")
+    add("runs", type=Path, nargs="*", help="the first stage: runs of fit or crossval")
     add("-c", "--config", help="a YAML, as in stacking/xgboost_raw")
     add("--run_dir", type=Path, help="the stack's folder (runs/stack/<time>)")
     add_allow_option(parser)
     for key, default in asdict(Stacking()).items():
         add(f"--{key}", help=f"({default})")
-    add_tracking_options(parser)
+    add_tracking_options(parser, with_model=True)
     options = parser.parse_args(args)
-    parts = [RunFolder(path) for path in options.runs]
+    written = read_yaml(find_config(options.config)) if options.config else {}
+    parts = [RunFolder(path) for path in runs_from(options.runs, written)]
     several = len(parts) > 1
     config = options.config or ("mil/meta" if several else None)
     given = {key: getattr(options, key) for key in STACK_KEYS}
@@ -39,6 +42,6 @@ def main(command: str, args: Sequence[str]) -> None:
         raise UsageError("The meta-model `logistic` takes several runs, and the others take one.")
     run = RunFolder(options.run_dir or default_run_dir(command))
     if several:
-        stack_runs(run, parts, settings, tracking_from(options))
+        stack_runs(run, parts, settings, tracking_from(options), allowed=options.allow)
     else:
         stack_windows(run, parts[0], settings, tracking_from(options), options.allow)

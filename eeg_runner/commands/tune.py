@@ -7,7 +7,6 @@ from eeg_runner.commands.options import study_parser
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder, with_own_config
 from eeg_runner.settings.command_line import CommandLine
-from eeg_runner.settings.yaml_files import find_config
 from eeg_runner.studies.search import Search
 from eeg_runner.studies.tuning import DEFAULT_WORKERS, search_file, tune
 
@@ -30,15 +29,16 @@ def main(command: str, args: Sequence[str]) -> None:
     line = with_own_config(CommandLine(command, rest, __doc__))
     keys = ("trials", "folds", "prune_below", "finalists", "final_seeds")
     overrides = {key: getattr(options, key) for key in keys}
-    search = Search.read(_search_yaml(options.search, line), **overrides)
-    tune(line, search, options.slurm, options.workers)
+    stored_in = None
+    if (search := Search.given(options.search, line, **overrides)) is None:
+        stored_in = _resumed_study(line)
+        search = Search.read(search_file(stored_in), **overrides)
+    tune(line, search, options.slurm, options.workers, stored_in)
 
 
-def _search_yaml(given: str | None, line: CommandLine) -> Path:
-    """The file of `--search`, or else that of the study which is resumed."""
-    if given:
-        return find_config(given)
+def _resumed_study(line: CommandLine) -> RunFolder:
+    """The study whose stored search takes the place of `--search`."""
     for folder in line.values("--run_dir"):
-        if (stored := search_file(RunFolder(Path(folder).expanduser()))).exists():
-            return stored
+        if search_file(study := RunFolder(Path(folder).expanduser())).exists():
+            return study
     raise UsageError("Say what to vary with --search, as in --search tuning/quickstart.")

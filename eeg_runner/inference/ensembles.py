@@ -1,8 +1,7 @@
-"""The checkpoints that a path stands for, and how their predictions become one."""
+"""How the predictions of a run's models become one."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,7 @@ from eeg_data.errors import DataWarning, RecordingError
 from eeg_metrics.base import Scorer, count_windows
 from eeg_metrics.binary import THRESHOLD
 from eeg_runner.errors import UsageError
-from eeg_runner.runs.checkpoints import find_checkpoint
-from eeg_runner.runs.folder import RunFolder
-from eeg_runner.runs.pretrained import Card, find_run
-from eeg_runner.runs.records import MemberInfo
+from eeg_runner.runs.stored_run import StoredRun
 from eeg_runner.tasks.views import view_of
 
 # So that models of weight 0 can still be averaged where they are the only ones left.
@@ -23,37 +19,21 @@ _LEAST_WEIGHT = 1e-12
 
 
 class Ensemble:
-    """One checkpoint, or those of a study, a blend or a stack.
+    """One model, or those of a study, a blend or a stack.
 
     Their predictions are averaged by weight. In a stack over several runs, each fold of members
     has a logistic regression instead, and those are averaged.
 
     Attributes:
-        files: The checkpoints.
-        weights: Each one's share of the average.
+        weights: Each model's share of the average.
         regresses: Whether it is a stack over several runs.
-        fitted_across_folds: Whether its weights were fitted on the folds' test recordings.
-        warnings: Those of its run, which were given when it was opened.
-        card: What a shipped model says of itself.
     """
 
-    def __init__(self, path: Path) -> None:
-        path = find_run(path)
-        run = RunFolder(path)
-        info = run.info() if run.started else None
-        if info and info.members:
-            run.check_finished()
-            self.files = [find_checkpoint(path / name) for name in info.members]
-            self._members = list(info.members.values())
-        else:
-            self.files = [find_checkpoint(path)]
-            self._members = [MemberInfo()]
-        equal = 1 / len(self.files)
+    def __init__(self, run: StoredRun) -> None:
+        self._members = list(run.members.values())
+        equal = 1 / len(self._members)
         self.weights = [equal if each.weight is None else each.weight for each in self._members]
         self.regresses = self._members[0].coefficient is not None
-        self.fitted_across_folds = info is not None and info.fitted_across_folds
-        self.warnings = RunFolder.of(path).warn()
-        self.card = Card.of(RunFolder.of(path).path)
 
     def combine(self, scorer: Scorer, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """The result from these members' predictions for the same rows, by member number."""

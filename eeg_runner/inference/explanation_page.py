@@ -18,7 +18,7 @@ from eeg_runner.inference.explanation import Explanation
 from eeg_runner.inference.trained import LoadedModel, Trained
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.runs.folder import new_run_id
+from eeg_runner.runs.identity import with_id
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings.groups import Tracking
 
@@ -71,7 +71,7 @@ class ExplanationPage:
             self.sections.append(self._section(members, prefix))
         info = self._trained.info
         write_page(self.path, "explanation.html", run=info, sections=self.sections)
-        logged = replace(info, id=new_run_id(), kind="explain")
+        logged = with_id(replace(info, kind="explain"))
         with Tracker(tracking, self._out, logged).running({"run": info.id}) as tracker:
             tracker.log_results({}, self._pictures)
 

@@ -78,10 +78,10 @@ def load_run(
     encoding: str | None = None,
     bad_channels: BadChannels | None = None,
 ) -> Screener:
-    """Load a run folder, a study, a blend, a stack or a checkpoint.
+    """Load a run folder, a study, a blend, a stack, a checkpoint or a pack.
 
     Args:
-        path: Where it is.
+        path: Where it is, or `hf://owner/name` for a pack on the Hugging Face hub.
         device: Where to compute.
         allow: Modules of your own whose classes it may name.
         unit: The unit of channels whose header gives none.
@@ -94,7 +94,8 @@ def load_run(
     """
     reading = Reading(rename, encoding, force_unit)
     changes = data_changes(unit, notch, interpolate, reading, bad_channels)
-    return Screener(Trained(Path(path).expanduser(), device, allow, changes))
+    allowed = [allow] if isinstance(allow, str) else allow
+    return Screener(Trained(Path(path), device, allowed, changes))
 
 
 def data_changes(

@@ -59,16 +59,17 @@ class ModelFacts:
     def of(cls, trained: Trained) -> "ModelFacts":
         """Gather them."""
         members, scorer = trained.members, trained.task.scorer
-        patients = set().union(*(member.info.training_patients for member in members))
+        run = trained.run
+        listed = set().union(*(member.info.training_patients for member in members))
+        patients = run.n_patients or len(listed)
         calibrated = all(each.model.task.temperature != 1 and not each.arbiter for each in members)
-        test_patients = trained.metrics.get("test/n_patients", 0)
+        test_patients = run.metrics.get("test/n_patients", 0)
         scores = {}
         if test_patients:
             for name in scorer.main:
-                scores[scorer.titles[name]] = with_interval(trained.metrics, f"test/{name}")
+                scores[scorer.titles[name]] = with_interval(run.metrics, f"test/{name}")
         channels = trained.data.channels
-        card = trained.ensemble.card
-        return cls(len(members), len(patients), calibrated, channels, test_patients, scores, card)
+        return cls(len(members), patients, calibrated, channels, test_patients, scores, run.card)
 
 
 def _stretches(task: TaskView, result: Result, end: float) -> list[Stretch]:

@@ -15,7 +15,7 @@ from lightning.pytorch.utilities import move_data_to_device
 from eeg_data.audit.profile import departures
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.digests import digest
-from eeg_data.errors import RecordingError, listing
+from eeg_data.errors import RecordingError
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.base import SignalFile
 from eeg_metrics.binary import THRESHOLD
@@ -26,9 +26,9 @@ from eeg_models.stacking.arbiter import Arbiter
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.ensembles import Ensemble
 from eeg_runner.runs.checkpoints import StoredModel, division_of
-from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.loading import open_stored
 from eeg_runner.runs.records import CheckpointInfo
-from eeg_runner.settings.stored import build_stored, foreign_classes
+from eeg_runner.settings.stored import build_stored
 from eeg_runner.tasks.views import view_of
 
 # On less signal, loading the compiled kernels takes longer than they save.
@@ -56,17 +56,26 @@ class LoadedModel:
 
     @classmethod
     def load(
-        cls, file: Path, allowed: Sequence[str], data_changes: Mapping[str, Any]
+        cls,
+        stored: StoredModel,
+        allowed: Sequence[str],
+        data_changes: Mapping[str, Any] | None = None,
+        settings: Mapping[str, Any] | None = None,
     ) -> "LoadedModel":
-        """Build what a checkpoint names, if that is this package's or of an allowed module."""
-        stored = StoredModel.read(file)
-        settings = stored.inference_settings()
-        if foreign := list(foreign_classes(settings, allowed)):
-            raise UsageError(
-                f"{file} names {listing(foreign)}, which is not part of this package and was "
-                f"not imported. If you trust it, add --allow {foreign[0].rpartition('.')[0]}."
-            )
-        model, data = build_stored(settings, data_changes)
+        """Build what a checkpoint names, if that is trusted or allowed, and give it its weights.
+
+        Args:
+            stored: The checkpoint.
+            allowed: Further modules or classes that it may name.
+            data_changes: Arguments of the DataModule and its recipe, in place of the stored ones.
+            settings: All settings, in place of the stored ones.
+        """
+        settings = dict(settings or stored.inference_settings())
+        options = settings["data"]["init_args"]
+        changes = dict(data_changes or {})
+        changes["recipe"] = options["recipe"] | changes.get("recipe", {})
+        settings["data"] = settings["data"] | {"init_args": options | changes}
+        model, data = build_stored(settings, stored.path, allowed)
         stored.load_into(model.eval())
         data.request(model.inputs)
         return cls(model, data, stored.info, stored.warn(model))
@@ -121,17 +130,17 @@ class Trained:
     """One model, or the ensemble of a study's folds and seeds, with its preprocessing.
 
     Args:
-        path: A run folder, a study's folder or a checkpoint.
+        path: Whatever `open_stored` takes.
         device: Where to compute.
         allowed: Modules outside this package whose classes a checkpoint may name.
         changes: Settings of the data that belong to the new recordings.
 
     Attributes:
+        run: What is stored of it.
         members: Its models.
         data: The first one's DataModule.
         task: What its outputs mean.
         info: What the run is, with all warnings about it.
-        metrics: Its scores, if it was given as a finished run's folder.
     """
 
     def __init__(
@@ -141,20 +150,16 @@ class Trained:
         allowed: Sequence[str] = (),
         changes: Mapping[str, Any] | None = None,
     ) -> None:
-        self.ensemble = Ensemble(path)
-        self.members = [
-            LoadedModel.load(file, allowed, changes or {}) for file in self.ensemble.files
-        ]
+        self.run = open_stored(path)
+        self.ensemble = Ensemble(self.run)
+        self.members = [LoadedModel.load(each, allowed, changes) for each in self.run.models()]
         first = self.members[0]
         self.data = first.data
         self.task = view_of(first.model.task.scorer)
-        found = list(self.ensemble.warnings)
+        found = list(self.run.info.warnings)
         for member in self.members:
             found += member.warnings
-        run = RunFolder(path)
-        info = run.info() if run.started else first.info.run
-        self.info = replace(info, warnings=list(dict.fromkeys(found)))
-        self.metrics = run.metrics() if run.started and run.finished else {}
+        self.info = replace(self.run.info, warnings=list(dict.fromkeys(found)))
         try:
             for member in self.members:
                 member.model.to(torch.device(device))

@@ -1,6 +1,7 @@
 """Times, scores and tables as text, for the terminal and for pages."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     if not console.is_terminal:
         console.width = 200
     console.print(table)
+
+
+def markdown_text(text: str) -> str:
+    """Text on one line, which Markdown shows as it is."""
+    return re.sub(r"([\\`*_|]|<(?! )|\](?=[(\[]))", r"\\\1", " ".join(text.split()))
 
 
 def number(value: float | None, digits: int = 3) -> str:

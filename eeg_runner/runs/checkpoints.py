@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import torch
+import yaml
 from lightning.pytorch import LightningModule
 
 from eeg_data.datamodules.corpus import CorpusDataModule
@@ -19,15 +20,26 @@ from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.records import CHECKPOINT_FORMAT, CheckpointInfo, check_format
 from eeg_runner.settings.experiment import is_one_process
+from eeg_runner.settings.yaml_files import to_yaml
+from eeg_runner.settings.yaml_limits import check_limits
 
 # Lightning's checkpoint holds what this package adds under one key.
 KEY = "clinical_eeg"
 _OF_TRAINING_MACHINE = ("cache_dir", "cache_jobs", "num_workers")
+SIGNALS_ONLY = (
+    "A pack names no patient, so only copies of its training recordings could be refused. Make "
+    "sure yourself that its patients are not among those tested here."
+)
 _ALTERED = (
     "The model was trained with sync_batchnorm under release 0.1.0, which dropped the activations "
     "inside its BatchNorm layers. Its weights belong to another network than the one that is now "
     "applied, so its outputs cannot be trusted. Train it again."
 )
+
+
+def corpus_of(data: CorpusDataModule) -> str:
+    """The digest by which a run knows its recordings, their labels and their signals."""
+    return data.identity("fingerprint", "official_split")
 
 
 def division_of(data: CorpusDataModule) -> str:
@@ -45,10 +57,10 @@ def find_checkpoint(path: Path, name: Literal["best", "last"] = "best") -> Path:
     return file
 
 
-def read_checkpoint(path: Path) -> dict[str, Any]:
-    """A checkpoint of this package, without unpickling any object."""
+def _load(path: Path) -> Any:
+    """A checkpoint's content, without unpickling any object."""
     try:
-        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        return torch.load(path, map_location="cpu", weights_only=True)
     except PermissionError:
         raise
     except pickle.UnpicklingError:
@@ -57,10 +69,6 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         ) from None
     except Exception:  # torch raises all kinds on damaged files.
         raise UsageError(f"{path}: not a checkpoint, or a damaged one.") from None
-    if not isinstance(checkpoint, dict) or not isinstance(checkpoint.get(KEY), dict):
-        raise UsageError(f"{path}: not written by `eeg fit`, so its preprocessing is unknown.")
-    check_format(path, checkpoint[KEY].get("format"), CHECKPOINT_FORMAT)
-    return checkpoint
 
 
 def _write(path: Path, entries: Mapping[str, Any]) -> None:
@@ -71,7 +79,7 @@ def _write(path: Path, entries: Mapping[str, Any]) -> None:
 
 def amend_checkpoint(path: Path, **entries: Any) -> None:
     """Replace some of a checkpoint's entries."""
-    _write(path, read_checkpoint(path) | entries)
+    _write(path, StoredModel.read(path).entries | entries)
 
 
 @dataclass(frozen=True)
@@ -82,19 +90,31 @@ class StoredModel:
         path: Its file.
         entries: All of it, as Lightning wrote it.
         info: What this package added.
+        from_pack: Whether it comes from a pack, and so knows its signals but not its patients.
     """
 
     path: Path
     entries: dict[str, Any]
     info: CheckpointInfo
+    from_pack: bool = False
 
     @classmethod
     def read(cls, path: Path) -> "StoredModel":
         """Open the file."""
-        entries = read_checkpoint(path)
+        return cls.of(path, _load(path))
+
+    @classmethod
+    def of(cls, path: Path, entries: Any) -> "StoredModel":
+        """The content of this file, if it is a checkpoint of this package."""
+        if not isinstance(entries, dict) or not isinstance(entries.get(KEY), dict):
+            raise UsageError(f"{path}: not written by `eeg fit`, so its preprocessing is unknown.")
+        check_format(path, entries[KEY].get("format"), CHECKPOINT_FORMAT)
         try:
-            return cls(path, entries, CheckpointInfo.from_plain(entries[KEY]))
-        except (KeyError, TypeError, AttributeError):
+            info = CheckpointInfo.from_plain(entries[KEY])
+            # A checkpoint can repeat a value as a YAML's aliases do.
+            check_limits(to_yaml(info.settings))
+            return cls(path, entries, info)
+        except (KeyError, TypeError, AttributeError, RecursionError, yaml.YAMLError):
             raise UsageError(f"{path}: the checkpoint's settings are damaged.") from None
 
     @property
@@ -112,10 +132,10 @@ class StoredModel:
         stored = self.info.settings
         try:
             settings = {key: stored[key] for key in ("model", "task", "data")}
-            # A bare string would be taken for a class to import, past `foreign_classes`.
             if not all(isinstance(spec["class_path"], str) for spec in settings.values()):
                 raise TypeError
             options = dict(settings["data"]["init_args"].items())
+            options["recipe"] = dict(options["recipe"].items())
         except (KeyError, TypeError, AttributeError):
             raise UsageError(f"{self.path}: the checkpoint's settings are damaged.") from None
         for key in _OF_TRAINING_MACHINE:
@@ -149,8 +169,11 @@ class StoredModel:
             return False
         return not is_one_process(trainer)
 
+    def for_inference(self, info: CheckpointInfo) -> "StoredModel":
+        """Only what applying it needs, under this description."""
+        entries = {"state_dict": self.weights, "task": self.entries["task"], KEY: info.to_plain()}
+        return replace(self, entries=entries, info=info)
+
     def copy_to(self, target: Path, arbiter: dict[str, Any] | None = None) -> None:
         """Copy what applying it needs, with a second stage if given, so that a run stands alone."""
-        info = replace(self.info, arbiter=arbiter)
-        entries = {"state_dict": self.weights, "task": self.entries["task"], KEY: info.to_plain()}
-        _write(target, entries)
+        _write(target, self.for_inference(replace(self.info, arbiter=arbiter)).entries)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from importlib import metadata
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
@@ -23,8 +23,8 @@ from eeg_data.reading.tables import write_csv
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.records import RUN_FORMAT, RunInfo, check_format
 from eeg_runner.settings import slurm
-from eeg_runner.settings.command_line import CommandLine
-from eeg_runner.settings.yaml_files import is_overlay, to_yaml
+from eeg_runner.settings.command_line import CommandLine, stored_config
+from eeg_runner.settings.yaml_files import to_yaml
 
 _SPLIT_COLUMNS = ("recording", "path", "patient", "session", "label", "split", "site", "sex", "age")
 # Release 0.1.0 let Lightning write these on a requeue, and load them over the best weights.
@@ -47,11 +47,28 @@ def new_run_id() -> str:
     return uuid.uuid4().hex[:12]
 
 
+def now() -> str:
+    """The time, as run.json has it."""
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def runs_of(name: str) -> Path:
+    """`runs/<name>`. A stored name must not lead out of `runs`."""
+    path = Path(name)
+    return Path("runs", *(part for part in path.parts if part not in ("..", path.anchor)))
+
+
 def default_run_dir(name: str) -> Path:
     """`runs/<name>/<time>`, with a random tail so that jobs started together stay apart."""
     if slurm.was_requeued():
         warnings.warn("The job was requeued, and without --run_dir it starts anew.", DataWarning, 2)
-    return Path("runs", name, f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:4]}")
+    return runs_of(name) / f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:4]}"
+
+
+def leaves_folder(name: str) -> bool:
+    """Whether a stored path is absolute or leads upwards, on any system."""
+    path = PureWindowsPath(name)
+    return bool(path.anchor) or ".." in path.parts
 
 
 class RunFolder:
@@ -70,6 +87,7 @@ class RunFolder:
         self.predictions = path / "predictions.parquet"
         self.metrics_file = path / "metrics.json"
         self.report = path / "report.html"
+        self.pack = path / "model.eegpack"
         self.best = path / "checkpoints" / "best.ckpt"
         self.last = path / "checkpoints" / "last.ckpt"
 
@@ -95,7 +113,7 @@ class RunFolder:
             raise UsageError(f"{self.path}: the run has not finished. Rerun its command to resume.")
         try:
             return dict(json.loads(path.read_bytes()))
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, RecursionError):
             raise UsageError(f"{path}: damaged.") from None
 
     def info(self) -> RunInfo:
@@ -103,9 +121,13 @@ class RunFolder:
         values = self._json(self.info_file)
         check_format(self.path, values.get("format"), RUN_FORMAT)
         try:
-            return RunInfo.from_plain(values)
+            info = RunInfo.from_plain(values)
         except (TypeError, AttributeError):
             raise UsageError(f"{self.info_file}: damaged.") from None
+        for name in info.members:
+            if leaves_folder(name):
+                raise UsageError(f"{self.info_file}: its member {name!r} lies outside the run.")
+        return info
 
     def info_with_warnings(self) -> RunInfo:
         """The same, with the warnings that the folder's files give rise to as well."""
@@ -136,6 +158,12 @@ class RunFolder:
         for message in found:
             warnings.warn(f"{self.path}: {message}", DataWarning, 2)
         return found
+
+    def continued_by(self, line: CommandLine) -> CommandLine:
+        """The command line on top of this run's stored settings."""
+        # Earlier releases let `fit` store repeats, and ignored them.
+        changes = {"data.split.repeats": 1} if self.info().kind == "fit" else {}
+        return replace(line, stored=stored_config(self.config, changes))
 
     def set_aside_requeue_checkpoints(self) -> None:
         """Move them to where they neither get loaded nor cast doubt on new scores."""
@@ -175,12 +203,22 @@ class RunFolder:
         finally:
             lock.release()
 
+    def is_running(self) -> bool:
+        """Whether a job holds the folder."""
+        if not (self.path / ".lock").exists():
+            return False
+        try:
+            with self.lock():
+                return False
+        except UsageError:
+            return True
+
     def begin(self, info: RunInfo, settings: Mapping[str, Any]) -> None:
         """Record what the run is and how to repeat it."""
         versions = {name: metadata.version(name) for name in _LIBRARIES}
         info = replace(
             info,
-            created=datetime.now().astimezone().isoformat(timespec="seconds"),
+            created=info.created or now(),
             versions={"python": platform.python_version(), **versions},
             git_commit=_git_commit(),
         )
@@ -214,13 +252,13 @@ class RunFolder:
 
 def with_own_config(line: CommandLine) -> CommandLine:
     """The command line after the config.yaml of the run that it continues, if it needs one."""
-    if line.names_experiment or not all(is_overlay(file) for file in line.configs):
+    if line.has_own_experiment:
         return line
     runs = [RunFolder.of(Path(path).expanduser()) for path in line.values("--ckpt_path")]
     runs += [RunFolder(Path(path).expanduser()) for path in line.values("--run_dir")]
     for run in runs:
         if run.started:
-            return replace(line, args=["--config", str(run.config), *line.args])
+            return run.continued_by(line)
     return line
 
 

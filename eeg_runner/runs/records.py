@@ -11,6 +11,7 @@ from eeg_runner.errors import UsageError
 
 RUN_FORMAT = 1
 CHECKPOINT_FORMAT = 1
+PACK_FORMAT = 1
 
 
 def check_format(path: Path, found: object, newest: int) -> None:
@@ -120,6 +121,8 @@ class RunInfo:
         """In words, whether its data is simulated or real, and which."""
         if self.simulated:
             return "simulated data"
+        if not self.sources:  # A pack does not name them.
+            return "real data"
         return f"real data ({', '.join(self.sources)})"
 
     @classmethod

@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -13,43 +14,41 @@ import pandas as pd
 import wandb
 from lightning.pytorch.loggers import WandbLogger
 from PIL import Image
-from wandb.sdk.mailbox import HandleAbandonedError, MailboxClosedError
 
-from eeg_data.digests import digest
 from eeg_data.errors import DataWarning
-from eeg_data.splits import LEAKING
+from eeg_runner.errors import UsageError
+from eeg_runner.runs import identity, sweeps
 from eeg_runner.runs.folder import nan_as_null
 from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.wandb_parts import Part, mend_parts
 from eeg_runner.settings.groups import Tracking
 
-_PATH_KEYS = ("source", "background", "path", "dirpath", "storage", "_dir", "_path", "_file")
-# What wandb raises once its service process is gone. A scheduler's SIGTERM ends that one at once.
-_SERVICE_LOST = (ConnectionError, HandleAbandonedError, MailboxClosedError)
+STEP = "trainer/global_step"
+# Under this prefix, a run that is no part of another repeats its main test results. So a panel of
+# them never mixes a study's pooled score with those of its folds.
+HEADLINE = "headline"
+HEADLINE_PLOTS = {"confusion_matrix": "Confusion matrix", "roc": "ROC curve"}
+_MAX_ARTIFACT_NAME = 128
 
 
-def without_paths(value: Any, key: str = "") -> Any:
-    """Settings with a digest for each path, which still tells runs on different data apart."""
-    if isinstance(value, Mapping):
-        return {name: without_paths(item, str(name)) for name, item in value.items()}
-    if isinstance(value, list):
-        return [without_paths(item, key) for item in value]
-    if not isinstance(value, str) or key == "class_path":
-        return value
-    if key.endswith(_PATH_KEYS) or Path(value).is_absolute():
-        return f"path-{digest(value)[:8]}"
-    return value
+def project_of(given: str | None) -> str:
+    """The W&B project that runs go to."""
+    return given or os.environ.get("WANDB_PROJECT") or "clinical-eeg"
 
 
-@contextmanager
-def outside_sweep() -> Iterator[None]:
-    """Keep the run that a sweep's agent has handed out for the training after this block."""
-    names = ("WANDB_RUN_ID", "WANDB_SWEEP_ID", "WANDB_SWEEP_PARAM_PATH")
-    hidden = {name: os.environ.pop(name) for name in names if name in os.environ}
+def check_project(project: str) -> None:
+    """Refuse a name that W&B would refuse."""
     try:
-        yield
-    finally:
-        os.environ.update(hidden)
+        wandb.Settings(project=project)
+    except wandb.Error as error:
+        raise UsageError(f"{error}. Give another as --wandb.project.") from None
+
+
+def check_tracking(tracking: Tracking) -> None:
+    """Refuse now what W&B would refuse when the run logs, which for a study is at its end."""
+    mode = os.environ.get("WANDB_MODE") if tracking.mode == "auto" else tracking.mode
+    if mode != "disabled":
+        check_project(project_of(tracking.project))
 
 
 def _mode(tracking: Tracking) -> str:
@@ -73,9 +72,10 @@ class _Logger(WandbLogger):
             return
         try:
             super().log_metrics(metrics, step)
-        except _SERVICE_LOST:
+        except Exception as error:  # wandb has no public class for the loss of its process.
             self.lost = True
-            warnings.warn("W&B's process has ended, so its curves stop here.", DataWarning, 2)
+            message = f"W&B has failed ({type(error).__name__}), so its curves stop here."
+            warnings.warn(message, DataWarning, 2)
 
 
 def _close(run: wandb.Run, failed: bool, preempted: bool) -> bool:
@@ -84,26 +84,16 @@ def _close(run: wandb.Run, failed: bool, preempted: bool) -> bool:
         if preempted:
             run.mark_preempting()
         run.finish(exit_code=int(failed))
-    except _SERVICE_LOST:
+    except Exception:  # A scheduler's SIGTERM ends that process at once.
         return False
     finally:
-        with suppress(*_SERVICE_LOST):
+        with suppress(Exception):
             wandb.teardown()  # Or later processes would inherit this one's W&B service.
     return True
 
 
 def _notes(warnings: Sequence[str]) -> str | None:
     return "\n\n".join(f"Warning: {each}" for each in warnings) or None
-
-
-def _tags(info: RunInfo) -> list[str]:
-    tags = [tag for tag in (info.model, info.task, info.protocol) if tag]
-    tags.append("simulated" if info.simulated else "real")
-    if info.protocol in LEAKING:
-        tags.append("leaking")
-    if info.warnings:
-        tags.append("warning")
-    return tags
 
 
 class Tracker:
@@ -125,15 +115,17 @@ class Tracker:
 
     def _logger(self, mode: Any, earlier: list[Part]) -> WandbLogger:
         info, tracking = self._info, self._tracking
+        address: dict[str, Any] = {}
+        if not sweeps.is_in_sweep(self._id):  # There the agent's variables give these.
+            project = project_of(tracking.project)
+            address = {"id": self._id, "project": project, "entity": tracking.entity}
         run = wandb.init(
-            name=tracking.name or info.name,
+            **address,
+            name=tracking.name or identity.run_name(info),
             dir=self._folder,
-            id=self._id,
-            project=tracking.project or os.environ.get("WANDB_PROJECT", "clinical-eeg"),
-            entity=tracking.entity,
-            group=tracking.group,
+            group=tracking.group or info.group,
             job_type=tracking.job_type or info.kind,
-            tags=[*_tags(info), *tracking.tags],
+            tags=identity.tags(info, tracking.tags),
             notes=_notes(info.warnings),
             mode=mode,
             # Offline too, or `wandb sync` would write this part over the earlier ones.
@@ -154,7 +146,7 @@ class Tracker:
                 x_transaction_log_flush_interval=1,
             ),
         )
-        run.define_metric("*", step_metric="trainer/global_step")
+        run.define_metric("*", step_metric=STEP)
         if earlier and run.offline:  # Online, the server says where the steps go on.
             run.log({}, step=max(part.next_step for part in earlier), commit=False)
         return _Logger(experiment=run, save_dir=self._folder)
@@ -165,7 +157,7 @@ class Tracker:
             # Uploaded later, they would come after this part, and replace its summary.
             warnings.warn(
                 "Earlier parts of this run are not on W&B yet, so this one is logged offline too. "
-                f"Upload all with: wandb sync {self._folder / 'wandb'}/offline-run-*",
+                f"Upload all with: eeg sync {self._folder}",
                 DataWarning,
                 2,
             )
@@ -175,9 +167,9 @@ class Tracker:
         except wandb.Error as error:
             if mode != "online":
                 raise
-            warnings.warn(
-                f"W&B is not to be reached, so this run is logged offline: {error}", DataWarning, 2
-            )
+            # Not "unreachable": the server may also have refused the login or the entity.
+            message = f"W&B did not start this run, so it is logged offline. It said: {error}"
+            warnings.warn(message, DataWarning, 2)
             wandb.teardown()
             return self._logger("offline", earlier)
 
@@ -187,14 +179,21 @@ class Tracker:
 
         An exception whose attribute `preempted` is true marks the run as one that will go on.
         """
-        if (mode := _mode(self._tracking)) == "disabled":
-            yield self
-            return
+        check_tracking(self._tracking)
+        with sweeps.variables_of(self._id):
+            if (mode := _mode(self._tracking)) == "disabled":
+                yield self
+                return
+            with self._logging(mode, identity.config(self._info, settings)):
+                yield self
+
+    @contextmanager
+    def _logging(self, mode: str, config: Mapping[str, Any]) -> Iterator[None]:
         self.logger = self._start(mode)
         failed, preempted = True, False
         try:
-            self.logger.log_hyperparams(without_paths(settings))
-            yield self
+            self.logger.log_hyperparams(dict(config))
+            yield
             failed = False
         except BaseException as error:
             preempted = getattr(error, "preempted", False)
@@ -202,16 +201,16 @@ class Tracker:
         finally:
             closed = _close(self.logger.experiment, failed, preempted)
             if preempted and not closed:
-                closed = self._report_preemption(mode, settings)
+                closed = self._report_preemption(mode, config)
             if not closed:
                 warnings.warn("W&B's process ended early, so its log is cut short.", DataWarning, 2)
 
-    def _report_preemption(self, mode: str, settings: Mapping[str, Any]) -> bool:
+    def _report_preemption(self, mode: str, config: Mapping[str, Any]) -> bool:
         """Mark the run as preempting in a part of its own. False if that fails too."""
         try:
             logger = self._start(mode)
-            logger.log_hyperparams(without_paths(settings))
-        except (wandb.Error, *_SERVICE_LOST):
+            logger.log_hyperparams(dict(config))
+        except Exception:
             return False
         return _close(logger.experiment, failed=True, preempted=True)
 
@@ -242,5 +241,37 @@ class Tracker:
             for name, value in metrics.items()
             if not name.startswith("val/") and not math.isnan(value)
         }
-        run.log(media | logged)
+        results = media | logged
+        run.log(results | self._headline(results))
         run.summary.update(nan_as_null(metrics))
+
+    def _headline(self, results: Mapping[str, Any]) -> dict[str, Any]:
+        if self._tracking.is_member or "test/n_patients" not in results:
+            return {}
+        keys = [f"plots/{name}" for name in HEADLINE_PLOTS]
+        for name in self._info.scorer.main:
+            keys += [f"test/{name}", f"test/{name}_low", f"test/{name}_high"]
+        return {
+            f"{HEADLINE}/{key.partition('/')[2]}": results[key] for key in keys if key in results
+        }
+
+    @property
+    def wants_model(self) -> bool:
+        """Whether the run's pack is to be logged. A study logs one, and its parts none."""
+        tracking = self._tracking
+        return self.logger is not None and tracking.log_model and not tracking.is_member
+
+    def log_model(self, pack: Path, metrics: Mapping[str, float]) -> None:
+        """Log a pack as the next version of the artifact that is named after the experiment."""
+        assert self.logger is not None
+        info = self._info
+        keys = [f"test/{name}" for name in info.scorer.main]
+        scores = nan_as_null({key: metrics[key] for key in keys if key in metrics})
+        artifact = wandb.Artifact(
+            re.sub(r"[^A-Za-z0-9_.-]+", "-", info.name)[:_MAX_ARTIFACT_NAME],
+            type="model",
+            metadata={"classes": list(info.scorer.classes), "data_digest": info.corpus, **scores},
+        )
+        # Uploaded from where it lies, so that an offline run needs nothing outside its folder.
+        artifact.add_file(str(pack.absolute()), policy="immutable", skip_cache=True)
+        self.logger.experiment.log_artifact(artifact)

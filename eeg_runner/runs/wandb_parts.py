@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from wandb.proto.wandb_internal_pb2 import Record  # type: ignore[attr-defined]
+from google.protobuf.empty_pb2 import Empty
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 # LevelDB's log format, for which wandb has no reader in Python. After the file's header, each
 # record is stored in fragments that never cross a block.
@@ -14,6 +15,11 @@ _FILE_HEADER_SIZE = 7
 _BLOCK_SIZE = 32768
 _FRAGMENT_HEADER = struct.Struct("<IHB")  # checksum, length, kind
 _WHOLE, _LAST = 1, 4
+# A record is a protocol buffer. wandb's classes for it are not public, but the numbers of its
+# fields stay, since old logs must remain readable.
+_RECORD_HISTORY, _RECORD_RUN = 2, 17
+_HISTORY_ITEM = 1
+_ITEM_KEY, _ITEM_NESTED_KEY, _ITEM_VALUE_JSON = 1, 2, 16
 
 
 @dataclass(frozen=True)
@@ -64,15 +70,22 @@ def _read_part(file: Path) -> Part:
     intact_size, began, next_step = 0, False, 0
     for record, end in _records(file.read_bytes()):
         intact_size = end
-        if record.HasField("run"):
+        if _values(record, _RECORD_RUN):
             began = True
-        for item in record.history.item:
-            if item.key == "_step" or item.nested_key == ["_step"]:
-                next_step = int(item.value_json) + 1
+        for row in _values(record, _RECORD_HISTORY):
+            for item in _values(row, _HISTORY_ITEM):
+                if _values(item, _ITEM_KEY, _ITEM_NESTED_KEY) == [b"_step"]:
+                    next_step = int(_values(item, _ITEM_VALUE_JSON)[0]) + 1
     return Part(file, intact_size, began, next_step)
 
 
-def _records(content: bytes) -> Iterator[tuple[Record, int]]:
+def _values(message: bytes, *numbers: int) -> list[bytes]:
+    """What a protocol buffer holds in the fields of these numbers."""
+    fields = UnknownFieldSet(Empty.FromString(message))
+    return [field.data for field in fields if field.field_number in numbers]
+
+
+def _records(content: bytes) -> Iterator[tuple[bytes, int]]:
     """Each record with the offset of its end, up to the first that is cut off or damaged."""
     at, fragments = _FILE_HEADER_SIZE, []
     while True:
@@ -89,5 +102,5 @@ def _records(content: bytes) -> Iterator[tuple[Record, int]]:
             return
         fragments.append(fragment)
         if kind in (_WHOLE, _LAST):
-            yield Record.FromString(b"".join(fragments)), at
+            yield b"".join(fragments), at
             fragments = []

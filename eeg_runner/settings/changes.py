@@ -19,6 +19,7 @@ FIXED = (
 FREE = (
     "data.source",
     "data.background",
+    "data.split.repeats",  # One training has none, and a study checks its own.
     "data.strict",
     "data.num_workers",
     "data.cache_dir",

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -10,10 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from eeg_runner.errors import UsageError
-from eeg_runner.settings.yaml_files import find_config
+from eeg_runner.settings.yaml_files import find_config, is_overlay, read_yaml
 
 # These name files, and so are read before the parser runs.
 _READ_EARLY = ("--config=", "--ckpt_path=", "--run_dir=")
+# How a study tells a new process that the words after this one are stored settings.
+_STORED = "--stored="
+STUDY = "study"
+ALLOW_HELP = "a module that the stored run may import, such as one of your own"
 
 
 def as_options(settings: Mapping[str, Any]) -> list[str]:
@@ -55,42 +59,119 @@ def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
+def study_section(command: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """What a study adds to its config.yaml, so that the same command repeats it from there."""
+    given = {key: value for key, value in options.items() if value is not None}
+    return {STUDY: {"command": command, **given}}
+
+
+def _apart(args: Sequence[str], flags: tuple[str, ...]) -> list[str]:
+    """The arguments, with each of these options apart from its value."""
+    words = []
+    for arg in args:
+        words += arg.split("=", 1) if arg.startswith(flags) else [arg]
+    return words
+
+
+def allow_options(allowed: Iterable[str]) -> list[str]:
+    """The words that allow these modules or classes."""
+    return [f"--allow={name}" for name in allowed]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Options that come from a run and not from the user, and so may import only what is allowed.
+
+    Attributes:
+        origin: The file or folder that they come from.
+        args: Their words.
+    """
+
+    origin: Path
+    args: Sequence[str] = ()
+
+
+def stored_config(config: Path, changes: Mapping[str, Any]) -> Stored:
+    """A run's config.yaml with these changes."""
+    return Stored(config, ["--config", str(config.absolute()), *as_options(changes)])
+
+
 @dataclass(frozen=True)
 class CommandLine:
     """The options of `fit`, as a user or a study gives them to a command.
 
     Attributes:
         command: The command's name, for help and errors.
-        args: The words after it.
+        args: The user's words after it.
         description: What its help says that it does.
         names_experiment: Whether its options are a whole experiment, as a YAML would be.
+        stored: The options of a run, which the user's override.
     """
 
     command: str
     args: Sequence[str]
     description: str | None = None
     names_experiment: bool = False
+    stored: Stored | None = None
+
+    @classmethod
+    def from_argv(cls, command: str, argv: Sequence[str], description: str | None) -> "CommandLine":
+        """The reverse of `argv`."""
+        for at, word in enumerate(argv):
+            if word.startswith(_STORED):
+                stored = Stored(Path(word.removeprefix(_STORED)), argv[at + 1 :])
+                return cls(command, argv[:at], description, stored=stored)
+        return cls(command, argv, description)
+
+    @property
+    def argv(self) -> list[str]:
+        """The words for a new process, in which stored options stay stored ones."""
+        if self.stored is None:
+            return list(self.args)
+        return [*self.args, f"{_STORED}{self.stored.origin}", *self.stored.args]
+
+    @property
+    def own(self) -> "CommandLine":
+        """The command line without its stored options."""
+        return replace(self, stored=None)
 
     @property
     def words(self) -> list[str]:
-        """The arguments, with each option that names a file apart from its value."""
-        words = []
-        for arg in self.args:
-            words += arg.split("=", 1) if arg.startswith(_READ_EARLY) else [arg]
-        return words
+        """All arguments in order, with each option that names a file apart from its value."""
+        stored = self.stored.args if self.stored else ()
+        return _apart([*stored, *self.args], _READ_EARLY)
 
     def values(self, *flags: str) -> list[str]:
         """The values that it gives an option that names a file, under any of these spellings."""
         return [value for flag, value in pairwise(self.words) if flag in flags]
 
     @property
+    def allowed(self) -> list[str]:
+        """The values of the user's `--allow`."""
+        words = _apart(self.args, ("--allow=",))
+        return [value for flag, value in pairwise(words) if flag == "--allow"]
+
+    @property
     def configs(self) -> list[Path]:
         """The files of `--config`, in order."""
         return [find_config(name) for name in self.values("-c", "--config")]
 
+    def study_option(self, key: str) -> Any:
+        """An option from the `study_section` of this command in a YAML, or None."""
+        for file in reversed(self.configs):
+            section = read_yaml(file).get(STUDY)
+            if isinstance(section, Mapping) and section.get("command") == self.command:
+                return section.get(key)
+        return None
+
+    @property
+    def has_own_experiment(self) -> bool:
+        """Whether it gives a whole experiment, and so needs no run's settings."""
+        return self.names_experiment or not all(is_overlay(file) for file in self.configs)
+
     def sets(self, key: str) -> bool:
         """Whether it sets this key or one below it, with or without `init_args`."""
-        return any(arg.replace("init_args.", "").startswith(f"--{key}") for arg in self.args)
+        return any(arg.replace("init_args.", "").startswith(f"--{key}") for arg in self.words)
 
     def plus(self, settings: Mapping[str, Any]) -> "CommandLine":
         """The command line with these settings after its own."""

@@ -63,6 +63,7 @@ class Experiment:
         ckpt_path: The checkpoint or run to start from, if one was given.
         quiet: Whether to print one line at the end, and no more.
         instantiate: Makes new objects from the settings.
+        allowed: What the user has allowed or named, and the run's stored settings may import.
     """
 
     settings: dict[str, Any]
@@ -70,6 +71,7 @@ class Experiment:
     ckpt_path: Path | None
     quiet: bool
     instantiate: Callable[[], Instances] = field(repr=False)
+    allowed: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:

@@ -92,9 +92,10 @@ class Tracking:
         project: Null means $WANDB_PROJECT, or else clinical-eeg.
         entity: The team or user. Null means your default.
         group: Runs that belong together. Studies set it for their folds, seeds and trials.
-        name: The run's name. Null means the experiment's.
-        job_type: Null means the command. Studies set it to `fold` or `trial`.
+        name: The run's name. Null means the experiment's, with the time of its start.
+        job_type: Null means the command. Studies set it to `fold`, `trial` or `member`.
         tags: Added to those that every run gets.
+        log_model: Log the finished run's pack as a model artifact.
     """
 
     mode: Mode = "auto"
@@ -104,3 +105,9 @@ class Tracking:
     name: str | None = None
     job_type: str | None = None
     tags: list[str] = field(default_factory=list)
+    log_model: bool = False
+
+    @property
+    def is_member(self) -> bool:
+        """Whether the run is a part of another, which has the result."""
+        return self.job_type in ("fold", "trial", "member", "out_of_fold", "pretraining")

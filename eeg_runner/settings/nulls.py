@@ -4,11 +4,11 @@ import inspect
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
-from pkgutil import resolve_name
 from types import NoneType
 from typing import Any, get_args
 
 from eeg_runner.errors import UsageError
+from eeg_runner.settings.imports import already_imported
 
 _SPELLINGS = ("null", "Null", "NULL", "~")
 
@@ -42,7 +42,7 @@ def refuse_nulls(settings: Mapping[str, Any], groups: Mapping[str, type]) -> Non
 
 def _check(kind: Any, values: Mapping[str, Any], prefix: str) -> None:
     if "class_path" in values:
-        kind, values = resolve_name(values["class_path"]), values.get("init_args", {})
+        kind, values = already_imported(str(values["class_path"])), values.get("init_args", {})
     for name, value in values.items():
         if value is not None and not isinstance(value, Mapping | list):
             continue

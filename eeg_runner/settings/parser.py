@@ -2,15 +2,16 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 import torch
 import yaml
-from jsonargparse import ArgumentError
+from jsonargparse import ArgumentError, get_loader, set_dumper, set_loader
 from lightning.pytorch import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
@@ -20,13 +21,30 @@ from eeg_models import EEGModel, Task
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_models.errors import TooShortError
 from eeg_runner.errors import UsageError, user_mistake
-from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.changes import flatten
+from eeg_runner.settings.command_line import (
+    ALLOW_HELP,
+    STUDY,
+    CommandLine,
+    Stored,
+    allow_options,
+    as_options,
+)
 from eeg_runner.settings.complaints import explain_complaint, settings_errors
 from eeg_runner.settings.experiment import Experiment, Instances
 from eeg_runner.settings.groups import Decision, Selection, Tracking
+from eeg_runner.settings.imports import (
+    NotAllowedError,
+    already_imported,
+    find_modules_in_working_folder,
+    named_in,
+    only_allowed,
+    trusted_classes,
+)
 from eeg_runner.settings.nulls import refuse_nulls, with_nested_nulls
 from eeg_runner.settings.pretraining import Pretraining
 from eeg_runner.settings.yaml_files import experiment_name, find_config, read_yaml, to_yaml
+from eeg_runner.settings.yaml_limits import check_limits
 
 # What a model is told of its data.
 SHAPES = ("n_chans", "n_times", "n_outputs", "sfreq", "channels")
@@ -39,13 +57,75 @@ _CLASSES = {
     "optimizer": {"class_path": "torch.optim.AdamW"},
 }
 _GROUPS = {"checkpoint": Selection, "decision": Decision, "wandb": Tracking}
+# Where a command reads and writes is the user's to say.
+_NEVER_STORED = ("run_dir", "ckpt_path")
+
+# Within it, the parser imports only what it may.
+Guard = Callable[[], AbstractContextManager[None]]
+
+
+def _load_within_limits(text: str) -> Any:
+    """jsonargparse's reader, for the YAML that an option or a setting may hold as text."""
+    check_limits(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    return get_loader("yaml")(text)
+
+
+PARSER_MODE = "yaml_within_limits"
+set_loader(PARSER_MODE, _load_within_limits, exceptions=(yaml.YAMLError,))
+set_dumper(PARSER_MODE, to_yaml)
 
 
 def parse_experiment(line: CommandLine, base: Mapping[str, Any] | None = None) -> Experiment:
-    """The experiment that a command line describes, on top of the settings in `base`."""
+    """The experiment that a command line describes, on top of the settings in `base`.
+
+    With `line.stored`, those and `base` may import only what the user has allowed or named.
+    """
     _quieten_lightning()
-    cli = _Cli(line, base)
-    settings = cli.plain_settings()
+    if line.stored is None:
+        find_modules_in_working_folder()
+        experiment = _parse(line, base, nullcontext)
+        named = named_in(experiment.settings)
+        return replace(experiment, allowed=tuple(sorted({*line.allowed, *named})))
+    try:
+        return _parse_stored(line, base, line.allowed)
+    except NotAllowedError:
+        return _parse_stored(line, base, [*line.allowed, *_named_by_user(line, base)])
+
+
+def parse_variant(experiment: Experiment, changes: Mapping[str, Any], origin: Path) -> Experiment:
+    """The experiment with changes that come from a stored file, and so get no more trust."""
+    stored = Stored(origin, as_options(changes))
+    line = CommandLine("fit", allow_options(experiment.allowed), stored=stored)
+    return parse_experiment(line, experiment.settings)
+
+
+def _parse_stored(
+    line: CommandLine, base: Mapping[str, Any] | None, allowed: Sequence[str]
+) -> Experiment:
+    assert line.stored is not None
+    experiment = _parse(line, base, partial(only_allowed, line.stored.origin, allowed))
+    return replace(experiment, allowed=tuple(allowed))
+
+
+def _named_by_user(line: CommandLine, base: Mapping[str, Any] | None) -> Sequence[str]:
+    """The classes that the user's own options name, found by parsing those alone."""
+    # The stored classes say which options there are.
+    classes = {"model": "eeg_models.EEGNet"}
+    for settings in (base or {}, *map(read_yaml, line.configs)):
+        for key, value in flatten(settings):
+            group = key.removesuffix(".class_path")
+            if group in ("model", *_CLASSES) and str(value) in trusted_classes():
+                classes[group] = value
+    try:
+        return parse_experiment(line.own, classes).allowed
+    except UsageError:
+        return []
+
+
+def _parse(line: CommandLine, base: Mapping[str, Any] | None, guard: Guard) -> Experiment:
+    with guard():
+        cli = _Cli(line, base, guard)
+        settings = cli.plain_settings()
     refuse_nulls(settings, _GROUPS | {"pretrain": Pretraining, "trainer": Trainer})
     return Experiment(
         settings,
@@ -86,8 +166,9 @@ def _quieten_lightning() -> None:
 class _Cli(LightningCLI):
     """A LightningCLI that only parses. Some commands need the settings and no model."""
 
-    def __init__(self, line: CommandLine, base: Mapping[str, Any] | None) -> None:
+    def __init__(self, line: CommandLine, base: Mapping[str, Any] | None, guard: Guard) -> None:
         self._line = line
+        self._guard = guard
         self._base = base
         super().__init__(
             EEGModel,
@@ -107,6 +188,7 @@ class _Cli(LightningCLI):
                 "description": line.description,
                 "exit_on_error": False,
                 "allow_abbrev": False,
+                "parser_mode": PARSER_MODE,
             },
             save_config_callback=None,
             auto_configure_optimizers=False,
@@ -119,6 +201,7 @@ class _Cli(LightningCLI):
         add("--run_dir", type=str | None, help="The run folder; by default runs/<name>/<time>.")
         add("--ckpt_path", type=str | None, help="A checkpoint, or a run folder.")
         add("--init_from", type=str | None, help="A run whose weights a new training starts from.")
+        add("--allow", metavar="MODULE", help=f"Once for each: {ALLOW_HELP}.")
         add("--task", type=Task, help="Loss and scores.")
         add("--optimizer", type=OptimizerFactory, help="Any torch optimiser.")
         add(
@@ -143,7 +226,7 @@ class _Cli(LightningCLI):
         # As text, since jsonargparse knows neither the shipped names nor other encodings.
         for at, flag in enumerate(words[:-1]):
             if flag in ("-c", "--config"):
-                words[at + 1] = to_yaml(read_yaml(find_config(words[at + 1])))
+                words[at + 1] = to_yaml(self._read(find_config(words[at + 1])))
         if self._base:
             words = ["--config", to_yaml(self._base), *words]
         try:
@@ -156,6 +239,16 @@ class _Cli(LightningCLI):
             )
         if self.config.name is None:
             self.config.name = experiment_name(files)
+
+    def _read(self, file: Path) -> dict[str, Any]:
+        settings = read_yaml(file)
+        settings.pop(STUDY, None)
+        if "allow" in settings:
+            raise UsageError(f"{file}: `allow` counts on the command line only, as --allow.")
+        if file not in self._line.own.configs:
+            for key in _NEVER_STORED:
+                settings.pop(key, None)
+        return settings
 
     def _explain(self, message: str) -> str:
         files = self._line.configs
@@ -170,6 +263,7 @@ class _Cli(LightningCLI):
         """The configuration as plain values, without what belongs to this one call."""
         dumped = self.parser.dump(self.config, skip_unset=False, skip_validation=True)
         settings = yaml.safe_load(dumped)
+        del settings["allow"]
         data = settings["data"]["init_args"]
         # Absolute, so that the stored configuration reruns from any folder.
         for key in ("source", "background", "cache_dir"):
@@ -190,12 +284,12 @@ class _Cli(LightningCLI):
         try:
             yield
         except TooShortError as error:
-            data = resolve_name(self.config.data.class_path)
+            data = already_imported(self.config.data.class_path)
             raise UsageError(f"{error} Raise --{data.length_option}.") from None
 
     def instances(self) -> Instances:
         """New objects of the classes that the configuration names."""
-        with self._naming_the_length(), settings_errors():
+        with self._guard(), self._naming_the_length(), settings_errors():
             made = self.parser.instantiate(self.config)
             # A trial, so that a wrong rate is refused now and not after hours of preprocessing.
             optimizer = made.optimizer([torch.zeros(1, 1)])

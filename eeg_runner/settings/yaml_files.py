@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import yaml
 from eeg_data.errors import listing, suggestion
 from eeg_data.reading.text import read_text
 from eeg_runner.errors import UsageError
+from eeg_runner.settings.yaml_limits import check_limits
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -64,15 +66,21 @@ _Loader.add_implicit_resolver(
 )
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file. No-break spaces, as pasted from pages, count as spaces."""
+def parse_yaml(text: str, origin: Path | str, as_text: bool = False) -> Any:
+    """The value of a YAML from this file or option. With `as_text`, its scalars stay text."""
     try:
-        content = yaml.load(read_text(path).replace("\u00a0", " "), _Loader)
+        check_limits(text)
+        return yaml.load(text, yaml.BaseLoader if as_text else _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise UsageError(f"{path}{line}: not valid YAML: {error.problem}.") from None
+        raise UsageError(f"{origin}{line}: not valid YAML: {error.problem}.") from None
     except (yaml.YAMLError, ValueError) as error:
-        raise UsageError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+        raise UsageError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML file. No-break spaces, as pasted from pages, count as spaces."""
+    content = parse_yaml(read_text(path).replace("\u00a0", " "), path)
     if not isinstance(content, dict):
         raise UsageError(f"{path}: expected `key: value` lines.")
     return content
@@ -100,6 +108,13 @@ def experiment_name(files: Sequence[Path]) -> str:
     return names.get(candidates[0].resolve(), candidates[0].stem)
 
 
+class _Dumper(yaml.SafeDumper):
+    """Writes a member of an enumeration by its value, as the default of Lightning's Timer needs."""
+
+
+_Dumper.add_multi_representer(Enum, lambda dumper, member: dumper.represent_data(member.value))
+
+
 def to_yaml(config: Mapping[str, Any]) -> str:
     """A configuration as YAML, in its own order."""
-    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+    return yaml.dump(config, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

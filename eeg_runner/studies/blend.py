@@ -11,8 +11,8 @@ from eeg_metrics.base import Scorer
 from eeg_metrics.blending import blend_weights
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.ensembles import Ensemble
-from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.loading import open_stored
 from eeg_runner.runs.records import MemberInfo
 from eeg_runner.settings.groups import Tracking
 from eeg_runner.studies.derived import Derived, check_parts
@@ -21,13 +21,17 @@ from eeg_runner.training.results import summarise
 
 
 def blend(
-    run: RunFolder, parts: Sequence[RunFolder], metric: str | None, tracking: Tracking
+    run: RunFolder,
+    parts: Sequence[RunFolder],
+    metric: str | None,
+    tracking: Tracking,
+    allowed: Sequence[str],
 ) -> None:
     """Write the blend of these runs into `run`. Its weights minimise `metric`, if one is given."""
     infos = check_parts(parts)
     if len(parts) < 2:
         raise UsageError("A blend takes two or more runs of `fit` or `crossval`.")
-    derived = Derived(run, infos, kind="blend", name="blend", model="Blend")
+    derived = Derived(run, parts, tracking, kind="blend", name="blend", model="Blend")
     held_out = HeldOut(parts, same_windows=True)
     metric = _checked_metric(metric, held_out.scorer)
     table, weights = _blend(held_out, metric)
@@ -40,7 +44,7 @@ def blend(
         "Each fold was scored with weights fitted on its own validation set. For new data they "
         f"are: {shares}."
     )
-    settings: dict[str, Any] = {"runs": [str(part.path.absolute()) for part in parts]}
+    settings: dict[str, Any] = {}
     if metric:
         settings["metric"] = metric
         remark += f" They minimise {metric}."
@@ -51,7 +55,7 @@ def blend(
             fitted_across_folds=len(held_out.folds) > 1,
             remarks=[remark, *held_out.remarks],
         )
-        derived.conclude(tracking, settings, table, summarise(table, held_out.scorer))
+        derived.conclude(table, summarise(table, held_out.scorer), allowed=allowed)
 
 
 def _checked_metric(given: str | None, scorer: Scorer) -> str | None:
@@ -99,9 +103,10 @@ def _copy_checkpoints(
     """Copy the runs' checkpoints into the blend, and return each copy's weight by its path."""
     members = {}
     for number, (part, weight) in enumerate(zip(parts, weights, strict=True)):
-        own = Ensemble(part.path)
-        for index, (file, share) in enumerate(zip(own.files, own.weights, strict=True)):
+        own = open_stored(part.path)
+        shares = Ensemble(own).weights
+        for index, (model, share) in enumerate(zip(own.models(), shares, strict=True)):
             name = f"checkpoints/{number}-{index}.ckpt"
-            StoredModel.read(file).copy_to(run.path / name)
+            model.copy_to(run.path / name)
             members[name] = MemberInfo(weight=weight * share)
     return members

@@ -12,7 +12,7 @@ from eeg_data.reading.tables import write_csv
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.runs.folder import new_run_id
+from eeg_runner.runs.identity import with_id
 from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings.groups import Tracking
@@ -62,7 +62,6 @@ def _log(
     info = RunInfo(
         kind="compare",
         name="comparison",
-        id=new_run_id(),
         task=comparison.scorer.name,
         simulated=comparison.simulated,
         warnings=comparison.warnings,
@@ -74,7 +73,7 @@ def _log(
         "reference": comparison.reference,
         "alternative": comparison.alternative,
     }
-    with Tracker(tracking, out, info).running(settings) as tracker:
+    with Tracker(tracking, out, with_id(info)).running(settings) as tracker:
         logged = {"scores": comparison.scores(), "tests": comparison.findings}
         tracker.log_results({}, pictures, logged)
 

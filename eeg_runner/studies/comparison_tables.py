@@ -1,6 +1,5 @@
 """A comparison as tables, which terminal, Markdown and page all show."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +8,13 @@ import pandas as pd
 
 from eeg_data.splits import LEAKING
 from eeg_metrics.base import Scorer
-from eeg_runner.reports.text import number, standard_error_text, with_interval, with_spread
+from eeg_runner.reports.text import (
+    markdown_text,
+    number,
+    standard_error_text,
+    with_interval,
+    with_spread,
+)
 from eeg_runner.studies.comparison import Comparison
 from eeg_runner.studies.comparison_entry import Entry
 
@@ -200,14 +205,11 @@ def _rank_table(comparison: Comparison, findings: pd.DataFrame, title: str) -> T
 def markdown(found: Sequence[Table], notes: Sequence[str]) -> str:
     """The tables as Markdown, in which a run's name stays text."""
 
-    def text(cell: str) -> str:
-        return re.sub(r"([\\`*_|]|<(?! )|\](?=[(\[]))", r"\\\1", " ".join(cell.split()))
-
     def line(cells: Sequence[str]) -> str:
-        return "| " + " | ".join(map(text, cells)) + " |"
+        return "| " + " | ".join(map(markdown_text, cells)) + " |"
 
-    parts = [f"> {text(note)}" for note in notes]
+    parts = [f"> {markdown_text(note)}" for note in notes]
     for title, caption, header, rows in found:
         grid = [line(header), "|---" * len(header) + "|", *map(line, rows)]
-        parts += [f"## {title}", text(caption), "\n".join(grid)]
+        parts += [f"## {title}", markdown_text(caption), "\n".join(grid)]
     return "\n\n".join(parts) + "\n"

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from eeg_data.splits import Split
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
 from eeg_runner.reports.text import clock
+from eeg_runner.runs.checkpoints import corpus_of
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.identity import member_tracking
 from eeg_runner.runs.predictions import read_predictions
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings.command_line import CommandLine
@@ -21,12 +23,10 @@ from eeg_runner.studies.pooling import pool, spread, stored_members
 from eeg_runner.studies.search import Search
 from eeg_runner.studies.study import (
     begin_study,
-    corpus_of,
-    member_tracking,
     refuse_other_study,
     study_folder,
 )
-from eeg_runner.studies.tuning import store_search
+from eeg_runner.studies.tuning import check_search, store_search
 from eeg_runner.training.opening import describe_run
 from eeg_runner.training.results import conclude, show
 from eeg_runner.training.starting_weights import check_patients, open_starting_point
@@ -38,7 +38,10 @@ def crossval(line: CommandLine, design: Design) -> RunFolder:
     """Train the folds that have not finished, pool all, and return the study's folder."""
     experiment = parse_study(line, design)
     run = study_folder(experiment)
-    search = nested.choose_search(run, design.search, design.trials)
+    own_search = Search.given(design.search, line, trials=design.trials)
+    search = own_search or nested.resumed_search(run, design.trials)
+    if search:
+        experiment = check_search(line, experiment, search, None if own_search else run)
     parts = experiment.build()
     parts.data.load()
     corpus = corpus_of(parts.data)
@@ -59,7 +62,6 @@ def crossval(line: CommandLine, design: Design) -> RunFolder:
     catalogue = parts.data.catalogue.assign(fold=folds.astype("Int64"))
     info = replace(
         describe_run("crossval", experiment.name, parts),
-        corpus=corpus,
         members=plan_trainings(experiment.split, sorted(set(folds)), seeds),
         seeds=len(seeds),
         repeats=experiment.split.repeats,
@@ -69,7 +71,8 @@ def crossval(line: CommandLine, design: Design) -> RunFolder:
         info = replace(info, remarks=[remark])
 
     with run.lock():
-        info = begin_study(run, info, experiment, catalogue)
+        options = {"protocol": info.protocol, "search": asdict(search) if search else None}
+        info = begin_study(run, info, experiment, catalogue, options)
         if search:
             store_search(run, search)
         members = [_member(run, name, experiment, search, design.slurm) for name in info.members]
@@ -81,9 +84,9 @@ def crossval(line: CommandLine, design: Design) -> RunFolder:
         _note_trainings(run)
         tables = {each.run.path.name: read_predictions(each.run.predictions) for each in members}
         table, metrics = pool(run, info.members, tables, info.scorer)
-        tracking = replace(experiment.tracking, group=info.group)
-        with Tracker(tracking, run.path, info).running(experiment.settings) as tracker:
-            conclude(run, tracker, Outcome(catalogue, table, metrics), experiment.quiet)
+        outcome = Outcome(catalogue, table, metrics)
+        with Tracker(experiment.tracking, run.path, info).running(experiment.settings) as tracker:
+            conclude(run, tracker, outcome, experiment.quiet, experiment.allowed)
     return run
 
 
@@ -99,11 +102,12 @@ def _member(
         tuning = nested.tuning_folder(study, member)
         # The seeds of a fold share one search.
         if member.seed == experiment.seed and not run.started:
-            nested.tune_fold(study, tuning, changes, search, slurm)
+            tracking = member_tracking(info, experiment.tracking, "trial", tuning.path.name)
+            nested.tune_fold(study, tuning, changes | tracking, search, slurm, experiment.allowed)
         changes |= nested.winning_settings(tuning, search)
     changes["seed_everything"] = member.seed
-    changes |= member_tracking(experiment, info, "fold", name)
-    return Member(run, study.config, changes)
+    changes |= member_tracking(info, experiment.tracking, "fold", name)
+    return Member(run, study.config, changes, experiment.allowed)
 
 
 def _train(
@@ -113,7 +117,7 @@ def _train(
     print(f"{len(members)} runs in {study.path}, of which {len(waiting)} are to do.")
     if slurm:
         jobs = [
-            Job(member.run.path.name, ["fit", *member.args], member.run.metrics_file)
+            Job(member.run.path.name, ["fit", *member.line.argv], member.run.metrics_file)
             for member in waiting
         ]
         run_array(slurm, study.path, jobs)

@@ -9,10 +9,12 @@ import pandas as pd
 from eeg_data.errors import listing
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
-from eeg_runner.runs.folder import RunFolder, new_run_id
+from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.identity import with_id
 from eeg_runner.runs.records import RunInfo
-from eeg_runner.runs.tracking import Tracker
+from eeg_runner.runs.tracking import Tracker, check_tracking
 from eeg_runner.settings.groups import Tracking
+from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.tasks.views import view_of
 from eeg_runner.training.results import conclude
 
@@ -50,17 +52,24 @@ class Derived:
 
     Args:
         run: The folder.
-        parts: What the runs are that it is made from.
+        parts: The runs that it is made from.
+        tracking: Its settings for W&B.
         own: Its `kind`, `name`, `model`, and any other field of `RunInfo` that is its own.
     """
 
-    def __init__(self, run: RunFolder, parts: Sequence[RunInfo], **own: Any) -> None:
-        first = parts[0]
-        inherited = named_warnings((part.name, part) for part in parts)
+    def __init__(
+        self, run: RunFolder, parts: Sequence[RunFolder], tracking: Tracking, **own: Any
+    ) -> None:
+        check_tracking(tracking)
+        infos = [part.info_with_warnings() for part in parts]
+        first = infos[0]
+        inherited = named_warnings((info.name, info) for info in infos)
         self.run = run
-        self.info = RunInfo(
-            id=new_run_id(),
-            n_parameters=sum(part.n_parameters for part in parts),
+        self._parts = parts
+        self._tracking = tracking
+        info = RunInfo(
+            n_parameters=sum(info.n_parameters for info in infos),
+            corpus=first.corpus,
             task=first.task,
             classes=first.classes,
             whole_head=first.whole_head,
@@ -69,35 +78,40 @@ class Derived:
             sources=first.sources,
             simulated=first.simulated,
             quality=first.quality,
-            seeds=min(part.seeds for part in parts),
+            seeds=min(info.seeds for info in infos),
             repeats=first.repeats,
             warnings=[f"Of {each}" for each in inherited],
             **own,
         )
-        run.check_free(self.info.kind)
+        run.check_free(info.kind)
+        self.info = with_id(info)
 
     @contextmanager
     def writing(self, settings: Mapping[str, Any]) -> Iterator[None]:
-        """Hold the folder, and record the settings."""
+        """Hold the folder, and record the runs and the settings."""
+        runs = [str(part.path.absolute()) for part in self._parts]
         with self.run.lock():
-            self.run.begin(self.info, settings)
+            self.run.begin(self.info, {"runs": runs, **settings})
             yield
 
     def conclude(
         self,
-        tracking: Tracking,
-        logged: Mapping[str, Any],
         table: pd.DataFrame,
         metrics: Mapping[str, float],
         position_plots: Mapping[str, bytes] | None = None,
         quiet: bool = False,
+        allowed: Sequence[str] = (),
     ) -> None:
-        """Store and report the results, and send them to W&B with the settings in `logged`."""
+        """Store and report the results, and send them to W&B."""
         catalogue = view_of(self.info.scorer).as_catalogue(table)
         self.run.write_splits(catalogue)
         outcome = Outcome(catalogue, table, metrics, position_plots=position_plots or {})
-        with Tracker(tracking, self.run.path, self.info).running(logged) as tracker:
-            conclude(self.run, tracker, outcome, quiet)
+        first = read_yaml(self._parts[0].config)
+        logged = read_yaml(self.run.config) | {"data": first.get("data", {})}
+        if len(self._parts) == 1:
+            logged["first_stage"] = first
+        with Tracker(self._tracking, self.run.path, self.info).running(logged) as tracker:
+            conclude(self.run, tracker, outcome, quiet, allowed)
 
 
 def named_warnings(runs: Iterable[tuple[str, RunInfo]]) -> list[str]:

@@ -82,6 +82,8 @@ def _means_holdout(line: CommandLine, experiment: Experiment, design: Design) ->
     key = "data.split.protocol"
     if line.sets(key):
         return True
+    if line.study_option("protocol") == "holdout" and not design.folds:
+        return True
     # Every run's config.yaml says holdout, so in a YAML that is meant only together with seeds.
     written = any(key in dict(flatten(read_yaml(file))) for file in line.configs)
     return written and experiment.seeds > 1 and not design.folds

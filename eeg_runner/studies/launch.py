@@ -7,7 +7,7 @@ from typing import Any
 
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.settings.command_line import CommandLine, as_options
+from eeg_runner.settings.command_line import CommandLine, allow_options, stored_config
 from eeg_runner.settings.experiment import is_one_process
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.studies.processes import run_command
@@ -25,23 +25,28 @@ def fit_in_own_process(args: Sequence[str], run: RunFolder) -> None:
 
 @dataclass
 class Member:
-    """One ordinary run of a study: the study's configuration, with some settings changed."""
+    """One ordinary run of a study: the study's configuration, with some settings changed.
+
+    Both may come from a stranger's folder, so they import no more than the study was `allowed`.
+    """
 
     run: RunFolder
     config: Path
     changes: Mapping[str, Any]
+    allowed: Sequence[str]
 
     @property
-    def args(self) -> list[str]:
+    def line(self) -> CommandLine:
         """Its options for `fit`."""
+        stored = stored_config(self.config, self.changes)
         own = {"run_dir": self.run.path.absolute(), "seeds": 1, "quiet": True}
-        return ["--config", str(self.config.absolute()), *as_options({**self.changes, **own})]
+        return CommandLine("fit", allow_options(self.allowed), stored=stored).plus(own)
 
     def train(self, trainer: Mapping[str, Any]) -> None:
         """Train or resume it with these settings of the Trainer, unless it has finished."""
         if self.run.finished:
             return
         if is_one_process(trainer):
-            fit(parse_experiment(CommandLine("fit", self.args)))
+            fit(parse_experiment(self.line))
         else:
-            fit_in_own_process(self.args, self.run)
+            fit_in_own_process(self.line.argv, self.run)

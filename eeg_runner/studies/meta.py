@@ -27,11 +27,12 @@ def stack_runs(
     settings: Stacking,
     tracking: Tracking,
     quiet: bool = False,
+    allowed: Sequence[str] = (),
 ) -> None:
     """Fit each fold's regression on that fold's validation set, and apply it to its test set."""
     infos = check_first_stage(parts)
     name = f"META of {', '.join(info.name for info in infos)}"
-    derived = Derived(run, infos, kind="stack", name=name, model="META")
+    derived = Derived(run, parts, tracking, kind="stack", name=name, model="META")
     held_out = HeldOut(parts)
     regressions = {fold: _fit(held_out, fold, settings) for fold in held_out.folds}
     tables = {}
@@ -57,7 +58,7 @@ def stack_runs(
         else:
             (table,) = tables.values()
             metrics = summarise(table, held_out.scorer)
-        derived.conclude(tracking, asdict(settings) | {"runs": paths}, table, metrics, quiet=quiet)
+        derived.conclude(table, metrics, quiet=quiet, allowed=allowed)
 
 
 def _inputs(tables: Sequence[pd.DataFrame]) -> np.ndarray:

@@ -1,14 +1,14 @@
 """Nested cross-validation: each fold's settings are searched within its own training data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.records import MemberInfo
-from eeg_runner.settings.command_line import CommandLine
-from eeg_runner.settings.yaml_files import find_config, read_yaml
+from eeg_runner.settings.command_line import CommandLine, allow_options, stored_config
+from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.folds import folder_name
 from eeg_runner.studies.search import Search
 from eeg_runner.studies.tuning import search_file, tune
@@ -19,10 +19,8 @@ def stored_search(study: RunFolder) -> Search | None:
     return Search.read(search_file(study)) if search_file(study).exists() else None
 
 
-def choose_search(study: RunFolder, name: str | None, trials: int | None) -> Search | None:
-    """The search of `--search` and `--trials`, or else the one that the study resumes."""
-    if name:
-        return Search.read(find_config(name), trials=trials)
+def resumed_search(study: RunFolder, trials: int | None) -> Search | None:
+    """The search that the study resumes, with the number of `--trials`."""
     search = stored_search(study) if study.started else None
     if trials is None:
         return search
@@ -37,12 +35,17 @@ def tuning_folder(study: RunFolder, member: MemberInfo) -> RunFolder:
 
 
 def tune_fold(
-    study: RunFolder, tuning: RunFolder, fold: Mapping[str, Any], search: Search, slurm: str | None
+    study: RunFolder,
+    tuning: RunFolder,
+    fold: Mapping[str, Any],
+    search: Search,
+    slurm: str | None,
+    allowed: Sequence[str],
 ) -> None:
     """Run or resume the search on the fold with these settings, whose test set it holds out."""
-    paths = {"config": study.config.absolute(), "run_dir": tuning.path.absolute()}
-    line = CommandLine("tune", []).plus({**paths, **fold, "seeds": 1})
-    tune(line, search, slurm)
+    line = CommandLine("tune", allow_options(allowed), stored=stored_config(study.config, fold))
+    own = {"run_dir": tuning.path.absolute(), "seeds": 1}
+    tune(line.plus(own), search, slurm, stored_in=study)
 
 
 def winning_settings(tuning: RunFolder, search: Search) -> dict[str, Any]:

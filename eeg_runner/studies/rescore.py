@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import KEY, StoredModel, amend_checkpoint
-from eeg_runner.runs.folder import REQUEUE_CHECKPOINTS, RunFolder, with_own_config
+from eeg_runner.runs.folder import REQUEUE_CHECKPOINTS, RunFolder
 from eeg_runner.settings.command_line import CommandLine, as_options
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.studies.crossval import crossval
@@ -28,11 +28,14 @@ def rescore(source: RunFolder, target: Path | None, args: Sequence[str]) -> RunF
     if kind not in ("fit", "crossval"):
         raise UsageError(f"{source.path} is no run of `fit` or `crossval`. Make it anew from one.")
     target = target or source.path.with_name(f"{source.path.name}-rescored")
-    _copy_unfinished(source, target)
     own = as_options({"run_dir": target, **_ONE_PROCESS})
-    line = with_own_config(CommandLine("rescore", [*own, *args]))
+    line = CommandLine("rescore", [*own, *args])
+    if not line.has_own_experiment:
+        line = source.continued_by(line)
+    experiment = parse_experiment(line)  # First, so that a refusal leaves no copy behind.
+    _copy_unfinished(source, target)
     if kind == "fit":
-        return fit(parse_experiment(line))
+        return fit(experiment)
     # Named, since a single seed on one split would otherwise be taken for k folds.
     return crossval(line, Design(protocol=source.info().protocol))
 
@@ -45,7 +48,13 @@ def _copy_unfinished(source: RunFolder, target: Path) -> None:
     for training in source.trainings():
         if not training.last.exists():
             raise UsageError(f"{training.last} is missing, so that run would be trained anew.")
-    results = (source.metrics_file.name, source.report.name, "out_of_fold-*", "explanation")
+    results = (
+        source.metrics_file.name,
+        source.report.name,
+        source.pack.name,
+        "out_of_fold-*",
+        "explanation",
+    )
     left_out = shutil.ignore_patterns(*results, REQUEUE_CHECKPOINTS, "wandb", "jobs", ".lock")
     shutil.copytree(source.path, target, ignore=left_out)
     copy = RunFolder(target)

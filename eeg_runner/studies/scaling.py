@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from eeg_data.files import write_json
+from eeg_data.files import write_json, write_text
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.replicates import score_grid, standard_error
 from eeg_metrics.scaling import LEAST_SIZES, fit_power_law
@@ -17,15 +17,18 @@ from eeg_models.stacking.arbiter import Stacking
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.scaling import verdict, write_scaling_report
 from eeg_runner.reports.text import chosen_score, number, print_table
-from eeg_runner.runs.folder import RunFolder, new_run_id, refuse_run_in
+from eeg_runner.runs.folder import RunFolder, refuse_run_in
+from eeg_runner.runs.identity import member_tracking, run_name, with_group
 from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.tracking import Tracker
-from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.command_line import CommandLine, study_section
 from eeg_runner.settings.groups import Tracking
-from eeg_runner.settings.yaml_files import read_yaml
+from eeg_runner.settings.stacking import read_stacking
+from eeg_runner.settings.yaml_files import to_yaml
 from eeg_runner.studies.crossval import crossval
 from eeg_runner.studies.folds import Design, check_folds, parse_study
 from eeg_runner.studies.meta import stack_runs
+from eeg_runner.studies.nested import stored_search
 from eeg_runner.studies.pooling import stored_members
 from eeg_runner.studies.study import study_folder
 from eeg_runner.training.opening import describe_run
@@ -48,14 +51,24 @@ def scale_experiment(
     parts = experiment.build()
     parts.data.load()
     score = chosen_score(parts.model.task.scorer, metric)
+    sizes = _sizes(sizes, check_folds(parts.data).smallest_training_set)
+    info = with_group(describe_run("scaling", experiment.name, parts), experiment.tracking)
 
     points = []
-    for size in _sizes(sizes, check_folds(parts.data).smallest_training_set):
+    for size in sizes:
         changes = {"data.split.train_size": size, "run_dir": folder / f"size-{size}", "quiet": True}
+        changes |= member_tracking(info, experiment.tracking, "member", f"size-{size}")
         run = crossval(line.plus(changes), design)
         points.append(_point(size, run, run, score))
-    info = describe_run("scaling", experiment.name, parts)
-    _conclude(folder, info, pd.DataFrame(points), score, experiment.tracking, experiment.settings)
+    search = stored_search(run)
+    options = {
+        "sizes": sizes,
+        "metric": metric,
+        "protocol": experiment.split.protocol,
+        "search": asdict(search) if search else None,
+    }
+    config = experiment.settings | study_section("scaling", options)
+    _conclude(folder, info, pd.DataFrame(points), score, experiment.tracking, config)
 
 
 def scale_stack(
@@ -71,19 +84,29 @@ def scale_stack(
         raise UsageError("--stack takes two or more scaling studies, and a --config like mil/meta.")
     refuse_run_in(folder, "--run_dir")
     score = chosen_score(scorer_for("recording_label"), metric)
+    sizes = _shared_sizes(studies, sizes)
+    # First, so that under a sweep the agent's run is this one.
+    begun = with_group(RunInfo(kind="scaling", name="META", simulated=False), tracking)
 
     points = []
-    for size in _shared_sizes(studies, sizes):
+    for size in sizes:
         run = RunFolder(folder / f"size-{size}")
         parts = [RunFolder(study / f"size-{size}") for study in studies]
         if not run.finished:
-            stack_runs(run, parts, settings, tracking, quiet=True)
+            name = f"{run_name(begun)}/size-{size}"
+            own = replace(tracking, group=begun.group, job_type="member", name=name)
+            stack_runs(run, parts, settings, own, quiet=True)
         same_parts = run.info().run_ids == [part.info().id for part in parts]
-        if not same_parts or read_yaml(run.config) != asdict(settings):
+        if not same_parts or read_stacking(str(run.config), {}) != settings:
             raise UsageError(f"{run.path} holds other runs or settings. Choose another --run_dir.")
         points.append(_point(size, run, parts[0], score))
-    info = replace(run.info(), kind="scaling")
-    _conclude(folder, info, pd.DataFrame(points), score, tracking, asdict(settings))
+    info = replace(
+        run.info(), kind="scaling", id=begun.id, created=begun.created, group=begun.group
+    )
+    stack = [str(study.absolute()) for study in studies]
+    options = {"stack": stack, "sizes": sizes, "metric": metric}
+    config = asdict(settings) | study_section("scaling", options)
+    _conclude(folder, info, pd.DataFrame(points), score, tracking, config)
 
 
 def _sizes(given: Sequence[int] | None, most: int) -> list[int]:
@@ -150,7 +173,7 @@ def _conclude(
         if name != "problem" and math.isfinite(value)
     }
 
-    info = replace(info, id=new_run_id())
+    write_text(RunFolder(folder).config, to_yaml(settings))
     title = scorer.titles[score]
     write_csv(folder / "scaling.csv", points)
     outcome = {"metric": score, "converged": not law.problem, "problem": law.problem}

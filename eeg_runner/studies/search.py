@@ -10,7 +10,8 @@ from typing import Any
 
 from eeg_data.errors import check_choice, suggestion
 from eeg_runner.errors import UsageError
-from eeg_runner.settings.yaml_files import read_yaml
+from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.yaml_files import find_config, read_yaml
 
 # With these, trials would be judged on different recordings, or would reach the test set.
 _NOT_TUNABLE = (
@@ -61,14 +62,30 @@ class Search:
     @classmethod
     def read(cls, path: Path, **overrides: Any) -> "Search":
         """The search in a file, with the overrides that are not None."""
-        content = read_yaml(path) | {k: v for k, v in overrides.items() if v is not None}
+        return cls.of(read_yaml(path), path, **overrides)
+
+    @classmethod
+    def given(cls, name: str | None, line: CommandLine, **overrides: Any) -> "Search | None":
+        """The user's own search: that of `--search`, or else that of a study's config.yaml."""
+        if name:
+            return cls.read(find_config(name), **overrides)
+        if content := line.own.study_option("search"):
+            return cls.of(content, "study.search", **overrides)
+        return None
+
+    @classmethod
+    def of(cls, content: Any, origin: Path | str, **overrides: Any) -> "Search":
+        """The search that a YAML's mapping describes."""
+        if not isinstance(content, dict):
+            raise UsageError(f"{origin}: expected `key: value` lines.")
+        content = content | {k: v for k, v in overrides.items() if v is not None}
         known = [field.name for field in fields(cls)]
         try:
             if unknown := [str(key) for key in content if key not in known]:
                 raise UsageError(f"unknown key {unknown[0]!r}.{suggestion(unknown[0], known)}")
             return cls(**{"space": None, "objectives": None} | content)
         except ValueError as error:
-            raise UsageError(f"{path}: {error}") from None
+            raise UsageError(f"{origin}: {error}") from None
 
     def __post_init__(self) -> None:
         check_choice("sampler", self.sampler, ("tpe", "grid"))

@@ -13,7 +13,9 @@ from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.arbiter import Arbiter, Stacking
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.identity import run_name
 from eeg_runner.runs.predictions import read_predictions, rows_of
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.launch import Member
@@ -32,7 +34,9 @@ def _side(run: RunFolder, name: str) -> pd.DataFrame:
     return rows_of(read_predictions(run.predictions), name)
 
 
-def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[RunFolder]:
+def out_of_fold_runs(
+    run: RunFolder, folds: int, test: pd.DataFrame, allowed: list[str]
+) -> list[RunFolder]:
     """The first stage trained again without each fold of its training patients in turn.
 
     They are kept inside the run, so that every later stack on it finds them.
@@ -44,16 +48,17 @@ def out_of_fold_runs(run: RunFolder, folds: int, test: pd.DataFrame) -> list[Run
         changes = {
             "data.split.val_folds": folds,
             "data.split.val_fold": fold,
+            "data.split.repeats": 1,
             # The last epoch: one that was chosen on the held-out fold would flatter its outputs.
             "checkpoint.monitor": None,
             "score_test": False,
             "decision.calibrate": False,
             "wandb.job_type": "out_of_fold",
-            "wandb.group": settings["wandb"]["group"] or f"{info.name}-{info.id}",
+            "wandb.group": settings["wandb"]["group"] or run_name(info),
+            "wandb.name": f"{settings['wandb']['name'] or run_name(info)}/out_of_fold-{fold}",
         }
-        member = Member(
-            RunFolder(run.path / f"out_of_fold-{folds}" / f"fold-{fold}"), run.config, changes
-        )
+        folder = RunFolder(run.path / f"out_of_fold-{folds}" / f"fold-{fold}")
+        member = Member(folder, run.config, changes, allowed)
         member.train(settings["trainer"])
         if member.run.listed("patient", "train", "val") & set(test["patient"]):
             raise UsageError(
@@ -74,9 +79,8 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
     # Each checkpoint, with the held-out rows that its meta-model is fitted on.
     plan: dict[Path, pd.DataFrame | None] = {run.best: None}
     if settings.learns:
-        held_out = {
-            each.best: _side(each, "val") for each in out_of_fold_runs(run, settings.folds, test)
-        }
+        inner = out_of_fold_runs(run, settings.folds, test, allowed)
+        held_out = {each.best: _side(each, "val") for each in inner}
         # Probabilities mean the same in every network, but features do not.
         if settings.reads_features:
             plan = dict(held_out)
@@ -110,7 +114,7 @@ def _fit(
 
 def _network(checkpoint: Path, allowed: list[str]) -> LoadedModel:
     """A first stage with its corpus, whose cache saves preprocessing it for every network."""
-    network = LoadedModel.load(checkpoint, allowed, {})
+    network = LoadedModel.load(StoredModel.read(checkpoint), allowed)
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # Training gave them.
         unchanged = network.has_its_corpus()
     if not unchanged:

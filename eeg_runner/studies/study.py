@@ -1,19 +1,21 @@
 """What cross-validation and tuning share: a folder, one configuration and one corpus."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from eeg_data.datamodules.corpus import CorpusDataModule
 from eeg_data.errors import listing
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder, default_run_dir
+from eeg_runner.runs.identity import with_group
 from eeg_runner.runs.records import RunInfo
+from eeg_runner.runs.tracking import check_tracking
 from eeg_runner.settings.changes import FIXED, FREE, differences
+from eeg_runner.settings.command_line import study_section
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.yaml_files import read_yaml
-from eeg_runner.training.opening import announce_events, with_id
+from eeg_runner.training.opening import announce_events
 
 # Where and how loudly the members train may change half-way; what they learn may not.
 _ANYWHERE = (
@@ -34,12 +36,8 @@ def study_folder(experiment: Experiment) -> RunFolder:
         raise UsageError("Each run of a study takes one node. Spread the runs with --slurm.")
     if experiment.seed is None:
         raise UsageError("A study needs a seed: give --seed_everything a number.")
+    check_tracking(experiment.tracking)
     return RunFolder(experiment.run_dir or default_run_dir(experiment.name))
-
-
-def corpus_of(data: CorpusDataModule) -> str:
-    """The digest by which a study knows its recordings, their labels and their signals."""
-    return data.identity("fingerprint", "official_split")
 
 
 def refuse_other_study(run: RunFolder, experiment: Experiment, corpus: str) -> None:
@@ -57,24 +55,19 @@ def refuse_other_study(run: RunFolder, experiment: Experiment, corpus: str) -> N
 
 
 def begin_study(
-    run: RunFolder, info: RunInfo, experiment: Experiment, catalogue: pd.DataFrame
+    run: RunFolder,
+    info: RunInfo,
+    experiment: Experiment,
+    catalogue: pd.DataFrame,
+    options: Mapping[str, Any],
 ) -> RunInfo:
-    """Write what the study is, and return that with its id and its group on W&B."""
+    """Write what the study is, and return that with its id and its group on W&B.
+
+    `options` are those of its command that no setting of the experiment holds.
+    """
     run.check_free(info.kind)
-    info = with_id(run, info)
-    info = replace(info, group=experiment.tracking.group or f"{info.name}-{info.id}")
-    run.begin(info, experiment.settings)
+    info = with_group(info, experiment.tracking, run)
+    run.begin(info, experiment.settings | study_section(info.kind, options))
     run.write_splits(catalogue)
     announce_events(catalogue, experiment)
     return info
-
-
-def member_tracking(
-    experiment: Experiment, study: RunInfo, job_type: str, name: str
-) -> dict[str, Any]:
-    """The settings that put a member into its study's W&B group."""
-    return {
-        "wandb.group": study.group,
-        "wandb.job_type": job_type,
-        "wandb.name": f"{experiment.tracking.name or study.name}/{name}",
-    }

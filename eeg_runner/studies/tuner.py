@@ -15,11 +15,12 @@ from eeg_data.files import write_text
 from eeg_metrics.extras import import_extra
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.identity import member_tracking
 from eeg_runner.settings.experiment import Experiment
+from eeg_runner.settings.imports import NotAllowedError
 from eeg_runner.studies.launch import Member
 from eeg_runner.studies.pruning import StopIfBehind, is_behind, median_curves
 from eeg_runner.studies.search import Search
-from eeg_runner.studies.study import member_tracking
 
 
 class Tuner:
@@ -106,14 +107,21 @@ class Tuner:
             folder = RunFolder(self.run.path / "finals" / folder.path.name / f"seed-{seed}")
             changes["seed_everything"] = seed
             name += f"_seed-{seed}"
-        changes |= member_tracking(self.experiment, self.run.info(), "trial", name)
+        changes |= member_tracking(self.run.info(), self.experiment.tracking, "trial", name)
+        allowed = self.experiment.allowed
         if not self.search.folds:
-            return [Member(folder, self.run.config, changes)]
+            return [Member(folder, self.run.config, changes, allowed)]
         return [
             Member(
                 RunFolder(folder.path / f"fold-{fold}"),
                 self.run.config,
-                changes | {"data.split.val_folds": self.search.folds, "data.split.val_fold": fold},
+                changes
+                | {
+                    "data.split.val_folds": self.search.folds,
+                    "data.split.val_fold": fold,
+                    "wandb.name": f"{changes['wandb.name']}/fold-{fold}",
+                },
+                allowed,
             )
             for fold in range(self.search.folds)
         ]
@@ -232,7 +240,7 @@ class Tuner:
             state = self.states.PRUNED if values is None else self.states.COMPLETE
         except ValueError as error:
             # These settings do not work, which is a result. A full disk or a bug is not.
-            if not user_mistake(error):
+            if not user_mistake(error) or isinstance(error, NotAllowedError):
                 raise
             print(f"Trial {trial.number} failed: {error}")
             values, state = None, self.states.FAIL

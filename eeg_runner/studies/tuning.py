@@ -10,14 +10,15 @@ from eeg_metrics.base import Scorer
 from eeg_metrics.extras import import_extra
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.text import number, print_table
+from eeg_runner.runs.checkpoints import corpus_of
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.settings.command_line import CommandLine, as_options
+from eeg_runner.settings.command_line import CommandLine, allow_options
 from eeg_runner.settings.experiment import Experiment, Parts
-from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.settings.parser import parse_experiment, parse_variant
 from eeg_runner.settings.yaml_files import to_yaml
 from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.search import Search
-from eeg_runner.studies.study import begin_study, corpus_of, refuse_other_study, study_folder
+from eeg_runner.studies.study import begin_study, refuse_other_study, study_folder
 from eeg_runner.studies.tuner import Tuner, study_lock
 from eeg_runner.training.opening import describe_run
 
@@ -34,24 +35,45 @@ def store_search(study: RunFolder, search: Search) -> None:
     write_text(search_file(study), to_yaml(asdict(search)))
 
 
+def check_search(
+    line: CommandLine, experiment: Experiment, search: Search, stored_in: RunFolder | None
+) -> Experiment:
+    """Parse each of the search's values, and return the experiment with their classes allowed.
+
+    A misspelt key or a value of the wrong type would otherwise fail trial after trial. A search
+    that is `stored_in` a study is not the user's own, and allows nothing.
+    """
+    allowed = set(experiment.allowed)
+    for example in search.examples():
+        if stored_in:
+            parse_variant(experiment, example, search_file(stored_in))
+        else:
+            allowed.update(parse_experiment(line.plus(example)).allowed)
+    return replace(experiment, allowed=tuple(sorted(allowed)))
+
+
 def tune(
-    line: CommandLine, search: Search, slurm: str | None = None, workers: int = DEFAULT_WORKERS
+    line: CommandLine,
+    search: Search,
+    slurm: str | None = None,
+    workers: int = DEFAULT_WORKERS,
+    stored_in: RunFolder | None = None,
 ) -> None:
     """Run the trials that are left, here or in so many jobs, and write the winner's best.yaml."""
     import_extra("optuna", "tune")
     experiment = parse_experiment(line)
     if experiment.seeds != 1:
         raise UsageError("--seeds belongs to `eeg crossval`. To steady a search, give it --folds.")
+    if experiment.split.repeats != 1:
+        raise UsageError("split.repeats belongs to `eeg crossval`. Give a search --folds instead.")
     run = study_folder(experiment)
-    # A misspelt key or a value of the wrong type would otherwise fail trial after trial.
-    for example in search.examples():
-        parse_experiment(line.plus(example))
+    experiment = check_search(line, experiment, search, stored_in)
     parts = experiment.build()
     signs = _signs(parts.model.task.scorer, search)
     _begin(run, experiment, parts, search)
     tuner = Tuner(experiment, run, search, signs)
     if slurm:
-        worker = ["tune", "--run_dir", str(run.path.absolute())]
+        worker = ["tune", "--run_dir", str(run.path.absolute()), *allow_options(experiment.allowed)]
         jobs = [Job(f"worker {number}", worker) for number in range(workers)]
         run_array(slurm, run.path, jobs)
         if search.finalists:  # Only the worker that ended the last trial would know them.
@@ -93,8 +115,8 @@ def _begin(run: RunFolder, experiment: Experiment, parts: Parts, search: Search)
             )
             if extended != search:
                 raise UsageError(f"{run.path} holds another search. Choose another --run_dir.")
-        info = replace(describe_run("tune", experiment.name, parts), corpus=corpus)
-        begin_study(run, info, experiment, data.catalogue)
+        info = describe_run("tune", experiment.name, parts)
+        begin_study(run, info, experiment, data.catalogue, {"search": asdict(search)})
         store_search(run, search)
 
 
@@ -112,7 +134,7 @@ def _conclude(run: RunFolder, experiment: Experiment, tuner: Tuner) -> None:
                 f"No trial succeeded. The reasons are above, and in {run.path}/trials."
             )
         chosen = tuner.search.settings(winner.params)
-        best = parse_experiment(CommandLine("tune", as_options(chosen)), base=experiment.settings)
+        best = parse_variant(experiment, chosen, run.path / "study.log")
         write_text(run.path / "best.yaml", to_yaml(best.settings | {"score_test": True}))
     counts = ", ".join(f"{n} {state}" for state, n in table["state"].value_counts().items())
     print(f"\nTrials: {counts}. Trial {winner.number} wins. Its scores are optimistic.")

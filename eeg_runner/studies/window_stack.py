@@ -17,7 +17,6 @@ from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.records import MemberInfo, RunInfo
 from eeg_runner.settings.groups import Tracking
-from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.derived import Derived, check_first_stage
 from eeg_runner.studies.pooling import pool
 from eeg_runner.studies.stacker import Stacked, stack_run
@@ -34,7 +33,8 @@ def stack_windows(
         second += f" on {settings.inputs}"
     derived = Derived(
         run,
-        [base],
+        [first],
+        tracking,
         kind="stack",
         name=f"{base.name} + {second}",
         model=f"{base.model} + {second}",
@@ -48,8 +48,7 @@ def stack_windows(
             remarks=_remarks(metrics, stacks, settings),
             first_stage=str(first.path.absolute()),
         )
-        logged = asdict(settings) | {"first_stage": read_yaml(first.config)}
-        derived.conclude(tracking, logged, table, metrics, _plots(table, stacks, settings))
+        derived.conclude(table, metrics, _plots(table, stacks, settings), allowed=allowed)
 
 
 def _copy_checkpoints(run: RunFolder, stacks: Iterable[Stacked]) -> dict[str, MemberInfo]:

@@ -1,5 +1,6 @@
 """Applying a trained run to a source, into a run folder of its own."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,16 @@ from eeg_runner.inference.ensembles import Ensemble
 from eeg_runner.inference.second_stage import arbitrate, by_session, window_scores
 from eeg_runner.inference.trained import LoadedModel
 from eeg_runner.reports.run import Outcome
-from eeg_runner.runs.checkpoints import StoredModel, division_of
+from eeg_runner.runs.checkpoints import SIGNALS_ONLY, StoredModel, division_of
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.loading import open_stored
 from eeg_runner.runs.records import RunInfo
+from eeg_runner.runs.stored_run import StoredRun
 from eeg_runner.settings.changes import differences, flatten
-from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.command_line import CommandLine, Stored
 from eeg_runner.settings.experiment import Experiment, Parts
 from eeg_runner.settings.parser import parse_experiment
-from eeg_runner.settings.stored import foreign_classes
+from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.tasks.views import view_of
 from eeg_runner.training.opening import choose_folder, describe_run, open_run
 from eeg_runner.training.results import conclude, summarise
@@ -53,6 +56,7 @@ _OF_ONE_SOURCE = (
     "data.clock_times",
     *_OF_HEADERS,
 )
+_OF_THIS_CALL = ("data.source", "data.layout", "data.event_marks", "data.strict", "data.cache_dir")
 
 
 @dataclass(frozen=True)
@@ -60,39 +64,43 @@ class _Restored:
     """One checkpoint's model and data, under the settings of the command line."""
 
     experiment: Experiment
-    parts: Parts
     stored: StoredModel
-    warnings: list[str]
+    loaded: LoadedModel
+
+    @property
+    def parts(self) -> Parts:
+        return Parts(self.loaded.model, self.loaded.data, {})
 
 
 def evaluate(line: CommandLine, path: Path) -> RunFolder:
-    """Run `validate`, `test` or `predict` with the run or checkpoint at this path."""
+    """Run `validate`, `test` or `predict` with the run, checkpoint or pack at this path."""
     command = line.command
-    ensemble = Ensemble(path)
-    if len(ensemble.files) > 1 and command == "validate":
+    trained = open_stored(path)
+    if len(trained.members) > 1 and command == "validate":
         raise UsageError(f"Each model in {path} has its own validation set: give one of its runs.")
     if line.sets("decision"):
         raise UsageError(
             f"`{command}` uses the temperature and threshold that were stored in training. "
             "--decision is an option of `fit`."
         )
-    first = _restore(line, ensemble.files[0])
-    settings = first.experiment.settings | {"ckpt_path": str(path.absolute())}
-    experiment = replace(first.experiment, settings=settings)
+    first = _restore(line, trained, next(trained.models()))
+    experiment = first.experiment
     run = choose_folder(experiment)
     run.check_free(command)
-    trainer = build_trainer(first.parts.trainer_options, run.path)
+    trainer = build_trainer(experiment.instantiate().trainer_options, run.path)
     protocol = _select_recordings(command, first, trainer)
-    if command == "test" and protocol != "other_corpus" and ensemble.fitted_across_folds:
+    if command == "test" and protocol != "other_corpus" and trained.info.fitted_across_folds:
         raise UsageError(
             f"The weights of {path} were fitted on these recordings' labels. Its scores for them "
             "are in its own report; `test` is for another corpus."
         )
-    info = replace(_describe(command, first, ensemble, protocol), world_size=trainer.world_size)
+    info = replace(_describe(command, first, trained, protocol), world_size=trainer.world_size)
+    config = _repeatable(first, several=len(trained.members) > 1)
+    config["ckpt_path"] = str(path.absolute() if path.exists() else path)
 
     catalogue = first.parts.data.catalogue
-    with open_run(run, info, experiment, catalogue, trainer) as tracker:
-        table, figures = _predict_with_all(line, first, ensemble, trainer)
+    with open_run(run, info, experiment, catalogue, trainer, config) as tracker:
+        table, figures = _predict_with_all(line, first, trained, trainer)
         if tracker:
             view_of(info.scorer).write_predicted(run.path, table, catalogue)
             metrics = summarise(table, info.scorer) | figures
@@ -102,24 +110,38 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
     return run
 
 
-def _restore(line: CommandLine, path: Path) -> _Restored:
-    stored = StoredModel.read(path)
+def _restore(line: CommandLine, trained: StoredRun, stored: StoredModel) -> _Restored:
     if stored.info.arbiter and line.command == "validate":
         raise UsageError("A stack is fitted on its validation recordings too: use `test`.")
-    base = stored.inference_settings()
-    foreign = list(foreign_classes(base))
-    if foreign and not line.configs:
-        raise UsageError(
-            f"{path} names {listing(foreign)}, which is not part of this package and was not "
-            "imported. If you trust it, also pass the run's config.yaml as --config."
-        )
-    experiment = parse_experiment(line, None if foreign else base)
+    base = stored.inference_settings() | {"name": trained.info.name}
+    experiment = parse_experiment(replace(line, stored=Stored(stored.path)), base)
     if changes := differences(stored.info.settings, experiment.settings, _FIXED, _FREE):
-        raise UsageError(f"{path} was trained on other input: {listing(changes, 4)}.")
+        raise UsageError(f"{stored.path} was trained on other input: {listing(changes, 4)}.")
     _refuse_inherited(line, dict(flatten(stored.info.settings)), dict(flatten(experiment.settings)))
-    parts = experiment.build()
-    stored.load_into(parts.model)
-    return _Restored(experiment, parts, stored, stored.warn(parts.model))
+    loaded = LoadedModel.load(stored, experiment.allowed, settings=experiment.settings)
+    return _Restored(experiment, stored, loaded)
+
+
+def _repeatable(first: _Restored, several: bool) -> dict[str, Any]:
+    """The settings for config.yaml. Of several models, the first one's must not reach the rest."""
+    settings = dict(first.experiment.settings)
+    if not several:
+        return settings
+    before = first.stored.info.settings["data"]["init_args"]
+    now = first.experiment.data_options
+    data = _given(before, now, "data")
+    data["recipe"] = _given(before["recipe"], now["recipe"], "data.recipe")
+    del settings["model"], settings["task"]
+    return settings | {"data": {"init_args": data}}
+
+
+def _given(before: Mapping[str, Any], now: Mapping[str, Any], group: str) -> dict[str, Any]:
+    """The settings of a group that describe the source, or that have been changed."""
+    return {
+        key: value
+        for key, value in now.items()
+        if f"{group}.{key}" in (*_OF_ONE_SOURCE, *_OF_THIS_CALL) or before.get(key, value) != value
+    }
 
 
 def _refuse_inherited(line: CommandLine, before: dict[str, Any], now: dict[str, Any]) -> None:
@@ -129,6 +151,11 @@ def _refuse_inherited(line: CommandLine, before: dict[str, Any], now: dict[str, 
     # By identity, since a label map's 0 is a value.
     given = {name: each for name, each in before.items() if each is not None and each is not False}
     kept = [name for name, value in given.items() if now.get(name) == value]
+    # A YAML that gives this source speaks for it, as the config.yaml of an earlier test does.
+    yamls = [dict(flatten(read_yaml(file))) for file in line.configs]
+    for values in yamls:
+        if values.get("data.source") == now["data.source"]:
+            kept = [name for name in kept if name not in values]
     for key in _OF_ONE_SOURCE:
         if any(name.startswith(key) for name in kept) and not line.sets(key):
             off = "false" if key == "data.clock_times" else "null"
@@ -162,20 +189,26 @@ def _select_recordings(command: str, restored: _Restored, trainer: Trainer) -> s
     return data.split.protocol if own_corpus else "other_corpus"
 
 
-def _describe(command: str, first: _Restored, ensemble: Ensemble, protocol: str) -> RunInfo:
+def _describe(command: str, first: _Restored, trained: StoredRun, protocol: str) -> RunInfo:
     info = describe_run(command, first.experiment.name, first.parts)
-    inherited = list(dict.fromkeys(ensemble.warnings + first.warnings))
+    inherited = list(dict.fromkeys(trained.info.warnings + first.loaded.warnings))
     if protocol != "other_corpus":
         inherited = [each for each in inherited if each not in info.warnings]
+    checks_signals_only = command == "test" and first.stored.from_pack
     info = replace(
         info,
-        trained_on=first.stored.info.run,
+        model=trained.info.model,
+        n_parameters=trained.info.n_parameters,
+        per_window=trained.info.per_window,
+        remarks=[SIGNALS_ONLY] if checks_signals_only else [],
+        trained_on=replace(trained.info, members={}),
         protocol=protocol,
         leaks=protocol in LEAKING,
-        models=len(ensemble.files),
+        models=len(trained.members),
         warnings=info.warnings + [f"Of the trained run: {each}" for each in inherited],
     )
-    if stacking := _stacking(first):
+    stacking = _stacking(first)
+    if stacking and not trained.info.members:  # One checkpoint of a stack, given alone.
         meta_model = stacking.meta_model
         return replace(info, model=f"{info.model} + {meta_model}", per_window=meta_model == "none")
     return info
@@ -187,21 +220,22 @@ def _stacking(restored: _Restored) -> Stacking | None:
 
 
 def _predict_with_all(
-    line: CommandLine, first: _Restored, ensemble: Ensemble, trainer: Trainer
+    line: CommandLine, first: _Restored, trained: StoredRun, trainer: Trainer
 ) -> Scored:
     """The predictions of all the run's models as one table, after a stack's later stages."""
     side = _SIDES[line.command]
     table, figures = _predict(first, trainer, side)
     stacking = _stacking(first)
-    if stacking or len(ensemble.files) > 1:
+    _, *others = trained.members
+    if stacking or others:
         figures.pop(f"{side}/loss", None)  # It is that of the first network alone.
-    if len(ensemble.files) > 1:
+    if others:
         tables = [table]
-        for file in ensemble.files[1:]:
-            restored = _restore(line, file)
+        for name in others:
+            restored = _restore(line, trained, trained.read(name))
             _select_recordings(line.command, restored, trainer)
             tables.append(_predict(restored, trainer, side).table)
-        table = ensemble.combine_corpus(first.parts.model.task.scorer, tables)
+        table = Ensemble(trained).combine_corpus(first.parts.model.task.scorer, tables)
     if stacking and stacking.session:
         table = by_session(table, stacking.session)
     return Scored(table, figures)
@@ -212,6 +246,6 @@ def _predict(restored: _Restored, trainer: Trainer, side: str) -> Scored:
     parts, stored = restored.parts, restored.stored
     table, figures = score_side(trainer, parts, stored, side)
     if stored.info.arbiter:
-        model = parts.model.to(trainer.strategy.root_device).eval()
-        table = arbitrate(LoadedModel(model, parts.data, stored.info), table)
+        parts.model.to(trainer.strategy.root_device).eval()
+        table = arbitrate(restored.loaded, table)
     return Scored(table, figures)

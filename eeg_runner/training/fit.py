@@ -11,14 +11,14 @@ from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataWarning
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
+from eeg_runner.runs import sweeps
 from eeg_runner.runs.checkpoints import StoredModel, amend_checkpoint, division_of
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.records import CheckpointInfo, RunInfo
-from eeg_runner.runs.tracking import outside_sweep
+from eeg_runner.runs.tracking import check_tracking
 from eeg_runner.settings import slurm
-from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.experiment import Experiment
-from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.settings.parser import parse_variant
 from eeg_runner.settings.pretraining import Pretraining
 from eeg_runner.training import resuming
 from eeg_runner.training.callbacks import History, SaveCheckpoints, SeedEachEpoch
@@ -36,6 +36,12 @@ def fit(experiment: Experiment) -> RunFolder:
     """Train or resume, score, and return the finished run."""
     if experiment.seeds != 1:
         raise UsageError("`fit` trains once. For several seeds: eeg crossval --seeds N")
+    if experiment.split.repeats != 1:
+        raise UsageError(
+            "`fit` trains on one split: set --data.split.repeats 1. For several: eeg crossval "
+            "--repeats N"
+        )
+    check_tracking(experiment.tracking)
     if finished := resuming.finished_before_requeue(experiment):
         if slurm.is_first_process():
             show(finished, finished.metrics())
@@ -98,7 +104,9 @@ class _Training:
                 self._record(best, remarks)
                 metrics = summarise(scored.table, info.scorer) | scored.figures
                 outcome = Outcome(catalogue, scored.table, metrics, self.history.rows)
-                conclude(self.folder, tracker, outcome, self.experiment.quiet)
+                conclude(
+                    self.folder, tracker, outcome, self.experiment.quiet, self.experiment.allowed
+                )
 
     def _load_data(self) -> None:
         self.data.load(self.trainer.global_rank, self.trainer.world_size)
@@ -136,11 +144,15 @@ class _Training:
         if self.data.side("val").empty:
             raise UsageError("Pretraining needs a validation set: raise --data.split.val.")
         inner = RunFolder(self.folder.path / "pretraining")
-        line = CommandLine("fit", []).plus({"run_dir": inner.path, "quiet": self.experiment.quiet})
-        experiment = parse_experiment(line, pretraining.settings(self.experiment.settings))
+        settings = pretraining.settings(self.experiment.settings)
+        own = {"run_dir": inner.path, "quiet": self.experiment.quiet}
+        experiment = parse_variant(replace(self.experiment, settings=settings), own, inner.path)
         if not inner.finished:
             # The data's warnings were shown already.
-            with warnings.catch_warnings(action="ignore", category=DataWarning), outside_sweep():
+            with (
+                warnings.catch_warnings(action="ignore", category=DataWarning),
+                sweeps.variables_of(None),
+            ):
                 _Training(experiment).run()
         best = StoredModel.read(inner.best)
         resuming.refuse_other_settings(best, experiment, same_length=True)

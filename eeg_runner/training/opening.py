@@ -1,10 +1,10 @@
 """Opening a run: choosing its folder, describing it, and beginning it there and on W&B."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from lightning.pytorch import Trainer
@@ -12,7 +12,9 @@ from lightning.pytorch import Trainer
 from eeg_data.corpora.event_labels import describe_events
 from eeg_data.splits import LEAKING
 from eeg_runner.errors import UsageError
-from eeg_runner.runs.folder import RunFolder, default_run_dir, new_run_id
+from eeg_runner.runs.checkpoints import corpus_of
+from eeg_runner.runs.folder import RunFolder, default_run_dir, runs_of
+from eeg_runner.runs.identity import with_id
 from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings import slurm
@@ -30,7 +32,7 @@ def choose_folder(experiment: Experiment) -> RunFolder:
         return RunFolder(Path(os.environ[_INHERITED]))
     # A requeued batch job keeps its id, and so resumes.
     if slurm.job_id() and int(os.environ.get("SLURM_NTASKS", 1)) > 1:
-        return RunFolder(Path("runs", experiment.name, f"slurm-{slurm.job_id()}"))
+        return RunFolder(runs_of(experiment.name) / f"slurm-{slurm.job_id()}")
     if experiment.trainer["num_nodes"] > 1 or int(os.environ.get("WORLD_SIZE", 1)) > 1:
         raise UsageError("Processes that are started apart need to be told one --run_dir.")
     folder = default_run_dir(experiment.name)
@@ -52,6 +54,7 @@ def describe_run(kind: str, name: str, parts: Parts) -> RunInfo:
         protocol=data.split.protocol,
         leaks=data.split.protocol in LEAKING,
         sources=list(data.catalogue["source"].unique()),
+        corpus=corpus_of(data),
         quality=data.quality(),
         simulated=bool(data.catalogue["simulated"].any()),
         warnings=[f"In the run's data, {each}." for each in data.confounds()],
@@ -64,24 +67,26 @@ def announce_events(catalogue: pd.DataFrame, experiment: Experiment) -> None:
         print(describe_events(catalogue, experiment.data_options.get("event_labels")))
 
 
-def with_id(run: RunFolder, info: RunInfo) -> RunInfo:
-    """The description with the run's id on W&B: its earlier one, a sweep agent's, or a new one."""
-    known = run.info().id if run.started else os.environ.pop("WANDB_RUN_ID", None)
-    return replace(info, id=known or new_run_id())
-
-
 @contextmanager
 def open_run(
-    run: RunFolder, info: RunInfo, experiment: Experiment, catalogue: pd.DataFrame, trainer: Trainer
+    run: RunFolder,
+    info: RunInfo,
+    experiment: Experiment,
+    catalogue: pd.DataFrame,
+    trainer: Trainer,
+    config: Mapping[str, Any] | None = None,
 ) -> Iterator[Tracker | None]:
-    """Begin or resume a run in its folder and in W&B. Only the first rank does; others get None."""
+    """Begin or resume a run in its folder and in W&B. Only the first rank does; others get None.
+
+    Its config.yaml gets `config`, or else the experiment's settings.
+    """
     if not trainer.is_global_zero:
         yield None
         return
     with run.lock():
         run.check_free(info.kind)
-        info = with_id(run, info)
-        run.begin(info, experiment.settings)
+        info = with_id(info, run)
+        run.begin(info, config or experiment.settings)
         run.write_splits(catalogue)
         with Tracker(experiment.tracking, run.path, info).running(experiment.settings) as tracker:
             if tracker.logger:

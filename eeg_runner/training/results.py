@@ -1,16 +1,22 @@
 """From a predictions table to a finished run: scores, report, W&B and the terminal."""
 
+import sys
+import warnings
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from eeg_data.errors import DataWarning
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import Scorer
 from eeg_metrics.breakdown import breakdown
+from eeg_runner.errors import UsageError
+from eeg_runner.inference.packing import pack_run
 from eeg_runner.reports.run import Outcome, Section, write_run_report
 from eeg_runner.reports.scores import Scores
 from eeg_runner.reports.text import print_table
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.loading import open_stored
 from eeg_runner.runs.predictions import rows_of, write_predictions
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.tasks.views import view_of
@@ -30,8 +36,14 @@ def summarise(table: pd.DataFrame, scorer: Scorer) -> dict[str, float]:
     return metrics
 
 
-def conclude(run: RunFolder, tracker: Tracker, outcome: Outcome, quiet: bool = False) -> None:
-    """Store and show a run's results, and mark it as finished."""
+def conclude(
+    run: RunFolder,
+    tracker: Tracker,
+    outcome: Outcome,
+    quiet: bool = False,
+    allowed: Sequence[str] = (),
+) -> None:
+    """Store and show a run's results, and mark it as finished. Its pack may name `allowed`."""
     info = run.info()
     write_predictions(run.predictions, outcome.table)
     scores = Scores.of(info, outcome.metrics)
@@ -49,11 +61,27 @@ def conclude(run: RunFolder, tracker: Tracker, outcome: Outcome, quiet: bool = F
     tracker.log_warnings(info.warnings)
     tracker.log_results(outcome.metrics, pictures)
     run.finish(outcome.metrics)
+    if tracker.wants_model:
+        _log_model(run, tracker, outcome.metrics, allowed)
     if not quiet:
         show(run, outcome.metrics, outcome.findings)
     elif scores:
         title, value, *_ = scores.rows[0]
         print(f"{run.path.name}: {scores.side} {title} {value}", flush=True)
+
+
+def _log_model(
+    run: RunFolder, tracker: Tracker, metrics: Mapping[str, float], allowed: Sequence[str]
+) -> None:
+    """Pack the finished run for W&B. One that cannot be packed has finished all the same."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # They are shown.
+            pack_run(open_stored(run.path), run.pack, allowed)
+    except UsageError as error:
+        # Printed, since a quiet run drops its warnings.
+        print(f"warning: No model was logged to W&B. {error}", file=sys.stderr)
+        return
+    tracker.log_model(run.pack, metrics)
 
 
 def print_section(section: Section) -> None:

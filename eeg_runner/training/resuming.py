@@ -7,6 +7,7 @@ from eeg_data.errors import listing
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import StoredModel, find_checkpoint
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.packs import is_pack
 from eeg_runner.settings import slurm
 from eeg_runner.settings.changes import FIXED, FREE, differences
 from eeg_runner.settings.experiment import Experiment
@@ -26,6 +27,8 @@ def folder_and_checkpoint(experiment: Experiment) -> tuple[RunFolder, Path | Non
         run.check_free("fit")
         return run, run.last if run.last.exists() else None
 
+    if is_pack(experiment.ckpt_path):
+        raise UsageError("A pack cannot be resumed. To start from its weights: --init_from")
     given = find_checkpoint(experiment.ckpt_path, "last")
     owner = RunFolder.of(given)
     if owner.started and not owner.finished and not experiment.run_dir:

@@ -10,8 +10,8 @@ from eeg_data.splits import LEAKING
 from eeg_models.classical.base import ClassicalModel
 from eeg_models.errors import ModelError
 from eeg_runner.errors import UsageError
-from eeg_runner.inference.ensembles import Ensemble
-from eeg_runner.runs.checkpoints import StoredModel
+from eeg_runner.runs.checkpoints import SIGNALS_ONLY, StoredModel
+from eeg_runner.runs.loading import open_stored
 from eeg_runner.settings.changes import differences
 from eeg_runner.settings.experiment import Experiment, Parts
 
@@ -20,13 +20,15 @@ _OF_THE_SIGNAL = ("sfreq", "scale", "reference", "highpass", "lowpass")
 
 
 def open_starting_point(path: Path) -> StoredModel:
-    """The one checkpoint that this run folder or file stands for."""
-    files = Ensemble(path).files
-    if len(files) > 1:
+    """The one model that this run, checkpoint or pack stands for."""
+    run = open_stored(path)
+    first, *others = run.members
+    if others:
         raise UsageError(
-            f"--init_from takes one model, and {path} holds {len(files)}. Give one, as {files[0]}."
+            f"--init_from takes one model, and {path} holds {len(run.members)}. Give one, as "
+            f"{run.path / first}."
         )
-    return StoredModel.read(files[0])
+    return run.read(first)
 
 
 def start_from(source: StoredModel, experiment: Experiment, parts: Parts) -> list[str]:
@@ -66,9 +68,10 @@ def check_patients(source: StoredModel, data: CorpusDataModule) -> list[str]:
             leaks.refuse_seen(data.catalogue, source.info.seen)
         except LeakError as error:
             raise LeakError(f"--init_from {source.path}: {error}") from None
+    remarks = [SIGNALS_ONLY] if source.from_pack else []
     if count := len(leaks.seen_rows(data.side("val"), source.info.seen)):
-        return [
+        remarks.append(
             f"The starting weights had seen the patients of {count} validation recordings, so the "
             "validation scores, the temperature and the threshold may be too confident."
-        ]
-    return []
+        )
+    return remarks

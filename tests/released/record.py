@@ -1,4 +1,4 @@
-"""Record what a release promises: `python -m tests.released.record interface`, `runs NAME`."""
+"""Record what a release promises. docs/contributing.md has the commands."""
 
 import inspect
 import io
@@ -24,7 +24,7 @@ from eeg_metrics.scorers import SCORERS
 from eeg_models.stacking.arbiter import Stacking
 from eeg_runner.main import COMMANDS, main
 from eeg_runner.runs.predictions import SCHEMA
-from eeg_runner.runs.records import CHECKPOINT_FORMAT, RUN_FORMAT
+from eeg_runner.runs.records import CHECKPOINT_FORMAT, PACK_FORMAT, RUN_FORMAT
 from eeg_runner.settings.changes import flatten
 from eeg_runner.settings.pretraining import Pretraining
 from eeg_runner.settings.yaml_files import shipped
@@ -184,8 +184,17 @@ def record_runs(release):
     (target / "expected.json").write_text(json.dumps(expected) + "\n")
 
 
+def record_packs():
+    """Pack stored runs of a portfolio and of a stack, which between them use all of the format."""
+    for name in ("auto", "stack"):
+        run = min(HERE.glob(f"run-*/{name}"))
+        run_eeg("pack", run, "--out", HERE / f"pack-{PACK_FORMAT}" / run.parent.name / name)
+
+
 if __name__ == "__main__":
     if sys.argv[1] == "runs":
         record_runs(sys.argv[2])
+    elif sys.argv[1] == "packs":
+        record_packs()
     else:
         (HERE / "interface.json").write_text(json.dumps(interface(), indent=1) + "\n")

@@ -8,7 +8,7 @@ import pytest
 
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions
-from eeg_runner.runs.records import CHECKPOINT_FORMAT, RUN_FORMAT
+from eeg_runner.runs.records import CHECKPOINT_FORMAT, PACK_FORMAT, RUN_FORMAT
 from tests.released.record import HERE, interface, outputs, write_probe
 
 RUNS = sorted(file.parent for file in HERE.glob("run-*/*/run.json"))
@@ -25,6 +25,13 @@ def test_the_interface_only_grows_and_what_is_new_is_recorded():
 
 def test_the_present_formats_are_kept():
     assert HERE / f"run-{RUN_FORMAT}-checkpoint-{CHECKPOINT_FORMAT}/windows" in RUNS
+    assert (HERE / f"pack-{PACK_FORMAT}").is_dir()
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("pack-*/*/*")), ids=lambda path: path.name)
+def test_a_stored_pack_screens_to_the_numbers_of_its_run(path, tmp_path):
+    expected = json.loads((HERE / path.parent.name / "expected.json").read_text())[path.name]
+    assert outputs(path, write_probe(tmp_path / "probe.edf")) == pytest.approx(expected, abs=2e-4)
 
 
 @pytest.mark.parametrize("path", RUNS, ids=lambda path: f"{path.parent.name}/{path.name}")

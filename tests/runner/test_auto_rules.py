@@ -15,7 +15,7 @@ from eeg_data.signal.montages import MONTAGES
 from eeg_runner.studies.auto.choices import Choices
 from eeg_runner.studies.auto.controls import shuffled_by_patient
 from eeg_runner.studies.auto.design_rules import choose_members
-from eeg_runner.studies.auto.options import split_options
+from eeg_runner.studies.auto.options import read_request
 from eeg_runner.studies.auto.plan import make_plan
 from eeg_runner.studies.folds import Design, parse_study
 from tests.helpers import noise, write_edf
@@ -37,7 +37,7 @@ def folder(
 
 
 def planned(source, *args, members=None):
-    return make_plan([source], split_options(args), members)
+    return make_plan([source], read_request(args), members)
 
 
 def chosen(source, *args):

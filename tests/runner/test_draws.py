@@ -9,7 +9,7 @@ import pytest
 from torch.testing import assert_close
 
 from eeg_data import DataError, WindowDataModule
-from eeg_runner.runs.tracking import without_paths
+from eeg_runner.settings.paths import replace_paths
 from eeg_runner.settings.yaml_files import read_yaml
 from tests.helpers import parsed, predictions_of, read_wandb, shrunk, weights_of
 from tests.processes import run_process, run_ranks
@@ -61,7 +61,7 @@ def test_a_list_of_backgrounds_is_stored_absolute_and_tracked_as_digests():
     settings = parsed(DETECTOR[0], "--data.background=[ward_a, ward_b]").settings
     paths = settings["data"]["init_args"]["background"]
     assert paths == [str(Path(name).absolute()) for name in ("ward_a", "ward_b")]
-    assert "ward_a" not in str(without_paths({"data.background": ["ward_a"]}))
+    assert "ward_a" not in str(replace_paths({"data.background": ["ward_a"]}, lambda *_: ""))
 
 
 def test_any_number_of_ranks_shares_the_same_batches(corpus, monkeypatch):

@@ -110,7 +110,7 @@ def test_every_search_makes_a_trial(eeg, long_corpus, events_corpus, name):
     assert pd.read_csv("study/trials.csv")["state"].tolist() == ["complete"]
 
 
-@pytest.mark.parametrize("name", SWEEPS)
+@pytest.mark.parametrize("name", slow_except(["tuning/wandb_sweep"], SWEEPS))
 def test_every_sweep_runs_as_its_agent_would_call_it(eeg, corpus, monkeypatch, name):
     sweep = read_yaml(shipped()[name])
     args = [f"--{k}={v.get('min') or v['values'][0]}" for k, v in sweep["parameters"].items()]
@@ -126,7 +126,11 @@ def test_every_sweep_runs_as_its_agent_would_call_it(eeg, corpus, monkeypatch, n
     )
     logged = read_wandb(next(Path("run/wandb").glob("offline-run-*")))
     assert logged["run"].run_id == "fromagent" and sweep["metric"]["name"] in logged["summary"]
-    assert not any(key.startswith("test/") for key in logged["summary"])
+    if sweep["command"][1] == "fit":
+        assert not any(key.startswith("test/") for key in logged["summary"])
+    else:  # Its folds are its test sets, and the corpus's own must lie in none.
+        tested = pd.read_csv("run/splits.csv").query("split == 'test'")["path"]
+        assert len(tested) and not tested.str.contains("/eval/").any()
 
 
 @pytest.mark.parametrize("name", RESOURCES)

@@ -11,6 +11,7 @@ from eeg_models import EEGNet
 from eeg_models.explain import amplitude_gradients
 from eeg_runner import load_run
 from eeg_runner.inference.ensembles import Ensemble
+from eeg_runner.runs.loading import open_stored
 from eeg_runner.studies.processes import run_command
 from tests.helpers import TINY, noise, read_wandb, write_edf
 
@@ -102,7 +103,9 @@ def test_a_blend_of_one_experiments_models_is_explained_apart_and_screens_longer
     assert len(list(Path("out").glob("*gradients.csv"))) == 2 and any(Path("cache").rglob("*.bin"))
     path = write_edf(tmp_path / "a.edf", noise(seconds=90))
     blend, *parts = (load_run(run).score(path) for run in ("blend", trained, "other"))
-    expected = np.dot(Ensemble(Path("blend")).weights, [part.probability for part in parts])
+    expected = np.dot(
+        Ensemble(open_stored(Path("blend"))).weights, [part.probability for part in parts]
+    )
     assert blend.probability == pytest.approx(expected) and len(blend.windows) == 29
 
 

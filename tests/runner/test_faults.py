@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from eeg_runner.runs.checkpoints import read_checkpoint
+from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.training.trainer import trainer_errors
 from tests.faults import die_before_publishing
 from tests.helpers import ROOT, TINY, metrics_of, predictions_of, write_edf
@@ -31,7 +31,7 @@ def test_sigkill_while_caching_and_while_checkpointing_loses_nothing(eeg, corpus
     fit = ("fit", *TINY, "--data.source", corpus, "--data.cache_dir=cache", "--run_dir=run")
     assert killed_on((".bin", 5), *fit) == -9
     assert killed_on(("last.ckpt", 2), *fit) == -9
-    assert read_checkpoint(Path("run/checkpoints/last.ckpt"))["epoch"] == 0
+    assert StoredModel.read(Path("run/checkpoints/last.ckpt")).entries["epoch"] == 0
     assert "Continuing" in eeg(*fit).out
     assert metrics_of("run") == metrics_of(trained)
 
@@ -77,7 +77,7 @@ def test_a_worker_that_dies_in_handing_over_a_batch_is_named_too():
 def test_a_nan_loss_stops_the_run_and_keeps_the_last_sound_epoch(eeg, corpus):
     fit = ("fit", *TINY, "--data.source", corpus, "--run_dir=run")
     assert "diverged" in eeg(*fit, "--trainer.callbacks+=tests.faults.Poison", code=2).err
-    weights = read_checkpoint(Path("run/checkpoints/last.ckpt"))["state_dict"]
+    weights = StoredModel.read(Path("run/checkpoints/last.ckpt")).entries["state_dict"]
     assert all(map(torch.all, map(torch.isfinite, weights.values())))
     assert "Continuing" in eeg(*fit).out
 

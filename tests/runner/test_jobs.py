@@ -9,7 +9,7 @@ import torch
 
 from eeg_data import DataWarning
 from eeg_runner import load_run
-from eeg_runner.runs.checkpoints import KEY, amend_checkpoint, read_checkpoint
+from eeg_runner.runs.checkpoints import KEY, StoredModel, amend_checkpoint
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.training.trainer import build_trainer
 from tests.helpers import ROOT, TINY, about_of, metrics_of, parsed, predictions_of, shrunk
@@ -34,7 +34,7 @@ def in_job(monkeypatch):
 
 def leave_requeue_checkpoint(run):
     """What release 0.1.0 left after a requeue: weights other than the best."""
-    checkpoint = read_checkpoint(Path(run, "checkpoints/last.ckpt"))
+    checkpoint = StoredModel.read(Path(run, "checkpoints/last.ckpt")).entries
     for value in checkpoint["state_dict"].values():
         value.mul_(-1 if value.ndim > 1 else 1)
     torch.save(checkpoint, Path(run, "hpc_ckpt_1.ckpt"))
@@ -151,7 +151,10 @@ def test_rescoring_mends_scores_and_threshold_without_training(eeg, corpus):
     assert metrics_of("old-rescored") == metrics_of("right")
     eeg("rescore", "old/fold-1", "--run_dir=fold")
     pd.testing.assert_frame_equal(predictions_of("fold"), predictions_of("right/fold-1"))
-    best = [read_checkpoint(RunFolder(Path(run)).best)["task"] for run in ("fold", "right/fold-1")]
+    best = [
+        StoredModel.read(RunFolder(Path(run)).best).entries["task"]
+        for run in ("fold", "right/fold-1")
+    ]
     assert best[0] == best[1] and about_of("fold")["id"] != about_of("old/fold-1")["id"]
     assert Path("old/fold-1/hpc_ckpt_1.ckpt").exists()
     assert "Choose another --run_dir" in eeg("rescore", "old", code=2).err
@@ -206,7 +209,7 @@ def test_the_trainer_keeps_activations_and_older_checkpoints_are_flagged(eeg, hm
 
     eeg("fit", *options, "--run_dir=run")
     best = Path("run/checkpoints/best.ckpt")
-    stored = read_checkpoint(best)[KEY]
+    stored = StoredModel.read(best).entries[KEY]
     stored["settings"]["trainer"] |= {"strategy": "ddp", "devices": 4}
     amend_checkpoint(best, **{KEY: stored})
     assert "Train it again" not in eeg("test", "--ckpt_path=run").out

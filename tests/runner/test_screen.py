@@ -18,20 +18,7 @@ from eeg_runner import load_run
 from eeg_runner.inference.screening_pages import write_index
 from eeg_runner.inference.trained import Trained
 from eeg_runner.tasks.result import Screened
-from tests.helpers import TINY, noise, patch, predictions_of, write_edf
-
-OWN_MODEL = """
-import torch
-from eeg_models import EEGModel
-
-class LogPower(EEGModel):
-    def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float):
-        super().__init__(n_chans, n_times, n_outputs, sfreq)
-        self.head = torch.nn.Linear(n_chans, n_outputs)
-
-    def forward(self, x):
-        return self.head(x.var(-1).log())
-"""
+from tests.helpers import OWN_MODEL, TINY, noise, patch, predictions_of, write_edf
 
 
 def test_a_lone_checkpoint_gives_the_runs_probabilities(eeg, trained):

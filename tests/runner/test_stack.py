@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import gmean
 
 from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.runs.checkpoints import StoredModel
 from tests.helpers import TINY, about_of, label_table, metrics_of, predictions_of
 
 
@@ -68,7 +69,7 @@ def test_mistakes(eeg, first_stage):
 
 def test_features_are_made_with_each_sources_mains(trained):
     def features(changes):
-        network = LoadedModel.load(trained / "checkpoints/best.ckpt", [], changes)
+        network = LoadedModel.load(StoredModel.read(trained / "checkpoints/best.ckpt"), [], changes)
         network.data.load()
         return network.features(network.data.recording_dataloader(0))
 

@@ -174,7 +174,7 @@ def test_a_run_stays_offline_until_its_earlier_parts_are_synced(tmp_path, monkey
     online = Tracker(Tracking("online"), tmp_path, ABOUT)
     with offline(tmp_path):
         pass
-    with pytest.warns(DataWarning, match="wandb sync"), online.running({}):
+    with pytest.warns(DataWarning, match="eeg sync"), online.running({}):
         pass
     synced(tmp_path)
     with online.running({}):

@@ -16,6 +16,7 @@ from eeg_data.corpora.catalogue import classes
 from eeg_models.classical.base import ClassicalModel, Samples
 from eeg_models.classical.spectrum_trees import SpectrumTrees
 from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.settings.yaml_files import read_yaml
 
@@ -44,6 +45,7 @@ class Cohort:
 
     Args:
         trainings: One finished training of each fold.
+        allowed: The user's own classes, which those may name.
 
     Attributes:
         catalogue: All of the source's recordings.
@@ -51,8 +53,9 @@ class Cohort:
         truth: The number of each one's class.
     """
 
-    def __init__(self, trainings: Sequence[RunFolder]) -> None:
+    def __init__(self, trainings: Sequence[RunFolder], allowed: Sequence[str]) -> None:
         self._trainings = trainings
+        self._allowed = allowed
         self._machine = {"cache_dir": _cache_dir(trainings[0])}
         self._data = self._load(trainings[0]).data
         self._data.predict_all()
@@ -63,7 +66,7 @@ class Cohort:
         self.folds = [Fold(*(self._on(each, s) for s in ("train", "test"))) for each in trainings]
 
     def _load(self, training: RunFolder) -> LoadedModel:
-        return LoadedModel.load(training.best, (), self._machine)
+        return LoadedModel.load(StoredModel.read(training.best), self._allowed, self._machine)
 
     def _on(self, training: RunFolder, side: str) -> np.ndarray:
         return np.flatnonzero(self.rows["recording"].isin(training.listed("recording", side)))

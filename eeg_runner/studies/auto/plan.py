@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from eeg_data.audit.leaks import patient_keys
 from eeg_data.audit.survey import Header, read_headers
@@ -26,9 +26,10 @@ from eeg_runner.settings.changes import flatten
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.settings.yaml_files import find_config, parse_yaml, read_yaml
 from eeg_runner.studies.auto import design_rules
 from eeg_runner.studies.auto.choices import Choices
-from eeg_runner.studies.auto.options import Option, from_settings, words_for
+from eeg_runner.studies.auto.options import Option, Request, from_settings, words_for
 from eeg_runner.studies.auto.signal_rules import choose_recipe
 
 _DETECTOR = "electrodes/seizures"
@@ -53,29 +54,45 @@ class Plan:
     experiment: Experiment
 
 
-def make_plan(
-    sources: Sequence[Source], options: Sequence[Option], members: Sequence[str] | None
-) -> Plan:
+def make_plan(sources: Sequence[Source], request: Request, members: Sequence[str] | None) -> Plan:
     """Inspect the sources, and choose whatever the options leave open."""
     paths = existing_paths(sources)
     source = [str(path) for path in paths] if len(paths) > 1 else str(paths[0])
-    options = [*from_settings({"data.source": source}), *options]
+    options = [*from_settings({"data.source": source}), *request.options]
     of_events = any(option.key in _OF_EVENTS for option in options)
     layout = _given_layout(options) or recognise(paths[0], events=of_events)
     # Loading the data gives these warnings again.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         if layout != "hms" and not has_events(layout):
+            _refuse_experiments(request.experiments)
             return _portfolio(options, members)
         if members:
             raise UsageError("--members is for labelled recordings, and not for events or votes.")
         if layout == "hms":
-            return _single(_FUSION, "the source is the HMS data", options)
-        return _single(_DETECTOR, "the source labels events", options)
+            name, reason = _FUSION, "the source is the HMS data"
+        else:
+            name, reason = _DETECTOR, "the source labels events"
+        # Its own run is a cross-validation, whose config.yaml names the model.
+        _refuse_experiments([file for file in request.experiments if not _is_run_of(name, file)])
+        return _single(name, reason, options)
+
+
+def _is_run_of(name: str, file: Path) -> bool:
+    model = dict(flatten(read_yaml(file))).get("model.class_path")
+    return model == read_yaml(find_config(name))["model"]["class_path"]
+
+
+def _refuse_experiments(files: Sequence[Path]) -> None:
+    if files:
+        raise UsageError(
+            f"{files[0]} names a model, and `auto` chooses its own. To run it: "
+            "eeg crossval --config"
+        )
 
 
 def _given_layout(options: Sequence[Option]) -> str | None:
-    texts = [each.words[-1].rpartition("=")[2] for each in options if each.key == "data.layout"]
-    return yaml.safe_load(texts[-1]) if texts and texts[-1].isidentifier() else None
+    texts = [each.text for each in options if each.key == "data.layout"]
+    return parse_yaml(texts[-1], "--data.layout") if texts and texts[-1].isidentifier() else None
 
 
 def _given(experiment: Experiment, options: Sequence[Option]) -> dict[str, Any]:
@@ -84,8 +101,8 @@ def _given(experiment: Experiment, options: Sequence[Option]) -> dict[str, Any]:
     for option in options:
         # A whole group, as in `--data.recipe '{sfreq: 64}'`.
         if option.key in ("data.recipe", "data.split"):
-            text = option.words[-1].removeprefix(f"--{option.key}=")
-            if isinstance(values := yaml.safe_load(text), dict):
+            values = parse_yaml(option.text, f"--{option.key}")
+            if isinstance(values, dict):
                 keys |= {f"{option.key}.{name}" for name in values}
     return {key: value for key, value in flatten(experiment.settings) if key in keys}
 

@@ -14,19 +14,19 @@ from eeg_data.reading.tables import write_csv
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
 from eeg_runner.runs.folder import RunFolder, default_run_dir
+from eeg_runner.runs.identity import member_tracking, with_group
 from eeg_runner.runs.records import RunInfo
-from eeg_runner.runs.tracking import Tracker
+from eeg_runner.runs.tracking import Tracker, check_tracking
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.auto import controls
 from eeg_runner.studies.auto.combination import Combination
 from eeg_runner.studies.auto.design_rules import CHEAP
 from eeg_runner.studies.auto.findings import findings
-from eeg_runner.studies.auto.options import from_settings, split_options
+from eeg_runner.studies.auto.options import as_settings, from_settings, read_request
 from eeg_runner.studies.auto.plan import Plan, make_plan
 from eeg_runner.studies.crossval import crossval
 from eeg_runner.studies.folds import Design, parse_study
 from eeg_runner.studies.pooling import pool
-from eeg_runner.training.opening import with_id
 from eeg_runner.training.results import conclude, print_section, show
 
 PERMUTATIONS = 99
@@ -37,7 +37,7 @@ def auto(
     args: Sequence[str],
     design: Design,
     members: Sequence[str] | None = None,
-    permutations: int = PERMUTATIONS,
+    permutations: int | None = None,
 ) -> RunFolder:
     """Choose the settings, cross-validate what is not finished, and return the run.
 
@@ -47,9 +47,21 @@ def auto(
         design: Those of `crossval`.
         members: The portfolio, in place of the rule's.
         permutations: How often to shuffle the labels for the test against chance.
+
+    Sources, members and permutations that are not given come from a `--config`, if it has them.
     """
+    request = read_request(args)
+    request.options.extend(from_settings(design.settings))
+    sources = sources or _as_list(request.own.get("source"))
+    if not sources:
+        raise UsageError("Give a folder or a label table first, as in `eeg auto my_data`.")
+    if permutations is None:
+        permutations = request.own.get("permutations", PERMUTATIONS)
+    if not isinstance(permutations, int):
+        raise UsageError(f"permutations is {permutations!r}, but must be a whole number.")
     check_positive("--permutations", permutations, or_zero=True)
-    plan = make_plan(sources, [*split_options(args), *from_settings(design.settings)], members)
+    plan = make_plan(sources, request, members or _as_list(request.own.get("members")))
+    check_tracking(plan.experiment.tracking)
     if not plan.experiment.quiet:
         print_section(plan.choices.section())
     if not plan.headers:
@@ -60,9 +72,22 @@ def auto(
     for name, line in plan.lines.items():  # So that no mistake waits for its member's turn.
         parse_study(line, _design_of(name, design)).build()
     run = RunFolder(plan.experiment.run_dir or default_run_dir("auto"))
+    settings = {
+        "source": plan.experiment.data_options["source"],
+        "members": list(plan.lines),
+        "permutations": permutations,
+        **as_settings(request.options, plan.choices.given),
+    }
     with run.lock(), _each_warning_once():
-        _run_portfolio(run, plan, design, permutations)
+        _run_portfolio(run, plan, design, settings)
     return run
+
+
+def _as_list(value: Any) -> list[str]:
+    """A YAML's one text or several."""
+    if value is None:
+        return []
+    return [str(each) for each in value] if isinstance(value, list) else [str(value)]
 
 
 @contextmanager
@@ -86,22 +111,23 @@ def _design_of(member: str, design: Design) -> Design:
     return replace(design, seeds=None, slurm=None) if member in CHEAP else design
 
 
-def _run_portfolio(run: RunFolder, plan: Plan, design: Design, permutations: int) -> None:
-    settings = {"source": plan.experiment.data_options["source"], "members": list(plan.lines)}
+def _run_portfolio(run: RunFolder, plan: Plan, design: Design, settings: dict[str, Any]) -> None:
+    tracking = plan.experiment.tracking
     is_finished = run.finished and run.info().kind == "auto"
     if not is_finished:
         run.check_free("auto")
         name = plan.choices.given.get("name", "auto")
-        run.begin(with_id(run, RunInfo(kind="auto", name=name, simulated=False)), settings)
+        info = RunInfo(kind="auto", name=name, simulated=False)
+        run.begin(with_group(info, tracking, run), settings)
     elif (before := read_yaml(run.config)["members"]) != settings["members"]:
         raise UsageError(f"{run.path} has the members {listing(before)}. Choose another --run_dir.")
     begun = run.info()
-    group = plan.experiment.tracking.group or f"{begun.name}-{begun.id}"
 
     members = {name: RunFolder(run.path / name) for name in plan.lines}
     for number, (name, member) in enumerate(members.items(), 1):
         print(f"Member {number} of {len(members)}: {name}", flush=True)
-        own = {"run_dir": member.path, "name": f"auto/{name}", "quiet": True, "wandb.group": group}
+        own = {"run_dir": member.path, "name": f"auto/{name}", "quiet": True}
+        own |= member_tracking(begun, tracking, "member", name)
         # A finished one is only checked against the settings and the data.
         crossval(plan.lines[name].plus(own), _design_of(name, design))
     if is_finished:
@@ -110,15 +136,18 @@ def _run_portfolio(run: RunFolder, plan: Plan, design: Design, permutations: int
         return
 
     combination = Combination(members)
-    info = _describe(replace(begun, group=group), members, combination)
+    info = _describe(begun, members, combination)
     run.begin(info, settings)
     tables = {fold: combination.of_fold(fold, combination.names) for fold in combination.folds}
     table, metrics = pool(run, combination.folds, tables, info.scorer)
     metrics |= _member_scores(members, combination)
     # A cohort loads the corpus. The cheap members come first, and without any one member serves.
     controlled = [name for name in members if name in CHEAP] or combination.names[:1]
-    cohorts = {name: controls.Cohort(_first_trainings(members[name])) for name in controlled}
-    metrics |= _control_scores(cohorts, plan, permutations)
+    cohorts = {
+        name: controls.Cohort(_first_trainings(members[name]), plan.experiment.allowed)
+        for name in controlled
+    }
+    metrics |= _control_scores(cohorts, plan, settings["permutations"])
 
     catalogue = _catalogue(next(iter(cohorts.values())), table)
     run.write_splits(catalogue)
@@ -130,9 +159,10 @@ def _run_portfolio(run: RunFolder, plan: Plan, design: Design, permutations: int
         findings=findings(metrics, list(members)),
         settings=plan.choices.section(),
     )
-    tracking = replace(plan.experiment.tracking, group=group)
-    with Tracker(tracking, run.path, info).running(settings) as tracker:
-        conclude(run, tracker, outcome, plan.experiment.quiet)
+    # The members share their data and their folds.
+    logged = settings | {"data": read_yaml(members[combination.names[0]].config)["data"]}
+    with Tracker(tracking, run.path, info).running(logged) as tracker:
+        conclude(run, tracker, outcome, plan.experiment.quiet, plan.experiment.allowed)
 
 
 def _describe(
@@ -149,6 +179,7 @@ def _describe(
         kind=begun.kind,
         name=begun.name,
         id=begun.id,
+        created=begun.created,
         group=begun.group,
         model="Portfolio",
         n_parameters=0,
