@@ -26,6 +26,22 @@ class LogPower(EEGModel):
     def forward(self, x):
         return self.head(x.var(-1).add(1e-6).log())
 """
+OWN_DATA = """
+from dataclasses import dataclass
+from eeg_data import WindowDataModule
+
+@dataclass
+class Options:
+    width: int = 1
+
+class Data(WindowDataModule):
+    def __init__(
+        self, options: Options | None = None, layer: type | None = None, without: str | None = None,
+        **kwargs,
+    ):
+        super().__init__(**kwargs)
+        self.options = options
+"""
 _SMALLER = {
     "CatBoost": ["--model.iterations=5"],
     "BoostedEnsemble": ["--model.iterations=5", "--model.members=2"],

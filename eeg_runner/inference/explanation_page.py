@@ -11,6 +11,7 @@ import pandas as pd
 from eeg_data import HmsDataModule
 from eeg_data.digests import digest
 from eeg_data.errors import DataWarning
+from eeg_data.files import write_bytes
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.extras import MissingExtraError
 from eeg_runner.inference import explanation_figures as figures
@@ -89,8 +90,8 @@ class ExplanationPage:
         for picture in pictures:
             name = prefix + picture.name
             png = self._pictures[name] = render(picture.axes)
-            (self._out / f"{name}.png").write_bytes(png)
-            (self._out / f"{name}.pdf").write_bytes(render(picture.axes, "pdf"))
+            write_bytes(self._out / f"{name}.png", png)
+            write_bytes(self._out / f"{name}.pdf", render(picture.axes, "pdf"))
             width = int(picture.axes.figure.bbox.width)
             section.figures.append(Figure(png, picture.title, picture.caption, width))
         return section

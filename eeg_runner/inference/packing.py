@@ -1,5 +1,7 @@
 """From a trained run to a pack, which scores as the run does and says nothing of its patients."""
 
+import inspect
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -9,6 +11,7 @@ from eeg_runner.errors import UsageError
 from eeg_runner.inference.trained import LoadedModel
 from eeg_runner.reports.model_card import model_card
 from eeg_runner.runs.checkpoints import StoredModel
+from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.packs import write_pack
 from eeg_runner.runs.records import CheckpointInfo, RunInfo
 from eeg_runner.runs.stored_run import StoredRun
@@ -28,6 +31,8 @@ def pack_run(run: StoredRun, out: Path, allowed: Sequence[str]) -> None:
     """Write the pack, unless the run cannot be rid of what it knows of its patients."""
     if out.exists():
         raise UsageError(f"{out} exists. Choose another --out.")
+    if RunFolder(run.path).started:  # Its temperature and threshold are fitted at the end.
+        RunFolder(run.path).check_finished()
     models = {}
     patients: set[str] = set()
     found = list(run.info.warnings)
@@ -38,6 +43,7 @@ def pack_run(run: StoredRun, out: Path, allowed: Sequence[str]) -> None:
         # From what is packed, to see that nothing that it needs has been taken out.
         loaded = LoadedModel.load(models[name], allowed)
         _refuse_samples(loaded, stored.path)
+        _refuse_unknown_texts(loaded)
         if own := stored.warn(loaded.model):
             models[name] = _anonymous_model(stored, own)
             found += own
@@ -64,6 +70,30 @@ def _refuse_samples(loaded: LoadedModel, path: Path) -> None:
         )
 
 
+def _refuse_unknown_texts(loaded: LoadedModel) -> None:
+    """A DataModule of the user's own may take ids or names under any argument."""
+    known = set(getattr(loaded.data, "public_arguments", ()))
+    for base in type(loaded.data).__mro__:
+        if base.__module__.startswith("eeg_data."):
+            known.update(inspect.signature(base).parameters)
+    stored = loaded.info.settings["data"]
+    for key, value in (stored["init_args"] | stored.get("dict_kwargs", {})).items():
+        if key not in known and _holds_text(value):
+            raise UsageError(
+                f"data.{key} holds text, which may name patients. If it does not, list {key!r} in "
+                f"the attribute `public_arguments` of {type(loaded.data).__name__}."
+            )
+
+
+def _holds_text(value: Any) -> bool:
+    parts = value.values() if isinstance(value, Mapping) else value
+    return (
+        any(map(_holds_text, parts))
+        if isinstance(value, Mapping | list)
+        else isinstance(value, str)
+    )
+
+
 def _refuse_patients_as_classes(run: StoredRun, patients: set[str]) -> None:
     # Numbers that happen to be ids too, as 1 and 2, are far fewer than the patients.
     classes = {digest(name.casefold()) for name in run.info.classes or ()}
@@ -76,7 +106,6 @@ def _anonymous_run(info: RunInfo, warnings: Sequence[str]) -> RunInfo:
     return RunInfo(
         kind=info.kind,
         name=info.name if info.name in ("auto", *shipped()) else info.model,
-        id=info.id,
         model=info.model,
         n_parameters=info.n_parameters,
         task=info.task,
@@ -97,8 +126,8 @@ def _anonymous_run(info: RunInfo, warnings: Sequence[str]) -> RunInfo:
 
 
 def _without_run_names(warning: str) -> str:
-    """A blend or a stack inherits a warning as `Of NAMES: ...`."""
-    return warning.partition(": ")[2] if warning.startswith("Of ") else warning
+    """A blend or a stack inherits a warning as `Of NAMES: Sentence`. A name may hold a colon."""
+    return re.sub(r"(?s)^Of .*: (?=[A-Z])", "", warning)
 
 
 def _anonymous_model(stored: StoredModel, warnings: Sequence[str] = ()) -> StoredModel:

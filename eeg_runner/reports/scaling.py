@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
+from eeg_data.files import write_bytes
 from eeg_metrics.scaling import PowerLaw
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import write_page
@@ -47,7 +48,7 @@ def write_scaling_report(
     if law.problem:
         axes.set_xticks(sizes)
     axes.legend(frameon=False, loc="lower right")
-    (folder / "scaling.pdf").write_bytes(plots.render(axes, "pdf"))
+    write_bytes(folder / "scaling.pdf", plots.render(axes, "pdf"))
     plot = plots.render(axes)
     write_page(
         folder / "scaling.html",

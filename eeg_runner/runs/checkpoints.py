@@ -134,13 +134,15 @@ class StoredModel:
             settings = {key: stored[key] for key in ("model", "task", "data")}
             if not all(isinstance(spec["class_path"], str) for spec in settings.values()):
                 raise TypeError
-            options = dict(settings["data"]["init_args"].items())
-            options["recipe"] = dict(options["recipe"].items())
+            data = {"class_path": settings["data"]["class_path"]}
+            # These alone, since a dotted key beside them could give an argument too.
+            for part in settings["data"].keys() & {"init_args", "dict_kwargs"}:
+                given = settings["data"][part].items()
+                data[part] = {key: value for key, value in given if key not in _OF_TRAINING_MACHINE}
+            data["init_args"]["recipe"] = dict(data["init_args"]["recipe"].items())
         except (KeyError, TypeError, AttributeError):
             raise UsageError(f"{self.path}: the checkpoint's settings are damaged.") from None
-        for key in _OF_TRAINING_MACHINE:
-            options.pop(key, None)
-        settings["data"] = settings["data"] | {"init_args": options}
+        settings["data"] = data
         return settings | {"name": stored.get("name")}
 
     def load_into(self, model: LightningModule) -> None:

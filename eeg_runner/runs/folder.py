@@ -23,7 +23,7 @@ from eeg_data.reading.tables import write_csv
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.records import RUN_FORMAT, RunInfo, check_format
 from eeg_runner.settings import slurm
-from eeg_runner.settings.command_line import CommandLine, stored_config
+from eeg_runner.settings.command_line import WITHOUT_PROFILER, CommandLine, stored_config
 from eeg_runner.settings.yaml_files import to_yaml
 
 _SPLIT_COLUMNS = ("recording", "path", "patient", "session", "label", "split", "site", "sex", "age")
@@ -162,8 +162,8 @@ class RunFolder:
     def continued_by(self, line: CommandLine) -> CommandLine:
         """The command line on top of this run's stored settings."""
         # Earlier releases let `fit` store repeats, and ignored them.
-        changes = {"data.split.repeats": 1} if self.info().kind == "fit" else {}
-        return replace(line, stored=stored_config(self.config, changes))
+        changes: dict[str, Any] = {"data.split.repeats": 1} if self.info().kind == "fit" else {}
+        return replace(line, stored=stored_config(self.config, changes | WITHOUT_PROFILER))
 
     def set_aside_requeue_checkpoints(self) -> None:
         """Move them to where they neither get loaded nor cast doubt on new scores."""

@@ -166,7 +166,7 @@ class Tracker:
             return self._logger(mode, earlier)
         except wandb.Error as error:
             if mode != "online":
-                raise
+                raise UsageError(f"W&B did not start this run: {error}") from None
             # Not "unreachable": the server may also have refused the login or the entity.
             message = f"W&B did not start this run, so it is logged offline. It said: {error}"
             warnings.warn(message, DataWarning, 2)

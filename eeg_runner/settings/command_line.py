@@ -17,6 +17,8 @@ _READ_EARLY = ("--config=", "--ckpt_path=", "--run_dir=")
 # How a study tells a new process that the words after this one are stored settings.
 _STORED = "--stored="
 STUDY = "study"
+# Over a run's own config.yaml, since with these the run would choose where files are written.
+WITHOUT_PROFILER = {"trainer.profiler": None, "trainer.default_root_dir": None}
 ALLOW_HELP = "a module that the stored run may import, such as one of your own"
 
 

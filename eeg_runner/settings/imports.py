@@ -9,14 +9,15 @@ import re
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import is_dataclass
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import torch
-from jsonargparse import set_parsing_settings
+from jsonargparse import Namespace, set_parsing_settings
 
 # `set_parsing_settings` cannot take a denial back, so the earlier settings are restored here.
 from jsonargparse._common import parsing_settings
@@ -25,6 +26,7 @@ from lightning.pytorch import callbacks, cli
 import eeg_data
 import eeg_models
 from eeg_runner.errors import UsageError
+from eeg_runner.settings.changes import is_under
 
 # None of these writes a file or starts a process, as loggers, profilers and strategies do.
 _CALLBACKS = (
@@ -146,6 +148,11 @@ def find_modules_in_working_folder() -> None:
         sys.path.append(here)
 
 
+def is_trusted(name: str, allowed: Sequence[str]) -> bool:
+    """Whether `only_allowed` lets a class of this name through."""
+    return name in trusted_classes() or is_under(name, allowed)
+
+
 def already_imported(name: str) -> Any:
     """What an import path stands for, or None if that would take an import."""
     module, _, attribute = name.rpartition(".")
@@ -155,17 +162,48 @@ def already_imported(name: str) -> Any:
     return getattr(owner, attribute, None)
 
 
-def named_in(settings: Any) -> set[str]:
-    """The import paths of all that the parser has imported for the user's own settings."""
-    if isinstance(settings, Mapping):
-        settings = list(settings.values())
-    if isinstance(settings, list):
-        return set().union(*map(named_in, settings))
-    if not isinstance(settings, str) or not _is_import_path(settings):
-        return set()
-    thing = already_imported(settings)
+def named_in(parsed: Any, dumped: Any) -> set[str]:
+    """The import paths of all that the parser has imported for the user's own settings.
+
+    Args:
+        parsed: The settings as the parser holds them, in which a text is only ever a text.
+        dumped: The same as plain values.
+    """
+    names: set[str] = set()
+    if isinstance(parsed, Namespace) and "class_path" in parsed:
+        names |= _paths_needed_for(parsed.class_path)
+    if isinstance(parsed, Namespace | dict) and isinstance(dumped, Mapping):
+        values = vars(parsed) if isinstance(parsed, Namespace) else parsed
+        for key, value in values.items():
+            names |= named_in(value, dumped.get(key))
+    elif isinstance(parsed, list | tuple) and isinstance(dumped, list):
+        for pair in zip(parsed, dumped, strict=False):
+            names |= named_in(*pair)
+    elif isinstance(dumped, str) and not isinstance(parsed, str):  # A class or a function.
+        names |= _paths_needed_for(dumped)
+    return names - trusted_classes()
+
+
+def _paths_needed_for(name: str) -> set[str]:
+    """Its own import paths, and those of the dataclasses among its arguments."""
+    thing = already_imported(name) if _is_import_path(name) else None
     if thing is None or isinstance(thing, ModuleType):
         return set()
-    definition = thing if hasattr(thing, "__qualname__") else type(thing)
-    paths = {path for path in _import_paths(definition) if _is_import_path(path)}
-    return {settings, *paths} - trusted_classes()
+    definitions = [thing if hasattr(thing, "__qualname__") else type(thing)]
+    for definition in definitions:  # It grows.
+        for hint in _argument_types(definition):
+            if isinstance(hint, type) and is_dataclass(hint) and hint not in definitions:
+                definitions.append(hint)
+    paths = {name}.union(*map(_import_paths, definitions))
+    return set(filter(_is_import_path, paths))
+
+
+def _argument_types(kind: Any) -> list[Any]:
+    """Those of a class and its bases, with the types within each, as in `list[Stage] | None`."""
+    hints: list[Any] = []
+    for base in getattr(kind, "__mro__", ()):
+        with suppress(NameError, TypeError):  # Annotations that only a type checker can resolve.
+            hints += get_type_hints(base.__init__).values()
+    for hint in hints:  # It grows.
+        hints += get_args(hint)
+    return hints

@@ -1,9 +1,11 @@
 """From a command line to an `Experiment`, through LightningCLI."""
 
 import logging
+import re
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -37,9 +39,9 @@ from eeg_runner.settings.imports import (
     NotAllowedError,
     already_imported,
     find_modules_in_working_folder,
+    is_trusted,
     named_in,
     only_allowed,
-    trusted_classes,
 )
 from eeg_runner.settings.nulls import refuse_nulls, with_nested_nulls
 from eeg_runner.settings.pretraining import Pretraining
@@ -57,8 +59,7 @@ _CLASSES = {
     "optimizer": {"class_path": "torch.optim.AdamW"},
 }
 _GROUPS = {"checkpoint": Selection, "decision": Decision, "wandb": Tracking}
-# Where a command reads and writes is the user's to say.
-_NEVER_STORED = ("run_dir", "ckpt_path")
+_PRINTS_AND_EXITS = re.compile(r"-h$|--print_config|--([\w.]+\.)?help\b")
 
 # Within it, the parser imports only what it may.
 Guard = Callable[[], AbstractContextManager[None]]
@@ -83,13 +84,12 @@ def parse_experiment(line: CommandLine, base: Mapping[str, Any] | None = None) -
     _quieten_lightning()
     if line.stored is None:
         find_modules_in_working_folder()
-        experiment = _parse(line, base, nullcontext)
-        named = named_in(experiment.settings)
-        return replace(experiment, allowed=tuple(sorted({*line.allowed, *named})))
-    try:
-        return _parse_stored(line, base, line.allowed)
-    except NotAllowedError:
-        return _parse_stored(line, base, [*line.allowed, *_named_by_user(line, base)])
+        return _parse(line, base, line.allowed)
+    # A trainer's setting may be a class or a word, so a name that is refused passes for a word.
+    if not (line.own.sets("trainer") or line.own.configs):
+        with suppress(NotAllowedError):
+            return _parse(line, base, line.allowed)
+    return _parse(line, base, [*line.allowed, *_named_by_user(line, base)])
 
 
 def parse_variant(experiment: Experiment, changes: Mapping[str, Any], origin: Path) -> Experiment:
@@ -99,14 +99,6 @@ def parse_variant(experiment: Experiment, changes: Mapping[str, Any], origin: Pa
     return parse_experiment(line, experiment.settings)
 
 
-def _parse_stored(
-    line: CommandLine, base: Mapping[str, Any] | None, allowed: Sequence[str]
-) -> Experiment:
-    assert line.stored is not None
-    experiment = _parse(line, base, partial(only_allowed, line.stored.origin, allowed))
-    return replace(experiment, allowed=tuple(allowed))
-
-
 def _named_by_user(line: CommandLine, base: Mapping[str, Any] | None) -> Sequence[str]:
     """The classes that the user's own options name, found by parsing those alone."""
     # The stored classes say which options there are.
@@ -114,29 +106,42 @@ def _named_by_user(line: CommandLine, base: Mapping[str, Any] | None) -> Sequenc
     for settings in (base or {}, *map(read_yaml, line.configs)):
         for key, value in flatten(settings):
             group = key.removesuffix(".class_path")
-            if group in ("model", *_CLASSES) and str(value) in trusted_classes():
+            if group in ("model", *_CLASSES) and is_trusted(str(value), line.allowed):
                 classes[group] = value
+    args = [arg for arg in line.args if not _PRINTS_AND_EXITS.match(arg)]
+    path = list(sys.path)
     try:
-        return parse_experiment(line.own, classes).allowed
+        return parse_experiment(replace(line.own, args=args), classes).allowed
     except UsageError:
         return []
+    finally:
+        sys.path[:] = path
 
 
-def _parse(line: CommandLine, base: Mapping[str, Any] | None, guard: Guard) -> Experiment:
+def _parse(line: CommandLine, base: Mapping[str, Any] | None, allowed: Sequence[str]) -> Experiment:
+    guard: Guard = nullcontext
+    if line.stored:
+        guard = partial(only_allowed, line.stored.origin, allowed)
     with guard():
         cli = _Cli(line, base, guard)
         settings = cli.plain_settings()
     refuse_nulls(settings, _GROUPS | {"pretrain": Pretraining, "trainer": Trainer})
+    named = () if line.stored else named_in(cli.config, settings)
     return Experiment(
         settings,
-        run_dir=_path(cli.config.run_dir),
-        ckpt_path=_path(cli.config.ckpt_path),
+        run_dir=_own_path(line, "run_dir", cli.config.run_dir),
+        ckpt_path=_own_path(line, "ckpt_path", cli.config.ckpt_path),
         quiet=cli.config.quiet,
         instantiate=cli.instances,
+        allowed=tuple(sorted({*allowed, *named})),
     )
 
 
-def _path(text: str | None) -> Path | None:
+def _own_path(line: CommandLine, key: str, text: str | None) -> Path | None:
+    """Where a command reads and writes is the user's to say, and never a stored run's."""
+    own = line.own
+    if line.stored and not (own.sets(key) or any(key in read_yaml(file) for file in own.configs)):
+        return None
     return Path(text).expanduser() if text else None
 
 
@@ -245,9 +250,6 @@ class _Cli(LightningCLI):
         settings.pop(STUDY, None)
         if "allow" in settings:
             raise UsageError(f"{file}: `allow` counts on the command line only, as --allow.")
-        if file not in self._line.own.configs:
-            for key in _NEVER_STORED:
-                settings.pop(key, None)
         return settings
 
     def _explain(self, message: str) -> str:

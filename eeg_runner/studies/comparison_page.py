@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from eeg_data.files import write_text
+from eeg_data.files import write_bytes, write_text
 from eeg_data.reading.tables import write_csv
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import write_page
@@ -43,7 +43,7 @@ def write_comparison(
     figures = [_score_figure(comparison, score), *_roc_figure(comparison)]
     pictures = {figure.name: render(figure.axes) for figure in figures}
     for figure in figures:
-        (out / f"{figure.name}.pdf").write_bytes(render(figure.axes, "pdf"))
+        write_bytes(out / f"{figure.name}.pdf", render(figure.axes, "pdf"))
     write_page(
         out / "comparison.html",
         "comparison.html",

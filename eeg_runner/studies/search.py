@@ -29,6 +29,8 @@ _NOT_TUNABLE = (
     "ckpt_path",
     "wandb",
     "trainer.limit_val_batches",
+    "trainer.profiler",
+    "trainer.default_root_dir",
 )
 MOST_GRID_POINTS = 10_000
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.identity import run_name
 from eeg_runner.runs.predictions import read_predictions, rows_of
+from eeg_runner.settings.command_line import WITHOUT_PROFILER
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.launch import Member
 
@@ -45,7 +47,7 @@ def out_of_fold_runs(
     info = run.info()
     inner = []
     for fold in range(folds):
-        changes = {
+        changes: dict[str, Any] = {
             "data.split.val_folds": folds,
             "data.split.val_fold": fold,
             "data.split.repeats": 1,
@@ -58,7 +60,7 @@ def out_of_fold_runs(
             "wandb.name": f"{settings['wandb']['name'] or run_name(info)}/out_of_fold-{fold}",
         }
         folder = RunFolder(run.path / f"out_of_fold-{folds}" / f"fold-{fold}")
-        member = Member(folder, run.config, changes, allowed)
+        member = Member(folder, run.config, changes | WITHOUT_PROFILER, allowed)
         member.train(settings["trainer"])
         if member.run.listed("patient", "train", "val") & set(test["patient"]):
             raise UsageError(

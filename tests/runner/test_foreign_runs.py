@@ -18,8 +18,8 @@ from eeg_runner.main import COMMANDS
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.imports import NotAllowedError
-from eeg_runner.settings.parser import parse_experiment
-from tests.helpers import OWN_MODEL, TINY, about_of, run_eeg, slow_except
+from eeg_runner.settings.parser import parse_experiment, parse_variant
+from tests.helpers import OWN_DATA, OWN_MODEL, TINY, about_of, parsed, run_eeg, slow_except
 
 MARKER = Path("sprung")
 TRAP = """
@@ -255,6 +255,43 @@ def test_a_run_chooses_no_folder_outside_itself(eeg, trained, tmp_path):
     about = about_of("run") | {"kind": "crossval", "members": {"../unfinished": {}}}
     run.info_file.write_text(json.dumps(about))
     assert "outside the run" in eeg("rescore", "run", code=2).err
+
+
+def test_a_run_hides_no_folder_in_another_key(eeg, trained, corpus, tmp_path):
+    theirs = str(tmp_path / "theirs")
+    copy_of(trained, ("config",), json.dumps({"run_dir": theirs}))
+    doctor("run", ("trainer", "default_root_dir"), theirs)
+    doctor("run", ("trainer", "profiler"), "pytorch")
+    experiment = parse_experiment(RunFolder(Path("run")).continued_by(CommandLine("fit", [])))
+    assert experiment.run_dir is None and theirs not in str(experiment.settings)
+    assert experiment.trainer["profiler"] is None
+    doctor("run", ("data", "dict_kwargs"), {"cache_dir": theirs})
+    doctor("run", ("data", "init_args.cache_dir"), theirs)
+    eeg("predict", "run", f"--data.source={corpus}")
+    assert not Path("theirs").exists()
+
+
+def test_a_text_allows_nothing_and_a_named_class_its_dataclasses(eeg, corpus):
+    name = "lightning.pytorch.callbacks.ModelCheckpoint"
+    assert not parsed(
+        *TINY, f"--wandb.group={name}", f"--data.recipe.rename={{class_path: {name}}}"
+    ).allowed
+    Path("mine.py").write_text(OWN_DATA)
+    own = parsed(*TINY, "--data=mine.Data", "--data.options={width: 3}", "--data.layer=trap.X")
+    assert {"mine.Data", "mine.Options", "trap.X"} == set(own.allowed)
+    assert parse_variant(own, {}, Path("config.yaml")).build().data.options.width == 3
+
+
+def test_the_users_options_on_a_stored_run_mean_what_they_would_alone(eeg, trained, capsys):
+    Path("mine.py").write_text(OWN_DATA)
+    copy_of(trained, ("data", "class_path"), "mine.Data")
+    logger = "--trainer.logger={class_path: CSVLogger, init_args: {save_dir: logs}}"
+    own = ("--allow=mine", "--data.options={width: 3}", logger, "--trainer.profiler=SimpleProfiler")
+    with pytest.raises(SystemExit, match="0"):
+        eeg("fit", "--ckpt_path=run", *own, "--print_config")
+    printed = yaml.safe_load(capsys.readouterr().out)
+    assert printed["data"]["init_args"]["window"] == 6
+    assert printed["trainer"]["profiler"]["class_path"].endswith(".SimpleProfiler")
 
 
 def test_a_strangers_folder_answers_no_import(eeg, trained, corpus, tmp_path):

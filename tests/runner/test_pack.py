@@ -7,6 +7,7 @@ import re
 import shutil
 import socket
 import stat
+import sys
 import zipfile
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from eeg_models.classical.base import ClassicalModel
 from eeg_runner import load_run
 from eeg_runner.runs import archives
 from eeg_runner.runs.loading import open_stored
-from tests.helpers import TINY, about_of, metrics_of, predictions_of, run_eeg, slow_except
+from tests.helpers import OWN_DATA, TINY, about_of, metrics_of, predictions_of, run_eeg, slow_except
 from tests.released.record import HERE, outputs, write_probe
 
 RELEASED = {file.parent.name: file.parent for file in HERE.glob("run-*/*/run.json")}
@@ -78,7 +79,14 @@ def test_it_scores_as_its_run_and_holds_nothing_of_the_patients(eeg, name):
     assert all(re.search(r"\.(json|md|safetensors)", entry) for entry in contents)
     rows = pd.read_csv(run / "splits.csv", dtype=str)
     stored = torch.load(next(run.rglob("*.ckpt")), weights_only=True)["clinical_eeg"]
-    secrets = {*rows["recording"], *rows["path"], "/tmp", stored["corpus"], stored["division"]}
+    secrets = {
+        *rows["recording"],
+        *rows["path"],
+        "/tmp",
+        about_of(run)["id"],
+        stored["corpus"],
+        stored["division"],
+    }
     secrets |= {*rows["patient"], *(digest(patient) for patient in rows["patient"])}
     everything = b"".join(contents.values())
     assert not [secret for secret in secrets if len(secret) > 3 and secret.encode() in everything]
@@ -94,7 +102,7 @@ def test_it_scores_as_its_run_and_holds_nothing_of_the_patients(eeg, name):
 def test_the_users_own_words_stay_behind(eeg, own_corpus):
     source = own_corpus.rename("ward_seven")
     Path("ward_seven.csv").write_text("label,electrode\nnothing,Fp1\n")
-    private = ("--name=ward_seven", "--data.mains={ward_seven: 50}", "--wandb.group=ward_seven")
+    private = ("--name=A: ward_seven", "--data.mains={ward_seven: 50}", "--wandb.group=ward_seven")
     options = (f"--data.source={source}", "--data.recipe.rename=ward_seven.csv", *private)
     eeg("fit", *TINY, *options, "--trainer.max_epochs=1", "--run_dir=ward_seven_run")
     eeg("blend", "ward_seven_run", "ward_seven_run", "--run_dir=blend")
@@ -110,6 +118,22 @@ def test_a_path_that_a_model_may_need_is_refused(eeg, trained):
     content["clinical_eeg"]["settings"]["task"]["init_args"]["table"] = "lab/weights.csv"
     torch.save(content, "a.ckpt")
     assert "`table` is the path lab/weights.csv" in eeg("pack", "a.ckpt", code=2).err
+
+
+def test_text_for_a_datamodule_of_the_users_own_is_refused_until_it_is_called_public(eeg, trained):
+    Path("own_data.py").write_text(OWN_DATA)
+    content = torch.load(trained / "checkpoints/best.ckpt", weights_only=True)
+    data = content["clinical_eeg"]["settings"]["data"]
+    data["class_path"], data["init_args"]["without"] = "own_data.Data", "sub-001"
+    torch.save(content, "a.ckpt")
+    assert "data.without holds text" in eeg("pack", "a.ckpt", "--allow=own_data", code=2).err
+    sys.modules["own_data"].Data.public_arguments = ["without"]
+    eeg("pack", "a.ckpt", "--allow=own_data")
+
+
+def test_an_unfinished_run_is_refused(eeg, trained):
+    Path(shutil.copytree(trained, "run"), "metrics.json").unlink()
+    assert "has not finished" in eeg("pack", "run", code=2).err
 
 
 def test_classes_that_are_the_patients_are_refused(eeg):
