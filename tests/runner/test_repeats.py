@@ -31,7 +31,7 @@ def test_repeats_draw_other_folds_and_make_one_study(eeg, corpus):
 
     Path("cv/metrics.json").unlink()
     assert "4 runs in cv, of which 0" in eeg("crossval", "--run_dir=cv").out
-    assert "repeats was 2" in eeg(*command, "--repeats=3", code=2).err
+    assert "begun with --repeats 2" in eeg(*command, "--repeats=3", code=2).err
     eeg("stack", "cv", "--config=stacking/mean", "--run_dir=stack")
     assert pd.read_csv("stack/folds.csv")["run"].tolist() == FOLDS
     printed = eeg("compare", "cv", "stack").out

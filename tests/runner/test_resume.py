@@ -36,7 +36,8 @@ def test_a_killed_run_ends_as_an_undisturbed_one(eeg, corpus, own_corpus, monkey
         assert "Another job" in eeg(*fit, "--run_dir", "run", code=2).err
 
     assert "epoch 2/4" not in eeg(*fit, "--run_dir", "run").out
-    eeg("fit", "--ckpt_path", "copy/checkpoints/last.ckpt", "--data.num_workers=0")
+    resume = ("fit", "--ckpt_path", "copy/checkpoints/last.ckpt", "--data.num_workers=0")
+    eeg(*resume, "--allow=tests.faults")
     for run in ("run", "copy"):
         for name in ("last", "best"):
             assert_close(weights_of(run, name), weights_of("calm", name), rtol=0, atol=0)
