@@ -26,10 +26,10 @@ def quick_tests():
     done = subprocess.run(["make", "test"], capture_output=True, text=True, check=True)
     minutes = (time.perf_counter() - start) / 60
     count = int(re.search(r"(\d+) passed", done.stdout)[1])
-    return f"`make test` runs {count:,} tests in **{minutes:.1f} minutes** (least 5, goal 3)."
+    return f"`make test` runs {count:,} tests in **{minutes:.1f} minutes**."
 
 
-for name in ("performance", "scale", "draws"):
+for name in ("steps", "performance", "scale", "draws"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
 replace_table("tests", [quick_tests()])
 replace_table("machine", [machine()])

@@ -21,9 +21,8 @@ from benchmarks.timing import process, replace_table
 from eeg_data import Augment, Recipe, SegmentDataModule
 from eeg_data.corpora.catalogue import COLUMNS
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared
-from eeg_data.reading.events import Event
-from eeg_data.reading.recording import Segment
-from eeg_models import MEEGNet
+from eeg_data.reading.recording import Event, Segment
+from eeg_models import MEEGNet, accelerate
 
 HOURS = (98, 980, 9800)
 PATIENTS = 23
@@ -81,7 +80,8 @@ def measure(hours, samples):
         callbacks=[LambdaCallback(on_train_epoch_end=lambda *_: ends.append(time.perf_counter()))],
         barebones=True,
     )
-    trainer.fit(MEEGNet(data.n_chans, data.n_times, data.n_outputs, data.sfreq), datamodule=data)
+    model = MEEGNet(data.n_chans, data.n_times, data.n_outputs, data.sfreq)
+    trainer.fit(accelerate(model, verbose=False), datamodule=data)
     epoch = np.median(np.diff(ends))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 

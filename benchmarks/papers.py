@@ -20,13 +20,13 @@ from benchmarks.paper_samples import SAMPLES, TUAB_TEST, TUAB_TRAINING, WINDOWS
 from eeg_data.errors import DataWarning
 from eeg_data.simulate.corpus import Simulation, simulate_corpus
 from eeg_metrics.scorers import BinaryScorer, VoteScorer
-from eeg_models import BoostedEnsemble, CatBoost, Deep4Net, RandomForest, RiemannianSVC
+from eeg_models import BoostedEnsemble, CatBoost, Deep4Net, RandomForest, RiemannianSVC, accelerate
 from eeg_models.classical.base import Samples
-from eeg_models.stacking.arbiter import Arbiter, Stacking
+from eeg_models.stacking.aggregator import Stacking, WindowAggregator
+from eeg_runner.commands.memory import keep_freed_memory
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.settings.yaml_files import find_config, read_yaml
-from eeg_runner.training.memory import keep_freed_memory
 
 DEEP4_FEATURES = 13_400
 # Each with a batch that is quick to measure.
@@ -67,7 +67,7 @@ def window_logits(count, windows):
 
 def features(meta_model):
     """One meta-model on Deep4Net's features, at the full size of one of TUAB's three folds."""
-    network, count = Deep4Net().eval(), TUAB_TRAINING // 3
+    network, count = accelerate(Deep4Net(), verbose=False).eval(), TUAB_TRAINING // 3
     batch = torch.randn(WINDOWS, 21, 6000)
     with torch.inference_mode():
         network.features(batch)
@@ -82,7 +82,7 @@ def features(meta_model):
         noise = rng.standard_normal((WINDOWS, DEEP4_FEATURES), np.float32)
         recordings.append(causes.astype(np.float32) @ directions + noise)
     with measured(f"{meta_model} on features"):
-        arbiter = Arbiter.fit(
+        arbiter = WindowAggregator.fit(
             Stacking(meta_model, "features"), recordings, labels, np.arange(count)
         )
         arbiter.importance(recordings)
@@ -96,7 +96,7 @@ def probabilities():
         labels, logits = window_logits(TUAB_TRAINING, windows)
         recordings, settings = list(expit(logits)), Stacking("xgboost", trees=100)
         with measured(f"xgboost on {windows} probabilities", times=20):
-            arbiter = Arbiter.fit(settings, recordings, labels, np.arange(TUAB_TRAINING))
+            arbiter = WindowAggregator.fit(settings, recordings, labels, np.arange(TUAB_TRAINING))
             arbiter.importance(recordings)
 
 

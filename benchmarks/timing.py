@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 
-def in_turns(ours, theirs, seconds):
+def in_turns(*works, seconds):
     """The median seconds of each. They take turns, to meet the same load, after one to warm up.
 
     There are at least five rounds, and more until so many seconds have passed.
@@ -21,11 +21,11 @@ def in_turns(ours, theirs, seconds):
             torch.cuda.synchronize()
         return time.perf_counter() - start
 
-    timed(ours)
-    timed(theirs)
+    for work in works:
+        timed(work)
     times = []
     while len(times) < 5 or sum(map(sum, times)) < seconds:
-        times.append((timed(ours), timed(theirs)))
+        times.append([timed(work) for work in works])
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
@@ -39,6 +39,19 @@ def process(*args, **options):
     if status:
         raise SystemExit(f"{command} failed")
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9, printed
+
+
+def duration(seconds):
+    if seconds < 1:
+        return f"{seconds * 1e3:.{int(seconds < 0.02)}f} ms"
+    return f"{seconds:.{int(seconds < 20)}f} s"
+
+
+def table_row(*cells):
+    """A row of a Markdown table, which is also printed."""
+    line = "| " + " | ".join(cells) + " |"
+    print(line, flush=True)
+    return line
 
 
 def replace_table(name, rows):

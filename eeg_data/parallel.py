@@ -16,9 +16,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Each thread holds a whole recording, so memory sets the limit on large machines.
-MOST_THREADS = 16
+MAX_THREADS = 16
 # Fewer values than this are done before another thread has started.
-_LEAST_VALUES = 500_000
+_MIN_VALUES = 500_000
 # How the names of the threads begin that take no helpers of their own.
 _BUSY = "clinical-eeg"
 
@@ -42,7 +42,7 @@ def map_files(
     """
     if not items:
         return []
-    pool = ThreadPoolExecutor(jobs or min(available_cpus(), MOST_THREADS), _BUSY)
+    pool = ThreadPoolExecutor(jobs or min(available_cpus(), MAX_THREADS), _BUSY)
     try:
         # Or each thread would start one more for every core.
         with threadpool_limits(1, "blas"):
@@ -59,7 +59,7 @@ def map_parts(work: Callable[[slice], Result], length: int, n_values: int) -> li
 
     `n_values` is how many values all of it has. Within `map_files` there is only one slice.
     """
-    n_parts = min(_spare_threads(), length, n_values // _LEAST_VALUES)
+    n_parts = min(_spare_threads(), length, n_values // _MIN_VALUES)
     if n_parts <= 1:
         return [work(slice(0, length))]
     edges = [length * part // n_parts for part in range(n_parts + 1)]
@@ -75,11 +75,11 @@ def map_parts(work: Callable[[slice], Result], length: int, n_values: int) -> li
 @cache
 def _helpers(process: int) -> ThreadPoolExecutor:
     """Threads that are kept, as starting one takes a millisecond. A forked process needs others."""
-    return ThreadPoolExecutor(MOST_THREADS, _BUSY)
+    return ThreadPoolExecutor(MAX_THREADS, _BUSY)
 
 
 def _spare_threads() -> int:
     if threading.current_thread().name.startswith(_BUSY):
         return 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(available_cpus(), MOST_THREADS, int(asked) if asked.isdigit() else MOST_THREADS)
+    return min(available_cpus(), MAX_THREADS, int(asked) if asked.isdigit() else MAX_THREADS)

@@ -9,7 +9,7 @@ import pandas as pd
 from eeg_metrics.binary import THRESHOLD, Array
 from eeg_metrics.bootstrap import DRAWS, bootstrap
 from eeg_metrics.calibration import Cases, calibration_scores
-from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.intervals import Bounds, PatientDraws
 
 
 def thresholds(table: pd.DataFrame) -> Array:
@@ -30,7 +30,7 @@ def count_windows(table: pd.DataFrame) -> int:
 
 
 def beside_intervals(
-    scores: Mapping[str, float], ends: Mapping[str, Ends], patients: int
+    scores: Mapping[str, float], ends: Mapping[str, Bounds], patients: int
 ) -> dict[str, float]:
     """The scores of so many patients, each with its interval as `_low` and `_high`."""
     found: dict[str, float] = {}
@@ -132,7 +132,7 @@ class Scorer(ABC):
         """A row of scores for each patient, or no rows where a patient has too few cases."""
         return pd.DataFrame()
 
-    def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
+    def without_windows(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table without what only the scores of single windows need."""
         return table
 
@@ -145,7 +145,7 @@ class Scorer(ABC):
         return bootstrap(self.weighted(table), table["patient"], count_windows(table))
 
     @abstractmethod
-    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Bounds]:
         """For each score, what its interval is taken from."""
 
     def with_intervals(self, table: pd.DataFrame, draws: int = DRAWS) -> dict[str, float]:

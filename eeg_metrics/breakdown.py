@@ -28,7 +28,7 @@ def breakdown(scorer: Scorer, table: pd.DataFrame) -> pd.DataFrame:
 
 def _overall_scores(scorer: Scorer, group: pd.DataFrame) -> dict[str, float]:
     """A group's summary without the scores of windows, and of single classes or electrodes."""
-    summary = scorer.summary(scorer.briefly(group))
+    summary = scorer.summary(scorer.without_windows(group))
     return {
         name: value for name, value in summary.items() if "window" not in name and "/" not in name
     }

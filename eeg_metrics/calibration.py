@@ -10,7 +10,7 @@ from eeg_metrics.binary import THRESHOLD, Array, scores_from_counts
 
 _BINS = 10
 # A temperature is fitted only if each class has so many validation patients.
-LEAST_PATIENTS = 5
+MIN_PATIENTS = 5
 
 
 class Cases(NamedTuple):

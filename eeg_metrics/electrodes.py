@@ -20,7 +20,7 @@ from eeg_metrics.binary import (
     scores_from_counts,
 )
 from eeg_metrics.events import TOLERANCES, Event, EventRule, event_counts, find_events
-from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
+from eeg_metrics.intervals import Bounds, PatientDraws, binary_ends
 
 # The logit of a channel that a model has left out, being dead or missing. It counts in no score.
 ABSENT = -1e4
@@ -231,13 +231,13 @@ def counts_by_row(table: pd.DataFrame) -> tuple[Array, Array, Array]:
     return *segments_by_row(table), events_by_row(table)
 
 
-def _segment_ends(draws: PatientDraws, levels: Array, cells: Array) -> dict[str, Ends]:
+def _segment_ends(draws: PatientDraws, levels: Array, cells: Array) -> dict[str, Bounds]:
     row, label, level = np.nonzero(levels)
     ranking = draws.ranking(row, -level.astype(float), label == 1, levels[row, label, level])
     return binary_ends(draws, list(cells.T), ranking)
 
 
-def any_channel_ends(draws: PatientDraws, levels: Array, cells: Array) -> dict[str, Ends]:
+def any_channel_ends(draws: PatientDraws, levels: Array, cells: Array) -> dict[str, Bounds]:
     """The ends of the scores of whole segments, from what `segments_by_row` gives for them."""
     ends = _segment_ends(draws, levels, cells)
     return {ANY_CHANNEL + name: ends[name] for name in OF_SEGMENTS}
@@ -245,7 +245,7 @@ def any_channel_ends(draws: PatientDraws, levels: Array, cells: Array) -> dict[s
 
 def electrode_ends(
     draws: PatientDraws, levels: Array, cells: Array, events: Array
-) -> dict[str, Ends]:
+) -> dict[str, Bounds]:
     """The ends of all scores, from `(row, label, falling level)` counts, cells and events."""
     ends = _segment_ends(draws, levels, cells)
     for index, kind in enumerate(TOLERANCES):

@@ -20,7 +20,7 @@ from eeg_metrics.bootstrap import DRAWS
 _CELLS = 100_000
 
 
-class Ends(NamedTuple):
+class Bounds(NamedTuple):
     """A score in each draw, with the unseen patient who lowers it and the one who raises it."""
 
     low: Array
@@ -48,9 +48,9 @@ class Ratio(NamedTuple):
     lowest: tuple[float, float]
     highest: tuple[float, float]
 
-    def ends(self, unseen: Array | float) -> Ends:
+    def ends(self, unseen: Array | float) -> Bounds:
         """The score when the unseen patient has this weight."""
-        return Ends(self._adding(self.lowest, unseen), self._adding(self.highest, unseen))
+        return Bounds(self._adding(self.lowest, unseen), self._adding(self.highest, unseen))
 
     def _adding(self, patient: tuple[float, float], weight: Array | float) -> Array:
         part, whole = patient
@@ -61,7 +61,7 @@ class Ranking(NamedTuple):
     """AUROC and average precision in each draw."""
 
     auroc: Ratio
-    average_precision: Ends
+    average_precision: Bounds
 
 
 class _CurveSums(NamedTuple):
@@ -185,7 +185,7 @@ class PatientDraws:
         with_hits = ratio(sums.after_hits + unseen, positive + unseen)
         return Ranking(
             auroc=of_rarer._replace(part=auroc * of_rarer.whole),
-            average_precision=Ends(np.minimum(with_false_alarms, with_misses), with_hits),
+            average_precision=Bounds(np.minimum(with_false_alarms, with_misses), with_hits),
         )
 
     def _on_steps(
@@ -226,7 +226,7 @@ class PatientDraws:
             sums.after_hits[chosen] = _sum_over_steps(diluted, found + unseen[chosen])
         return sums
 
-    def ends(self, *scores: Ratio) -> Ends:
+    def ends(self, *scores: Ratio) -> Bounds:
         """The ends of one score, or of the mean of several classes' scores.
 
         The unseen patient joins one of the classes or is spread over all, whichever matters more.
@@ -241,12 +241,12 @@ class PatientDraws:
         spread = np.mean([score.ends(part * self.unseen) for score in scores], axis=0)
         low = np.minimum(in_one[:, 0].min(0), spread[0])
         high = np.maximum(in_one[:, 1].max(0), spread[1])
-        return Ends(low, high)
+        return Bounds(low, high)
 
 
 def binary_ends(
     draws: PatientDraws, cells: Sequence[np.ndarray], ranking: Ranking
-) -> dict[str, Ends]:
+) -> dict[str, Bounds]:
     """The ends of the scores of two classes, from each row's tp, fp, tn and fn."""
     tp, fp, tn, fn = cells
     sensitivity = draws.share(tp, tp + fn)

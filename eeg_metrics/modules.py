@@ -18,7 +18,7 @@ from torchmetrics.utilities import dim_zero_cat
 from eeg_metrics import electrodes
 from eeg_metrics.binary import THRESHOLD, TITLES, Array, binary_scores
 from eeg_metrics.events import TOLERANCES, EventRule, event_counts, find_events
-from eeg_metrics.votes import CLASSES, KL_NAMES, LEAST_PROBABILITY, class_names, vote_scores
+from eeg_metrics.votes import CLASSES, KL_NAMES, MIN_PROBABILITY, class_names, vote_scores
 
 
 def _check_unit_range(name: str, values: torch.Tensor) -> None:
@@ -82,7 +82,7 @@ class KLDivergence(Metric):
         _check_votes(probabilities, votes)
         counts = votes.detach().float()
         shares = counts / counts.sum(1, keepdim=True)
-        predicted = probabilities.detach().float().clamp(min=LEAST_PROBABILITY)
+        predicted = probabilities.detach().float().clamp(min=MIN_PROBABILITY)
         self.total += (shares.xlogy(shares) - shares * predicted.log()).sum()
         self.rows += len(votes)
 

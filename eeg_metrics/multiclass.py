@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from eeg_metrics.binary import Array, confusion_cells, weighted_decisions, weighted_ranking
-from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.intervals import Bounds, PatientDraws
 
 BY_CLASS = ("auroc", "sensitivity", "specificity", "f1", "f2")
 
@@ -51,7 +51,7 @@ def class_scores(truth: np.ndarray, probabilities: Array, weights: Array) -> Cla
 
 def class_ends(
     draws: PatientDraws, rows: np.ndarray, truth: np.ndarray, probabilities: Array
-) -> ClassScores[Ends]:
+) -> ClassScores[Bounds]:
     """What the intervals of `class_scores` are taken from.
 
     Args:

@@ -12,7 +12,7 @@ from eeg_metrics.comparison import Alternative, Finding, p_value, student_p
 from eeg_metrics.replicates import replicates
 
 LEVEL = 0.05
-MOST_EXACT = 60
+MAX_EXACT = 60
 # Each fold's test patients train the other folds' models, so a model's luck carries from fold to
 # fold. In simulation that multiplies the variance of a mean by 1 (strong models) to 2 (at chance).
 FOLD_INFLATION = 1.5
@@ -71,12 +71,12 @@ def _median(findings: list[Finding], repeats: int) -> Finding:
 
 
 def mann_whitney(first: Array, second: Array, alternative: Alternative) -> tuple[float, float]:
-    """U and its p value, which is exact up to `MOST_EXACT` values in all.
+    """U and its p value, which is exact up to `MAX_EXACT` values in all.
 
     SciPy's exact test ignores ties, and its approximation cannot go below 0.00018 with ten seeds.
     """
     size = len(first)
-    if size + len(second) > MOST_EXACT:
+    if size + len(second) > MAX_EXACT:
         u, p = stats.mannwhitneyu(first, second, alternative=alternative)
         return float(u), 1.0 if np.isnan(p) else float(p)
     # Doubled, since tied ranks may end in a half.

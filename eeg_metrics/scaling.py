@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from eeg_metrics.binary import Array
 
-LEAST_SIZES = 4
+MIN_SIZES = 4
 _BETAS = np.geomspace(0.02, 5, 200)
 
 
@@ -48,8 +48,8 @@ def fit_power_law(sizes: ArrayLike, scores: ArrayLike, best: float = 1.0) -> Pow
     defined = np.isfinite(np.asarray(scores, float))
     n = np.asarray(sizes, float)[defined]
     y = np.asarray(scores, float)[defined]
-    if len(set(n)) < LEAST_SIZES:
-        return PowerLaw(problem=f"three parameters need scores at {LEAST_SIZES} sizes or more")
+    if len(set(n)) < MIN_SIZES:
+        return PowerLaw(problem=f"three parameters need scores at {MIN_SIZES} sizes or more")
     relative = n / n.min()
 
     # For a given beta the law is linear, so one dimension is searched and no start is needed.

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import rel_entr
 
 from eeg_metrics.binary import Array, ratio
-from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.intervals import Bounds, PatientDraws
 from eeg_metrics.multiclass import ClassScores, Value, class_scores
 
 CLASSES = {
@@ -21,14 +21,14 @@ CLASSES = {
 _SEIZURE = 0
 _OTHER = -1
 MANY_VOTES = 10
-LEAST_PROBABILITY = 1e-15
+MIN_PROBABILITY = 1e-15
 KL_NAMES = ("kl", "kl_many_votes", "kl_by_eeg", "kl_by_eeg_many_votes")
 
 
 def kl_divergence(votes: Array, probabilities: Array) -> Array:
     """Each row's KL as the competition defines it: a class with no vote adds nothing."""
     shares = votes / votes.sum(1, keepdims=True)
-    return rel_entr(shares, probabilities.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)).sum(1)
+    return rel_entr(shares, probabilities.clip(MIN_PROBABILITY, 1 - MIN_PROBABILITY)).sum(1)
 
 
 def matrix(column: pd.Series | Sequence[Array]) -> Array:
@@ -69,14 +69,14 @@ def kl_scores(
 
 def kl_ends(
     votes: Array, probabilities: Array, eeg: np.ndarray, draws: PatientDraws
-) -> dict[str, Ends]:
+) -> dict[str, Bounds]:
     """The ends of each of `KL_NAMES`.
 
     KL has no upper limit. A bad patient's is what these outputs cost if all raters choose a class
     at random, which grows with the model's confidence.
     """
     kl = kl_divergence(votes, probabilities)
-    bad = -np.log(probabilities.clip(LEAST_PROBABILITY)).mean()
+    bad = -np.log(probabilities.clip(MIN_PROBABILITY)).mean()
     return {
         name: draws.ends(draws.loss(kl, counted, bad))
         for name, counted in kl_weights(votes, eeg).items()

@@ -1,5 +1,6 @@
 """From batches to logits: architectures, tasks and schedules."""
 
+from eeg_models.acceleration.accelerate import accelerate
 from eeg_models.architectures.attention_mi_net import AttentionMINet
 from eeg_models.architectures.braindecode import Braindecode
 from eeg_models.architectures.chrononet import ChronoNet
@@ -30,6 +31,7 @@ from eeg_models.classical.riemannian_svc import RiemannianSVC
 from eeg_models.classical.spectrum_trees import SpectrumTrees
 from eeg_models.classical.tangent_logistic import TangentLogistic
 from eeg_models.errors import ModelError
+from eeg_models.layers.basic import MaxNormConv2d
 from eeg_models.schedules import CosineSchedule
 from eeg_models.tasks import (
     ElectrodeLabels,
@@ -55,6 +57,7 @@ __all__ = [
     "FusionNet",
     "HossainCNN",
     "MEEGNet",
+    "MaxNormConv2d",
     "MiNet",
     "ModelError",
     "MultiBKNet",
@@ -77,4 +80,5 @@ __all__ = [
     "WaveNet",
     "WholeHeadLabels",
     "ZhouCNN",
+    "accelerate",
 ]

@@ -6,9 +6,9 @@ import torch
 import torch.nn.functional as F
 from torch import nn
 
+from eeg_models.architectures.eegnet import eegnet_encoder, encoded_length
 from eeg_models.base import Batch, EEGModel
 from eeg_models.errors import checked_length
-from eeg_models.layers.eegnet_encoder import EEGNetEncoder
 from eeg_models.layers.initialise import xavier
 from eeg_models.precision import full_float32
 
@@ -56,10 +56,10 @@ class BagModel(EEGModel):
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         name = type(self).__name__
-        self.encoder = EEGNetEncoder(
+        self.encoder = eegnet_encoder(
             n_chans, drop_prob=drop_prob, batch_norm_momentum=batch_norm_momentum
         )
-        self.width = 16 * checked_length(name, self.encoder.length_after, n_times, sfreq)
+        self.width = 16 * checked_length(name, encoded_length, n_times, sfreq)
         self.head = nn.Linear(self.width, n_outputs if n_outputs > 2 else 1)
         xavier(self)
 
@@ -74,7 +74,9 @@ class BagModel(EEGModel):
             frames = self.encoder(x.flatten(0, 1)).flatten(1).unflatten(0, x.shape[:2])
             return self.pool(frames, x.new_ones(x.shape[:2], dtype=torch.bool))
         # Padding never enters the encoder, so its BatchNorms do not count it.
-        real = self.encoder(x[mask]).flatten(1)
+        real = x[mask]
+        assert real.shape[0] > 0  # `torch.compile` needs to be told.
+        real = self.encoder(real).flatten(1)
         frames = real.new_zeros(*mask.shape, self.width).index_put((mask,), real)
         return self.pool(frames, mask)
 

@@ -65,6 +65,7 @@ class EEGModel(LightningModule):
         self.scores: dict[str, float] = {}
         self._outputs = OutputCollector()
         self._pretrained_loaded = False
+        self._training_logits: Callable[[Any, Batch], list[torch.Tensor]] | None = None
         self.configure()
 
     def configure(
@@ -83,7 +84,17 @@ class EEGModel(LightningModule):
         self._task_is_default = task is None
         self._optimizer = optimizer or partial(torch.optim.AdamW, lr=1e-3)
         self._lr_scheduler = lr_scheduler
+        if task is not None:
+            self.adapt_to_task()
         return self
+
+    def adapt_to_task(self) -> None:
+        """Change whatever of the layers depends on `task`, which has now been settled."""
+
+    def compile_training(self) -> None:
+        """Have training steps go through `torch.compile`. Weights and evaluation stay the same."""
+        # Of the class, so that a copy of the model, as for an average, runs its own layers.
+        self._training_logits = torch.compile(type(self).training_logits)
 
     def _take_classes(self, classes: Sequence[str] | None) -> None:
         """Make the task that of these named classes. A task of other names is refused."""
@@ -194,6 +205,7 @@ class EEGModel(LightningModule):
     def setup(self, stage: str) -> None:
         self._match_data(stage)
         if stage == "fit":
+            self.adapt_to_task()
             self.load_pretrained()
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -251,7 +263,9 @@ class EEGModel(LightningModule):
             )
 
     def training_step(self, batch: Batch, batch_idx: int) -> torch.Tensor | None:
-        losses = [self.task.training_loss(logits, batch) for logits in self.training_logits(batch)]
+        compiled = self._training_logits
+        outputs = compiled(self, batch) if compiled else self.training_logits(batch)
+        losses = [self.task.training_loss(logits, batch) for logits in outputs]
         loss = torch.stack(losses).mean()
         size = len(batch["target"])
         self.log("train/step_loss", loss, prog_bar=True, batch_size=size)

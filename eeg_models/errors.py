@@ -29,8 +29,8 @@ def checked_length(
     """The length that a model's layers leave of a window, which must be at least one step."""
     if (length := length_after(n_times)) >= 1:
         return length
-    least = next(n for n in range(n_times, 10**7) if length_after(n) >= 1)
+    shortest = next(n for n in range(n_times, 10**7) if length_after(n) >= 1)
     raise TooShortError(
         f"A window of {n_times} samples ({n_times / sfreq:g} s) is too short for {model}, which "
-        f"needs {least} ({least / sfreq:g} s at {sfreq:g} Hz)."
+        f"needs {shortest} ({shortest / sfreq:g} s at {sfreq:g} Hz)."
     )

@@ -11,6 +11,7 @@ from typing import Any
 
 from eeg_data.errors import DataWarning, suggestion
 from eeg_data.garbage import no_collection
+from eeg_runner.commands.memory import keep_freed_memory
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.training.signals import Terminated, handling_signals
 
@@ -39,8 +40,6 @@ COMMANDS = {
     "simulate": ("simulate", "write a simulated corpus"),
     "check": ("check", "check this machine's GPU against the CPU's results"),
 }
-# These start without what only training may need.
-_LIGHT = ("screen",)
 
 
 def _help() -> str:
@@ -59,8 +58,6 @@ def _load(command: str) -> ModuleType:
     if name in sys.modules or not gc.isenabled():
         return import_module(name)
     with no_collection():
-        if command in _LIGHT:
-            import_module("eeg_runner.commands.start_up").import_lightning_alone()
         module = import_module(name)
         gc.freeze()
     return module
@@ -83,6 +80,8 @@ def _run(args: Sequence[str]) -> int:
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
+    if args is None:  # Only then is the process ours.
+        keep_freed_memory()
     with warnings.catch_warnings():
         show = warnings.showwarning
 

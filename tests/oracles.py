@@ -1,6 +1,4 @@
-"""The networks layer by layer, as their papers draw them, for tests and benchmarks."""
-
-import copy
+"""The networks layer by layer, as their papers draw them."""
 
 import torch
 from torch import nn
@@ -58,13 +56,6 @@ class LayeredMultiBKNet(nn.Module):
         return self
 
 
-def layered_first_block(block, x):
-    """EEGNet's first block through its own three layers."""
-    normalised = block.norm(block.temporal(x[:, None]))
-    weight = block.spatial.weight.renorm(2, 0, 1.0)
-    return nn.functional.conv2d(normalised, weight, groups=block.spatial.groups)[:, :, 0]
-
-
 def copy_in_order(source, target):
     """Give `target` the weights and statistics of a network with the same layers in order."""
     pairs = zip(target.state_dict().items(), source.state_dict().values(), strict=True)
@@ -97,10 +88,3 @@ class LayeredWaveforms(nn.Module):
         own = own * used[..., None]
         mean = own.sum(1) / used.sum(1, keepdim=True).clamp(min=1)
         return self.whole_head(torch.cat([mean, own.amax(1)], -1))
-
-
-def layered_seizure_net(model):
-    """A copy with plain convolutions. Under `without_shortcuts` all the rest is plain too."""
-    plain = copy.deepcopy(model)
-    plain.waveforms = LayeredWaveforms(model.waveforms).train(model.training)
-    return plain

@@ -18,8 +18,8 @@ _PROPERTIES = {
     "source": "source",
 }
 # A property is reported when it is both strong enough to matter and unlikely to be chance.
-LEAST_AUROC = 0.6
-MOST_P = 0.01
+MIN_AUROC = 0.6
+MAX_P_VALUE = 0.01
 _PERIODS = 6
 
 
@@ -41,7 +41,7 @@ def find_confounds(table: pd.DataFrame) -> Iterator[str]:
         for predicted, is_member in contrasts.items():
             for evidence in _tests(column, known[column], is_member):
                 # Bonferroni's correction, or more classes would bring more false alarms.
-                if evidence.auroc >= LEAST_AUROC and evidence.p < MOST_P / len(contrasts):
+                if evidence.auroc >= MIN_AUROC and evidence.p < MAX_P_VALUE / len(contrasts):
                     strong.append((evidence.auroc, predicted))
         if strong:
             auroc, predicted = max(strong)

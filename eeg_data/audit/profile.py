@@ -10,7 +10,7 @@ from eeg_data.preprocessing.prepared import Prepared
 BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 # A recording is far outside once it lies this many decibels beyond the training range.
 _MARGIN = 6
-_MOST_RECORDINGS = 200
+_MAX_RECORDINGS = 200
 # A recording is measured on so many evenly spaced pieces, each this long.
 _PIECES = 20
 _PIECE_SECONDS = 2
@@ -31,7 +31,7 @@ def measure(prepared: Prepared, sfreq: float) -> np.ndarray:
 
 def training_range(recordings: Sequence[Prepared], sfreq: float) -> dict[str, list[float]]:
     """The 1st (`low`) and 99th (`high`) percentile of `measure`, over some of these recordings."""
-    some = recordings[:: len(recordings) // _MOST_RECORDINGS + 1]
+    some = recordings[:: len(recordings) // _MAX_RECORDINGS + 1]
     low, high = np.percentile([measure(each, sfreq) for each in some], [1, 99], axis=0)
     return {"low": low.round(2).tolist(), "high": high.round(2).tolist()}
 

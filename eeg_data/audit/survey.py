@@ -20,7 +20,7 @@ from eeg_data.signal.filters import band_pass
 from eeg_data.signal.montages import derivation
 
 # Signals are measured on the first seconds of so many files, at most.
-_MOST_FILES = 100
+_MAX_FILES = 100
 _SECONDS = 120
 _MAINS = (50, 60)
 # Mains shows if its density is so many times that of the 5 Hz to either side.
@@ -97,6 +97,6 @@ def measure_levels(
     headers: Sequence[Header], names: Sequence[str], unit: str | None
 ) -> list[Levels]:
     """The levels of these channels in files from all over the corpus, where they can be read."""
-    some = headers[:: len(headers) // _MOST_FILES + 1]
+    some = headers[:: len(headers) // _MAX_FILES + 1]
     found = map_files(lambda header: _levels(header, names, unit), some, None)
     return [each for each in found if each is not None and each.amplitude > 0]

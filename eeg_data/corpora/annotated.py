@@ -11,9 +11,10 @@ from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, RecordingError, listing
 from eeg_data.parallel import map_files
 from eeg_data.reading.event_files import read_annotations
-from eeg_data.reading.events import Event, wanted
+from eeg_data.reading.events import wanted
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.marks import paired
+from eeg_data.reading.recording import Event
 from eeg_data.reading.text import NAME_THE_ENCODING, looks_garbled
 
 

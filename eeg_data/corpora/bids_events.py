@@ -10,10 +10,9 @@ from eeg_data.corpora.label_table import parse_rows
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataWarning, RecordingError, listing
 from eeg_data.reading.event_files import read_sidecar
-from eeg_data.reading.events import Event
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.kinds import EDF
-from eeg_data.reading.recording import Annotation
+from eeg_data.reading.recording import Annotation, Event
 from eeg_data.reading.timeline import in_true_time
 
 recognises = bids.recognises

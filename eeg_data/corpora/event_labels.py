@@ -9,7 +9,8 @@ import pandas as pd
 
 from eeg_data.errors import DataWarning, listing
 from eeg_data.reading import marks
-from eeg_data.reading.events import Event, fits, is_annotation, wanted
+from eeg_data.reading.events import fits, is_annotation, wanted
+from eeg_data.reading.recording import Event
 
 # What is said of an annotation whose text is not shown, since it may hold a name.
 _OTHER_TEXTS = "annotations of other texts"

@@ -37,7 +37,7 @@ _SPLITS = {
 }
 _SEXES = {"f": "F", "female": "F", "w": "F", "m": "M", "male": "M"}
 _HEALTHY = re.compile(r"(normal|healthy|control|ctrl?|negative).*|h|hc|cn|nc|td|none|well")
-_MOST_CLASSES = 30
+_MAX_CLASSES = 30
 # `none` may well name a class.
 _NO_LABEL = ("n/a", "na", "nan", "#n/a", "null", "unknown", "?", "-")
 _UNKNOWN = (*MISSING, "unknown", "not specified", "?")
@@ -88,7 +88,7 @@ def as_classes(words: Sequence[str]) -> list[str] | None:
     shares = [_written_share(word.casefold()) for word in spellings.values()]
     if all(share is not None and 0 <= share <= 1 for share in shares) or len(shares) < 2:
         return None
-    if len(shares) > _MOST_CLASSES:
+    if len(shares) > _MAX_CLASSES:
         raise DataError(
             f"There are {len(shares)} different labels ({listing(spellings.values(), 4)}), which "
             "cannot be classes. Name the right column as --data.label_column."

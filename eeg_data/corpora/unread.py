@@ -18,7 +18,7 @@ _UNLISTED = {
 # The first lists every file itself. The others choose from folders that hold much else.
 _UNSEARCHED = ("folder", "hms", "tuabexb")
 # Of files that a table leaves out, perhaps on purpose. Those that cannot be read are all named.
-_MOST_UNLISTED = 20
+_MAX_UNLISTED = 20
 
 
 def warn_of_unread(source: Path, layout: str, listed: Collection[str]) -> None:
@@ -33,7 +33,7 @@ def warn_of_unread(source: Path, layout: str, listed: Collection[str]) -> None:
             if reason := _reason(path, layout):
                 by_reason.setdefault(reason, []).append(printable(path.relative_to(source)))
     for reason, names in by_reason.items():
-        shown = listing(names, _MOST_UNLISTED if reason.startswith(_NO_ROW) else len(names))
+        shown = listing(names, _MAX_UNLISTED if reason.startswith(_NO_ROW) else len(names))
         warnings.warn(f"Left out, since {reason}: {shown}", DataWarning, 4)
 
 

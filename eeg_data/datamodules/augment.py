@@ -10,7 +10,7 @@ from eeg_data.datamodules import distortions
 from eeg_data.errors import DataError, check_positive
 from eeg_data.signal.montages import mirrored
 
-_MOST_STRIPS = 8
+_MAX_STRIPS = 8
 _PROBABILITIES = (
     *("reverse", "swap", "mask", "mixup"),
     *("sign", "channel_dropout", "level", "artefacts", "rhythms"),
@@ -201,9 +201,9 @@ def per_sample(values: torch.Tensor, like: torch.Tensor) -> torch.Tensor:
 def mask_strips(x: torch.Tensor, probability: float) -> torch.Tensor:
     """XY masking of `(batch, chain, frequency, time)`: strips of up to a tenth of an axis."""
     device = x.device
-    shape = (len(x), _MOST_STRIPS, 1)
-    counts = torch.randint(1, _MOST_STRIPS + 1, (len(x),), device=device) * choose(x, probability)
-    used = torch.arange(_MOST_STRIPS, device=device)[:, None] < counts[:, None, None]
+    shape = (len(x), _MAX_STRIPS, 1)
+    counts = torch.randint(1, _MAX_STRIPS + 1, (len(x),), device=device) * choose(x, probability)
+    used = torch.arange(_MAX_STRIPS, device=device)[:, None] < counts[:, None, None]
     in_time = torch.rand(shape, device=device) < 0.5
     frequencies = _strips(x.shape[2], used & ~in_time)
     times = _strips(x.shape[3], used & in_time)

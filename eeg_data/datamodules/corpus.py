@@ -36,7 +36,7 @@ from eeg_data.simulate.corpus import Simulation, cached_corpus
 from eeg_data.splits import Split
 
 _LOSSES = {"nan": "NaN stretches", "dead": "dead electrodes"}
-_MOST_LISTED = 10
+_MAX_LISTED = 10
 
 
 class _Admission(NamedTuple):
@@ -322,10 +322,10 @@ class CorpusDataModule(LightningDataModule, ABC):
 def _lines(rows: pd.DataFrame, column: str) -> str:
     """An indented line for each of the first recordings, with its text in this column."""
     text = ""
-    for name, remark in rows[["recording", column]].values[:_MOST_LISTED]:
+    for name, remark in rows[["recording", column]].values[:_MAX_LISTED]:
         text += f"\n  {name}: {remark}"
-    if len(rows) > _MOST_LISTED:
-        text += f"\n  and {len(rows) - _MOST_LISTED} more"
+    if len(rows) > _MAX_LISTED:
+        text += f"\n  and {len(rows) - _MAX_LISTED} more"
     return text
 
 

@@ -18,7 +18,7 @@ from eeg_data.signal.spectrogram import SFREQ
 SECONDS = 50
 N_TIMES = SECONDS * SFREQ
 # In seconds. With more, the middle of a sample could leave the 10 s that were voted on.
-_MOST_SHIFT = 5
+_MAX_SHIFT = 5
 # For each chain of a spectrogram, the same chain of the other hemisphere.
 _OPPOSITE_CHAINS = [1, 0, 3, 2]
 
@@ -85,9 +85,9 @@ class HmsInputs:
                 "augment.channel_gain, speed, equaliser, level, artefacts and rhythms are not for "
                 "the hms/ experiments, whose supplied spectrograms could not follow them."
             )
-        if changes.shift > _MOST_SHIFT:
+        if changes.shift > _MAX_SHIFT:
             raise DataError(
-                f"augment.shift is {changes.shift}, but must be from 0 to {_MOST_SHIFT}."
+                f"augment.shift is {changes.shift}, but must be from 0 to {_MAX_SHIFT}."
             )
         self.scales = scales_for(transforms.wavelet, transforms.frequencies, SFREQ)
 

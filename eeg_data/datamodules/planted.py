@@ -12,7 +12,7 @@ from eeg_data.datamodules.distortions import between, curves, uniform
 _HZ = (2.5, 7)
 # The rhythm's peak, as a multiple of the background's standard deviation.
 _SIZES = (2.5, 7.5)
-_LEAST_BACKGROUND_MICROVOLTS = 10
+_MIN_BACKGROUND_MICROVOLTS = 10
 _HARMONICS = 6
 # The most by which the rate changes in a second, as a share of itself.
 _DRIFT = 0.06
@@ -37,7 +37,7 @@ def plant_rhythms(
     is_reached = is_chosen & (uniform(signals, n_chans, 1) < extent) & (spreads > 0)
     field = is_reached * (0.3 + 0.7 * uniform(signals, n_chans, 1))
     background = spreads.sort(1).values[:, [(n_chans - 1) // 2]]
-    size = background.clamp(min=scale * _LEAST_BACKGROUND_MICROVOLTS) * between(signals, *_SIZES)
+    size = background.clamp(min=scale * _MIN_BACKGROUND_MICROVOLTS) * between(signals, *_SIZES)
     planted = signals + (signals != 0) * field * size * _rhythm(signals, sfreq)
     return planted.to(x.dtype), labels | is_reached[..., 0]
 

@@ -24,8 +24,9 @@ from eeg_data.errors import DataError, RecordingError, listing
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.channels import ELECTRODES_19
-from eeg_data.reading.events import Event, covered, event_problems, segment_labels, shows_in
+from eeg_data.reading.events import covered, event_problems, segment_labels, shows_in
 from eeg_data.reading.formats import open_file
+from eeg_data.reading.recording import Event
 
 # Shoji et al.: the 16 electrodes off the midline at 500 Hz. The filters are this project's.
 RECIPE = Recipe(

@@ -16,7 +16,7 @@ from eeg_data.corpora.catalogue import classes
 from eeg_data.datamodules.augment import Augment, Variation, distorted, twins_for
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.draws import BalancedDraws, Run
-from eeg_data.datamodules.lending import batch_memory, lent
+from eeg_data.datamodules.shared_memory import batch_memory, pooled
 from eeg_data.errors import DataError, RecordingError, check_positive
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared
 from eeg_data.preprocessing.recipe import Recipe
@@ -209,7 +209,7 @@ class Windows(Dataset[Sample]):
     @staticmethod
     def collate(batch: Sample) -> Sample:
         """What `__getitems__` returns is a batch already."""
-        return lent(batch)
+        return pooled(batch)
 
     def __getitem__(self, index: int) -> Sample:
         if not 0 <= index < len(self):

@@ -21,8 +21,8 @@ from eeg_data.preprocessing.cache_index import Index, Versions
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
-from eeg_data.reading.companions import names_of_files
 from eeg_data.reading.renaming import renaming_of
+from eeg_data.reading.sidecars import names_of_files
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
 CACHE_FORMAT = 4
@@ -32,7 +32,7 @@ _SAMPLES_PER_WRITE = 500_000
 _TRIAL_LOOKUPS = 200
 _SLOW_SECONDS = 0.2
 # Fewer recordings than this are looked up as quickly without the index.
-_LEAST_INDEXED = 1000
+_MIN_INDEXED = 1000
 
 Found = Prepared | RecordingError | None
 
@@ -189,7 +189,7 @@ class Cache:
         """Each file's entry, or why it has none. A rank builds its own share first."""
         self._note_use()
         names = list(dict.fromkeys(map(str, paths)))
-        index = Index(self.folder) if len(names) >= _LEAST_INDEXED else None
+        index = Index(self.folder) if len(names) >= _MIN_INDEXED else None
         # Those that the index lacks, with their versions from before anything else was read.
         unlisted: dict[str, Versions] = {}
 

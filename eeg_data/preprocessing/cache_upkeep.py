@@ -13,12 +13,12 @@ from eeg_data.preprocessing.cache import CACHE_FORMAT, DESCRIPTION, Cache
 from eeg_data.preprocessing.cache_index import INDEX
 from eeg_data.preprocessing.prepared import SAMPLE
 from eeg_data.preprocessing.recipe import Recipe
-from eeg_data.reading.companions import files_of
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.limits import SECONDS_A_DAY
+from eeg_data.reading.sidecars import files_of
 
 # A corpus's size is estimated from at most so many of its files.
-_MOST_HEADERS = 300
+_MAX_HEADERS = 300
 
 
 class Holding(NamedTuple):
@@ -132,6 +132,6 @@ def bytes_to_add(cache: Cache, paths: Sequence[Path], recipe: Recipe) -> int:
             seconds = min(seconds, recipe.duration)
         return max(seconds, 0) * recipe.sfreq
 
-    some = paths[:: len(paths) // _MOST_HEADERS + 1]
+    some = paths[:: len(paths) // _MAX_HEADERS + 1]
     samples = sum(map(samples_to_add, some)) * len(paths) / max(len(some), 1)
     return round(samples * len(recipe.names) * SAMPLE.itemsize)

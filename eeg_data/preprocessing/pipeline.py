@@ -33,7 +33,7 @@ OFFSET_SECONDS = 1200
 # Splines need so many electrodes to estimate others from.
 _FEWEST_TO_INTERPOLATE_FROM = 12
 # An error suggests interpolation if at most so many electrodes are missing.
-_MOST_TO_SUGGEST = 2
+_MAX_TO_SUGGEST = 2
 # Beyond this, 16 bits are coarser than 2 µV. Only every so many samples are compared with it.
 _COARSE_MICROVOLTS = 4096
 _COARSE_STRIDE = 50
@@ -56,7 +56,7 @@ def _lacking_electrodes(names: list[str], stored: ChannelMap, most: int) -> tupl
     if estimable and len(lacking) <= most:
         return lacking
     message = stored.explain(lacking)
-    if estimable and len(lacking) <= _MOST_TO_SUGGEST:
+    if estimable and len(lacking) <= _MAX_TO_SUGGEST:
         message += "; --data.recipe.interpolate would estimate them"
     raise RecordingError(message)
 

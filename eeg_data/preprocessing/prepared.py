@@ -108,7 +108,7 @@ def as_samples(signals: NDArray[np.float32], limit: float) -> NDArray[np.float16
 class Spool:
     """Collects pieces of samples: in memory while they are few, and then in a temporary file."""
 
-    MOST_BYTES = 32_000_000
+    MAX_BYTES = 32_000_000
 
     def __init__(self) -> None:
         self.length = 0
@@ -119,7 +119,7 @@ class Spool:
         """Append `(time, channel)` samples."""
         self._pieces.append(piece)
         self.length += len(piece)
-        if self._file or sum(each.nbytes for each in self._pieces) > self.MOST_BYTES:
+        if self._file or sum(each.nbytes for each in self._pieces) > self.MAX_BYTES:
             self._file = self._file or _TemporaryFile()
             with naming(self._file.path), self._file.path.open("ab") as file:
                 file.writelines(each.data for each in self._pieces)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from eeg_data.errors import DataError, check_choice, check_positive
 from eeg_data.reading.channels import channel_set
-from eeg_data.reading.limits import MOST_HZ
+from eeg_data.reading.limits import MAX_HZ
 from eeg_data.reading.options import BadChannels, Reading, Rename
 from eeg_data.reading.units import MICROVOLTS
 from eeg_data.signal.montages import MONTAGES
@@ -100,9 +100,9 @@ class Recipe:
                 f"recipe.highpass is {self.highpass:g} Hz, which leaves no signal: "
                 "it must be below recipe.lowpass and below half of recipe.sfreq."
             )
-        if not 1 <= self.sfreq <= MOST_HZ or self.interpolate > 4:
+        if not 1 <= self.sfreq <= MAX_HZ or self.interpolate > 4:
             raise DataError(
-                f"recipe.sfreq must be from 1 to {MOST_HZ} Hz, and recipe.interpolate at most 4."
+                f"recipe.sfreq must be from 1 to {MAX_HZ} Hz, and recipe.interpolate at most 4."
             )
         if self.least_pairs and not (self.mask_missing and self.least_pairs <= len(self.pairs)):
             raise DataError(

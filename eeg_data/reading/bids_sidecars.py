@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from eeg_data.errors import DataError, UnreadableError
-from eeg_data.reading.companions import bids_sidecar
+from eeg_data.reading.sidecars import bids_sidecar
 from eeg_data.reading.text import mentions, read_text
 
 

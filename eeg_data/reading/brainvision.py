@@ -4,11 +4,11 @@ from datetime import datetime
 from pathlib import Path
 
 from eeg_data.errors import UnreadableError
-from eeg_data.reading.companions import beside
 from eeg_data.reading.options import Reading
 from eeg_data.reading.other_formats import MneFile, open_with_mne
 from eeg_data.reading.recording import Annotation
 from eeg_data.reading.sections import Sections
+from eeg_data.reading.sidecars import beside
 from eeg_data.reading.timeline import Pause, pauses_from_clock
 
 _NEW_SEGMENT = "New Segment"

@@ -38,7 +38,7 @@ _HIGHEST = {"A": 2, "M": 2, "C": 6, "F": 12, "P": 12, "O": 12, "T": 12}
 _PAIRS_OF_EAR_REFERENCE = 3
 _PAIRS_OF_SCALP_REFERENCE = 8
 # A file holds the 10-20 set if it has so many of its sites, among them some that no connector has.
-_MOST_OF_10_20 = 12
+_MAX_OF_10_20 = 12
 _UNNUMBERED = {"Fp1", "Fp2", "Fz", "Cz", "Pz"}
 RENAME = "if its channels go by other names, give those as --data.recipe.rename"
 
@@ -78,7 +78,7 @@ def _is_beyond_scalp(site: str) -> bool:
 def _connector_letters(sites: set[str]) -> set[str]:
     """The letters that number a cap's connectors, as A1 to A32 do, and so name no scalp sites."""
     names = {normalise(site) for site in sites}
-    is_10_20 = len(names & set(ELECTRODES_19)) >= _MOST_OF_10_20 and len(names & _UNNUMBERED) > 1
+    is_10_20 = len(names & set(ELECTRODES_19)) >= _MAX_OF_10_20 and len(names & _UNNUMBERED) > 1
     if is_10_20:  # Then the high numbers are spare inputs.
         return set()
     beyond_scalp = Counter(site[0] for site in sites if _is_beyond_scalp(site))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from eeg_data.errors import UnreadableError
 from eeg_data.parallel import map_parts
 from eeg_data.reading.base import SignalFile, SignalInfo
-from eeg_data.reading.limits import MOST_HZ, MOST_SIGNALS, SECONDS_A_DAY
+from eeg_data.reading.limits import MAX_HZ, MAX_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.recording import Annotation
 from eeg_data.reading.text import decode
@@ -114,8 +114,8 @@ class EdfFile(SignalFile):
             if len(header) < _HEADER_BYTES or not (is_edf or is_bdf):
                 raise UnreadableError("not an EDF or BDF file: it does not begin with their header")
             count = _count(header[_N_SIGNALS], "number of signals", least=1)
-            if count > MOST_SIGNALS:
-                raise UnreadableError(f"it claims {count} signals, and the limit is {MOST_SIGNALS}")
+            if count > MAX_SIGNALS:
+                raise UnreadableError(f"it claims {count} signals, and the limit is {MAX_SIGNALS}")
             signal_header = file.read(_HEADER_BYTES * count)
         if len(signal_header) < _HEADER_BYTES * count:
             raise UnreadableError("the file ends inside its header")
@@ -126,10 +126,10 @@ class EdfFile(SignalFile):
             raise UnreadableError("damaged header: its size does not fit its number of signals")
         self._parse_signals(signal_header, count)
         self.block_seconds = _number(header[_RECORD_DURATION], "record duration")
-        if not 1 / MOST_HZ <= self.block_seconds <= SECONDS_A_DAY:
+        if not 1 / MAX_HZ <= self.block_seconds <= SECONDS_A_DAY:
             raise UnreadableError(f"damaged header: a record lasts {self.block_seconds:g} s")
-        if self.highest_rate > MOST_HZ:
-            raise UnreadableError(f"damaged header: a sampling rate is above {MOST_HZ} Hz")
+        if self.highest_rate > MAX_HZ:
+            raise UnreadableError(f"damaged header: a sampling rate is above {MAX_HZ} Hz")
         stated_records = _count(header[_N_RECORDS], "number of records", least=-1)
         self._n_records = self._count_records(stated_records)
         if header[_VARIANT] in (b"EDF+D", b"BDF+D"):

@@ -9,8 +9,9 @@ import pandas as pd
 from eeg_data.errors import DataError, suggestion
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_21
-from eeg_data.reading.events import BACKGROUND, NEGATIVE, Event, is_background
+from eeg_data.reading.events import BACKGROUND, NEGATIVE, is_background
 from eeg_data.reading.marks import usual_mark
+from eeg_data.reading.recording import Event
 from eeg_data.reading.spelling import normalise
 from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
 from eeg_data.reading.text import mentions, read_text

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eeg_data.reading.marks import is_unpaired, names_of
+from eeg_data.reading.recording import Event
 
 # What corpora call the time that is no event: background, artefact and eye movement.
 BACKGROUND = ("bckg", "background", "normal", "artf", "artifact", "artefact", "eyem")
@@ -16,24 +16,6 @@ NEGATIVE = ("0", "0.0", "0,0", "no", "false", "none", "negative")
 _INSTANT = 1e-3
 # Ends are often rounded up to whole seconds.
 _ROUNDING = 1.0
-
-
-class Event(NamedTuple):
-    """Something marked in a recording, such as a seizure.
-
-    Attributes:
-        onset: Seconds from the file's first sample.
-        end: Likewise.
-        channels: The electrodes or pairs that show it. Empty means all.
-        label: What its source calls it.
-        where: Its row or annotation in that source, for error messages.
-    """
-
-    onset: float
-    end: float
-    channels: tuple[str, ...]
-    label: str
-    where: str
 
 
 def is_annotation(event: Event) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 
 from eeg_data.reading import kinds
-from eeg_data.reading.companions import files_of, is_brainvision_data
+from eeg_data.reading.sidecars import files_of, is_brainvision_data
 
 _HEADERS = (".vhdr", ".ahdr", ".lay", ".set", ".dap")
 # Files of these kinds are not opened to see whether they hold EDF.

@@ -11,14 +11,14 @@ from eeg_data.reading import bids_sidecars, kinds
 from eeg_data.reading.ant import AntFile
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.brainvision import BrainVisionFile
-from eeg_data.reading.companions import is_brainvision_data
 from eeg_data.reading.edf import EdfFile
 from eeg_data.reading.hms_parquet import HmsEegFile
-from eeg_data.reading.limits import MOST_DAYS, MOST_HZ, MOST_SIGNALS, SECONDS_A_DAY
+from eeg_data.reading.limits import MAX_DAYS, MAX_HZ, MAX_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.other_formats import EeglabFile, MneFile, NihonKohdenFile, open_with_mne
 from eeg_data.reading.packed import open_packed
 from eeg_data.reading.persyst import PersystFile
+from eeg_data.reading.sidecars import is_brainvision_data
 
 _READERS: dict[str, Callable[[Path, Reading], SignalFile]] = {
     **dict.fromkeys(kinds.EDF, EdfFile),
@@ -38,9 +38,9 @@ def open_file(source: Any, reading: Reading = AS_STATED) -> SignalFile:
     is_path = isinstance(source, str | os.PathLike)
     file = _open(Path(source), reading) if is_path else MneFile(source, reading)
     sizes = (
-        (len(file.signals), MOST_SIGNALS, "signals"),
-        (file.end / SECONDS_A_DAY, MOST_DAYS, "days"),
-        (file.highest_rate, MOST_HZ, "Hz"),
+        (len(file.signals), MAX_SIGNALS, "signals"),
+        (file.end / SECONDS_A_DAY, MAX_DAYS, "days"),
+        (file.highest_rate, MAX_HZ, "Hz"),
     )
     for size, most, unit in sizes:
         if size > most:

@@ -2,13 +2,13 @@
 
 SECONDS_A_DAY = 86_400
 
-MOST_SIGNALS = 2048
-MOST_DAYS = 60
-MOST_HZ = 100_000
+MAX_SIGNALS = 2048
+MAX_DAYS = 60
+MAX_HZ = 100_000
 # For the channels that are read. Others, such as a pulse, may be slower.
-LEAST_HZ = 16
+MIN_HZ = 16
 # Of a recording in gzip or zip, which is unpacked into a temporary file.
-MOST_UNPACKED_BYTES = 20_000_000_000
-MOST_TABLE_BYTES = 500_000_000
-MOST_TABLE_ROWS = 2_000_000
-MOST_TABLE_COLUMNS = 2000
+MAX_UNPACKED_BYTES = 20_000_000_000
+MAX_TABLE_BYTES = 500_000_000
+MAX_TABLE_ROWS = 2_000_000
+MAX_TABLE_COLUMNS = 2000

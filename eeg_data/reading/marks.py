@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from string import digits
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from eeg_data.reading.events import Event
+from eeg_data.reading.recording import Event
 
 # Stands between the two marks' texts in the label of their event.
 UNTIL = " → "
@@ -57,13 +56,13 @@ def _mark_in(text: str, own: Mapping[str, str]) -> Mark | None:
     return None
 
 
-def mark_of(event: "Event", own: Mapping[str, str]) -> Mark | None:
+def mark_of(event: Event, own: Mapping[str, str]) -> Mark | None:
     """What an event says, if it is an onset or an end that has not been paired."""
     is_brief = event.end - event.onset <= _LONGEST_MARK
     return _mark_in(event.label, own) if is_brief and UNTIL not in event.label else None
 
 
-def paired_subjects(events: Iterable["Event"], own: Mapping[str, str]) -> set[str]:
+def paired_subjects(events: Iterable[Event], own: Mapping[str, str]) -> set[str]:
     """What the events that `paired` has joined are about, without their numbers."""
     onsets = {event.label.partition(UNTIL)[0] for event in events if UNTIL in event.label}
     return {mark.subject.rstrip(digits) for text in onsets if (mark := _mark_in(text, own))}
@@ -81,7 +80,7 @@ def _opened_by(end: Mark, subjects: Sequence[str]) -> int | None:
     return max(same or alike, default=None)
 
 
-def paired(events: Iterable["Event"], own: Mapping[str, str] | None = None) -> list["Event"]:
+def paired(events: Iterable[Event], own: Mapping[str, str] | None = None) -> list[Event]:
     """One recording's events, with each onset and its end as one. Lone marks stay as they are.
 
     Args:
@@ -106,12 +105,12 @@ def paired(events: Iterable["Event"], own: Mapping[str, str] | None = None) -> l
     return list(by_row.values())
 
 
-def as_unpaired(event: "Event") -> "Event":
+def as_unpaired(event: Event) -> Event:
     """A lone mark, labelled so that its recording is not learnt from."""
     return event._replace(label=f"{event.label}{UNTIL}{_UNKNOWN}")
 
 
-def is_unpaired(event: "Event") -> bool:
+def is_unpaired(event: Event) -> bool:
     """Whether `as_unpaired` has made this event."""
     return event.label.endswith(f"{UNTIL}{_UNKNOWN}")
 

@@ -23,7 +23,7 @@ from eeg_data.reading.units import stated_factor
 # MNE's log level is global, so threads take turns.
 _MNE = threading.Lock()
 _FILE_NAME = re.compile(r"(?i)\S\.(eeg|[va]mrk|dat|fdt|fif)\b")
-_MOST_CHARACTERS = 300
+_MAX_CHARACTERS = 300
 # MNE's readers that need another library, and the name of their format.
 _LIBRARIES = {
     "curry": ("curryreader", "Curry's format"),
@@ -36,8 +36,8 @@ _BLOCK_TIME = 0x14
 
 def _whole_sentences(message: str) -> str:
     text = " ".join(message.split())
-    if len(text) > _MOST_CHARACTERS:
-        text = text[:_MOST_CHARACTERS].rpartition(". ")[0]
+    if len(text) > _MAX_CHARACTERS:
+        text = text[:_MAX_CHARACTERS].rpartition(". ")[0]
     return text.rstrip(".")
 
 

@@ -13,7 +13,7 @@ from typing import IO
 from eeg_data.errors import UnreadableError
 from eeg_data.reading import kinds
 from eeg_data.reading.edf import EdfFile
-from eeg_data.reading.limits import MOST_UNPACKED_BYTES
+from eeg_data.reading.limits import MAX_UNPACKED_BYTES
 from eeg_data.reading.options import Reading
 
 _BYTES_AT_ONCE = 2**22
@@ -55,9 +55,9 @@ def _unpack(path: Path, target: IO[bytes]) -> None:
         while block := source.read(_BYTES_AT_ONCE):
             if target.tell() == 0 and not kinds.begins_as_edf(block):
                 raise UnreadableError("not an EDF or BDF file: it does not begin with their header")
-            if target.tell() + len(block) > MOST_UNPACKED_BYTES:
+            if target.tell() + len(block) > MAX_UNPACKED_BYTES:
                 raise UnreadableError(
-                    f"it unpacks to over {MOST_UNPACKED_BYTES // 10**9} GB, the limit. Unpack it"
+                    f"it unpacks to over {MAX_UNPACKED_BYTES // 10**9} GB, the limit. Unpack it"
                 )
             target.write(block)
 

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from eeg_data.errors import UnreadableError
 from eeg_data.reading import timeline
 from eeg_data.reading.base import SignalFile, SignalInfo
-from eeg_data.reading.companions import beside
-from eeg_data.reading.limits import MOST_HZ, MOST_SIGNALS, SECONDS_A_DAY
+from eeg_data.reading.limits import MAX_HZ, MAX_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.options import Reading
 from eeg_data.reading.recording import Annotation
 from eeg_data.reading.sections import Sections
+from eeg_data.reading.sidecars import beside
 
 _SAMPLE_TYPES = {0: "<i2", 7: "<i4"}
 _DATE_FORMATS = ("%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d", "%m/%d/%y")
@@ -51,7 +51,7 @@ class PersystFile(SignalFile):
         count = int(_number(info.get("waveformcount"), "WaveformCount"))
         kind = _SAMPLE_TYPES.get(int(_number(info.get("datatype"), "DataType")))
         offset = int(_number(info.get("headerlength", "0"), "HeaderLength"))
-        if not (0 < sfreq <= MOST_HZ and 0 < count <= MOST_SIGNALS and kind and offset >= 0):
+        if not (0 < sfreq <= MAX_HZ and 0 < count <= MAX_SIGNALS and kind and offset >= 0):
             raise UnreadableError("damaged header: its rate, signals or data type are impossible")
         self._volts = _number(info.get("calibration"), "Calibration") * 1e-6
         self._data = beside(path, info.get("file", "")) or beside(path, f"{path.stem}.dat")

@@ -22,15 +22,15 @@ from eeg_data.reading import units
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_19, channel_set
 from eeg_data.reading.formats import open_file
-from eeg_data.reading.limits import LEAST_HZ
+from eeg_data.reading.limits import MIN_HZ
 from eeg_data.reading.options import BadChannels, Reading, Rename
 from eeg_data.reading.recording import Recording, Segment, is_inside
 from eeg_data.reading.text import NAME_THE_ENCODING, looks_garbled
 
 # Of all channels together, in one read.
-_MOST_VALUES = 30_000_000
+_MAX_VALUES = 30_000_000
 # Larger values would overflow in the filters.
-_MOST_MICROVOLTS = 1e15
+_MAX_MICROVOLTS = 1e15
 # A missing unit is inferred from the amplitude of so many seconds.
 _UNIT_SECONDS = 1200
 
@@ -145,8 +145,8 @@ class Reader:
             self.notes.append(f"the channels have different references ({listing(references)})")
         rates = {name: file.rate(row) for name, row in zip(self.names, self._rows, strict=True)}
         for name, rate in rates.items():
-            if rate < LEAST_HZ:
-                raise RecordingError(f"{name} has {rate:g} Hz, and EEG needs {LEAST_HZ}")
+            if rate < MIN_HZ:
+                raise RecordingError(f"{name} has {rate:g} Hz, and EEG needs {MIN_HZ}")
         self.sfreq = max(rates.values())
         self._per_block = max(file.signals[row].per_block for row in self._rows)
         if slower := [name for name, rate in rates.items() if rate != self.sfreq]:
@@ -174,7 +174,7 @@ class Reader:
 
     def samples_in(self, seconds: float) -> int:
         """How many samples to read at once for so many seconds, or fewer at a very high rate."""
-        return max(min(round(seconds * self.sfreq), _MOST_VALUES // len(self.names)), 1)
+        return max(min(round(seconds * self.sfreq), _MAX_VALUES // len(self.names)), 1)
 
     def _to_microvolts(self, unit: str | None) -> list[float]:
         """The factor from each channel's stored values to microvolts."""
@@ -226,10 +226,10 @@ class Reader:
                 if factor != 1:
                     values *= np.float32(factor)
                 # Two quick ways to know that no value is too large, before looking at each.
-                bounded = self.file.largest(row) * factor < _MOST_MICROVOLTS
-                if bounded or values @ values < _MOST_MICROVOLTS**2:
+                bounded = self.file.largest(row) * factor < _MAX_MICROVOLTS
+                if bounded or values @ values < _MAX_MICROVOLTS**2:
                     continue
-            unusable = ~(np.abs(values) < _MOST_MICROVOLTS)  # Written so that it holds for NaN.
+            unusable = ~(np.abs(values) < _MAX_MICROVOLTS)  # Written so that it holds for NaN.
             if unusable.any():
                 values[unusable] = np.nan
                 broken.append(name)

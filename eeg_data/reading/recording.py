@@ -25,6 +25,24 @@ def is_inside(onset: float, duration: float, end: float) -> bool:
     return onset <= end and onset + duration >= 0
 
 
+class Event(NamedTuple):
+    """Something marked in a recording, such as a seizure.
+
+    Attributes:
+        onset: Seconds from the file's first sample.
+        end: Likewise.
+        channels: The electrodes or pairs that show it. Empty means all.
+        label: What its source calls it.
+        where: Its row or annotation in that source, for error messages.
+    """
+
+    onset: float
+    end: float
+    channels: tuple[str, ...]
+    label: str
+    where: str
+
+
 class Segment(NamedTuple):
     """Samples `start:stop` have no gap in them, and begin `onset` seconds into the file."""
 

@@ -29,7 +29,7 @@ _NETS = {
     **dict.fromkeys(("GSN-HydroCel-256", "GSN-HydroCel-257", "EGI_256"), 256),
 }
 # Neighbouring 10-20 sites lie about 40 degrees apart.
-_MOST_DEGREES = 16
+_MAX_DEGREES = 16
 
 
 class Renaming(NamedTuple):
@@ -106,7 +106,7 @@ def _of_montage(name: str) -> Renaming:
     for electrode in ELECTRODES_19:
         cosines = {label: place @ sites[electrode] for label, place in own.items()}
         nearest = max(cosines, key=cosines.__getitem__)
-        if cosines[nearest] >= np.cos(np.radians(_MOST_DEGREES)):
+        if cosines[nearest] >= np.cos(np.radians(_MAX_DEGREES)):
             electrodes[nearest] = electrode
     return Renaming(electrodes)
 

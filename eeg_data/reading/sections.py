@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from eeg_data.errors import UnreadableError
-from eeg_data.reading.limits import MOST_TABLE_BYTES
+from eeg_data.reading.limits import MAX_TABLE_BYTES
 from eeg_data.reading.text import decode
 
 
@@ -14,7 +14,7 @@ class Sections:
     """
 
     def __init__(self, path: Path, encoding: str | None) -> None:
-        if path.stat().st_size > MOST_TABLE_BYTES:
+        if path.stat().st_size > MAX_TABLE_BYTES:
             raise UnreadableError("damaged header: it is larger than any real one")
         self._lines: dict[str, list[str]] = {}
         own: list[str] = []

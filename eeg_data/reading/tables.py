@@ -13,7 +13,7 @@ import pandas as pd
 
 from eeg_data.errors import DataError, listing
 from eeg_data.files import write_text
-from eeg_data.reading.limits import MOST_TABLE_COLUMNS, MOST_TABLE_ROWS
+from eeg_data.reading.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from eeg_data.reading.text import check_size, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -105,8 +105,8 @@ def _body(
             meanings = zip(headings, header, strict=True)
             twins = listing(repr(heading) for heading, meaning in meanings if meaning == name)
             raise DataError(f"{path}: the columns {twins} all mean {name}. Keep one.")
-    if len(header) > MOST_TABLE_COLUMNS:
-        raise DataError(f"{path}: {len(header)} columns, and the limit is {MOST_TABLE_COLUMNS}.")
+    if len(header) > MAX_TABLE_COLUMNS:
+        raise DataError(f"{path}: {len(header)} columns, and the limit is {MAX_TABLE_COLUMNS}.")
     body = {}
     for number, cells in rows:
         if cells == headings:  # Tables that were joined repeat their header.
@@ -135,8 +135,8 @@ def _dialects(path: Path) -> Iterator[Iterator[Row]]:
     """The rows of a text file, once for each separator that it may have."""
     text = read_text(path)
     lines = text.count("\n")
-    if lines > MOST_TABLE_ROWS:
-        raise DataError(f"{path}: {lines} rows, and the limit is {MOST_TABLE_ROWS}.")
+    if lines > MAX_TABLE_ROWS:
+        raise DataError(f"{path}: {lines} rows, and the limit is {MAX_TABLE_ROWS}.")
 
     def rows(delimiter: str) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -164,7 +164,7 @@ def _sheets(path: Path) -> Iterator[Iterator[Row]]:
         sheets = []
         for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # Or one stray cell far out would pad every row up to it.
-            rows = islice(sheet.iter_rows(values_only=True), MOST_TABLE_ROWS)
+            rows = islice(sheet.iter_rows(values_only=True), MAX_TABLE_ROWS)
             numbered = enumerate(map(_tidy, rows), 1)
             sheets.append([(number, cells) for number, cells in numbered if cells])
     except (DataError, OSError):

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from eeg_data.errors import DataError
-from eeg_data.reading.limits import MOST_TABLE_BYTES
+from eeg_data.reading.limits import MAX_TABLE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,10 +61,8 @@ def _encodings(raw: bytes) -> list[str]:
 
 def check_size(path: Path, size: int) -> None:
     """Refuse a text or a table of more bytes than any real one has."""
-    if size > MOST_TABLE_BYTES:
-        raise DataError(
-            f"{path}: {size // 10**6} MB, and the limit is {MOST_TABLE_BYTES // 10**6}."
-        )
+    if size > MAX_TABLE_BYTES:
+        raise DataError(f"{path}: {size // 10**6} MB, and the limit is {MAX_TABLE_BYTES // 10**6}.")
 
 
 def read_text(path: Path) -> str:

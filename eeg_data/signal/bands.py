@@ -16,7 +16,7 @@ _CALM_SHARE = 0.8
 # Towards the mean variance. It mends the rank that the average reference or a dead channel costs.
 _SHRINKAGE = 0.01
 # A floor under variances and densities, far below any amplifier's noise.
-_LEAST_POWER = 1e-9
+_MIN_POWER = 1e-9
 
 
 def _spectra(frames: Frames, sfreq: float) -> NDArray[np.complex64]:
@@ -52,7 +52,7 @@ def band_covariances(parts: Iterable[Frames], sfreq: float, highest: float) -> N
     power = np.trace(of_frames, axis1=2, axis2=3).sum(1)
     calm = of_frames[power <= np.quantile(power, _CALM_SHARE)].mean(0, dtype=float)
     n_chans = calm.shape[-1]
-    mean_variance = np.trace(calm, axis1=1, axis2=2) / n_chans + _LEAST_POWER
+    mean_variance = np.trace(calm, axis1=1, axis2=2) / n_chans + _MIN_POWER
     return (1 - _SHRINKAGE) * calm + _SHRINKAGE * mean_variance[:, None, None] * np.eye(n_chans)
 
 
@@ -67,4 +67,4 @@ def log_spectra(parts: Iterable[Frames], sfreq: float, highest: float) -> NDArra
         density = np.square(np.abs(_spectra(frames, sfreq)))
         hertz = _bins(edges, frames.shape[-1], sfreq, highest)
         of_parts.append(np.stack([density[..., bins].mean(-1) for bins in hertz], 1))
-    return np.log(np.median(np.concatenate(of_parts), axis=0) + _LEAST_POWER)
+    return np.log(np.median(np.concatenate(of_parts), axis=0) + _MIN_POWER)

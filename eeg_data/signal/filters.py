@@ -16,9 +16,9 @@ Signals = NDArray[np.float32]
 # Values that are filtered in one call: many short rows, or one long one.
 _AT_ONCE = 200_000
 # For a larger matrix product BLAS starts threads of its own, which get in the way of ours.
-_MOST_PRODUCTS = 2**18
+_MAX_PRODUCTS = 2**18
 # With fewer rows than this, a product mostly waits for its matrix.
-_LEAST_BLOCKS = 64
+_MIN_BLOCKS = 64
 
 
 class Filter(NamedTuple):
@@ -156,7 +156,7 @@ def _by_blocks(out: Signals, x: Signals, centres: Signals, matrix: Signals, reac
     length = x.shape[1]
     size = len(matrix) - 2 * reach
     n_blocks = math.ceil(length / size)
-    at_once = min(max(_MOST_PRODUCTS // (size * matrix.shape[1]), _LEAST_BLOCKS), n_blocks)
+    at_once = min(max(_MAX_PRODUCTS // (size * matrix.shape[1]), _MIN_BLOCKS), n_blocks)
     n_groups = math.ceil(n_blocks / at_once)
     blocks = np.zeros((n_groups * at_once + 1, size), np.float32)
     own = blocks[:-1].reshape(n_groups, at_once, size)

@@ -16,8 +16,8 @@ from eeg_metrics.binary import (
     confusion_cells,
     weighted_scores,
 )
-from eeg_metrics.calibration import LEAST_PATIENTS, tempered
-from eeg_metrics.intervals import Ends, PatientDraws, binary_ends
+from eeg_metrics.calibration import MIN_PATIENTS, tempered
+from eeg_metrics.intervals import Bounds, PatientDraws, binary_ends
 from eeg_metrics.scorers.averaging import mean_threshold, mean_window_values
 from eeg_metrics.scorers.two_classes import TwoClassScorer
 
@@ -92,7 +92,7 @@ class BinaryScorer(TwoClassScorer):
 
         return under
 
-    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Bounds]:
         found = {}
         for level in _levels(table):
             truth = level.label >= THRESHOLD
@@ -109,7 +109,7 @@ class BinaryScorer(TwoClassScorer):
     def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
         positive = count_patients(self._with_positives(table))
         negative = count_patients(self._with_negatives(table))
-        return min(positive, negative) >= LEAST_PATIENTS
+        return min(positive, negative) >= MIN_PATIENTS
 
     def average(
         self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None
@@ -131,7 +131,7 @@ class BinaryScorer(TwoClassScorer):
     def targets(self, table: pd.DataFrame) -> Array:
         return np.c_[1 - table["label"], table["label"]]
 
-    def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
+    def without_windows(self, table: pd.DataFrame) -> pd.DataFrame:
         # Each recording becomes its own single window. Of the onsets only the count is read.
         one_window = list(table[["probability"]].to_numpy())
         return table.assign(window_onsets=one_window, window_probabilities=one_window)

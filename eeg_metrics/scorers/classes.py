@@ -8,8 +8,8 @@ import pandas as pd
 
 from eeg_metrics.base import Scorer, count_patients
 from eeg_metrics.binary import Array
-from eeg_metrics.calibration import LEAST_PATIENTS, tempered
-from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.calibration import MIN_PATIENTS, tempered
+from eeg_metrics.intervals import Bounds, PatientDraws
 from eeg_metrics.multiclass import BY_CLASS, ClassScores, Value, class_ends, class_scores
 from eeg_metrics.scorers.averaging import mean_window_distributions, mean_window_values
 from eeg_metrics.votes import matrix
@@ -127,7 +127,7 @@ class ClassScorer(Scorer):
 
         return under
 
-    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Bounds]:
         recordings, windows = self._levels(table)
         return self._by_name(
             class_ends(draws, recordings.rows, recordings.truth, recordings.probabilities),
@@ -139,7 +139,7 @@ class ClassScorer(Scorer):
         return [count_patients(table[truth == index]) for index in range(len(self.classes))]
 
     def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
-        return min(self._patients_by_class(table)) >= LEAST_PATIENTS
+        return min(self._patients_by_class(table)) >= MIN_PATIENTS
 
     def patients_behind(self, table: pd.DataFrame) -> dict[str, int]:
         """For a class's score, the patients that it is about; for a mean, the rarest class's."""
@@ -173,7 +173,7 @@ class ClassScorer(Scorer):
     def targets(self, table: pd.DataFrame) -> Array:
         return np.eye(len(self.classes))[self._truth(table)]
 
-    def briefly(self, table: pd.DataFrame) -> pd.DataFrame:
+    def without_windows(self, table: pd.DataFrame) -> pd.DataFrame:
         # Each recording becomes its own single window.
         recordings = self.probabilities(table)
         columns = probability_columns(list(recordings), list(recordings[:, None]))

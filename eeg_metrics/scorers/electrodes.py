@@ -13,7 +13,7 @@ from eeg_metrics.binary import (
     Array,
 )
 from eeg_metrics.bootstrap import bootstrap
-from eeg_metrics.calibration import LEAST_PATIENTS, Cases
+from eeg_metrics.calibration import MIN_PATIENTS, Cases
 from eeg_metrics.electrodes import (
     ABSENT,
     ANY_CHANNEL,
@@ -35,7 +35,7 @@ from eeg_metrics.electrodes import (
     segments_by_row,
 )
 from eeg_metrics.events import TOLERANCES, EventRule
-from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.intervals import Bounds, PatientDraws
 from eeg_metrics.scorers.averaging import mean_threshold
 from eeg_metrics.scorers.two_classes import TwoClassScorer
 
@@ -116,7 +116,7 @@ class ElectrodeScorer(TwoClassScorer):
 
         return under
 
-    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Bounds]:
         on_any = any_channel_ends(draws, *segments_by_row(table, any_channel=True))
         return electrode_ends(draws, *counts_by_row(table)) | on_any
 
@@ -166,7 +166,7 @@ class ElectrodeScorer(TwoClassScorer):
 
     def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
         has_events = table["electrode_labels"].map(np.any)
-        return bool(table["patient"][has_events].nunique() >= LEAST_PATIENTS)
+        return bool(table["patient"][has_events].nunique() >= MIN_PATIENTS)
 
     @staticmethod
     def _with_logits(table: pd.DataFrame, logits: Iterator[np.ndarray]) -> pd.DataFrame:

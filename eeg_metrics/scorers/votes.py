@@ -9,7 +9,7 @@ from eeg_metrics import votes
 from eeg_metrics.base import Scorer, count_patients
 from eeg_metrics.binary import Array
 from eeg_metrics.calibration import tempered
-from eeg_metrics.intervals import Ends, PatientDraws
+from eeg_metrics.intervals import Bounds, PatientDraws
 from eeg_metrics.multiclass import class_ends
 from eeg_metrics.scorers.averaging import mean_window_distributions
 
@@ -26,7 +26,7 @@ _TITLES = {
 }
 # These are also given for always predicting the training set's mean votes.
 _OF_PRIOR = ("kl", "kl_many_votes")
-_LEAST_PATIENTS = 10
+_MIN_PATIENTS = 10
 
 
 def _eegs(table: pd.DataFrame) -> np.ndarray:
@@ -78,7 +78,7 @@ class VoteScorer(Scorer):
 
         return under
 
-    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Ends]:
+    def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Bounds]:
         counts = votes.matrix(table["votes"])
         predicted = self.probabilities(table)
         eegs = _eegs(table)
@@ -89,7 +89,7 @@ class VoteScorer(Scorer):
         return ends | {f"prior_{name}": of_prior[name] for name in _OF_PRIOR}
 
     def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
-        return count_patients(table) >= _LEAST_PATIENTS
+        return count_patients(table) >= _MIN_PATIENTS
 
     def average(
         self, tables: Sequence[pd.DataFrame], weights: Sequence[float] | None = None

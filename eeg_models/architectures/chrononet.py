@@ -1,24 +1,21 @@
 """Roy et al., ChronoNet: a deep recurrent neural network for abnormal EEG identification."""
 
+from collections import OrderedDict
+
 import torch
 from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
+from eeg_models.layers.basic import Concat
 
 
-class _Inception(nn.Module):
+def _inception(in_maps: int, maps: int) -> nn.Sequential:
     """Three convolutions side by side, each of which halves the length."""
-
-    def __init__(self, in_maps: int, maps: int) -> None:
-        super().__init__()
-        self.kernels = nn.ModuleList(
-            nn.Conv1d(in_maps, maps, kernel, stride=2, padding=kernel // 2 - 1)
-            for kernel in (2, 4, 8)
-        )
-
-    def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return torch.cat([convolution(x).relu() for convolution in self.kernels], dim=1)
+    kernels = Concat(
+        nn.Conv1d(in_maps, maps, kernel, stride=2, padding=kernel // 2 - 1) for kernel in (2, 4, 8)
+    )
+    return nn.Sequential(OrderedDict(kernels=kernels, activation=nn.ReLU()))
 
 
 class ChronoNet(EEGModel):
@@ -40,7 +37,7 @@ class ChronoNet(EEGModel):
         check_at_least_one(width=width)
         length = checked_length("ChronoNet", lambda n: n // 8, n_times, sfreq)
         self.blocks = nn.Sequential(
-            _Inception(n_chans, width), _Inception(3 * width, width), _Inception(3 * width, width)
+            _inception(n_chans, width), _inception(3 * width, width), _inception(3 * width, width)
         )
         # The first reads the three convolutions, and each later one all GRUs before it.
         self.dense = nn.ModuleList(

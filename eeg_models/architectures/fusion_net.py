@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import torch
 from torch import nn
 
+from eeg_models.architectures.eegnet import eegnet_encoder, encoded_length
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
 from eeg_models.layers.bin_means import BinMeans
-from eeg_models.layers.eegnet_encoder import EEGNetEncoder
 from eeg_models.layers.image_encoder import ImageEncoder, Spectrogram, check_spectrograms
 from eeg_models.layers.initialise import xavier
 
@@ -55,10 +55,10 @@ class FusionNet(EEGModel):
             time_bins=time_bins,
         )
         self.inputs = ("x", *check_spectrograms(spectrograms))
-        encoder = EEGNetEncoder(
+        encoder = eegnet_encoder(
             n_chans, n_filters, depth, n_maps, kernel_length, drop_prob, batch_norm_momentum=0.1
         )
-        checked_length("FusionNet", encoder.length_after, n_times, sfreq)
+        checked_length("FusionNet", lambda n: encoded_length(n, kernel_length), n_times, sfreq)
         self.waveform = nn.Sequential(encoder, BinMeans(time_bins), nn.Flatten())
         xavier(self.waveform)
         self.image = ImageEncoder(backbone, pretrained, image_size)

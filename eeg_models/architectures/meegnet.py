@@ -1,7 +1,7 @@
 """Shoji et al., Automated detection of abnormalities from an EEG recording of epilepsy patients."""
 
 from eeg_models.architectures.eegnet import EEGNet
-from eeg_models.layers.convolution import Method
+from eeg_models.layers.basic import ConvMethod
 
 
 class MEEGNet(EEGNet):
@@ -11,7 +11,7 @@ class MEEGNet(EEGNet):
         kernel_length: Samples in a temporal filter. The paper tries 10, 50, 125 and 250.
         drop_prob: Dropout after each pooling.
         batch_norm_momentum: Raise it for short trainings, in which running statistics lag.
-        conv_method: How the first block is computed. The result is the same.
+        conv_method: How `accelerate` computes its convolutions. The result is the same.
     """
 
     def __init__(
@@ -23,7 +23,7 @@ class MEEGNet(EEGNet):
         kernel_length: int = 250,
         drop_prob: float = 0.25,
         batch_norm_momentum: float = 0.01,
-        conv_method: Method = "auto",
+        conv_method: ConvMethod = "auto",
     ) -> None:
         super().__init__(
             n_chans,

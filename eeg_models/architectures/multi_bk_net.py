@@ -1,26 +1,40 @@
 """Multi-BK-Net: multi-branch multi-kernel convolutional networks for clinical EEG analysis."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal
 
 import torch
+from einops import rearrange
+from einops.layers.torch import Rearrange
 from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError, check_at_least_one, checked_length
-from eeg_models.layers.convolution import Method
+from eeg_models.layers.basic import Concat, ConvMethod
 from eeg_models.layers.initialise import xavier
-from eeg_models.layers.normalised_pool import PoolingSequence
-from eeg_models.layers.quick import Dropout, MeanPool, ShortConvolution
-from eeg_models.layers.temporal_spatial import TemporalSpatial, same_length_branches
 
 Pooling = Literal["mean", "max"]
-_POOLS = {"mean": MeanPool, "max": nn.MaxPool1d}
+_POOLS = {"mean": nn.AvgPool1d, "max": nn.MaxPool1d}
 _ACTIVATIONS = {"gelu": nn.GELU, "elu": nn.ELU}
 _FIRST_POOL, _FIRST_POOL_STRIDE = 50, 15
 _BLOCK_STRIDE = 3
 _BLOCK_POOL = 3
+
+
+def _branch(n_chans: int, n_filters: int, kernel_lengths: Sequence[int]) -> nn.Sequential:
+    """So many temporal filters of each length, then spatial filters over all of them."""
+    n_maps = n_filters * len(kernel_lengths)
+    temporal = [nn.Conv2d(1, n_filters, (1, length), padding="same") for length in kernel_lengths]
+    return nn.Sequential(
+        OrderedDict(
+            as_image=Rearrange("batch channel time -> batch 1 channel time"),
+            temporal=Concat(temporal),
+            spatial=nn.Conv2d(n_maps, n_maps, (n_chans, 1)),
+            as_maps=Rearrange("batch map 1 time -> batch map time"),
+        )
+    )
 
 
 class MultiBKNet(EEGModel):
@@ -38,7 +52,7 @@ class MultiBKNet(EEGModel):
         first_pool: Pooling in the branches.
         later_pool: Pooling in the later blocks.
         drop_prob: Dropout before each later block.
-        conv_method: How the first block is computed. The result is the same.
+        conv_method: How `accelerate` computes its convolutions. The result is the same.
         narrow_factor: The maps of a fourth block that is not wide, as a multiple of `n_filters`.
             The authors' code has 2.
     """
@@ -60,7 +74,7 @@ class MultiBKNet(EEGModel):
         first_pool: Pooling = "mean",
         later_pool: Pooling = "mean",
         drop_prob: float = 0.502959339666169,
-        conv_method: Method = "auto",
+        conv_method: ConvMethod = "auto",
         narrow_factor: int = 4,
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
@@ -93,37 +107,36 @@ class MultiBKNet(EEGModel):
 
         length = checked_length("Multi-BK-Net", length_after, n_times, sfreq)
         nonlinearity = _ACTIVATIONS[activation]
-        self.conv_method = conv_method
         branch_kernels = [[kernel] for kernel in kernel_lengths]
         if one_branch:
             branch_kernels = [list(kernel_lengths)]
-        self.branches = nn.ModuleList(
-            TemporalSpatial(n_chans, per_branch, kernels) for kernels in branch_kernels
-        )
+        self.branches = Concat(_branch(n_chans, per_branch, kernels) for kernels in branch_kernels)
         # One group for each branch is the same as a GroupNorm of one group inside each branch.
-        self.after_branches = PoolingSequence(
+        self.after_branches = nn.Sequential(
             normalise(n_filters, groups=len(branch_kernels)),
             nonlinearity(),
             _POOLS[first_pool](_FIRST_POOL, _FIRST_POOL_STRIDE),
         )
         self.blocks = nn.Sequential()
         for in_maps, maps in pairwise(widths):
-            block = PoolingSequence(
-                Dropout(drop_prob),
-                ShortConvolution(in_maps, maps, block_kernel_length, _BLOCK_STRIDE),
+            block = nn.Sequential(
+                nn.Dropout(drop_prob),
+                nn.Conv1d(in_maps, maps, block_kernel_length, _BLOCK_STRIDE, bias=False),
                 normalise(maps, groups=maps // 2),
                 nonlinearity(),
                 _POOLS[later_pool](_BLOCK_POOL, stride=1),
                 nonlinearity(),
             )
             self.blocks.append(block)
+        # Its kernel spans all that is left of the window.
         self.head = nn.Conv1d(widths[-1], n_outputs, length)
         xavier(self)
 
+    def _maps(self, x: torch.Tensor) -> torch.Tensor:
+        return self.blocks(self.after_branches(self.branches(x)))
+
     def features(self, x: torch.Tensor) -> torch.Tensor:
-        x = same_length_branches(x, list(self.branches), self.conv_method)  # type: ignore[arg-type]
-        return self.blocks(self.after_branches(x)).flatten(1)
+        return self._maps(x).flatten(1)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        # The head's kernel spans all that is left of the window, which makes it a linear layer.
-        return nn.functional.linear(self.features(x), self.head.weight.flatten(1), self.head.bias)
+        return rearrange(self.head(self._maps(x)), "batch output 1 -> batch output")

@@ -6,7 +6,7 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError, check_at_least_one, checked_length
-from eeg_models.layers.convolution import at_least_float32
+from eeg_models.layers.basic import at_least_float32
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.layers.transformer import embedding, transformer_blocks
 from eeg_models.layers.weight_files import load_all_but, read_weights, weight_source

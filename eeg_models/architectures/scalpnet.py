@@ -1,5 +1,6 @@
 """Sakai et al., ScalpNet. Shoji et al. give its grid and its size; the layers are a guess."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -8,7 +9,6 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import check_at_least_one, checked_length
-from eeg_models.layers.rounding import round_up
 
 _GRIDS = (
     ("- Fp1 Fp2 -", "F7 F3 F4 F8", "T3 C3 C4 T4", "T5 P3 P4 T6", "- O1 O2 -"),
@@ -31,7 +31,7 @@ def _grid(n_chans: int, channels: Sequence[str] | None) -> torch.Tensor:
         if names and set(names) <= set(on_grid):
             places = [names.index(name) if name in names else n_chans for name in on_grid]
             return torch.tensor(places).view(len(grid), -1)
-    return torch.arange(round_up(n_chans, 4)).clamp(max=n_chans).view(-1, 4)
+    return torch.arange(4 * math.ceil(n_chans / 4)).clamp(max=n_chans).view(-1, 4)
 
 
 class ScalpNet(EEGModel):

@@ -9,29 +9,59 @@ from eeg_models.architectures.attention_mi_net import AttentionMINet
 from eeg_models.bags import Pooled
 from eeg_models.errors import ModelError, check_at_least_one
 
+_DROP_PROB = 0.1
 
-class _Block(nn.Module):
-    """Torch's encoder layer, with one more skip connection and LayerNorm around it."""
+
+class _SelfAttention(nn.Module):
+    """As `nn.MultiheadAttention`, which in evaluation holds all pairs of frames: 6 GB for a day."""
+
+    def __init__(self, width: int, n_heads: int) -> None:
+        super().__init__()
+        self.n_heads = n_heads
+        self.drop_prob = _DROP_PROB
+        self.in_proj_weight = nn.Parameter(torch.empty(3 * width, width))
+        self.in_proj_bias = nn.Parameter(torch.zeros(3 * width))
+        self.out_proj = nn.Linear(width, width)
+        nn.init.xavier_uniform_(self.in_proj_weight)
+        nn.init.zeros_(self.out_proj.bias)
+
+    def forward(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
+        projected = F.linear(x, self.in_proj_weight, self.in_proj_bias)
+        q, k, v = rearrange(projected, "b t (n h d) -> n b h t d", n=3, h=self.n_heads)
+        drop_prob = self.drop_prob if self.training else 0.0
+        mixed = F.scaled_dot_product_attention(q, k, v, mask[:, None, None], drop_prob)
+        return self.out_proj(rearrange(mixed, "b h t d -> b t (h d)"))
+
+
+class _EncoderLayer(nn.Module):
+    """`nn.TransformerEncoderLayer` with that attention."""
 
     def __init__(self, width: int, n_heads: int, mlp_width: int) -> None:
         super().__init__()
-        self.layer = nn.TransformerEncoderLayer(width, n_heads, mlp_width, batch_first=True)
+        self.self_attn = _SelfAttention(width, n_heads)
+        self.linear1 = nn.Linear(width, mlp_width)
+        self.activation = nn.ReLU()
+        self.linear2 = nn.Linear(mlp_width, width)
+        self.norm1 = nn.LayerNorm(width)
+        self.norm2 = nn.LayerNorm(width)
+        self.dropout = nn.Dropout(_DROP_PROB)
+
+    def forward(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
+        x = self.norm1(x + self.dropout(self.self_attn(x, mask)))
+        hidden = self.dropout(self.activation(self.linear1(x)))
+        return self.norm2(x + self.dropout(self.linear2(hidden)))
+
+
+class _Block(nn.Module):
+    """An encoder layer, with one more skip connection and LayerNorm around it."""
+
+    def __init__(self, width: int, n_heads: int, mlp_width: int) -> None:
+        super().__init__()
+        self.layer = _EncoderLayer(width, n_heads, mlp_width)
         self.norm = nn.LayerNorm(width)
 
     def forward(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
-        # Spelt out, since the layer's own way in evaluation holds all pairs of frames at once:
-        # 6 GB for a day. This one does not.
-        layer = self.layer
-        attention = layer.self_attn
-        projected = F.linear(x, attention.in_proj_weight, attention.in_proj_bias)
-        q, k, v = rearrange(projected, "b t (n h d) -> n b h t d", n=3, h=attention.num_heads)
-        drop_prob = attention.dropout if self.training else 0.0
-        mixed = F.scaled_dot_product_attention(q, k, v, mask[:, None, None], drop_prob)
-        attended = attention.out_proj(mixed.transpose(1, 2).flatten(2))
-        y = layer.norm1(x + layer.dropout1(attended))
-        hidden = layer.dropout(layer.linear1(y).relu())
-        y = layer.norm2(y + layer.dropout2(layer.linear2(hidden)))
-        return self.norm(x + y)
+        return self.norm(x + self.layer(x, mask))
 
 
 class TransNet(AttentionMINet):

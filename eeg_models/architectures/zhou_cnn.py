@@ -7,7 +7,7 @@ from torch import nn
 
 from eeg_models.base import EEGModel
 from eeg_models.errors import checked_length
-from eeg_models.layers.convolution import at_least_float32
+from eeg_models.layers.basic import at_least_float32
 
 _SHORTEST_WINDOW = 4
 

@@ -10,7 +10,7 @@ import torch
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples, seed
 from eeg_models.classical.kernel import as_arrays, kernel_logits, platt
 from eeg_models.errors import ModelError, check_at_least_one
-from eeg_models.layers.convolution import at_least_float32
+from eeg_models.layers.basic import at_least_float32
 
 _EDGES = (0.5, 2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 40)
 _NAMES = [f"{low:g}–{high:g} Hz" for low, high in pairwise(_EDGES)]
@@ -87,9 +87,9 @@ class ElectrodeSVM(ClassicalModel):
         rng = np.random.default_rng(seed())
         picks = []
         weights = []
-        for label, most in ((True, self.max_samples // 3), (False, 2 * self.max_samples // 3)):
+        for label, limit in ((True, self.max_samples // 3), (False, 2 * self.max_samples // 3)):
             every = np.flatnonzero(truth == label)
-            count = min(most, len(every))
+            count = min(limit, len(every))
             picks.append(rng.choice(every, count, replace=False))
             weights.append(np.full(count, len(every) / count))
         chosen = np.concatenate(picks)

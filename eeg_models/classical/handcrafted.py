@@ -15,7 +15,7 @@ from eeg_models.errors import ModelError
 _BANDS = "0.5–2 1–3 2–4 3–6 4–8 6–10 8–13 10–15 13–18 15–21 18–24 21–27 24–30 27–40"
 
 
-_LEAST_PROBABILITY = 1e-7
+_MIN_PROBABILITY = 1e-7
 
 
 def classes_of(samples: Samples) -> np.ndarray:
@@ -39,12 +39,12 @@ def training_classes(train: Samples) -> np.ndarray:
 
 def binary_logit(probability: np.ndarray) -> np.ndarray:
     """The finite `(sample, 1)` logit of each probability of the positive class."""
-    return logit(probability.clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))[:, None]
+    return logit(probability.clip(_MIN_PROBABILITY, 1 - _MIN_PROBABILITY))[:, None]
 
 
 def class_logits(probabilities: np.ndarray) -> np.ndarray:
     """Finite logits whose softmax is these `(sample, class)` probabilities."""
-    return np.log(probabilities.clip(_LEAST_PROBABILITY))
+    return np.log(probabilities.clip(_MIN_PROBABILITY))
 
 
 def channel_names(channels: Sequence[str] | None, n_chans: int) -> list[str]:

@@ -12,7 +12,7 @@ from eeg_models.errors import ModelError
 _BANDS = ("1–4 Hz", "4–8 Hz", "8–13 Hz", "13–20 Hz", "20–30 Hz", "30–45 Hz")
 # In standard deviations. A broken electrode must not outvote all others.
 _FURTHEST = 5
-_LEAST_SPREAD = 1e-6
+_MIN_SPREAD = 1e-6
 
 
 def _of_eigenvalues(
@@ -68,7 +68,7 @@ class TangentLogistic(ClassicalModel):
         self.fitted["whitening"] = _of_eigenvalues(-mean_logarithm / 2, np.exp)
         vectors = self._tangent_vectors(summaries)
         self.fitted["mean"] = vectors.mean(0)
-        self.fitted["spread"] = vectors.std(0) + _LEAST_SPREAD
+        self.fitted["spread"] = vectors.std(0) + _MIN_SPREAD
 
     def transform(self, summaries: np.ndarray) -> np.ndarray:
         standard = (self._tangent_vectors(summaries) - self.fitted["mean"]) / self.fitted["spread"]

@@ -10,7 +10,7 @@ import torch.nn.functional as F
 from torch import nn
 
 from eeg_models.errors import ModelError
-from eeg_models.layers.convolution import at_least_float32
+from eeg_models.layers.basic import at_least_float32
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.layers.weight_files import no_weights
 

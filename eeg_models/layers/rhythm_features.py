@@ -6,26 +6,25 @@ from itertools import pairwise
 import torch
 from torch import nn
 
-from eeg_models.layers.convolution import at_least_float32
-from eeg_models.layers.shortcuts import takes_kernels
+from eeg_models.layers.basic import at_least_float32
 
 # The edges of the bands, in Hz.
 _BANDS = (0.5, 1.5, 2.5, 3.5, 4.5, 6, 8, 10, 13, 16, 20, 25, 32, 40)
 # The edges of the ranges in which a rhythm's period is looked for, in 128ths of a second.
-PERIODS = (4, 10, 18, 36, 64, 128)
+_PERIODS = (4, 10, 18, 36, 64, 128)
 _LAG_RATE = 128
 # From this lag on, only a steady rhythm is still like itself.
-LONG_LAG = 32
+_LONG_LAG = 32
 # The amplitude is followed over so many parts of a window.
-PARTS = 8
+_PARTS = 8
 # The slope weighs frequencies by their height. At this rate it is a difference of neighbours.
 _SLOPE_RATE = 128
 # Floors under the logarithms, in µV² and µV. They lie below any amplifier's noise.
-LEAST_POWER = 1e-2
-LEAST_AMPLITUDE = 0.1
+_MIN_POWER = 1e-2
+_MIN_AMPLITUDE = 0.1
 # Floors under those of two features without a unit.
-LEAST_LASTING = 1e-4
-LEAST_SKEWNESS = 0.1
+_MIN_LASTING = 1e-4
+_MIN_SKEWNESS = 0.1
 
 
 def _bands(hz: torch.Tensor) -> torch.Tensor:
@@ -47,7 +46,7 @@ def _frequencies(length: int, sfreq: float) -> torch.Tensor:
 def _power(x: torch.Tensor, length: int, n_frequencies: int) -> torch.Tensor:
     """The power at the first so many of `_frequencies`, after padding to this length."""
     spectrum = torch.view_as_real(torch.fft.rfft(x, length))[..., 1 : n_frequencies + 1, :]
-    return spectrum[..., 0].square() + spectrum[..., 1].square() + LEAST_POWER
+    return spectrum[..., 0].square() + spectrum[..., 1].square() + _MIN_POWER
 
 
 class RhythmFeatures(nn.Module):
@@ -64,10 +63,10 @@ class RhythmFeatures(nn.Module):
         super().__init__()
         self.slope_gain = sfreq / _SLOPE_RATE
         # Padded by the longest lag, so that the autocorrelation does not wrap around.
-        self.padded = n_times + round(sfreq * PERIODS[-1] / _LAG_RATE)
+        self.padded = n_times + round(sfreq * _PERIODS[-1] / _LAG_RATE)
         hz = _frequencies(n_times, sfreq)
         padded_hz = _frequencies(self.padded, sfreq)
-        lags = torch.arange(PERIODS[-1]) / _LAG_RATE
+        lags = torch.arange(_PERIODS[-1]) / _LAG_RATE
         # So that powers are the same at any rate.
         gain = math.sqrt(_SLOPE_RATE / sfreq / n_times)
         self.taper = nn.Buffer(gain * torch.signal.windows.cosine(n_times), persistent=False)
@@ -79,17 +78,9 @@ class RhythmFeatures(nn.Module):
         self.cosines = nn.Buffer(
             torch.cos(2 * math.pi * padded_hz[:, None] * lags), persistent=False
         )
-        self.size = self._plain(torch.zeros(1, n_times)).shape[1]
+        self.size = self.forward(torch.zeros(1, n_times)).shape[1]
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        fits = x.shape[-1] == len(self.taper) and not x.requires_grad
-        if not (fits and takes_kernels(x, self.taper)):
-            return self._plain(x)
-        from eeg_models.operations.rhythms import rhythm_features
-
-        return rhythm_features(self, x)
-
-    def _plain(self, x: torch.Tensor) -> torch.Tensor:
         # Powers overflow 16 bits, and the rhythms are small differences.
         with torch.autocast(x.device.type, enabled=False):
             x = at_least_float32(x)
@@ -110,7 +101,7 @@ class RhythmFeatures(nn.Module):
                 *self._rhythm(of_steepness),
                 *_shape(x, x.abs()),
                 *_shape(slope, steepness),
-                (line_length + LEAST_AMPLITUDE).log(),
+                (line_length + _MIN_AMPLITUDE).log(),
             ]
             return torch.cat(features, -1)
 
@@ -128,9 +119,9 @@ class RhythmFeatures(nn.Module):
         covariance = power @ self.cosines.to(power.dtype)
         correlation = covariance / covariance[..., :1]
         rise = correlation - _lowest_so_far(correlation)
-        rises = [rise[..., low:high].amax(-1, keepdim=True) for low, high in pairwise(PERIODS)]
-        lasting = correlation[..., LONG_LAG:].square().mean(-1, keepdim=True)
-        return [*rises, (lasting + LEAST_LASTING).log()]
+        rises = [rise[..., low:high].amax(-1, keepdim=True) for low, high in pairwise(_PERIODS)]
+        lasting = correlation[..., _LONG_LAG:].square().mean(-1, keepdim=True)
+        return [*rises, (lasting + _MIN_LASTING).log()]
 
 
 def _lowest_so_far(x: torch.Tensor) -> torch.Tensor:
@@ -152,11 +143,11 @@ def _peakedness(power: torch.Tensor) -> list[torch.Tensor]:
 def _shape(x: torch.Tensor, size: torch.Tensor) -> list[torch.Tensor]:
     """Logarithms of kurtosis and unsigned skewness, and of the amplitude's spread and lowest."""
     squares = x * x
-    variance = squares.mean(-1, keepdim=True) + LEAST_POWER
+    variance = squares.mean(-1, keepdim=True) + _MIN_POWER
     kurtosis = (squares * squares).mean(-1, keepdim=True) / variance.square()
     skewness = (squares * x).mean(-1, keepdim=True) / variance**1.5
-    whole_parts = size[..., : size.shape[-1] // PARTS * PARTS].unflatten(-1, (PARTS, -1))
-    amplitudes = (whole_parts.mean(-1) + LEAST_AMPLITUDE).log()
+    whole_parts = size[..., : size.shape[-1] // _PARTS * _PARTS].unflatten(-1, (_PARTS, -1))
+    amplitudes = (whole_parts.mean(-1) + _MIN_AMPLITUDE).log()
     spread = (amplitudes - amplitudes.mean(-1, keepdim=True)).abs().mean(-1, keepdim=True)
     lowest = amplitudes.amin(-1, keepdim=True)
-    return [(kurtosis + 1).log(), (skewness.abs() + LEAST_SKEWNESS).log(), spread, lowest]
+    return [(kurtosis + 1).log(), (skewness.abs() + _MIN_SKEWNESS).log(), spread, lowest]

@@ -13,6 +13,7 @@ from torch.nn.modules.batchnorm import _BatchNorm
 from torch.nn.modules.lazy import LazyModuleMixin
 
 from eeg_models.errors import ModelError
+from eeg_models.torch_internals import is_customised
 
 
 class SyncBatchNorms(TorchSyncBatchNorm):
@@ -59,7 +60,7 @@ def altered_by_plain_sync(model: nn.Module) -> bool:
 
 
 def _only_normalises(norm: _BatchNorm) -> bool:
-    if "forward" in vars(norm) or norm._forward_hooks or norm._forward_pre_hooks:
+    if is_customised(norm):
         return False
     if type(norm).forward in (_BatchNorm.forward, nn.SyncBatchNorm.forward):
         return True
@@ -105,7 +106,7 @@ def _empty_layer(original: Any) -> nn.Module:
 def _synchronised_class(original: Any) -> Any:
     """A subclass of a BatchNorm's class that is also a SyncBatchNorm.
 
-    DDP and the fast layers know by that base that statistics are shared.
+    DDP knows by that base that statistics are shared.
     """
     shared: type[nn.SyncBatchNorm] = nn.SyncBatchNorm
     if original.forward is not _BatchNorm.forward:

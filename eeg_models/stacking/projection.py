@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 # The leading components are settled long before all windows are seen.
-_MOST_WINDOWS = 5000
+_MAX_WINDOWS = 5000
 
 
 class Projection:
@@ -22,7 +22,7 @@ class Projection:
         from sklearn.decomposition import PCA
 
         windows = [window for recording in recordings for window in recording]
-        drawn = np.random.default_rng(seed).permutation(len(windows))[:_MOST_WINDOWS]
+        drawn = np.random.default_rng(seed).permutation(len(windows))[:_MAX_WINDOWS]
         sample = np.array([windows[index] for index in drawn], np.float32)
         count = min(components, *sample.shape)
         pca = PCA(count, copy=False, svd_solver="randomized", random_state=seed).fit(sample)

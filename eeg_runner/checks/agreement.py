@@ -9,7 +9,7 @@ import torch
 from torch import nn
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from eeg_models.layers.shortcuts import without_shortcuts
+from eeg_models import accelerate
 from eeg_models.precision import full_float32
 
 # Relative errors. Gradients get more room, since rounding can flip a ReLU or a maximum.
@@ -60,7 +60,7 @@ class Case:
     Attributes:
         module: Holds the weights, if there are any.
         fast: The computation, given the module and the inputs. By default the module's own.
-        plain: The same in plain torch. By default `fast` without the CPU's shortcuts.
+        plain: The same in plain torch. By default `fast` on the module as it is written.
     """
 
     module: nn.Module
@@ -69,16 +69,16 @@ class Case:
     plain: Callable[..., torch.Tensor] | None = None
 
     def on_device(self, device: torch.device) -> Computed:
-        """The result in float32 on this device."""
+        """The result in float32 on this device, accelerated."""
         inputs = [x.to(device) for x in self.inputs]
+        module = accelerate(deepcopy(self.module), verbose=False).to(device)
         with full_float32():
-            return _compute(self.fast, deepcopy(self.module).to(device), inputs)
+            return _compute(self.fast, module, inputs)
 
     def reference(self) -> Computed:
         """The result of plain torch in float64 on the CPU."""
         inputs = [x.double() if x.is_floating_point() else x for x in self.inputs]
-        with without_shortcuts():
-            return _compute(self.plain or self.fast, deepcopy(self.module).double(), inputs)
+        return _compute(self.plain or self.fast, deepcopy(self.module).double(), inputs)
 
     def errors(self, device: torch.device) -> tuple[float, float | None]:
         """How far this device's outputs and gradients lie from the reference."""

@@ -10,8 +10,7 @@ import torch.distributed as dist
 from torch import nn
 from torch.nn.parallel import DistributedDataParallel
 
-from eeg_models import EEGModel, FusionNet, MultiBKNet
-from eeg_models.layers.shortcuts import without_shortcuts
+from eeg_models import EEGModel, FusionNet, MultiBKNet, accelerate
 from eeg_models.layers.sync_batch_norm import SyncBatchNorms
 from eeg_models.precision import full_float32
 from eeg_runner.checks.agreement import Computed, errors, gradients_of, probe, train_without_chance
@@ -19,13 +18,13 @@ from eeg_runner.checks.models import random_inputs
 
 _SAMPLES_EACH = 2
 # How long a process waits for the others. Links between GPUs that do not work tend to hang.
-_PATIENCE = timedelta(seconds=90)
+_TIMEOUT = timedelta(seconds=90)
 
 
 def ddp_model(device_type: str) -> EEGModel:
     """A model with BatchNorms for GPUs, and one without for CPUs, where torch cannot share them."""
     if device_type == "cuda":
-        # It has torch's BatchNorm, timm's with an activation, and that of EEGNet's fast block.
+        # It has torch's BatchNorm, and timm's with an activation.
         return FusionNet(
             n_chans=8,
             n_times=1000,
@@ -52,8 +51,7 @@ def ddp_errors(model: EEGModel, device_type: str, processes: int) -> tuple[float
         found.gradients.extend(gradients)
 
     whole = deepcopy(model).double()
-    with without_shortcuts():
-        logits = _step(whole, [x.double() for x in inputs], weights)
+    logits = _step(whole, [x.double() for x in inputs], weights)
     gradients = gradients_of(list(whole.parameters()))
     return errors(found, Computed([logits] * processes, gradients * processes))
 
@@ -75,7 +73,8 @@ def _rank(
     weights: torch.Tensor,
 ) -> None:
     """One process. It leaves the logits that it has gathered, and its gradients, in the folder."""
-    model = deepcopy(model)  # The processes were given one set of weights, in shared memory.
+    # A copy, since the processes were given one set of weights, in shared memory.
+    model = accelerate(deepcopy(model), verbose=False)
     device = torch.device("cpu")
     backend = "gloo"
     if device_type == "cuda":
@@ -84,9 +83,7 @@ def _rank(
         torch.cuda.set_device(device)
         model = SyncBatchNorms().apply(model)
     store = dist.FileStore(str(folder / "store"), processes)
-    dist.init_process_group(
-        backend, timeout=_PATIENCE, world_size=processes, rank=rank, store=store
-    )
+    dist.init_process_group(backend, timeout=_TIMEOUT, world_size=processes, rank=rank, store=store)
     try:
         own_inputs = [x.chunk(processes)[rank].to(device) for x in inputs]
         own_weights = weights.chunk(processes)[rank].to(device)

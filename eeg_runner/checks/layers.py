@@ -12,12 +12,9 @@ from scipy import signal
 from torch import nn
 
 from eeg_data.signal.batched import Butterworth, StridedCWT
+from eeg_models.acceleration.convolution import convolve
+from eeg_models.layers.basic import Square
 from eeg_models.layers.bin_means import BinMeans
-from eeg_models.layers.convolution import Convolution, Method
-from eeg_models.layers.eegnet_encoder import EEGNetFirstBlock
-from eeg_models.layers.normalised_pool import PoolingSequence
-from eeg_models.layers.quick import MaxOfThree, MeanPool, ShortConvolution, mean_power
-from eeg_models.layers.temporal_spatial import TemporalSpatial
 from eeg_runner.checks.agreement import Case
 
 _CHANNELS = 6
@@ -27,37 +24,27 @@ def _signals(n_times: int = 700) -> list[torch.Tensor]:
     return [(torch.randn(3, _CHANNELS, n_times) + 0.5).requires_grad_()]
 
 
-def _convolution(kernel: int, method: Method = "fft", **options: int) -> Case:
-    layer = Convolution(_CHANNELS, _CHANNELS, kernel, method, padding=kernel // 2, **options)
-    return Case(layer, _signals(), plain=nn.Conv1d.forward)
+def _layers(*layers: nn.Module) -> Case:
+    return Case(nn.Sequential(*layers), _signals())
 
 
-def _short_convolution() -> Case:
-    layer = ShortConvolution(_CHANNELS, maps=32, kernel=20, stride=3)
-    return Case(layer, _signals(50), plain=nn.Conv1d.forward)
+def _convolution(kernel: int, **options: Any) -> Case:
+    return _layers(nn.Conv1d(_CHANNELS, _CHANNELS, kernel, **options))
 
 
-def _temporal_spatial() -> Case:
-    def plain(block: Any, x: torch.Tensor) -> torch.Tensor:
-        return block.spatial(block.temporal[0](x[:, None]))[:, :, 0]
+def _fft_convolution(groups: int) -> Case:
+    def by_fft(layer: Any, x: torch.Tensor) -> torch.Tensor:
+        return convolve(x, layer.weight, layer.bias, (75, 75), "fft")
 
-    return Case(TemporalSpatial(_CHANNELS, 8, [25]), _signals(), plain=plain)
-
-
-def _eegnet_block() -> Case:
-    def plain(block: Any, x: torch.Tensor) -> torch.Tensor:
-        filtered = block.norm(block.temporal(x[:, None]))
-        mixing = block.spatial.weight.renorm(2, 0, 1.0)
-        return F.conv2d(filtered, mixing, groups=block.spatial.groups)[:, :, 0]
-
-    block = EEGNetFirstBlock(
-        _CHANNELS, n_filters=4, depth=2, kernel=64, momentum=0.5, method="auto"
-    )
-    return Case(block, _signals(), plain=plain)
+    layer = nn.Conv1d(_CHANNELS, _CHANNELS, 150, padding=75, groups=groups)
+    return Case(layer, _signals(), by_fft, plain=nn.Conv1d.forward)
 
 
-def _pool(*layers: nn.Module) -> Case:
-    return Case(PoolingSequence(*layers), _signals(), plain=nn.Sequential.forward)
+def _temporal_spatial(*between: nn.Module, groups: int = 1) -> Case:
+    temporal = nn.Conv2d(1, 4, (1, 25), padding=(0, 12))
+    spatial = nn.Conv2d(4, 8, (_CHANNELS, 1), groups=groups)
+    # Without a gradient for the input, as in training.
+    return Case(nn.Sequential(temporal, *between, spatial), [_signals()[0].detach()[:, None]])
 
 
 def _unweighted(
@@ -65,12 +52,6 @@ def _unweighted(
 ) -> Case:
     """A case for a function that has no weights."""
     return Case(nn.Identity(), x, lambda _, each: fast(each), lambda _, each: plain(each))
-
-
-def _mean_power() -> Case:
-    return _unweighted(
-        lambda x: mean_power(x, 5, 15), lambda x: F.avg_pool1d(x.square(), 75, 15), _signals()
-    )
 
 
 def _butterworth() -> Case:
@@ -97,19 +78,20 @@ def _wavelet_transform() -> Case:
 
 
 LAYERS: dict[str, Callable[[], Case]] = {
-    "compiled convolution": partial(_convolution, 10, "auto", dilation=2),
-    "compiled depthwise convolution": partial(_convolution, 100, "auto", groups=_CHANNELS),
-    "block convolution": partial(_convolution, 16, dilation=2),
-    "banded convolution": partial(_convolution, 100, groups=_CHANNELS),
-    "FFT convolution": partial(_convolution, 150),
-    "depthwise FFT convolution": partial(_convolution, 150, groups=_CHANNELS),
-    "short convolution": _short_convolution,
+    "convolution": partial(_convolution, 10, padding=5, dilation=2),
+    "strided convolution": partial(_convolution, 20, stride=3),
+    "depthwise convolution": partial(_convolution, 100, padding=50, groups=_CHANNELS),
+    "FFT convolution": partial(_fft_convolution, groups=1),
+    "depthwise FFT convolution": partial(_fft_convolution, groups=_CHANNELS),
     "temporal and spatial filters": _temporal_spatial,
-    "EEGNet's first block": _eegnet_block,
-    "BatchNorm and max pooling": lambda: _pool(nn.BatchNorm1d(_CHANNELS), nn.ELU(), MaxOfThree(3)),
-    "GroupNorm and mean pooling": lambda: _pool(nn.GroupNorm(2, _CHANNELS), nn.GELU(), MeanPool(4)),
-    "mean pooling": lambda: _unweighted(MeanPool(50, 15), nn.AvgPool1d(50, 15), _signals()),
-    "mean power": _mean_power,
+    "EEGNet's first block": lambda: _temporal_spatial(nn.BatchNorm2d(4), groups=4),
+    "BatchNorm and max pooling": lambda: _layers(
+        nn.BatchNorm1d(_CHANNELS), nn.ELU(), nn.MaxPool1d(3)
+    ),
+    "GroupNorm and mean pooling": lambda: _layers(
+        nn.GroupNorm(2, _CHANNELS), nn.GELU(), nn.AvgPool1d(50, 15)
+    ),
+    "mean power": lambda: _layers(Square(), nn.AvgPool1d(75, 15)),
     "adaptive pooling": lambda: _unweighted(BinMeans(5), nn.AdaptiveAvgPool1d(5), _signals(312)),
     "band-pass filter": _butterworth,
     "wavelet transform": _wavelet_transform,

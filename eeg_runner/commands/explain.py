@@ -7,7 +7,7 @@ from eeg_data.errors import check_positive
 from eeg_runner.commands.options import Parser, add_run_options, add_tracking_options, tracking_from
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.explanation_page import ExplanationPage
-from eeg_runner.inference.trained import Trained
+from eeg_runner.inference.predictor import Predictor
 from eeg_runner.runs.folder import refuse_run_in
 
 
@@ -32,7 +32,7 @@ def main(command: str, args: Sequence[str]) -> None:
         "cache_dir": options.cache_dir,
     }
     changes = {key: value for key, value in given.items() if value}
-    trained = Trained(options.run, options.device, options.allow, changes)
+    trained = Predictor(options.run, options.device, options.allow, changes, plain=True)
     if trained.run.is_pack:
         raise UsageError("`explain` needs the run's own recordings and split, which a pack lacks.")
     beside = options.run if options.run.is_dir() else Path()

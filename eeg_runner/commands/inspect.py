@@ -9,8 +9,8 @@ from eeg_data.corpora.catalogue import LAYOUTS
 from eeg_runner.commands.options import Parser, add_reading_options, as_yaml, reading_from
 from eeg_runner.reports.text import print_table
 
-_MOST_SHOWN = 40
-_MOST_NAMED = 3
+_MAX_SHOWN = 40
+_MAX_NAMED = 3
 _NULLS = ("null", "Null", "NULL", "~", "")
 
 
@@ -118,10 +118,10 @@ def _problem_lines(found: Mapping[str, Any]) -> list[str]:
     for problem, recordings in shared.items():
         if problem.startswith("unreadable"):
             unread.append(f"{', '.join(recordings)}: {problem}")
-        elif len(recordings) > _MOST_NAMED:
+        elif len(recordings) > _MAX_NAMED:
             others.append(f"{len(recordings)} files, such as {recordings[0]}: {problem}")
         else:
             others.append(f"{', '.join(recordings)}: {problem}")
-    if len(others) > _MOST_SHOWN:
-        others[_MOST_SHOWN:] = [f"and {len(others) - _MOST_SHOWN} more, which --json lists"]
+    if len(others) > _MAX_SHOWN:
+        others[_MAX_SHOWN:] = [f"and {len(others) - _MAX_SHOWN} more, which --json lists"]
     return unread + others

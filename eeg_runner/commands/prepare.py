@@ -8,7 +8,6 @@ from rich.filesize import decimal
 from eeg_runner.errors import UsageError
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.parser import parse_experiment
-from eeg_runner.training.memory import keep_freed_memory
 
 
 def main(command: str, args: Sequence[str]) -> None:
@@ -26,7 +25,6 @@ def main(command: str, args: Sequence[str]) -> None:
         raise UsageError(
             "That does not fit. Run `eeg cache prune`, or give another --data.cache_dir."
         )
-    keep_freed_memory()
     data.load()
     usable = data.catalogue["reason"].isna().sum()
     print(f"{usable} of {len(data.catalogue)} recordings are ready in {data.cache_dir}")

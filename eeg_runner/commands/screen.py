@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eeg_runner.commands.options import Parser, add_reading_options, add_run_options, reading_from
+from eeg_runner.inference.predictor import Predictor
 from eeg_runner.inference.screener import data_changes
 from eeg_runner.inference.screening_folder import FolderScreening, find_files
-from eeg_runner.inference.trained import Trained
 from eeg_runner.tasks.base import TaskView
 from eeg_runner.tasks.result import Screened
-from eeg_runner.training.memory import keep_freed_memory
 
 
 def main(command: str, args: Sequence[str]) -> int:
@@ -31,7 +30,6 @@ def main(command: str, args: Sequence[str]) -> int:
     )
     options = parser.parse_args(args)
 
-    keep_freed_memory()
     paths = find_files(options.files, options.out)
     changes = data_changes(
         options.unit,
@@ -40,7 +38,7 @@ def main(command: str, args: Sequence[str]) -> int:
         reading_from(options),
         options.bad_channels,
     )
-    trained = Trained(options.run, options.device, options.allow, changes)
+    trained = Predictor(options.run, options.device, options.allow, changes)
     screening = FolderScreening(trained, options.run, options.out)
     for earlier, now in screening.keep_earlier_lists():
         print(f"The earlier {earlier} is now {now.name}.")

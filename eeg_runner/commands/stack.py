@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from eeg_models.stacking.arbiter import Stacking
+from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.commands.options import (
     Parser,
     add_allow_option,

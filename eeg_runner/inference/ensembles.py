@@ -15,7 +15,7 @@ from eeg_runner.runs.stored_run import StoredRun
 from eeg_runner.tasks.views import view_of
 
 # So that models of weight 0 can still be averaged where they are the only ones left.
-_LEAST_WEIGHT = 1e-12
+_MIN_WEIGHT = 1e-12
 
 
 class Ensemble:
@@ -38,7 +38,7 @@ class Ensemble:
     def combine(self, scorer: Scorer, tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """The result from these members' predictions for the same rows, by member number."""
         if not self.regresses:
-            weights = [self.weights[number] + _LEAST_WEIGHT for number in tables]
+            weights = [self.weights[number] + _MIN_WEIGHT for number in tables]
             return average(scorer, list(tables.values()), weights)
         logits: dict[int | None, np.ndarray] = {}
         for number, member in enumerate(self._members):
@@ -81,7 +81,7 @@ def average(scorer: Scorer, tables: list[pd.DataFrame], weights: list[float]) ->
         return scorer.average(tables, weights)
     if not view_of(scorer).of_whole_recordings:
         raise RecordingError("the blend's models cut it into different windows")
-    overall = scorer.average([scorer.briefly(table) for table in tables], weights)
+    overall = scorer.average([scorer.without_windows(table) for table in tables], weights)
     return scorer.with_result(_finest_windows(scorer, tables), overall)
 
 

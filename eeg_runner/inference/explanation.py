@@ -17,7 +17,7 @@ from eeg_models.classical.base import ClassicalModel
 from eeg_models.explain import amplitude_gradients, permutation_importance, saliency
 from eeg_models.precision import full_float32
 from eeg_runner.errors import UsageError
-from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.inference.predictor import LoadedModel
 from eeg_runner.tasks.base import TaskView
 
 WINDOWS = 16

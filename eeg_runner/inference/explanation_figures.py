@@ -18,7 +18,7 @@ from eeg_metrics.votes import CLASSES
 from eeg_runner.inference.explanation import Attended, Example, Explanation
 from eeg_runner.reports.plots import COLOURS, literal, new_axes
 
-LEAST_POINTS = 10
+MIN_POINTS = 10
 
 
 class Picture(NamedTuple):
@@ -87,7 +87,7 @@ def embeddings(found: Explanation) -> Iterator[Picture]:
     """UMAP of the features, by label and, if there are several, by site."""
     features = np.concatenate(found.features)
     points = pd.concat(found.points)
-    if len(features) < LEAST_POINTS or not features.shape[1]:
+    if len(features) < MIN_POINTS or not features.shape[1]:
         return
     with warnings.catch_warnings(action="ignore"):  # Of threads, and of TensorFlow.
         umap = import_extra("umap", "explain").UMAP(min(15, len(features) - 1), random_state=0)

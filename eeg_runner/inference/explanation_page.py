@@ -16,7 +16,7 @@ from eeg_data.reading.tables import write_csv
 from eeg_metrics.extras import MissingExtraError
 from eeg_runner.inference import explanation_figures as figures
 from eeg_runner.inference.explanation import Explanation
-from eeg_runner.inference.trained import LoadedModel, Trained
+from eeg_runner.inference.predictor import LoadedModel, Predictor
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
 from eeg_runner.runs.identity import with_id
@@ -54,7 +54,7 @@ class ExplanationPage:
         with_umap: Whether to draw the learnt features, which takes half a minute.
     """
 
-    def __init__(self, trained: Trained, out: Path, recordings: int, with_umap: bool) -> None:
+    def __init__(self, trained: Predictor, out: Path, recordings: int, with_umap: bool) -> None:
         self._trained = trained
         self._out = out
         self._recordings = recordings

@@ -9,7 +9,7 @@ from eeg_data.files import write_bytes, write_json
 from eeg_models.bags import BagModel
 from eeg_models.onnx import to_onnx
 from eeg_runner.errors import UsageError
-from eeg_runner.inference.trained import LoadedModel, Trained
+from eeg_runner.inference.predictor import LoadedModel, Predictor
 from eeg_runner.tasks.base import TaskView
 
 EXPORT_FORMAT = 1
@@ -23,7 +23,7 @@ def export_run(run: Path, out: Path, allowed: Sequence[str]) -> dict[str, float]
     """Write the files, and return for each how far onnxruntime's logits lie from torch's."""
     if out.exists() and any(out.iterdir()):
         raise UsageError(f"{out} is not empty. Choose another --out.")
-    trained = Trained(run, allowed=allowed)
+    trained = Predictor(run, allowed=allowed, plain=True)
     if trained.ensemble.regresses or any(member.arbiter for member in trained.members):
         raise UsageError("A stack's second stage cannot be exported. Export its first stage.")
 

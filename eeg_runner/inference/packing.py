@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from eeg_data.digests import digest
 from eeg_runner.errors import UsageError
-from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.inference.predictor import LoadedModel
 from eeg_runner.reports.model_card import model_card
 from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
@@ -157,6 +157,7 @@ def _anonymous_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     kept = {
         "model": settings["model"] | {"init_args": model},
         "task": settings["task"],
+        "accelerate": settings["accelerate"],
         "data": settings["data"] | {"init_args": data},
     }
     return replace_paths(kept, _refuse_path)

@@ -18,16 +18,16 @@ from eeg_data.reading.options import BadChannels, Reading, Rename
 from eeg_data.reading.read import Reader
 from eeg_data.reading.renaming import renaming_of
 from eeg_data.signal.montages import derivation
-from eeg_runner.inference.trained import Trained
+from eeg_runner.inference.predictor import Predictor
 from eeg_runner.tasks.result import Result
 
-LEAST_USABLE = 0.5
+MIN_USABLE = 0.5
 
 
 class Screener:
     """A trained run that scores new recordings. `load_run` makes one."""
 
-    def __init__(self, trained: Trained) -> None:
+    def __init__(self, trained: Predictor) -> None:
         self._trained = trained
 
     def score(self, recording: Any) -> Result:
@@ -95,7 +95,7 @@ def load_run(
     reading = Reading(rename, encoding, force_unit)
     changes = data_changes(unit, notch, interpolate, reading, bad_channels)
     allowed = [allow] if isinstance(allow, str) else allow
-    return Screener(Trained(Path(path), device, allowed, changes))
+    return Screener(Predictor(Path(path), device, allowed, changes))
 
 
 def data_changes(
@@ -144,12 +144,12 @@ def _signal_notes(
 
 def _abstention(quality: Quality, kept: float) -> str | None:
     """Why the model gives no result for a signal of which it kept this share, or None."""
-    if quality.usable < LEAST_USABLE:
+    if quality.usable < MIN_USABLE:
         commonest = FAULTS[int(quality.shares.sum(0).argmax())]
         return (
             f"only {quality.usable:.0%} of the signal is usable, and the rest is mostly {commonest}"
         )
-    if kept < LEAST_USABLE:
+    if kept < MIN_USABLE:
         return f"only {kept:.0%} of the signal is left after artefact rejection"
     return None
 
@@ -159,7 +159,7 @@ def _too_few_pairs(windows: pd.DataFrame, recipe: Recipe) -> str | None:
     if not recipe.least_pairs or not set(recipe.pairs) <= set(windows):
         return None
     enough = (windows[recipe.pairs].count(axis=1) >= recipe.least_pairs).mean()
-    if enough >= LEAST_USABLE:
+    if enough >= MIN_USABLE:
         return None
     return f"only {enough:.0%} of the time do {recipe.least_pairs} pairs or more have a signal"
 

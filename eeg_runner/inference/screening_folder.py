@@ -13,9 +13,9 @@ from eeg_data.errors import RecordingError, printable
 from eeg_data.reading.finding import find_candidates, looks_like_recording
 from eeg_data.reading.tables import write_csv
 from eeg_runner.errors import UsageError
+from eeg_runner.inference.predictor import Predictor
 from eeg_runner.inference.screener import Screener
 from eeg_runner.inference.screening_pages import write_index, write_screening_report
-from eeg_runner.inference.trained import Trained
 from eeg_runner.tasks.result import Result, Screened
 
 
@@ -42,7 +42,7 @@ class FolderScreening:
         out: The folder for the results.
     """
 
-    def __init__(self, trained: Trained, run: Path, out: Path) -> None:
+    def __init__(self, trained: Predictor, run: Path, out: Path) -> None:
         self._trained = trained
         self._screener = Screener(trained)
         self._run = run

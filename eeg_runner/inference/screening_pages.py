@@ -10,7 +10,7 @@ from eeg_data.audit.quality import Quality
 from eeg_data.errors import RecordingError, printable
 from eeg_data.reading.display import FILTERS, Display
 from eeg_data.reading.formats import open_file
-from eeg_runner.inference.trained import Trained
+from eeg_runner.inference.predictor import Predictor
 from eeg_runner.reports import timelines, traces
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.text import with_interval
@@ -18,9 +18,9 @@ from eeg_runner.runs.pretrained import Card
 from eeg_runner.tasks.base import TaskView
 from eeg_runner.tasks.result import Result, Screened, Urgency
 
-_MOST_STRETCHES = 3
+_MAX_STRETCHES = 3
 # Stretches that are shown lie at least so many seconds apart.
-_LEAST_DISTANCE = 2
+_MIN_DISTANCE = 2
 
 
 class Stretch(NamedTuple):
@@ -56,7 +56,7 @@ class ModelFacts:
     card: Card | None
 
     @classmethod
-    def of(cls, trained: Trained) -> "ModelFacts":
+    def of(cls, trained: Predictor) -> "ModelFacts":
         """Gather them."""
         members, scorer = trained.members, trained.task.scorer
         run = trained.run
@@ -78,11 +78,11 @@ def _stretches(task: TaskView, result: Result, end: float) -> list[Stretch]:
     for row in task.stretches(result).itertuples():
         stop = row.onset + row.duration
         distances = (max(row.onset - other.stop, other.onset - stop) for other in chosen)
-        if any(distance < _LEAST_DISTANCE for distance in distances):
+        if any(distance < _MIN_DISTANCE for distance in distances):
             continue
         start = min(task.page_start(row.onset, stop, traces.PAGE), end - traces.PAGE)
         chosen.append(Stretch(row.onset, stop, row.probability, row.detail, round(max(start, 0))))
-        if len(chosen) == _MOST_STRETCHES:
+        if len(chosen) == _MAX_STRETCHES:
             break
     return chosen
 
@@ -96,7 +96,7 @@ def _fault_rows(quality: Quality) -> list[list[str]]:
     return rows
 
 
-def write_screening_report(page: Path, recording: Path, result: Result, trained: Trained) -> None:
+def write_screening_report(page: Path, recording: Path, result: Result, trained: Predictor) -> None:
     """Write the page."""
     file = open_file(recording, trained.data.recipe.reading)
     quality = result._quality
@@ -152,7 +152,7 @@ class _Entry:
         return self.urgency, -(probability or 0)
 
 
-def write_index(page: Path, rows: Sequence[Screened], trained: Trained) -> None:
+def write_index(page: Path, rows: Sequence[Screened], trained: Predictor) -> None:
     """Write the list of a folder's recordings, the most urgent first."""
     paths = [Path(row.path).absolute() for row in rows]
     shared = Path(os.path.commonpath([path.parent for path in paths]))

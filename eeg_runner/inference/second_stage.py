@@ -7,7 +7,7 @@ from pandas.api.typing import DataFrameGroupBy
 
 from eeg_metrics.binary import THRESHOLD
 from eeg_models.stacking.rules import RULES
-from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.inference.predictor import LoadedModel
 
 
 def arbitrate(member: LoadedModel, table: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from eeg_data.signal.montages import CHAINS
 # Seconds on a page.
 PAGE = 10
 # Twenty minutes, which make a file of 4 MB.
-MOST_PAGES = 120
+MAX_PAGES = 120
 # Pages are ranked by their highest probability. These ranks lie below and above any.
 _NO_WINDOW = -1.0
 _SHOWN = 2.0
@@ -42,7 +42,7 @@ def _chosen(windows: pd.DataFrame, end: float, shown: Sequence[float]) -> np.nda
         from_there = rank[int(start // PAGE) :]
         from_there[:2] = _SHOWN
     chosen = np.zeros(len(rank), bool)
-    chosen[np.argsort(-rank, kind="stable")[:MOST_PAGES]] = True
+    chosen[np.argsort(-rank, kind="stable")[:MAX_PAGES]] = True
     return chosen
 
 

@@ -143,7 +143,7 @@ class StoredModel:
         except (KeyError, TypeError, AttributeError):
             raise UsageError(f"{self.path}: the checkpoint's settings are damaged.") from None
         settings["data"] = data
-        return settings | {"name": stored.get("name")}
+        return settings | {"name": stored.get("name"), "accelerate": stored.get("accelerate", True)}
 
     def load_into(self, model: LightningModule) -> None:
         """Give the model the weights, the temperature and the threshold."""

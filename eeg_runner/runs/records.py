@@ -84,6 +84,7 @@ class RunInfo:
 
     # A training
     world_size: int | None = None
+    accelerated: list[str] | None = None
     continues: str | None = None
     temperature: float | None = None
     threshold: float | None = None

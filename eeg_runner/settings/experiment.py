@@ -9,7 +9,7 @@ from lightning.pytorch import seed_everything
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.splits import Split
-from eeg_models import EEGModel, Task
+from eeg_models import EEGModel, Task, accelerate
 from eeg_models.bags import BagModel
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_runner.errors import UsageError
@@ -153,4 +153,8 @@ class Experiment:
                 f"The task {type(model.task).__name__} does not fit the data of "
                 f"{type(data).__name__}, which takes --task {_TASK_CLASSES[data.task]}."
             )
+        if self.settings["accelerate"]:
+            accelerate(model, verbose=False)
+        if self.settings["compile"]:
+            model.compile_training()
         return Parts(model, data, made.trainer_options)

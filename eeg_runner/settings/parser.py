@@ -32,7 +32,6 @@ from eeg_runner.settings.command_line import (
     allow_options,
     as_options,
 )
-from eeg_runner.settings.complaints import explain_complaint, settings_errors
 from eeg_runner.settings.experiment import Experiment, Instances
 from eeg_runner.settings.groups import Decision, Selection, Tracking
 from eeg_runner.settings.imports import (
@@ -44,6 +43,7 @@ from eeg_runner.settings.imports import (
     only_allowed,
 )
 from eeg_runner.settings.nulls import refuse_nulls, with_nested_nulls
+from eeg_runner.settings.parser_errors import explain_complaint, settings_errors
 from eeg_runner.settings.pretraining import Pretraining
 from eeg_runner.settings.yaml_files import experiment_name, find_config, read_yaml, to_yaml
 from eeg_runner.settings.yaml_limits import check_limits
@@ -163,6 +163,7 @@ def _quieten_lightning() -> None:
         ".*Total length of `list` across ranks is zero",
         ".*configure_optimizers` returned `None`",
         ".*The `srun` command is available",
+        ".*Using padding='same' with even kernel lengths",
         ".*isinstance\\(treespec, LeafSpec\\)",
     ):
         warnings.filterwarnings("ignore", pattern)
@@ -215,6 +216,15 @@ class _Cli(LightningCLI):
             help="CosineSchedule, or one of torch's.",
         )
         add("--pretrain", type=Pretraining | None, help="First train the encoder on single frames.")
+        add("--accelerate", type=bool, default=True, help="Run faster equivalents of the layers.")
+        add(
+            "--compile",
+            type=bool,
+            default=False,
+            nargs="?",
+            const=True,
+            help="Train through torch.compile.",
+        )
         add("--score_test", type=bool, default=True, help="End training by scoring the test set.")
         add("--seeds", type=int, default=1, help="For crossval: trainings of each fold.")
         add("--quiet", type=bool, default=False, help="Print one line at the end, and no more.")

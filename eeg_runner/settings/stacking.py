@@ -5,11 +5,11 @@ from dataclasses import asdict
 from jsonargparse import ArgumentParser
 
 from eeg_data.errors import suggestion
-from eeg_models.stacking.arbiter import Stacking
+from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
 from eeg_runner.settings.command_line import STUDY
-from eeg_runner.settings.complaints import settings_errors
 from eeg_runner.settings.parser import PARSER_MODE
+from eeg_runner.settings.parser_errors import settings_errors
 from eeg_runner.settings.yaml_files import find_config, read_yaml
 
 STACK_KEYS = list(asdict(Stacking()))

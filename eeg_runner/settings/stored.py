@@ -10,9 +10,9 @@ from jsonargparse import ArgumentParser
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_models import EEGModel, Task
-from eeg_runner.settings.complaints import settings_errors
 from eeg_runner.settings.imports import only_allowed
 from eeg_runner.settings.parser import PARSER_MODE, SHAPES
+from eeg_runner.settings.parser_errors import settings_errors
 
 
 def build_stored(

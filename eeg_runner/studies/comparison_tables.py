@@ -18,7 +18,7 @@ from eeg_runner.reports.text import (
 from eeg_runner.studies.comparison import Comparison
 from eeg_runner.studies.comparison_entry import Entry
 
-_MOST_RUNS_AS_COLUMNS = 4
+_MAX_RUNS_AS_COLUMNS = 4
 _PROTOCOLS = {
     "holdout": "one split",
     "other_corpus": "another corpus",
@@ -71,7 +71,7 @@ def _by_score(
     grid = [["", *scorer.titles.values()]]
     for name, entry in runs.items():
         grid.append([name, *(cell(entry.metrics, f"test/{score}") for score in scorer.titles)])
-    if len(runs) <= _MOST_RUNS_AS_COLUMNS:
+    if len(runs) <= _MAX_RUNS_AS_COLUMNS:
         grid = [list(column) for column in zip(*grid, strict=True)]
     return grid[0], grid[1:]
 

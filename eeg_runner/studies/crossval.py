@@ -27,8 +27,8 @@ from eeg_runner.studies.study import (
     study_folder,
 )
 from eeg_runner.studies.tuning import check_search, store_search
-from eeg_runner.training.opening import describe_run
 from eeg_runner.training.results import conclude, show
+from eeg_runner.training.run_setup import describe_run
 from eeg_runner.training.starting_weights import check_patients, open_starting_point
 
 _NOTABLE_SECONDS = 10

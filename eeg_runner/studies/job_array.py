@@ -31,7 +31,7 @@ _ENDED = (
     "TIMEOUT",
 )
 _LONGEST_PAUSE = 30
-_MOST_FAILED_QUERIES = 20
+_MAX_FAILED_QUERIES = 20
 
 
 @dataclass
@@ -171,7 +171,7 @@ def _wait_in_queue(ids: Sequence[str]) -> dict[str, str]:
             queue = _queue()
         except subprocess.CalledProcessError as error:
             failed_queries += 1
-            if failed_queries == _MOST_FAILED_QUERIES:
+            if failed_queries == _MAX_FAILED_QUERIES:
                 raise UsageError(
                     f"squeue keeps failing: {error.stderr.strip()[:200]}. The jobs go on; rerun "
                     "this command to wait for them again."

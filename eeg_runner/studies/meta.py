@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from eeg_metrics.binary import THRESHOLD
-from eeg_models.stacking.arbiter import Stacking
+from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.ensembles import with_probability
 from eeg_runner.runs.checkpoints import StoredModel

@@ -11,9 +11,9 @@ import pandas as pd
 from eeg_data.files import write_json, write_text
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.replicates import score_grid, standard_error
-from eeg_metrics.scaling import LEAST_SIZES, fit_power_law
+from eeg_metrics.scaling import MIN_SIZES, fit_power_law
 from eeg_metrics.scorers import scorer_for
-from eeg_models.stacking.arbiter import Stacking
+from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.scaling import verdict, write_scaling_report
 from eeg_runner.reports.text import chosen_score, number, print_table
@@ -31,10 +31,10 @@ from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.nested import stored_search
 from eeg_runner.studies.pooling import stored_members
 from eeg_runner.studies.study import study_folder
-from eeg_runner.training.opening import describe_run
+from eeg_runner.training.run_setup import describe_run
 
 _HALVINGS = 5
-_LEAST_DEFAULT_SIZE = 4
+_MIN_DEFAULT_SIZE = 4
 
 
 def scale_experiment(
@@ -111,10 +111,10 @@ def scale_stack(
 
 def _sizes(given: Sequence[int] | None, most: int) -> list[int]:
     halved = [most // 2**step for step in range(_HALVINGS)]
-    sizes = sorted(set(given or [size for size in halved if size >= _LEAST_DEFAULT_SIZE]))
-    if len(sizes) < LEAST_SIZES or not 2 <= sizes[0] <= sizes[-1] <= most:
+    sizes = sorted(set(given or [size for size in halved if size >= _MIN_DEFAULT_SIZE]))
+    if len(sizes) < MIN_SIZES or not 2 <= sizes[0] <= sizes[-1] <= most:
         raise UsageError(
-            f"The fit needs {LEAST_SIZES} or more --sizes, from 2 to the {most} recordings that "
+            f"The fit needs {MIN_SIZES} or more --sizes, from 2 to the {most} recordings that "
             "every fold can train on."
         )
     return sizes
@@ -146,9 +146,9 @@ def _shared_sizes(studies: Sequence[Path], given: Sequence[int] | None) -> list[
     ]
     shared = set.intersection(*finished)
     sizes = set(given or shared)
-    if len(sizes) < LEAST_SIZES or not sizes <= shared:
+    if len(sizes) < MIN_SIZES or not sizes <= shared:
         raise UsageError(
-            f"The fit needs {LEAST_SIZES} or more sizes that all folders of --stack have finished "
+            f"The fit needs {MIN_SIZES} or more sizes that all folders of --stack have finished "
             f"with `eeg scaling`. They share {', '.join(map(str, sorted(shared))) or 'none'}."
         )
     return sorted(sizes)

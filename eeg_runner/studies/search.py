@@ -32,7 +32,7 @@ _NOT_TUNABLE = (
     "trainer.profiler",
     "trainer.default_root_dir",
 )
-MOST_GRID_POINTS = 10_000
+MAX_GRID_POINTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class Search:
                 key for key, values in self.space.items() if not isinstance(values, list)
             ]:
                 raise UsageError(f"a grid needs lists of values, and {ranges[0]} is a range.")
-            if self._points > MOST_GRID_POINTS:
+            if self._points > MAX_GRID_POINTS:
                 raise UsageError(f"the grid has {self._points} points; take the sampler tpe.")
 
     @property

@@ -11,9 +11,9 @@ import pandas as pd
 
 from eeg_data.errors import DataWarning
 from eeg_metrics.binary import THRESHOLD
-from eeg_models.stacking.arbiter import Arbiter, Stacking
+from eeg_models.stacking.aggregator import Stacking, WindowAggregator
 from eeg_runner.errors import UsageError
-from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.inference.predictor import LoadedModel
 from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.identity import run_name
@@ -28,7 +28,7 @@ class Stacked:
     """A run's test predictions after the second stage, and the models that made them."""
 
     table: pd.DataFrame
-    models: dict[Path, Arbiter]
+    models: dict[Path, WindowAggregator]
     importance: list[np.ndarray] = field(default_factory=list)
 
 
@@ -94,7 +94,7 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
     for checkpoint, rows in plan.items():
         network = _network(checkpoint, allowed) if settings.reads_features else None
         if rows is None:
-            arbiter = Arbiter(settings)
+            arbiter = WindowAggregator(settings)
         else:
             arbiter, importance = _fit(settings, rows, network)
             if importance is not None:
@@ -107,10 +107,12 @@ def stack_run(run: RunFolder, settings: Stacking, allowed: list[str]) -> Stacked
 
 def _fit(
     settings: Stacking, rows: pd.DataFrame, network: LoadedModel | None
-) -> tuple[Arbiter, np.ndarray | None]:
+) -> tuple[WindowAggregator, np.ndarray | None]:
     """The meta-model of these held-out rows, and how much each window position matters to it."""
     known = list(_outputs(rows, network))
-    arbiter = Arbiter.fit(settings, known, rows["label"].to_numpy(), rows["patient"].to_numpy())
+    arbiter = WindowAggregator.fit(
+        settings, known, rows["label"].to_numpy(), rows["patient"].to_numpy()
+    )
     return arbiter, arbiter.importance(known)
 
 

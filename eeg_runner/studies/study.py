@@ -15,7 +15,7 @@ from eeg_runner.settings.changes import FIXED, FREE, differences
 from eeg_runner.settings.command_line import study_section
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.yaml_files import read_yaml
-from eeg_runner.training.opening import announce_events
+from eeg_runner.training.run_setup import announce_events
 
 # Where and how loudly the members train may change half-way; what they learn may not.
 _ANYWHERE = (

@@ -20,7 +20,7 @@ from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.search import Search
 from eeg_runner.studies.study import begin_study, refuse_other_study, study_folder
 from eeg_runner.studies.tuner import Tuner, study_lock
-from eeg_runner.training.opening import describe_run
+from eeg_runner.training.run_setup import describe_run
 
 DEFAULT_WORKERS = 4
 

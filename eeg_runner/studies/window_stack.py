@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 from eeg_metrics.base import Scorer
 from eeg_metrics.binary import THRESHOLD
-from eeg_models.stacking.arbiter import Stacking
+from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.inference.second_stage import by_session, sessions, window_scores
 from eeg_runner.reports.plots import by_position
 from eeg_runner.reports.text import number

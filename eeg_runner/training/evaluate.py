@@ -10,11 +10,11 @@ from lightning.pytorch import Trainer
 from eeg_data.audit import leaks
 from eeg_data.errors import listing
 from eeg_data.splits import LEAKING
-from eeg_models.stacking.arbiter import Stacking
+from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.ensembles import Ensemble
+from eeg_runner.inference.predictor import LoadedModel
 from eeg_runner.inference.second_stage import arbitrate, by_session, window_scores
-from eeg_runner.inference.trained import LoadedModel
 from eeg_runner.reports.run import Outcome
 from eeg_runner.runs.checkpoints import SIGNALS_ONLY, StoredModel, division_of
 from eeg_runner.runs.folder import RunFolder
@@ -27,8 +27,8 @@ from eeg_runner.settings.experiment import Experiment, Parts
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.tasks.views import view_of
-from eeg_runner.training.opening import choose_folder, describe_run, open_run
 from eeg_runner.training.results import conclude, summarise
+from eeg_runner.training.run_setup import choose_folder, describe_run, open_run
 from eeg_runner.training.scoring import Scored, score_side
 from eeg_runner.training.trainer import build_trainer
 

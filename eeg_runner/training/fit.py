@@ -9,6 +9,7 @@ from lightning.pytorch import Callback
 from eeg_data.audit import leaks
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataWarning
+from eeg_models.acceleration.accelerate import replacements
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
 from eeg_runner.runs import sweeps
@@ -24,9 +25,8 @@ from eeg_runner.training import resuming
 from eeg_runner.training.callbacks import History, SaveCheckpoints, SeedEachEpoch
 from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
 from eeg_runner.training.decisions import check_decision, fit_decision
-from eeg_runner.training.memory import keep_freed_memory
-from eeg_runner.training.opening import announce_events, describe_run, open_run
 from eeg_runner.training.results import conclude, show, summarise
+from eeg_runner.training.run_setup import announce_events, describe_run, open_run
 from eeg_runner.training.scoring import Scored, score_side
 from eeg_runner.training.starting_weights import check_patients, open_starting_point, start_from
 from eeg_runner.training.trainer import add_callbacks, build_trainer, trainer_errors
@@ -58,7 +58,6 @@ class _Training:
     """One training. Making it checks all that can be checked without the data."""
 
     def __init__(self, experiment: Experiment) -> None:
-        keep_freed_memory()
         self.experiment = experiment
         self.folder, resume_from = resuming.folder_and_checkpoint(experiment)
         self.earlier = StoredModel.read(resume_from) if resume_from else None
@@ -126,6 +125,7 @@ class _Training:
             world_size=self.trainer.world_size,
             warnings=info.warnings + self.weight_warnings,
             remarks=self.remarks,
+            accelerated=replacements(self.model) or None,
             continues=continues or resuming.origin(self.experiment),
         )
 
@@ -135,6 +135,8 @@ class _Training:
             model += f", {info.n_parameters:,} parameters"
         sizes = ", ".join(f"{len(self.data.side(side))} {side}" for side in leaks.SIDES)
         print(f"{model}; {info.scorer.unit}s: {sizes}")
+        if replaced := replacements(self.model):
+            print(f"Faster equivalents run in {len(replaced)} places, which run.json lists.")
         announce_events(self.data.catalogue, self.experiment)
         if self.earlier:
             print(f"Continuing from {self.earlier.path}")

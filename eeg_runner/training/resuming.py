@@ -12,7 +12,7 @@ from eeg_runner.settings import slurm
 from eeg_runner.settings.changes import FIXED, FREE, differences
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.yaml_files import read_yaml
-from eeg_runner.training.opening import choose_folder
+from eeg_runner.training.run_setup import choose_folder
 
 
 def origin(experiment: Experiment) -> str | None:

@@ -19,38 +19,21 @@ from lightning.pytorch.plugins.environments import (
     LightningEnvironment,
     TorchElasticEnvironment,
 )
-from lightning.pytorch.trainer.connectors.checkpoint_connector import _CheckpointConnector
-from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnector
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from rich.console import Console
 
 from eeg_models.layers.sync_batch_norm import SyncBatchNorms
 from eeg_runner.errors import UsageError
 from eeg_runner.settings import slurm
-from eeg_runner.settings.complaints import settings_errors
+from eeg_runner.settings.parser_errors import settings_errors
 from eeg_runner.training.forking import pause_before_forks
+from eeg_runner.training.lightning_internals import replace_connectors, spawns_or_forks
 from eeg_runner.training.signals import Terminated
 
 _DEATHS = {
     "DataLoader worker.*(killed|exited)": "A loader's worker",
     "Connection (closed|reset) by peer|remote process exited": "Another rank",
 }
-
-
-class _NoSignalHandlers(_SignalConnector):
-    """Lightning's handlers run collectives, which can deadlock, and exit with 0 on SIGTERM."""
-
-    def register_signal_handlers(self) -> None:
-        # On Ctrl-C Lightning ignores further ones, and counts on this to undo that.
-        self._original_handlers = {signal.SIGINT: signal.getsignal(signal.SIGINT)}
-
-
-class _NoRequeueCheckpoint(_CheckpointConnector):
-    """Under SLURM, Lightning would load any hpc_ckpt_N.ckpt over the weights that it is given."""
-
-    @property
-    def _hpc_resume_path(self) -> None:
-        return None
 
 
 class _PassOnTermination(Callback):
@@ -81,8 +64,7 @@ def build_trainer(options: Mapping[str, Any], folder: Path) -> Trainer:
     }
     with settings_errors():
         trainer = Trainer(**{**options, **own})
-    trainer._signal_connector = _NoSignalHandlers(trainer)
-    trainer._checkpoint_connector = _NoRequeueCheckpoint(trainer)
+    replace_connectors(trainer)
     _check(trainer)
     pause_before_forks()
     return trainer
@@ -127,7 +109,7 @@ def _check(trainer: Trainer) -> None:
         raise UsageError(
             f"The precision must be 32, 16-mixed or bf16-mixed, not {trainer.precision}."
         )
-    if getattr(trainer.strategy.launcher, "_start_method", None):
+    if spawns_or_forks(trainer):
         raise UsageError("Strategies that spawn or fork lose the results: use `ddp`.")
     if not _started_by_slurm():
         return

@@ -20,8 +20,7 @@ from eeg_data.datamodules.augment import distorted
 from eeg_data.datamodules.draws import BalancedDraws, Run
 from eeg_data.datamodules.planted import plant_rhythms
 from eeg_data.preprocessing.prepared import Prepared
-from eeg_data.reading.events import Event
-from eeg_data.reading.recording import Segment
+from eeg_data.reading.recording import Event, Segment
 from eeg_models import ElectrodeLabels, RecordingLabel
 from eeg_runner.training.chance import chance_loss
 
@@ -276,7 +275,13 @@ def test_a_distortion_leaves_blank_signal_blank_acts_on_bags_and_is_not_for_hms(
     bags = np.stack([sines(4, 20), 0 * sines(4, 20)], axis=1)
     x = distort(bags, **{kind: 1})
     assert not x[:, 1].any() and not x[:, :, 2].any() and np.abs(x - bags).max() > 1
-    assert not torch.equal(varied(**{kind: 1}), varied()) or kind == "speed"  # Those are flat.
+    # Through a DataModule too, on a rhythm, since no speed changes a flat signal.
+    rhythm = [np.tile(sines(4, 1)[0].T, (20, 1))]
+    epochs = [
+        epoch_of(planted(WindowDataModule, rhythm, window=1, augment=Augment(**changes)))["x"]
+        for changes in ({kind: 1}, {})
+    ]
+    assert (epochs[0] - epochs[1]).abs().max() > 1
     with pytest.raises(DataError, match=kind):
         HmsDataModule(augment=Augment(**{kind: 1}))
 

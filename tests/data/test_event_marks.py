@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eeg_data import DataError, DataWarning, load_catalogue
-from eeg_data.reading.events import Event, event_problems
+from eeg_data.reading.events import event_problems
 from eeg_data.reading.marks import paired
+from eeg_data.reading.recording import Event
 from tests.helpers import noise, patch, write_edf
 
 pytestmark = pytest.mark.filterwarnings("error::eeg_data.DataWarning")

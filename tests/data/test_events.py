@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from eeg_data import DataError, DataWarning, Recipe, SegmentDataModule, Split, load_catalogue
 from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
 from eeg_data.reading.event_files import read_chbmit_summary
-from eeg_data.reading.events import Event, segment_labels
+from eeg_data.reading.events import segment_labels
+from eeg_data.reading.recording import Event
 from tests.helpers import noise, write_edf, write_with_gap
 
 PLAIN = Recipe(channels=19, start=0, duration=None, reference=None)

@@ -180,7 +180,7 @@ def test_packed_recordings_are_read_within_the_limit_and_leave_nothing(tmp_path,
                 archive.write(plain, member)
     for name in ("a.EDF.gz", "a.zip"):
         assert read_recording(tmp_path / name).fingerprint() == read_recording(plain).fingerprint()
-    monkeypatch.setattr(packed, "MOST_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(packed, "MAX_UNPACKED_BYTES", 10_000)
     for name, cause in (("two.zip", "2 files"), ("cut.edf.gz", "damaged"), ("a.zip", "the limit")):
         with pytest.raises(RecordingError, match=cause):
             read_recording(tmp_path / name)
@@ -200,3 +200,9 @@ def test_a_damaged_text_header_is_read_or_refused(tmp_path_factory, name, header
     (folder / header).write_text("\n".join(lines))
     with contextlib.suppress(RecordingError), warnings.catch_warnings(action="ignore"):
         assert np.isfinite(read_recording(folder / name).signals).all()
+
+
+def test_mne_still_keeps_the_units_that_a_file_states(tmp_path):
+    """It has no public name for them, and `--force_unit` needs them to undo MNE's scaling."""
+    raw = mne.io.read_raw_edf(write_edf(tmp_path / "a.edf", unit="mV"), verbose="error")
+    assert set(raw._orig_units.values()) == {"mV"}

@@ -138,14 +138,14 @@ def test_recordings_past_the_limits_are_refused_at_once(tmp_path, change, messag
 
 def test_tables_past_the_limits_are_refused(tmp_path, monkeypatch):
     (path := tmp_path / "labels.csv").write_text("path,label\n" + "a.edf,1\n" * 50)
-    monkeypatch.setattr(eeg_data.reading.tables, "MOST_TABLE_ROWS", 20)
+    monkeypatch.setattr(eeg_data.reading.tables, "MAX_TABLE_ROWS", 20)
     with pytest.raises(DataError, match="51 rows, and the limit is 20"):
         load_catalogue(path)
     book = openpyxl.Workbook()
     for number in range(9):
         book.active.append([str(number) * 30_000])
     book.save(path := tmp_path / "labels.xlsx")
-    monkeypatch.setattr(eeg_data.reading.text, "MOST_TABLE_BYTES", 100_000)
+    monkeypatch.setattr(eeg_data.reading.text, "MAX_TABLE_BYTES", 100_000)
     assert path.stat().st_size < 10_000
     with pytest.raises(DataError, match="the limit is"):
         load_catalogue(path)

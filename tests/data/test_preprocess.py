@@ -224,7 +224,7 @@ def test_pieces_give_what_one_piece_gives(tmp_path, monkeypatch, recipe):
     monkeypatch.setattr(eeg_data.preprocessing.pipeline, "OFFSET_SECONDS", 20)
     whole = preprocess(path, recipe)
     monkeypatch.setattr(eeg_data.preprocessing.pipeline, "PIECE_SECONDS", 31)
-    monkeypatch.setattr(Spool, "MOST_BYTES", 200_000)
+    monkeypatch.setattr(Spool, "MAX_BYTES", 200_000)
     pieces = preprocess(path, recipe)
     for name in ("shape", "segments", "fingerprint", "notes", "losses"):
         assert getattr(pieces, name) == getattr(whole, name)
@@ -260,7 +260,7 @@ def test_the_conversion_to_16_bits_is_numpys():
 
 
 def test_the_index_gives_the_same_entries_and_misses_no_change(tmp_path, builds, monkeypatch):
-    monkeypatch.setattr(eeg_data.preprocessing.cache, "_LEAST_INDEXED", 1)
+    monkeypatch.setattr(eeg_data.preprocessing.cache, "_MIN_INDEXED", 1)
     paths = [write_edf(tmp_path / f"{seed}.edf", seed=seed) for seed in range(5)]
     cache = Cache.of_recipe(tmp_path / "cache", NOTHING)
     built = cache.fill(paths)
@@ -292,7 +292,7 @@ def test_the_index_gives_the_same_entries_and_misses_no_change(tmp_path, builds,
 def test_the_result_does_not_depend_on_the_threads(tmp_path, monkeypatch, recipe):
     path = write_edf(tmp_path / "a.edf", noise(seconds=30, sfreq=256) + 90, sfreq=256)
     alone = preprocess(path, recipe)
-    monkeypatch.setattr(eeg_data.parallel, "_LEAST_VALUES", 1)
+    monkeypatch.setattr(eeg_data.parallel, "_MIN_VALUES", 1)
     monkeypatch.setattr(eeg_data.parallel, "_spare_threads", lambda: 3)
     shared = preprocess(path, recipe)
     assert shared.plain() == alone.plain()

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from eeg_data import DataError, DataWarning, Recipe, RecordingError, read_recording
 from eeg_data.preprocessing.cache import Cache
 from eeg_data.reading.channels import ELECTRODES_19
-from eeg_data.reading.companions import files_of
+from eeg_data.reading.sidecars import files_of
 from eeg_data.reading.spelling import normalise
 from tests.helpers import noise, patch, patch_signals, write_edf, write_with_gap
 

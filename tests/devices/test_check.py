@@ -7,8 +7,9 @@ import torch
 import torch.distributed as dist
 
 from eeg_models import MultiBKNet
-from eeg_models.layers import quick
-from eeg_models.operations.convolutions import Convolution
+from eeg_models.acceleration import convolution
+from eeg_models.acceleration.operations.convolutions import Convolution
+from eeg_models.acceleration.operations.pools import NormalisedPool
 from eeg_runner.checks import machine
 from eeg_runner.checks.agreement import Finding
 from eeg_runner.checks.ddp import ddp_errors
@@ -37,8 +38,12 @@ def test_this_machine_passes(eeg):
 
 
 def test_a_wrong_output_is_found_in_the_layer_and_in_its_model(eeg, few_models, monkeypatch):
-    forward = quick._Energies.forward
-    monkeypatch.setattr(quick._Energies, "forward", lambda *args: forward(*args) * 1.05)
+    forward = NormalisedPool.forward
+
+    def wrong(operation, *inputs):
+        return forward(operation, *inputs) * (1.05 if operation.activation == "square" else 1)
+
+    monkeypatch.setattr(NormalisedPool, "forward", wrong)
     printed = eeg("check", "--device=cpu", code=1).out
     assert rows_with("MISMATCH", printed) == {"mean power", "ShallowNet"}
 
@@ -53,7 +58,7 @@ def test_a_wrong_gradient_is_found(eeg, few_models, monkeypatch, factor):
 
     monkeypatch.setattr(Convolution, "backward", wrong)
     mismatches = rows_with("MISMATCH", eeg("check", "--device=cpu", code=1).out)
-    layers = {"compiled convolution", "short convolution", "temporal and spatial filters"}
+    layers = {"convolution", "strided convolution", "temporal and spatial filters"}
     assert mismatches == {*layers, "EEGNet's first block", "TCN", "ShallowNet"}
 
 
@@ -61,9 +66,9 @@ def test_a_refused_operation_is_reported_and_the_rest_is_checked(eeg, few_models
     def refuse(*_):
         raise NotImplementedError("no such kernel")
 
-    monkeypatch.setattr(quick.ShortConvolution, "forward", refuse)
+    monkeypatch.setattr(convolution, "_by_fft", refuse)
     printed = eeg("check", "--device=cpu", code=1).out
-    assert rows_with("FAILED", printed) == {"short convolution"}
+    assert rows_with("FAILED", printed) == {"FFT convolution", "depthwise FFT convolution"}
     assert "no such kernel" in printed and "TCN" in rows_with("ok", printed)
 
 

@@ -120,7 +120,7 @@ def test_recordings_and_windows_are_averaged_apart():
         assert mean["probability"][row] == mean["class_probabilities"][row][likeliest]
         np.testing.assert_allclose(mean["window_probabilities"][row], expected[:, likeliest])
         np.testing.assert_allclose(mean["window_attention"][row], second["window_attention"][row])
-    brief = SCORER.score(SCORER.briefly(mean))
+    brief = SCORER.score(SCORER.without_windows(mean))
     assert brief["window_auroc"] == brief["auroc"] == SCORER.score(mean)["auroc"]
 
 

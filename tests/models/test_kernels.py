@@ -2,6 +2,7 @@ import copy
 import os
 import subprocess
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -12,29 +13,38 @@ from hypothesis import strategies as st
 from torch import nn
 from torch.testing import assert_close
 
-from eeg_models import TCN, Deep4Net, EEGNet, MEEGNet, MultiBKNet, ShallowNet
-from eeg_models.kernels import threads
-from eeg_models.layers.channel_encoders import WaveformEncoder
-from eeg_models.layers.convolution import convolve, is_compiled
-from eeg_models.layers.eegnet_encoder import EEGNetFirstBlock
-from eeg_models.layers.normalised_pool import PoolingSequence
-from eeg_models.layers.quick import Dropout, MaxOfThree, MeanPool
-from eeg_models.layers.rhythm_features import RhythmFeatures
-from eeg_models.layers.shortcuts import without_kernels, without_shortcuts
+from eeg_models import TCN, Deep4Net, EEGNet, MEEGNet, MultiBKNet, ShallowNet, accelerate
+from eeg_models.acceleration.convolution import convolve, has_kernel
+from eeg_models.acceleration.kernels import threads
+from eeg_models.acceleration.seizure_net import _hop
+from eeg_models.architectures.eegnet import eegnet_encoder
+from eeg_models.architectures.seizure_net import WaveformEncoder
+from eeg_models.layers.basic import Square
 from tests.helpers import ROOT
-from tests.oracles import LayeredWaveforms, layered_first_block
+from tests.oracles import LayeredWaveforms
+
+pytestmark = pytest.mark.filterwarnings("ignore:Using padding='same'")
 
 
 @pytest.fixture(autouse=True)
 def three_threads(one_thread, monkeypatch):
     """So that even small work is divided, and unevenly."""
-    monkeypatch.setattr(threads, "_LEAST_WORK", 1)
+    monkeypatch.setattr(threads, "_MIN_WORK", 1)
     torch.set_num_threads(3)
 
 
-def is_from_a_kernel(out):
-    steps = [out.grad_fn, *(step for step, _ in out.grad_fn.next_functions)]
-    return any(hasattr(step, "operation") for step in steps)
+def operations_in(out):
+    """How often each compiled operation has been used on the way to this tensor."""
+    steps, waiting = set(), [out.grad_fn]
+    while waiting:
+        if (step := waiting.pop()) is not None and step not in steps:
+            steps.add(step)
+            waiting += [earlier for earlier, _ in step.next_functions]
+    return Counter(type(step.operation).__name__ for step in steps if hasattr(step, "operation"))
+
+
+def fast(module):
+    return accelerate(copy.deepcopy(module), verbose=False)
 
 
 def whole_numbers(*shape):
@@ -44,10 +54,10 @@ def whole_numbers(*shape):
 
 def assert_exactly_conv1d(x, weight, padding, stride=1, dilation=1):
     inputs = (x, weight, whole_numbers(len(weight)))
-    ours = convolve(x, weight, padding, "auto", stride, dilation, inputs[2])
+    ours = convolve(*inputs, padding, "auto", stride, dilation)
     groups = x.shape[1] // weight.shape[1]
     theirs = F.conv1d(F.pad(x, padding), *inputs[1:], stride, 0, dilation, groups)
-    assert is_from_a_kernel(ours) and ours.equal(theirs)
+    assert operations_in(ours) and ours.equal(theirs)
     probe = whole_numbers(*ours.shape).detach()
     gradients = [torch.autograd.grad(out, inputs, probe) for out in (ours, theirs)]
     assert_close(*gradients, rtol=0, atol=0)
@@ -87,15 +97,15 @@ def test_a_depthwise_convolution_is_conv1d(batch, channels, kernel, more, shares
 
 def test_what_the_kernels_would_read_beyond_is_left_to_torch():
     x = torch.randn(2, 3, 50)
-    assert is_compiled(x, torch.randn(4, 3, 5), (4, 4))
-    assert not is_compiled(x, torch.randn(4, 3, 5), (5, 0))
-    assert not is_compiled(x[..., :4], torch.randn(4, 3, 5), (0, 0))
-    assert not is_compiled(x, torch.randn(4, 2, 5), (0, 0))
-    assert not is_compiled(x, torch.randn(4, 1, 5), (0, 0))
-    assert not is_compiled(x.double(), torch.randn(4, 3, 5).double(), (0, 0))
+    assert has_kernel(x, torch.randn(4, 3, 5), (4, 4))
+    assert not has_kernel(x, torch.randn(4, 3, 5), (5, 0))
+    assert not has_kernel(x[..., :4], torch.randn(4, 3, 5), (0, 0))
+    assert not has_kernel(x, torch.randn(4, 2, 5), (0, 0))
+    assert not has_kernel(x, torch.randn(4, 1, 5), (0, 0))
+    assert not has_kernel(x.double(), torch.randn(4, 3, 5).double(), (0, 0))
     for model in (EEGNet(4, 600), Deep4Net(4, 1200)):
         with pytest.raises(RuntimeError):
-            model(torch.randn(2, 5, model.n_times))
+            fast(model)(torch.randn(2, 5, model.n_times))
 
 
 def unsettled(module):
@@ -114,72 +124,76 @@ def step(module, forward, x):
     return out, gradients, list(module.buffers())
 
 
-def assert_like_float64(module, plain, x, tolerance):
-    """Two steps of training and one of evaluation, beside `plain` on a copy in float64."""
-    twin = copy.deepcopy(module).double()
+def assert_like_float64(plain, x, tolerance):
+    """Two steps of training and one of evaluation when accelerated, beside the plain in float64."""
+    module, twin = fast(plain), copy.deepcopy(plain).double()
     for training in (True, True, False):
         out, gradients, buffers = step(module.train(training), module, x)
         wide = x.detach().double().requires_grad_(x.requires_grad)
-        with without_shortcuts():
-            expected = step(twin.train(training), lambda x: plain(twin, x), wide)
+        expected = step(twin.train(training), twin, wide)
         for ours, theirs in zip([out, *buffers], [expected[0], *expected[2]], strict=True):
             assert (ours - theirs).abs().max() <= tolerance * theirs.abs().max()
         # Some gradients are zero but for rounding, as that of a bias before a norm.
         least = 0.01 * max(each.abs().max() for each in expected[1])
         for ours, theirs in zip(gradients, expected[1], strict=True):
             assert (ours - theirs).abs().max() <= tolerance * max(theirs.abs().max(), least)
+    with torch.no_grad():  # Only so is a BatchNorm in evaluation fused.
+        out, expected = module(x), twin(x.double())
+    assert (out - expected).abs().max() <= tolerance * expected.abs().max()
 
 
 @pytest.mark.parametrize("norm", [nn.BatchNorm1d, lambda maps: nn.GroupNorm(2, maps)])
 @pytest.mark.parametrize(
     "layers",
     [
-        (nn.ELU(), MeanPool(4)),
-        (nn.ELU(), MeanPool(2, 5)),
-        (nn.GELU(), MeanPool(50, 15)),
-        (MaxOfThree(3), nn.ELU()),
-        (MaxOfThree(1), nn.ELU()),
+        (nn.ELU(), nn.AvgPool1d(4)),
+        (nn.ELU(), nn.AvgPool1d(2, 5)),
+        (nn.GELU(), nn.AvgPool1d(50, 15)),
+        (nn.ELU(), nn.MaxPool1d(3)),
+        (nn.ELU(), nn.MaxPool1d(3, 1)),
+        (Square(), nn.AvgPool1d(75, 15)),
     ],
 )
 def test_a_joined_pool_is_its_three_layers_even_among_equal_values(norm, layers):
-    module = unsettled(PoolingSequence(norm(6), *layers))
+    module = unsettled(nn.Sequential(norm(6), *layers))
     x = (torch.randint(5, (4, 6, 203)) + 9.0).requires_grad_()
-    assert is_from_a_kernel(copy.deepcopy(module)(x))
-    assert_like_float64(module, nn.Sequential.forward, x, 2e-5)
+    assert operations_in(fast(module)(x))
+    assert_like_float64(module, x, 2e-5)
 
 
 @pytest.mark.parametrize("activation", [nn.ELU(), nn.GELU()])
 def test_the_activations_hold_over_all_sizes_and_keep_nan(activation):
-    module = PoolingSequence(nn.BatchNorm1d(1, eps=1e-30), activation, MeanPool(1)).eval()
+    module = fast(nn.Sequential(activation, nn.AvgPool1d(1)))
     sizes = torch.cat([torch.linspace(0, 12, 5000), torch.logspace(-20, 18, 500)])
     x = torch.cat([sizes, -sizes, torch.tensor([torch.nan])])[None, None].requires_grad_()
     ours, theirs = module(x), activation(x.double())
+    assert operations_in(ours)
     assert_close(ours.double(), theirs, rtol=3e-7, atol=3e-7, equal_nan=True)
     slopes = [torch.autograd.grad(out.sum(), x)[0][..., :-1] for out in (ours, theirs)]
     assert_close(*slopes, rtol=0, atol=5e-7)
 
 
 def test_a_maximum_keeps_nan_in_each_place():
-    module = PoolingSequence(nn.BatchNorm1d(1), MaxOfThree(3), nn.ELU()).eval()
+    module = fast(nn.Sequential(nn.ELU(), nn.MaxPool1d(3)))
     x = torch.eye(3).masked_fill(torch.eye(3).bool(), torch.nan).view(1, 1, 9)
     assert module(x).isnan().all()
 
 
 @pytest.mark.parametrize(
-    ("kernel", "length"), [(64, 600), (64, 64), (125, 333), (250, 500), (10, 50), (3, 9), (1, 9)]
+    ("kernel", "length"), [(64, 600), (64, 65), (125, 333), (250, 500), (10, 50), (3, 9), (1, 9)]
 )
 def test_eegnets_first_block_is_its_layers(kernel, length):
-    block = unsettled(EEGNetFirstBlock(5, 4, 2, kernel, 0.1, "auto"))
+    block = unsettled(eegnet_encoder(5, 4, 2, kernel_length=kernel, batch_norm_momentum=0.1).first)
     block.spatial.weight.data[0] *= 9
     x = torch.randn(3, 5, length).cumsum(-1) + 5
-    assert is_from_a_kernel(copy.deepcopy(block)(x))
-    assert_like_float64(block, layered_first_block, x, 1e-4)
+    assert operations_in(fast(block)(x))
+    assert_like_float64(block, x, 1e-4)
 
 
 def test_eegnets_first_block_holds_where_a_filter_removes_nearly_all_power():
-    block = unsettled(EEGNetFirstBlock(21, 8, 2, 64, 0.1, "auto"))
+    block = unsettled(eegnet_encoder(21, 8, 2, kernel_length=64, batch_norm_momentum=0.1).first)
     block.temporal.weight.data -= block.temporal.weight.data.mean(-1, keepdim=True)
-    assert_like_float64(block, layered_first_block, torch.randn(2, 21, 6000).cumsum(-1) + 500, 1e-3)
+    assert_like_float64(block, torch.randn(2, 21, 6000).cumsum(-1) + 500, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -198,26 +212,12 @@ def test_a_network_is_its_plain_form(make):
     torch.manual_seed(0)
     model = make()
     x = 20 * torch.randn(3, model.n_chans, model.n_times)
-    assert_like_float64(model, lambda twin, x: twin(x), x, 1e-3)
-
-
-@pytest.mark.parametrize(("n_times", "sfreq"), [(512, 128), (301, 100), (1000, 250), (333, 40)])
-def test_the_rhythm_features_are_their_formulas(n_times, sfreq):
-    torch.manual_seed(0)
-    layer = RhythmFeatures(n_times, sfreq)
-    x = torch.randn(3, 5, n_times).cumsum(-1) * torch.logspace(-2, 2, 5)[:, None]
-    x[0] += 30 * torch.sin(torch.arange(n_times) * 20 / sfreq)
-    x[1, 1] = 0
-    x[2, 2, 7] = torch.nan
-    ours, theirs = layer(x), layer.double()(x.double()).float()
-    assert ours[2, 2].isnan().any()
-    ours[2, 2] = theirs[2, 2] = 0
-    assert_close(ours, theirs, rtol=0, atol=2e-3)
+    assert_like_float64(model, x, 1e-3)
 
 
 @pytest.mark.parametrize("shape", [(2, 3, 512), (8, 16, 512), (11, 19, 333)])
 def test_the_detectors_convolutions_are_plain_layers(shape):
-    encoder, x = unsettled(WaveformEncoder(128)), 40 * torch.randn(shape)
+    encoder, x = fast(unsettled(WaveformEncoder())), 40 * torch.randn(shape)
     used = torch.rand(shape[:2]) < 0.8
     plain = LayeredWaveforms(encoder).double()
     for training in (True, True, False):
@@ -227,8 +227,8 @@ def test_the_detectors_convolutions_are_plain_layers(shape):
             [ours[0], *ours[1], *ours[2]], [theirs[0], *theirs[1], *theirs[2]], strict=True
         ):
             assert (own.flatten() - other.flatten()).double().norm() <= 1e-3 * other.double().norm()
-    assert encoder._is_compiled(x[0])
     out = encoder.train()(x, used).sum()
+    assert operations_in(out) == {"Waveforms": 1}
     once = torch.autograd.grad(out, encoder.first.weight, retain_graph=True)
     twice = torch.autograd.grad(out, encoder.first.weight, create_graph=True)
     assert (once[0] - twice[0]).norm() < 1e-2 * once[0].norm()
@@ -236,38 +236,28 @@ def test_the_detectors_convolutions_are_plain_layers(shape):
 
 @pytest.mark.parametrize("length", [512, 400])
 def test_overlapping_windows_share_their_maps_and_others_do_not(length):
-    encoder = unsettled(WaveformEncoder(128)).eval()
+    encoder = fast(unsettled(WaveformEncoder())).eval()
     x = (40 * torch.randn(3, 1500)).unfold(1, length, 128).transpose(0, 1).clone()
     used = torch.ones(x.shape[:2], dtype=torch.bool)
     plain = LayeredWaveforms(encoder).eval()
     with torch.no_grad():
         for overlapping in (True, False):
-            assert encoder._shares_maps(x) == overlapping
+            assert _hop(x) == (128 if overlapping else None)
             assert_close(encoder(x, used), plain(x, used), rtol=1e-4, atol=1e-4)
             x[-1, -1, 0] += 100
 
 
-def test_dropout_drops_the_same_values_with_and_without_its_kernel():
-    x, layer = torch.randn(3, 7, 101, requires_grad=True), Dropout(0.3)
-    torch.manual_seed(0)
-    ours = step(layer, layer, x)
-    torch.manual_seed(0)
-    with without_kernels():
-        assert_close(ours, step(layer, layer, x))
-
-
 def test_what_torch_does_with_any_module_still_works():
     torch.manual_seed(0)
-    model, x = EEGNet(3, 128, drop_prob=0), torch.randn(4, 3, 128)
+    plain, x = EEGNet(3, 128, drop_prob=0), torch.randn(4, 3, 128)
+    model = fast(plain)
 
-    def penalty_gradient(x):
+    def penalty_gradient(model):
         weight = model.encoder.first.temporal.weight
         (slope,) = torch.autograd.grad(model(x).square().sum(), weight, create_graph=True)
         return torch.autograd.grad(slope.square().sum(), weight)
 
-    with without_shortcuts():
-        expected = penalty_gradient(x)
-    assert_close(penalty_gradient(x), expected, rtol=1e-2, atol=1e-3)
+    assert_close(penalty_gradient(model), penalty_gradient(plain), rtol=1e-2, atol=1e-3)
     model.eval()
     jacobian = torch.autograd.functional.jacobian(model, x, vectorize=True)
     assert_close(jacobian, torch.func.jacrev(model)(x))
@@ -277,6 +267,12 @@ def test_what_torch_does_with_any_module_still_works():
     model.encoder.rest[1].register_forward_hook(lambda *arguments: seen.append(arguments[2].shape))
     model(x)
     assert seen == [(4, 16, 129)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the threads are Python's")
+def test_torchs_threads_are_still_found():
+    """If this fails, the kernels run on threads of their own, and more slowly."""
+    assert threads._torchs_openmp() is not None
 
 
 @pytest.mark.parametrize("with_openmp", [True, False])

@@ -2,15 +2,13 @@
 
 import pytest
 import torch
-import torch.nn.functional as F
 from safetensors.torch import save_file
 from scipy.signal import stft
 from torch.testing import assert_close
 
 from eeg_data.reading.channels import ELECTRODES_19
-from eeg_models import TCN, Braindecode, Deep4Net, ModelError, MultiBKNet, PaSST, ShallowNet, ViT
-from eeg_models.layers.temporal_spatial import same_length_branches
-from tests.models.test_fast_blocks import drifting, perturbed
+from eeg_models import TCN, Braindecode, Deep4Net, ModelError, PaSST, ShallowNet, TransNet, ViT
+from tests.models.test_folding import drifting, perturbed
 from tests.oracles import copy_in_order
 
 braindecode = pytest.importorskip("braindecode.models")
@@ -40,19 +38,12 @@ def test_equal_to_braindecode_given_the_same_weights(ours, theirs):
         assert_close(ours.train(training)(x), theirs.train(training)(x))
 
 
-@pytest.mark.parametrize("method", ["fft", "direct"])
-def test_the_strided_first_block_and_the_one_branch_equal_their_layers(method):
-    x = drifting(2, 4, 400)
-    block = perturbed(Deep4Net(n_chans=4)).double().first
-    expected = F.conv2d(block.temporal[0](x[:, None]), block.spatial.weight, stride=(1, 3))
-    assert_close(block(x, 3, method), expected[:, :, 0])
-    (branch,) = perturbed(MultiBKNet(n_chans=4, one_branch=True)).double().branches
-    filtered = [
-        F.conv2d(x[:, None], layer.weight, layer.bias, padding="same") for layer in branch.temporal
-    ]
-    assert_close(
-        same_length_branches(x, [branch], method), branch.spatial(torch.cat(filtered, 1))[:, :, 0]
-    )
+def test_transnets_layer_is_torchs():
+    ours = perturbed(TransNet(n_layers=1, mlp_width=16)).blocks[0].layer.eval()
+    theirs = torch.nn.TransformerEncoderLayer(288, 8, 16, batch_first=True).eval()
+    theirs.load_state_dict(ours.state_dict())
+    x, mask = torch.randn(2, 5, 288), torch.arange(5) < torch.tensor([[5], [3]])
+    assert_close(ours(x, mask)[mask], theirs(x, src_key_padding_mask=~mask)[mask])
 
 
 def tokens_seen(blocks, model, x):

@@ -8,7 +8,7 @@ from lightning.pytorch import LightningDataModule, Trainer
 
 from eeg_models import EEGNet
 from eeg_models.precision import full_float32
-from eeg_runner.inference.trained import Trained
+from eeg_runner.inference.predictor import Predictor
 
 BACKENDS = torch.backends
 OPERATIONS = (BACKENDS.cuda.matmul, BACKENDS.cudnn.conv, BACKENDS.cudnn.rnn, BACKENDS.mkldnn.matmul)
@@ -103,7 +103,7 @@ def test_a_trained_run_is_applied_without_tf32(eeg, trained, corpus, seen, tf32,
     elif use == "explain":
         eeg("explain", trained, "--no_umap", "--recordings=2", "--out=explained")
     else:
-        run = Trained(trained)
+        run = Predictor(trained)
         run.data.divide()
         run.members[0].features(run.data.recording_dataloader(0))
     assert seen[False] == {FULL} and settings() == tf32

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import StratifiedGroupKFold
 
-from eeg_models.stacking.arbiter import Arbiter, Stacking
+from eeg_models.stacking.aggregator import Stacking, WindowAggregator
 
 P = np.array([0.05, 0.25, 0.95])
 
@@ -31,14 +31,14 @@ def test_the_rules():
         "max": 0.95,
         "mean_logit": gmean(P) / (gmean(P) + gmean(1 - P)),
     }
-    assert {name: Arbiter(Stacking(name)).predict(P) for name in expected} == pytest.approx(
-        expected
-    )
+    assert {
+        name: WindowAggregator(Stacking(name)).predict(P) for name in expected
+    } == pytest.approx(expected)
 
 
 def test_the_inputs():
     def encoded(**options):
-        return Arbiter(Stacking(**options), positions=4).encode(P)[0].tolist()
+        return WindowAggregator(Stacking(**options), positions=4).encode(P)[0].tolist()
 
     histogram = [1 / 3, 0, 1 / 3, 0, 0, 0, 0, 0, 0, 1 / 3]
     assert encoded(padding="zero") == pytest.approx([*P, 0])
@@ -49,7 +49,10 @@ def test_the_inputs():
 
 def test_the_plain_ann_is_a_logistic_regression():
     recordings, labels, patients = planted(0, position=3)
-    arbiter, x = Arbiter.fit(Stacking(), recordings, labels, patients), np.array(recordings)
+    arbiter, x = (
+        WindowAggregator.fit(Stacking(), recordings, labels, patients),
+        np.array(recordings),
+    )
     # Two logits share the prior between them, which halves it.
     scaled = (x - x.mean(0)) / x.std(0)
     expected = LogisticRegression(C=2, tol=1e-8).fit(scaled, labels).predict_proba(scaled)[:, 1]
@@ -67,8 +70,10 @@ def test_a_meta_model_finds_what_the_mean_misses(settings):
     recordings, labels, patients = planted(0)
     unseen, truth, _ = planted(1)
     file = io.BytesIO()
-    torch.save(Arbiter.fit(settings, recordings, labels, patients).state(), file)
-    arbiter = Arbiter.from_state(torch.load(io.BytesIO(file.getvalue()), weights_only=True))
+    torch.save(WindowAggregator.fit(settings, recordings, labels, patients).state(), file)
+    arbiter = WindowAggregator.from_state(
+        torch.load(io.BytesIO(file.getvalue()), weights_only=True)
+    )
     assert roc_auc_score(truth, [r.mean() for r in unseen]) < 0.7
     assert roc_auc_score(truth, [arbiter.predict(r) for r in unseen]) > 0.97
 
@@ -76,7 +81,9 @@ def test_a_meta_model_finds_what_the_mean_misses(settings):
 @pytest.mark.parametrize("meta_model", ["ann", "xgboost"])
 def test_importance_peaks_at_the_planted_position_and_long_recordings_are_not_cut(meta_model):
     recordings, labels, patients = planted(0, position=11)
-    arbiter = Arbiter.fit(Stacking(meta_model, trees=200, depths=[2]), recordings, labels, patients)
+    arbiter = WindowAggregator.fit(
+        Stacking(meta_model, trees=200, depths=[2]), recordings, labels, patients
+    )
     assert arbiter.importance(recordings).argmax() == 11
     long = np.full(31, 0.3)
     assert arbiter.predict(long) < 0.5
@@ -96,9 +103,9 @@ def test_trees_see_wide_features_as_their_principal_components():
     recordings, labels, patients = planted_features(0, width=500)
     unseen, truth, _ = planted_features(1, width=500)
     settings = Stacking("xgboost", "features", trees=50, depths=[2])
-    fitted, file = Arbiter.fit(settings, recordings, labels, patients), io.BytesIO()
+    fitted, file = WindowAggregator.fit(settings, recordings, labels, patients), io.BytesIO()
     torch.save(fitted.state(), file)
-    loaded = Arbiter.from_state(torch.load(io.BytesIO(file.getvalue()), weights_only=True))
+    loaded = WindowAggregator.from_state(torch.load(io.BytesIO(file.getvalue()), weights_only=True))
     assert loaded.encode(unseen[0]).shape == (1, 12 * 16)
     predicted = [loaded.predict(r) for r in unseen]
     assert predicted == [fitted.predict(r) for r in unseen]
@@ -111,10 +118,10 @@ def test_trees_see_wide_features_as_their_principal_components():
 def test_other_features_are_seen_whole_and_load_as_earlier_releases_stored_them(width, options):
     recordings, labels, patients = planted_features(0, width)
     options = {"meta_model": "xgboost", "inputs": "features", "trees": 2, "depths": [2]} | options
-    fitted = Arbiter.fit(Stacking(**options), recordings, labels, patients)
+    fitted = WindowAggregator.fit(Stacking(**options), recordings, labels, patients)
     state = fitted.state()
     del state["projection"], state["settings"]["components"]
-    loaded = Arbiter.from_state(state)
+    loaded = WindowAggregator.from_state(state)
     assert (loaded.encode(recordings[0]) == recordings[0].ravel()).all()
     assert loaded.predict(recordings[0]) == fitted.predict(recordings[0])
 
@@ -138,6 +145,8 @@ def test_depths_that_no_tree_reaches_are_not_fitted_and_the_choice_is_the_same(m
         return train(options, *rest)
 
     monkeypatch.setattr(xgboost, "train", counted)
-    arbiter = Arbiter.fit(Stacking("xgboost", trees=30, depths=depths), list(x), labels, patients)
+    arbiter = WindowAggregator.fit(
+        Stacking("xgboost", trees=30, depths=depths), list(x), labels, patients
+    )
     assert arbiter.learner.state["depth"] == min(losses, key=losses.get) == 25
     assert fitted == [1, 2, 15] * 3 + [25]

@@ -14,11 +14,10 @@ from torch import nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.testing import assert_close
 
-from eeg_models import ModelError
-from eeg_models.layers.eegnet_encoder import EEGNetFirstBlock
+from eeg_models import EEGNet, ModelError, accelerate
+from eeg_models.acceleration.accelerate import replacements
 from eeg_models.layers.sync_batch_norm import SyncBatchNorms, altered_by_plain_sync
 from tests.models.test_contract import every, random_inputs, small
-from tests.processes import call_on_two_ranks
 
 # Whether torch's own conversion changes each.
 BACKBONES = {
@@ -220,25 +219,12 @@ def test_a_trainer_takes_the_plugin(flag):
     assert trainer.strategy._layer_sync is plugin
 
 
-def _share_a_batch(rank, store):
-    dist.init_process_group("gloo", f"file://{store}", rank=rank, world_size=2)
-    torch.manual_seed(0)
-    whole, x = unsettled(EEGNetFirstBlock(3, 4, 2, 16, 0.1, "auto")), torch.randn(5, 3, 80)
-    shared = SyncBatchNorms().apply(copy.deepcopy(whole))
-    mine = slice(0, 2) if rank == 0 else slice(2, 5)
-    expected, out = whole(x), shared(x[mine])
-    assert_close(out, expected[mine])
-    assert_close(shared.state_dict(), whole.state_dict())
-    expected.sin().sum().backward()
-    out.sin().sum().backward()
-    for ours, theirs in zip(shared.parameters(), whole.parameters(), strict=True):
-        dist.all_reduce(ours.grad)
-        assert_close(ours.grad, theirs.grad, rtol=1e-4, atol=1e-4)
-    if rank == 0:  # Alone, so a layer that still waited for the other rank would fail.
-        assert_close(SyncBatchNorms().revert(shared)(x), whole(x))
-    dist.destroy_process_group()
-
-
-@pytest.mark.slow
-def test_the_fast_layers_see_the_batches_of_all_ranks(tmp_path):
-    assert call_on_two_ranks(_share_a_batch, tmp_path / "store") == [0, 0]
+def test_no_synchronised_norm_is_fused():
+    """A fused one would take this rank's statistics alone."""
+    model = accelerate(EEGNet(3, 128), verbose=False)
+    before = replacements(model)
+    SyncBatchNorms().apply(model)
+    norms = [name for name, each in model.named_modules() if isinstance(each, nn.SyncBatchNorm)]
+    fused = {name for line in replacements(model) for name in line.partition(":")[0].split(" + ")}
+    assert len(norms) == 3 and not fused & set(norms)
+    assert replacements(SyncBatchNorms().revert(model)) == before

@@ -21,7 +21,7 @@ import eeg_runner
 from eeg_data.corpora.catalogue import LAYOUTS
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_metrics.scorers import SCORERS
-from eeg_models.stacking.arbiter import Stacking
+from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.main import COMMANDS, main
 from eeg_runner.runs.predictions import SCHEMA
 from eeg_runner.runs.records import CHECKPOINT_FORMAT, PACK_FORMAT, RUN_FORMAT

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy.stats import gmean
 
-from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.inference.predictor import LoadedModel
 from eeg_runner.runs.checkpoints import StoredModel
 from tests.helpers import TINY, about_of, label_table, metrics_of, predictions_of
 

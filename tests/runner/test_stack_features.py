@@ -4,8 +4,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import eeg_runner.inference.trained
-from eeg_models.stacking import arbiter
+import eeg_runner.inference.predictor
+from eeg_models.stacking import aggregator
 from tests.helpers import TINY, predictions_of
 
 FEATURES = ("--config=stacking/xgboost_features", "--trees=20", "--depths=[2]", "--folds=2")
@@ -16,10 +16,10 @@ def test_wide_features_come_from_the_cache_and_screen_as_they_score(eeg, corpus,
     shutil.copytree(corpus, "tuab")
     eeg("fit", *TINY, "--data.source=tuab", "--run_dir=first")
     with monkeypatch.context() as patch:
-        patch.setattr(arbiter, "_MOST_TREE_COLUMNS", 10)
-        patch.delattr(eeg_runner.inference.trained, "preprocess")
+        patch.setattr(aggregator, "_MAX_TREE_COLUMNS", 10)
+        patch.delattr(eeg_runner.inference.predictor, "preprocess")
         eeg("stack", "first", *FEATURES, "--components=3", "--run_dir=stack")
-    stored = eeg_runner.inference.trained.Trained(Path("stack")).members[0].arbiter
+    stored = eeg_runner.inference.predictor.Predictor(Path("stack")).members[0].arbiter
     assert len(stored.projection.state["axes"]) == 3
     expected = predictions_of("stack")
     eeg("screen", "stack", *expected["path"])

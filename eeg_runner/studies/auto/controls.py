@@ -15,7 +15,7 @@ from eeg_data.audit.survey import Header
 from eeg_data.corpora.catalogue import classes
 from eeg_models.classical.base import ClassicalModel, Samples
 from eeg_models.classical.spectrum_trees import SpectrumTrees
-from eeg_runner.inference.trained import LoadedModel
+from eeg_runner.inference.predictor import LoadedModel
 from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.settings.yaml_files import read_yaml

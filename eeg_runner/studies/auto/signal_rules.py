@@ -12,7 +12,7 @@ from eeg_data.signal.montages import MONTAGES, derivable
 from eeg_runner.studies.auto.choices import Choices
 
 # A rule suits at least this share of the files, so that a few odd ones do not decide for all.
-_MOST_FILES = 0.95
+_MAX_FILES = 0.95
 # Rather than lose files, this share of the usual channels may be lost.
 _SPARE_CHANNELS = 0.25
 _FEWEST_TO_AVERAGE = 4
@@ -20,7 +20,7 @@ _SFREQ = 100.0
 _HIGHEST_HZ = 45.0
 _CLIP_AMPLITUDES = 10
 _LARGE_OFFSET = 500
-_MOST_SECONDS = 1200.0
+_MAX_SECONDS = 1200.0
 
 
 def choose_recipe(choices: Choices, headers: Sequence[Header]) -> None:
@@ -34,13 +34,13 @@ def choose_recipe(choices: Choices, headers: Sequence[Header]) -> None:
 
 def _reached_by_most(values: Sequence[float]) -> float:
     """The lowest value but for the odd ones. Of ten files or more, one alone is always odd."""
-    n_odd = max(int((1 - _MOST_FILES) * len(values)), 1) if len(values) >= 10 else 0
+    n_odd = max(int((1 - _MAX_FILES) * len(values)), 1) if len(values) >= 10 else 0
     return float(sorted(values)[n_odd])
 
 
 def _shared(counts: Mapping[str, int], n_files: int) -> list[str]:
     """The channels of all files. If a few files lack many of the usual ones, those instead."""
-    usual = [name for name, count in counts.items() if count >= _MOST_FILES * n_files]
+    usual = [name for name, count in counts.items() if count >= _MAX_FILES * n_files]
     everywhere = [name for name in usual if counts[name] == n_files]
     return everywhere if len(everywhere) >= (1 - _SPARE_CHANNELS) * len(usual) else usual
 
@@ -147,7 +147,7 @@ def _choose_times(choices: Choices, headers: Sequence[Header]) -> None:
         choices.choose("data.recipe.start", 60.0, f"{span}, so the restless first minute can go")
     else:
         choices.choose("data.recipe.start", 0.0, f"{span}, so none of their start can be spared")
-    choices.choose("data.recipe.duration", _MOST_SECONDS, "20 minutes of each are enough")
+    choices.choose("data.recipe.duration", _MAX_SECONDS, "20 minutes of each are enough")
 
     unbroken = _reached_by_most([header.unbroken for header in headers])
     frame = next((seconds for seconds in (4.0, 2.0) if unbroken >= 2 * seconds), 1.0)

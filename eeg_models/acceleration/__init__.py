@@ -1,0 +1,1 @@
+"""Faster equivalents of plain layers, which `accelerate` puts in. No architecture imports them."""
