@@ -7,7 +7,7 @@ import torch
 from torch import nn
 
 from eeg_models.acceleration import convolution, dropout, folding, pooling
-from eeg_models.acceleration.matching import PLAIN_CLASSES, is_plain
+from eeg_models.acceleration.matching import PLAIN_CLASSES, has_channels_last, is_plain
 from eeg_models.acceleration.seizure_net import FusedWaveformEncoder
 from eeg_models.architectures.seizure_net import WaveformEncoder
 from eeg_models.layers.basic import ConvMethod
@@ -35,7 +35,8 @@ def accelerate(model: Model, verbose: bool = True) -> Model:
         model: Any module.
         verbose: Print a line for each replacement.
     """
-    method = getattr(model, "hparams", {}).get("conv_method", "auto")
+    settings = getattr(model, "hparams", None)
+    method = settings.get("conv_method", "auto") if isinstance(settings, dict) else "auto"
     for module, _ in list(_candidates(model, "")):
         module.__class__ = _FUSED_CLASSES.get(type(module), type(module))
         module.conv_method = method
@@ -73,7 +74,7 @@ def _first_match(layers: Sequence[nn.Module]) -> tuple[str, int]:
 
 def _in_order(module: Any, name: str) -> list[tuple[str, nn.Module]]:
     """The layers of a Sequential and of those within it, or else the module itself."""
-    if not is_plain(module, nn.Sequential):
+    if not is_plain(module, nn.Sequential) or any(child is None for child in module):
         return [(name, module)]
     names = {id(child): key for key, child in module.named_children()}
     parts = [_in_order(child, f"{name}.{names[id(child)]}".lstrip(".")) for child in module]
@@ -82,11 +83,14 @@ def _in_order(module: Any, name: str) -> list[tuple[str, nn.Module]]:
 
 def _run_first(layers: Sequence[nn.Module], x: Any, method: ConvMethod) -> tuple[int, Any]:
     """How many of the first layers a faster equivalent has run, and its result."""
-    if isinstance(x, torch.Tensor) and not (has_global_hooks() or torch.jit.is_tracing()):
-        for fusion in _FUSIONS.values():
-            count = fusion.match(layers)
-            if count and (out := fusion.run(layers[:count], x, method)) is not None:
-                return count, out
+    if not isinstance(x, torch.Tensor) or has_global_hooks() or torch.jit.is_tracing():
+        return 0, None
+    for fusion in _FUSIONS.values():
+        count = fusion.match(layers)
+        if not count or (x.ndim == 4 and has_channels_last(x, layers[:count])):
+            continue
+        if (out := fusion.run(layers[:count], x, method)) is not None:
+            return count, out
     return 0, None
 
 
@@ -106,8 +110,8 @@ class FusedSequential(nn.Sequential):
         return x
 
 
-class _FastLayer:
-    """For a layer that lies in no Sequential."""
+class _FastConvolution:
+    """For a convolution that lies in no Sequential."""
 
     conv_method: ConvMethod = "auto"
 
@@ -116,20 +120,16 @@ class _FastLayer:
         return out if count else super().forward(input)  # type: ignore[misc]
 
 
-class FastConv1d(_FastLayer, nn.Conv1d):
+class FastConv1d(_FastConvolution, nn.Conv1d):
     pass
 
 
-class FastConv2d(_FastLayer, nn.Conv2d):
-    pass
-
-
-class FastDropout(_FastLayer, nn.Dropout):
+class FastConv2d(_FastConvolution, nn.Conv2d):
     pass
 
 
 _FUSED_CLASSES: dict[type, type] = {
     fused.__bases__[-1]: fused
-    for fused in (FusedSequential, FastConv1d, FastConv2d, FastDropout, FusedWaveformEncoder)
+    for fused in (FusedSequential, FastConv1d, FastConv2d, FusedWaveformEncoder)
 }
 PLAIN_CLASSES.update({fused: plain for plain, fused in _FUSED_CLASSES.items()})

@@ -20,9 +20,25 @@ _MAX_COMPILED_TAPS = 32
 _MAX_COMPILED_DEPTHWISE_TAPS = 256
 
 
+def has_usual_settings(layer: Any) -> bool:
+    """Whether a convolution's sizes have a number for each axis, and are those of its weight."""
+    sizes = [layer.stride, layer.dilation]
+    if not isinstance(layer.padding, str):
+        sizes.append(layer.padding)
+    if not all(isinstance(size, tuple) and len(size) == len(layer.kernel_size) for size in sizes):
+        return False
+    return layer.weight.shape == (
+        layer.out_channels,
+        layer.in_channels // layer.groups,
+        *layer.kernel_size,
+    )
+
+
 def time_padding(layer: Any) -> Padding | None:
     """The zeros that a convolution adds before and after, or None if it is not along time alone."""
     sizes = (layer.kernel_size, layer.stride, layer.dilation)
+    if not has_usual_settings(layer):
+        return None
     if layer.padding_mode != "zeros" or any(along_time(size, 1) is None for size in sizes):
         return None
     if isinstance(layer.padding, str):
@@ -78,9 +94,13 @@ def convolve(
     is_long = n_taps > _MAX_COMPILED_TAPS * stride * dilation
     by_fft = method == "fft" or (method == "auto" and is_long and is_eager_on_cpu(x))
     # What is empty or too short gets torch's own answer.
-    if by_fft and x.numel() and x.shape[2] + sum(padding) > dilation * (n_taps - 1):
+    fits = x.numel() > 0 and x.shape[2] + sum(padding) > dilation * (n_taps - 1)
+    if by_fft and fits and x.is_floating_point():
         out = _by_fft(x, weight, padding, dilation)[..., ::stride]
-        return (out if bias is None else out + bias[:, None]).to(x.dtype).contiguous()
+        dtype = x.dtype
+        if torch.is_autocast_enabled(x.device.type) and dtype != torch.float64:
+            dtype = torch.get_autocast_dtype(x.device.type)
+        return (out if bias is None else out + bias[:, None]).to(dtype).contiguous()
     left, right = padding
     if left != right:
         x, left = F.pad(x, padding), 0

@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import nn
 
-from eeg_models.acceleration.convolution import Padding, convolve, time_padding
+from eeg_models.acceleration.convolution import Padding, convolve, has_usual_settings, time_padding
 from eeg_models.acceleration.matching import (
     is_batch_norm,
     is_frozen_with_gradient,
@@ -54,6 +54,8 @@ def _temporal_layers(layer: Any) -> list[Any]:
 def _is_spatial(layer: Any, n_filters: int) -> bool:
     """Whether it mixes the channels at each time: of all filters together, or of each alone."""
     if not is_plain(layer, nn.Conv2d, MaxNormConv2d) or layer.in_channels != n_filters:
+        return False
+    if not has_usual_settings(layer):
         return False
     is_unpadded = layer.padding in ((0, 0), "valid") and layer.dilation == (1, 1)
     return is_unpadded and layer.kernel_size[1] == 1 and layer.groups in (1, n_filters)

@@ -1,13 +1,14 @@
 """Recognising layers exactly, and when a tensor can go through the compiled kernels."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import torch
 from torch import nn
+from torch.autograd.forward_ad import unpack_dual
 
 from eeg_models.torch_internals import is_customised, is_in_func_transform
 
@@ -25,6 +26,13 @@ def along_time(setting: Any, neutral: int) -> int | None:
     """A layer's size along its last axis, or None if it also acts along the axis before."""
     *others, last = setting if isinstance(setting, tuple) else (setting,)
     return last if all(each == neutral for each in others) else None
+
+
+def has_channels_last(x: torch.Tensor, layers: Sequence[nn.Module]) -> bool:
+    """Whether the input or a weight has that memory format, which torch's own layers pass on."""
+    tensors = [x, *(weight for layer in layers for weight in layer.parameters())]
+    images = [each for each in tensors if each.ndim == 4 and each.shape[2:] != (1, 1)]
+    return any(each.stride(1) == 1 for each in images)
 
 
 def is_batch_norm(layer: Any) -> bool:
@@ -64,6 +72,8 @@ def takes_kernels(x: torch.Tensor, *weights: torch.Tensor) -> bool:
     if not (is_eager_on_cpu(x) and _kernels_are_on.get() and x.numel()):
         return False
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" or torch.is_autocast_enabled("cpu"):
+        return False
+    if any(unpack_dual(each).tangent is not None for each in (x, *weights)):
         return False
     return all(each.dtype == torch.float32 and each.is_cpu for each in (x, *weights))
 

@@ -1,5 +1,6 @@
 """`accelerate` on a user's own layers: what it replaces, and what it leaves as written."""
 
+import argparse
 import copy
 import pickle
 
@@ -8,6 +9,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from torch import nn
+from torch.autograd import forward_ad
 from torch.nn.utils import parametrizations
 
 from eeg_models import EEGNet, accelerate, torch_internals
@@ -141,7 +143,7 @@ def test_torchs_internals_are_still_where_they_are_looked_for(monkeypatch):
 @given(st.integers(0, 700), st.integers(4096, 5500), st.floats(0.01, 0.99), st.integers(0, 2**63))
 def test_dropout_draws_torchs_own_mask_and_leaves_the_generator_as_torch_does(skip, size, p, seed):
     x, results = torch.randn(size, requires_grad=True), []
-    for layer in (nn.Dropout(p), accelerate(nn.Dropout(p), verbose=False)):
+    for layer in (nn.Dropout(p), accelerate(nn.Sequential(nn.Dropout(p)), verbose=False)):
         torch.manual_seed(seed)
         torch.rand(skip)
         out = layer(x)
@@ -150,7 +152,7 @@ def test_dropout_draws_torchs_own_mask_and_leaves_the_generator_as_torch_does(sk
 
 
 def test_dropout_is_left_to_a_torch_that_draws_otherwise(monkeypatch):
-    layer, x = accelerate(nn.Dropout(), verbose=False), torch.ones(5000)
+    layer, x = accelerate(nn.Sequential(nn.Dropout()), verbose=False), torch.ones(5000)
     monkeypatch.setattr(dropout, "_bernoulli", lambda count, *_: torch.zeros(count))
     assert not dropout.draws_as_torch.__wrapped__()
     monkeypatch.setattr(dropout, "draws_as_torch", lambda: True)
@@ -168,3 +170,60 @@ def test_torch_still_draws_dropout_as_the_kernel_does():
     if not generator.get_state().equal(used):
         pytest.skip("this build seeds MKL's generator for dropout, which is fast already")
     assert dropout.draws_as_torch()
+
+
+def edited(layer, **settings):
+    for name, value in settings.items():
+        setattr(layer, name, value)
+    return layer
+
+
+def image_network():
+    return nn.Sequential(nn.Conv2d(3, 4, (1, 5)), nn.Dropout())
+
+
+UNUSUAL = {
+    "channels last": lambda: (image_network(), torch.randn(8, 5, 100, 3).permute(0, 3, 1, 2)),
+    "weights last": lambda: (
+        own_eegnet().to(memory_format=torch.channels_last),
+        torch.randn(3, 4, 200),
+    ),
+    "one padding": lambda: (nn.Conv2d(3, 4, (1, 5), padding=(2,)), torch.randn(2, 3, 5, 100)),
+    "int stride": lambda: (edited(nn.Conv1d(3, 4, 5), stride=2), torch.randn(2, 3, 100)),
+    "other weight": lambda: (
+        edited(nn.Conv2d(3, 4, (1, 5)), weight=nn.Parameter(torch.randn(4, 3, 3, 5))),
+        torch.randn(2, 3, 5, 100),
+    ),
+    "complex": lambda: (nn.Conv1d(3, 4, 65, dtype=torch.cfloat), torch.randn(2, 3, 200) + 1j),
+    "namespace": lambda: (
+        edited(nn.Conv1d(3, 4, 5), hparams=argparse.Namespace()),
+        torch.randn(2, 3, 50),
+    ),
+    "empty place": lambda: (
+        edited(ByAttributes(), unused=nn.Sequential(None)),
+        torch.randn(2, 4, 50),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", UNUSUAL)
+def test_unusual_layers_and_inputs_give_the_same_values_in_the_same_layout(case):
+    plain, x = UNUSUAL[case]()
+    results = []
+    for model in (accelerate(copy.deepcopy(plain), verbose=False), plain):
+        torch.manual_seed(0)
+        results.append(model(x))
+    torch.testing.assert_close(*results, check_stride=True, rtol=1e-4, atol=1e-4)
+
+
+def test_autocast_forward_gradients_and_fx_work_as_on_the_plain_model():
+    x = torch.randn(2, 3, 200)
+    with torch.autocast("cpu"):
+        assert accelerate(nn.Conv1d(3, 4, 65), verbose=False)(x).dtype == torch.bfloat16
+    layer = nn.Conv1d(3, 4, 5, bias=False)
+    with forward_ad.dual_level():
+        out = accelerate(layer, verbose=False)(forward_ad.make_dual(x, x))
+        torch.testing.assert_close(*forward_ad.unpack_dual(out))
+    model = edited(ByAttributes(), later=nn.Dropout())
+    traced = torch.fx.symbolic_trace(accelerate(model, verbose=False)).eval()
+    torch.testing.assert_close(traced(x), model.eval()(x))
