@@ -147,8 +147,8 @@ class _Training:
             raise UsageError("Pretraining needs a validation set: raise --data.split.val.")
         inner = RunFolder(self.folder.path / "pretraining")
         settings = pretraining.settings(self.experiment.settings)
-        own = {"run_dir": inner.path, "quiet": self.experiment.quiet}
-        experiment = parse_variant(replace(self.experiment, settings=settings), own, inner.path)
+        experiment = parse_variant(replace(self.experiment, settings=settings), {}, inner.path)
+        experiment = replace(experiment, run_dir=inner.path, quiet=self.experiment.quiet)
         if not inner.finished:
             # The data's warnings were shown already.
             with (
