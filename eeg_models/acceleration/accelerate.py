@@ -59,7 +59,7 @@ def _candidates(module: nn.Module, name: str) -> Iterator[tuple[Any, str]]:
         if count and is_plain(module, *_FUSED_CLASSES):
             yield module, f"{' + '.join(each or 'model' for each, _ in named[:count])}: {title}"
         elif is_plain(layer, WaveformEncoder):
-            yield layer, f"{own_name or 'model'}: compiled kernels on a CPU"
+            yield layer, f"{own_name or 'model'}: one pass for windows that overlap, on a CPU"
         else:
             for child_name, child in layer.named_children():
                 yield from _candidates(child, f"{own_name}.{child_name}".lstrip("."))

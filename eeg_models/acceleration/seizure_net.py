@@ -1,94 +1,55 @@
-"""The seizure detector's convolutions."""
+"""The seizure detector's convolutions, shared between windows that overlap."""
 
+import math
 from typing import Any
 
 import torch
 from torch import nn
 
-from eeg_models.acceleration.matching import (
-    is_batch_norm,
-    is_eager_on_cpu,
-    is_frozen_with_gradient,
-    is_plain,
-    takes_kernels,
-    update_statistics,
-)
-from eeg_models.architectures import seizure_net
-from eeg_models.architectures.seizure_net import WaveformEncoder
+from eeg_models.acceleration.convolution import time_padding
+from eeg_models.acceleration.matching import is_batch_norm, is_eager_on_cpu, is_plain
+from eeg_models.architectures.seizure_net import CONVOLUTIONS, FIRST_STRIDE, KERNEL, WaveformEncoder
 from eeg_models.torch_internals import has_global_hooks
 
-_STRIDES = [seizure_net.FIRST_STRIDE, *(stride for _, stride in seizure_net.CONVOLUTIONS)]
+_STRIDES = [stride for _, stride in CONVOLUTIONS]
+_TOTAL_STRIDE = FIRST_STRIDE * math.prod(_STRIDES)
 
 
 class FusedWaveformEncoder(WaveformEncoder):
-    """`WaveformEncoder`, whose convolutions share their work or run as one compiled kernel."""
+    """`WaveformEncoder`, which in evaluation convolves the signal under its windows only once."""
+
+    def compress(self, x: torch.Tensor) -> torch.Tensor:
+        if x.requires_grad or x.dtype != torch.float32 or not is_eager_on_cpu(x):
+            return super().compress(x)
+        size = x.abs()  # Torch's asinh is not vectorised.
+        return size.hypot(size.new_ones(())).add_(size).log_().copysign_(x)
 
     def convolve(self, x: torch.Tensor) -> torch.Tensor:
-        if not (is_eager_on_cpu(x) and self._is_as_built()) or self.length_after(x.shape[2]) < 1:
+        may_share = is_eager_on_cpu(x) and not torch.is_grad_enabled() and self._is_as_built()
+        if not (may_share and self.length_after(x.shape[2]) >= 1 and (hop := _hop(x))):
             return super().convolve(x)
-        norms = list(self.layers)[::3]
-        if any(map(is_frozen_with_gradient, norms)):
-            return super().convolve(x)
-        if not any(norm.training for norm in norms) and (hop := _hop(x)):
-            return self._shared(x, hop)
-        if x.requires_grad or not takes_kernels(x, self.first.weight):
-            return super().convolve(x)
-        return self._compiled(x.flatten(0, 1))
-
-    def _is_as_built(self) -> bool:
-        """Whether the layers are still those of `WaveformEncoder`, each with its settings."""
-        first, layers = self.first, list(self.layers)
-        if has_global_hooks() or not (
-            is_plain(first, nn.Linear) and is_plain(self.layers, nn.Sequential)
-        ):
-            return False
-        if len(layers) != 3 * len(_STRIDES) - 1 or first.bias is not None:
-            return False
-        if first.weight.shape != (seizure_net.FIRST_MAPS, 2 * seizure_net.FIRST_KERNEL):
-            return False
-        n_inputs = seizure_net.FIRST_MAPS
-        for layer, (n_maps, stride) in zip(layers[2::3], seizure_net.CONVOLUTIONS, strict=True):
-            if not _is_convolution(layer, (n_maps, n_inputs, 1, seizure_net.KERNEL), stride):
-                return False
-            n_inputs = n_maps
-        widths = [seizure_net.FIRST_MAPS, *(n_maps for n_maps, _ in seizure_net.CONVOLUTIONS)]
-        norms: list[Any] = layers[::3]
-        if not all(map(is_batch_norm, norms)) or [len(each.weight) for each in norms] != widths:
-            return False
-        return all(is_plain(layer, nn.ReLU) for layer in layers[1::3])
-
-    def _shared(self, x: torch.Tensor, hop: int) -> torch.Tensor:
-        """The maps of overlapping windows, for which their signal is convolved only once."""
         new_samples = x[1:, :, -hop:].transpose(0, 1).flatten(1)
         maps = super().convolve(torch.cat([x[0], new_samples], 1)[None])
         by_window = maps.unfold(2, self.length_after(x.shape[2]), hop // _TOTAL_STRIDE)
         return by_window.permute(2, 0, 3, 1).flatten(0, 1).mT
 
-    def _compiled(self, rows: torch.Tensor) -> torch.Tensor:
-        from eeg_models.acceleration.operations.waveforms import Waveforms
-
-        layers: list[Any] = list(self.layers)
-        *norms, last_norm = layers[::3]
-        weights = [self.first.weight.view(seizure_net.FIRST_MAPS, 2, -1)]
-        for norm, convolution in zip(norms, layers[2::3], strict=True):
-            weights += [norm.weight, norm.bias, convolution.weight.squeeze(2)]
-        gains = (1 / seizure_net.USUAL_SIZE, 1 / seizure_net.USUAL_SLOPE)
-        operation = Waveforms(gains, _STRIDES, norms)
-        maps = operation(rows, *weights)
-        for norm, statistics in zip(norms, operation.statistics, strict=True):
-            if norm.training:
-                update_statistics(norm, *statistics)
-        return last_norm(maps[:, None].permute(0, 3, 1, 2)).relu().squeeze(2)
+    def _is_as_built(self) -> bool:
+        """Whether the layers are still those of `WaveformEncoder`, and in evaluation mode."""
+        if has_global_hooks() or not is_plain(self.first, nn.Linear):
+            return False
+        layers: list[Any] = list(self.layers) if is_plain(self.layers, nn.Sequential) else []
+        return (
+            len(layers) == 3 * len(_STRIDES) + 2
+            and all(is_batch_norm(norm) and not norm.training for norm in layers[::3])
+            and all(is_plain(layer, nn.ReLU) for layer in layers[1::3])
+            and all(map(_is_convolution, layers[2::3], _STRIDES))
+        )
 
 
-_TOTAL_STRIDE = int(torch.tensor(_STRIDES).prod())
-
-
-def _is_convolution(layer: Any, shape: tuple[int, ...], stride: int) -> bool:
-    if not is_plain(layer, nn.Conv2d) or layer.bias is not None or layer.weight.shape != shape:
+def _is_convolution(layer: Any, stride: int) -> bool:
+    if not is_plain(layer, nn.Conv2d) or time_padding(layer) != (0, 0):
         return False
-    settings = (layer.stride, layer.padding, layer.dilation, layer.groups)
-    return settings == ((1, stride), (0, 0), (1, 1), 1)
+    return (layer.kernel_size[1], layer.stride[1], layer.dilation[1]) == (KERNEL, stride, 1)
 
 
 def _hop(x: torch.Tensor) -> int | None:

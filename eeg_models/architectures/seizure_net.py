@@ -96,10 +96,14 @@ class WaveformEncoder(nn.Module):
             length = (length - KERNEL) // stride + 1
         return length
 
+    def compress(self, x: torch.Tensor) -> torch.Tensor:
+        """Linear up to about 1, and logarithmic beyond."""
+        return x.asinh()
+
     def convolve(self, x: torch.Tensor) -> torch.Tensor:
         """The last layer's `(batch × channel, map, step)`."""
         rows = x.flatten(0, 1)
-        views = [(rows[:, 1:] / USUAL_SIZE).asinh(), (rows.diff() / USUAL_SLOPE).asinh()]
+        views = [self.compress(rows[:, 1:] / USUAL_SIZE), self.compress(rows.diff() / USUAL_SLOPE)]
         patches = torch.cat([each.unfold(1, FIRST_KERNEL, FIRST_STRIDE) for each in views], -1)
         maps = self.layers(rearrange(self.first(patches), "row step map -> row map 1 step"))
         return maps.squeeze(2)

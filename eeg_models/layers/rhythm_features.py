@@ -90,15 +90,16 @@ class RhythmFeatures(nn.Module):
             tapered = _power(x * self.taper, x.shape[-1], len(self.bands))
             whole = _power(x - x.mean(-1, keepdim=True), self.padded, len(self.cosines))
             of_steepness = _power(steepness - line_length, self.padded, len(self.cosines))
+            # Fast rhythms are small, and show once the slow background is evened out.
+            # A train of spikes repeats in how steep the signal is.
+            rhythms = self._rhythm(torch.stack([whole, whole * self.to_slope, of_steepness]))
             features = [
                 *self._spectrum(tapered),
                 *_peakedness(tapered),
-                *self._rhythm(whole),
-                # Fast rhythms are small, and show once the slow background is evened out.
+                rhythms[0],
                 *_peakedness(tapered * self.whitening),
-                *self._rhythm(whole * self.to_slope),
-                # A train of spikes repeats in how steep the signal is.
-                *self._rhythm(of_steepness),
+                rhythms[1],
+                rhythms[2],
                 *_shape(x, x.abs()),
                 *_shape(slope, steepness),
                 (line_length + _MIN_AMPLITUDE).log(),
@@ -114,14 +115,14 @@ class RhythmFeatures(nn.Module):
         flatness = power.log() @ bands / widths - (in_bands / widths).log()
         return [total.log(), (in_bands / total).log(), flatness]
 
-    def _rhythm(self, power: torch.Tensor) -> list[torch.Tensor]:
+    def _rhythm(self, power: torch.Tensor) -> torch.Tensor:
         """How far the autocorrelation rises again in each range of periods, and how it lasts."""
         covariance = power @ self.cosines.to(power.dtype)
         correlation = covariance / covariance[..., :1]
         rise = correlation - _lowest_so_far(correlation)
         rises = [rise[..., low:high].amax(-1, keepdim=True) for low, high in pairwise(_PERIODS)]
         lasting = correlation[..., _LONG_LAG:].square().mean(-1, keepdim=True)
-        return [*rises, (lasting + _MIN_LASTING).log()]
+        return torch.cat([*rises, (lasting + _MIN_LASTING).log()], -1)
 
 
 def _lowest_so_far(x: torch.Tensor) -> torch.Tensor:

@@ -227,11 +227,6 @@ def test_the_detectors_convolutions_are_plain_layers(shape):
             [ours[0], *ours[1], *ours[2]], [theirs[0], *theirs[1], *theirs[2]], strict=True
         ):
             assert (own.flatten() - other.flatten()).double().norm() <= 1e-3 * other.double().norm()
-    out = encoder.train()(x, used).sum()
-    assert operations_in(out) == {"Waveforms": 1}
-    once = torch.autograd.grad(out, encoder.first.weight, retain_graph=True)
-    twice = torch.autograd.grad(out, encoder.first.weight, create_graph=True)
-    assert (once[0] - twice[0]).norm() < 1e-2 * once[0].norm()
 
 
 @pytest.mark.parametrize("length", [512, 400])

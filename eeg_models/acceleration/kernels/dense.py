@@ -25,19 +25,13 @@ _CHUNK = 1024
 
 
 @helper
-def aligned_zeros(size: int) -> np.ndarray:
-    """Float32 that begin a line of the cache."""
-    memory = np.zeros(size + 16, np.float32)
-    skipped = np.intp(16 - np.intp(memory.ctypes.data) // 4 % 16)
-    return memory[skipped : skipped + size]
-
-
-@helper
 def _scratch(n_rows: int, length: int) -> np.ndarray:
     """Zeros in rows of at least this length, each of which begins a line of the cache."""
     # An odd number of lines, or all rows would compete for the same places in the cache.
     pitch = 16 * ((length + 15) // 16 | 1)
-    return aligned_zeros(n_rows * pitch).reshape(n_rows, pitch)
+    memory = np.zeros(n_rows * pitch + 16, np.float32)
+    skipped = np.intp(16 - np.intp(memory.ctypes.data) // 4 % 16)
+    return memory[skipped : skipped + n_rows * pitch].reshape(n_rows, pitch)
 
 
 @helper

@@ -1,4 +1,4 @@
-"""The logarithm, and ELU and GELU with their slopes, as formulas that a compiler can vectorise.
+"""ELU and GELU with their slopes, as formulas that a compiler can vectorise.
 
 Each is within about 1e-7 of the exact value, times that value where it is above 1.
 """
@@ -10,7 +10,6 @@ import numpy as np
 from eeg_models.acceleration.kernels.compiling import helper
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
-_NAN = np.float32(np.nan)
 _LOG2_E = np.float32(math.log2(math.e))
 _LN_2 = np.float32(math.log(2))
 # Below this, exp counts as 0. Products with it would be subnormal, which processors are slow with.
@@ -21,8 +20,6 @@ _TAYLOR = tuple(np.float32(1 / math.factorial(power)) for power in range(7, 0, -
 # Abramowitz and Stegun's formula 26.2.17 for the normal distribution's tail.
 _TAIL_SCALE = np.float32(0.2316419)
 _TAIL = tuple(map(np.float32, (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.31938153)))
-_BITS_OF_ROOT_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
-_ATANH = tuple(np.float32(1 / power) for power in (9, 7, 5, 3))
 _PEAK_DENSITY = np.float32(1 / math.sqrt(2 * math.pi))
 
 
@@ -44,17 +41,6 @@ def _exp_in_parts(x: np.float32) -> tuple[np.float32, np.float32]:
     bits = np.float32(exponent + _TO_EXPONENT).view(np.int32)
     power = np.int32(bits << 23).view(np.float32)
     return (_ZERO if is_negligible else power), _polynomial(_TAYLOR, x - exponent * _LN_2)
-
-
-@helper
-def log(x: np.float32) -> np.float32:
-    """For x above 0. It gives NaN for infinity."""
-    bits = np.float32(x).view(np.int32)
-    exponent = np.int32(bits - _BITS_OF_ROOT_HALF) >> 23
-    near_one = np.int32(bits - (exponent << 23)).view(np.float32)
-    ratio = (near_one - _ONE) / (near_one + _ONE)
-    atanh = ratio + ratio * _polynomial(_ATANH, ratio * ratio)
-    return np.float32(np.int32(exponent)) * _LN_2 + (atanh + atanh) if x < np.inf else _NAN
 
 
 @helper
