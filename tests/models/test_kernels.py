@@ -242,6 +242,24 @@ def test_overlapping_windows_share_their_maps_and_others_do_not(length):
             x[-1, -1, 0] += 100
 
 
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda layers: layers[0].train(),
+        lambda layers: layers.set_submodule("1", nn.Softmax(-1)),
+        lambda layers: setattr(layers[2], "padding", (0, 2)),
+    ],
+)
+def test_windows_share_nothing_once_a_layer_looks_at_the_whole_window(edit):
+    plain = unsettled(WaveformEncoder()).eval()
+    encoder = fast(plain)
+    x = (40 * torch.randn(3, 1500)).unfold(1, 512, 128).transpose(0, 1)
+    edit(plain.layers)
+    edit(encoder.layers)
+    with torch.no_grad():
+        assert_close(encoder.convolve(x), plain.convolve(x), rtol=1e-4, atol=1e-4)
+
+
 def test_what_torch_does_with_any_module_still_works():
     torch.manual_seed(0)
     plain, x = EEGNet(3, 128, drop_prob=0), torch.randn(4, 3, 128)
