@@ -18,7 +18,7 @@ class _SelfAttention(nn.Module):
     def __init__(self, width: int, n_heads: int) -> None:
         super().__init__()
         self.n_heads = n_heads
-        self.drop_prob = _DROP_PROB
+        self.dropout = _DROP_PROB
         self.in_proj_weight = nn.Parameter(torch.empty(3 * width, width))
         self.in_proj_bias = nn.Parameter(torch.zeros(3 * width))
         self.out_proj = nn.Linear(width, width)
@@ -28,7 +28,7 @@ class _SelfAttention(nn.Module):
     def forward(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         projected = F.linear(x, self.in_proj_weight, self.in_proj_bias)
         q, k, v = rearrange(projected, "b t (n h d) -> n b h t d", n=3, h=self.n_heads)
-        drop_prob = self.drop_prob if self.training else 0.0
+        drop_prob = self.dropout if self.training else 0.0
         mixed = F.scaled_dot_product_attention(q, k, v, mask[:, None, None], drop_prob)
         return self.out_proj(rearrange(mixed, "b h t d -> b t (h d)"))
 

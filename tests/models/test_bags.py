@@ -25,7 +25,7 @@ def test_padding_changes_no_output_gradient_or_running_statistic(kind):
     torch.manual_seed(0)
     plain = kind(4, 128, drop_prob=0.0).double()
     for layer in plain.modules():
-        if isinstance(layer, torch.nn.Dropout | torch.nn.MultiheadAttention):
+        if isinstance(layer, torch.nn.Dropout) or hasattr(layer, "in_proj_weight"):
             layer.p = layer.dropout = 0.0
     padded, x = copy.deepcopy(plain), 20 * torch.randn(2, 3, 4, 128).double()
     wider = torch.cat([x, torch.full((2, 2, 4, 128), torch.nan)], dim=1)
@@ -64,5 +64,7 @@ def test_the_geometric_mean_survives_certain_frames():
 def test_transnets_block_is_torchs_encoder_layer():
     block, x = TransNet().blocks[0].eval(), torch.randn(2, 6, 288)
     mask = torch.arange(6) < torch.tensor([[6], [4]])
-    expected = block.norm(x + block.layer(x, src_key_padding_mask=~mask))
+    torchs = torch.nn.TransformerEncoderLayer(288, 8, batch_first=True).eval()
+    torchs.load_state_dict(block.layer.state_dict())
+    expected = block.norm(x + torchs(x, src_key_padding_mask=~mask))
     torch.testing.assert_close(block(x, mask)[mask], expected[mask], atol=1e-5, rtol=1e-4)

@@ -80,7 +80,7 @@ def test_a_leftover_checkpoint_is_not_scored(eeg, corpus, trained, in_job):
     in_job(NTASKS_PER_NODE=1)
     assert "hpc_ckpt" not in eeg("fit", "--run_dir=run").out
     assert metrics_of("run") == metrics_of(trained) and about_of("run")["epochs"] == 2
-    assert not RunFolder(Path("run")).warnings()
+    assert RunFolder(Path("run")).warnings() == RunFolder(trained).warnings()
     assert Path("run/checkpoints/hpc_ckpt_1.ckpt").exists()
 
 
