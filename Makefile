@@ -15,8 +15,9 @@ install: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
 
+# A third process, since the cluster tests mostly wait for the scheduler.
 test-slow: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow
 
 test-all: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

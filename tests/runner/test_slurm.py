@@ -98,7 +98,8 @@ def test_a_job_requeued_by_a_signal_and_by_its_time_limit_ends_as_an_undisturbed
     about = about_of(run)
     assert (about["name"], about["epochs"], about["world_size"]) == ("quickstart", 6, 2)
     parts = [read_wandb(part)["run"] for part in sorted(run.glob("wandb/offline-run-*"))]
-    assert len(parts) >= 3 and {part.display_name for part in parts} == {"quickstart"}
+    (name,) = {part.display_name for part in parts}
+    assert len(parts) >= 3 and name.startswith("quickstart_") and name.endswith(about["id"][:4])
     assert [part.resumed for part in parts] == [False] + [True] * (len(parts) - 1)
     assert "Traceback" not in Path(f"slurm-{job}.out").read_text()
 
