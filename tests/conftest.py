@@ -10,6 +10,7 @@ import torch
 from filelock import FileLock
 from hypothesis import settings
 
+from eeg_data.digests import digest
 from tests.helpers import TINY, run_eeg
 
 # Here and not in a fixture: the hub reads it once, when collecting the tests imports timm.
@@ -82,10 +83,12 @@ def simulated(isolated, tmp_path_factory):
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
     def simulate(name, *options):
+        # By its options too, or two tests that choose one name would get whichever came first.
+        corpus = shared / f"corpus-{digest(repr(options))[:8]}" / name
         with FileLock(shared / f"{name.replace('/', '-')}.lock"):
-            if not (shared / name).exists():
-                run_eeg("simulate", shared / name, *options)
-        return shared / name
+            if not corpus.exists():
+                run_eeg("simulate", corpus, *options)
+        return corpus
 
     return simulate
 
