@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.typing import SeriesGroupBy
 
 from eeg_data.audit.leaks import groups, refuse_leaks
-from eeg_data.corpora.catalogue import classes
+from eeg_data.corpora.targets import target_of
 from eeg_data.digests import digest
 from eeg_data.errors import DataError, check_choice, check_positive
 
@@ -109,7 +109,11 @@ def _grouped(catalogue: pd.DataFrame, split: Split) -> pd.DataFrame:
 
 def fold_numbers(catalogue: pd.DataFrame, split: Split) -> pd.Series:
     """The fold in which each recording is tested, or -1 if it is in none."""
-    rows = catalogue if "group" in catalogue else _grouped(catalogue, split)
+    return _fold_numbers(_grouped(catalogue, split), split)
+
+
+def _fold_numbers(grouped: pd.DataFrame, split: Split) -> pd.Series:
+    rows = grouped
     if split.exclude_official_test:
         officially_tested = rows["group"][rows["official_split"] == "test"]
         rows = rows[~rows["group"].isin(officially_tested)]
@@ -129,7 +133,7 @@ def fold_numbers(catalogue: pd.DataFrame, split: Split) -> pd.Series:
                 "Sites come from a label table's `site` column."
             )
         numbers = pd.Series(pd.factorize(units, sort=True)[0], rows.index)
-    return numbers.reindex(catalogue.index, fill_value=-1)
+    return numbers.reindex(grouped.index, fill_value=-1)
 
 
 def _holdout(rows: pd.DataFrame, split: Split) -> pd.Series:
@@ -145,7 +149,7 @@ def _holdout(rows: pd.DataFrame, split: Split) -> pd.Series:
 
 def _one_fold(rows: pd.DataFrame, split: Split) -> pd.Series:
     """Each recording's side when `split.fold` is tested."""
-    numbers = fold_numbers(rows, split)
+    numbers = _fold_numbers(rows, split)
     if not 0 <= split.fold <= numbers.max():
         raise DataError(f"split.fold is {split.fold}, but must be from 0 to {numbers.max()}.")
     sides = pd.Series("train", rows.index, dtype="str")
@@ -164,7 +168,7 @@ def _traits(rows: pd.DataFrame, seed: tuple[int, str]) -> pd.DataFrame:
     # By sorting, since pandas would take the minimum of text group by group.
     for trait in ("site", "sex"):
         table[trait] = rows.sort_values(trait).groupby("group")[trait].first()
-    counts = rows.assign(label=classes(rows)).groupby(["group", "label"]).size()
+    counts = rows.assign(label=target_of(rows).strata(rows)).groupby(["group", "label"]).size()
     table["label"] = counts.unstack(fill_value=0).idxmax(axis=1)
     table["draw"] = [digest([seed, name]) for name in table.index.tolist()]
     return table

@@ -1,15 +1,20 @@
 """Scoring a predictions table, which needs no model."""
 
+import copy
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from types import MappingProxyType
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from eeg_metrics.binary import THRESHOLD, Array
 from eeg_metrics.bootstrap import DRAWS, bootstrap
-from eeg_metrics.calibration import Cases, calibration_scores
 from eeg_metrics.intervals import Bounds, PatientDraws
+
+TableMetric = Callable[[pd.DataFrame], float]
 
 
 def thresholds(table: pd.DataFrame) -> Array:
@@ -30,16 +35,24 @@ def count_windows(table: pd.DataFrame) -> int:
 
 
 def beside_intervals(
-    scores: Mapping[str, float], ends: Mapping[str, Bounds], patients: int
+    scores: Mapping[str, float],
+    ends: Mapping[str, Bounds],
+    patients: int,
+    signed: Collection[str] = (),
 ) -> dict[str, float]:
-    """The scores of so many patients, each with its interval as `_low` and `_high`."""
+    """The scores of so many patients, each with its interval as `_low` and `_high`.
+
+    Only the `signed` ones can be negative.
+    """
     found: dict[str, float] = {}
     for name, value in scores.items():
         low = high = np.nan
         if patients > 1 and not np.isnan(value):
             low, high = ends[name].interval()
-            low = max(min(low, value), 0.0)
+            low = min(low, value)
             high = max(high, value)
+            if name not in signed:
+                low = max(low, 0.0)
         found |= {name: value, f"{name}_low": low, f"{name}_high": high}
     return found
 
@@ -51,33 +64,68 @@ class Scorer(ABC):
         name: Stored with predictions, so that they can be scored later.
         unit: What a row of the table is called.
         case: What gets one decision.
+        output: The column that holds a recording's result.
         classes: What the model tells apart.
         titles: The scores that tables show, the main one first.
         main: The few of them for tables with little room.
+        plots: The titles of its main pictures, by their names.
         names: All that `score` returns.
         losses: Those of them in which lower is better.
+        signed: Those of them that can be negative.
         objectives: Those of them to which a blend's weights can be fitted.
+        metrics: Those of them that a user's task has added, as functions of the table.
+        has_threshold: Whether a threshold decides.
+        stackable: Whether a recording has one probability that a second stage can replace.
+        of_whole_recordings: Whether models with different windows can share a result.
         whole_head: Whether a case is a segment on any channel, though each channel has an output.
     """
 
     name: str
     unit = "recording"
     case = "recording"
-    classes: Sequence[str]
+    output: str
+    classes: Sequence[str] = ()
     titles: Mapping[str, str]
     main: Sequence[str]
+    plots: Mapping[str, str]
     names: Sequence[str]
     losses: Sequence[str] = ()
+    signed: Sequence[str] = ()
     objectives: Sequence[str] = ()
+    metrics: Mapping[str, TableMetric] = MappingProxyType({})
+    has_threshold = False
+    stackable = False
+    of_whole_recordings = False
     whole_head = False
+
+    def with_metrics(self, metrics: Mapping[str, TableMetric]) -> Self:
+        """The scorer with these further scores. Lower is better in `*_error` and `*_loss`."""
+        if taken := [name for name in metrics if name in self.names and name not in self.metrics]:
+            raise ValueError(f"The task has a score {taken[0]} already. Give yours another name.")
+        new = [name for name in metrics if name not in self.metrics]
+        if not new:
+            return self
+        scorer = copy.copy(self)
+        scorer.metrics = {**self.metrics, **metrics}
+        scorer.names = (*self.names, *new)
+        scorer.titles = {**self.titles, **{name: name for name in new}}
+        scorer.signed = (*self.signed, *new)
+        scorer.losses = (*self.losses, *(n for n in new if n.endswith(("_error", "_loss"))))
+        return scorer
 
     def sign(self, name: str) -> int:
         """1 if a higher value of this score is better, and -1 if a lower one is."""
         return -1 if name == "loss" or name in self.losses else 1
 
-    @abstractmethod
     def score(self, table: pd.DataFrame) -> dict[str, float]:
         """The scores of these rows."""
+        added = {name: float(metric(table)) for name, metric in self.metrics.items()}
+        return self._own_scores(table) | added
+
+    def _own_scores(self, table: pd.DataFrame) -> dict[str, float]:
+        """All but the `metrics`."""
+        scores = self.weighted(table)(np.ones((1, len(table))))
+        return {name: float(scores[name][0]) for name in self.names if name in scores}
 
     @abstractmethod
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
@@ -90,39 +138,12 @@ class Scorer(ABC):
         """The ensemble of several models' predictions for the same rows in the same order."""
 
     @abstractmethod
-    def probabilities(self, table: pd.DataFrame) -> Array:
-        """The predicted `(row, class)` distributions."""
-
-    @abstractmethod
-    def targets(self, table: pd.DataFrame) -> Array:
-        """The raters' `(row, class)` distributions."""
-
-    @abstractmethod
-    def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
-        """The table with the logits of its cases divided by the temperature."""
-
-    def cases(self, table: pd.DataFrame) -> Cases:
-        """What curves are drawn from, and decisions fitted to."""
-        return Cases(self.probabilities(table), self.targets(table), np.ones(len(table)))
+    def best_weights(self, tables: Sequence[pd.DataFrame], counts: Array | None = None) -> Array:
+        """The weights under which `average` has the least loss, if rows count so much each."""
 
     def row_weights(self, table: pd.DataFrame, score: str) -> Array | None:
         """How much each row counts in this score, or None if all cases count alike."""
         return None
-
-    def decide(self, table: pd.DataFrame) -> np.ndarray:
-        """The index of the class that each row is taken for: by default the likeliest."""
-        return self.probabilities(table).argmax(1)
-
-    def confusion(self, table: pd.DataFrame) -> Array:
-        """How many cases of each class, as rows, got each decision."""
-        cases = self.cases(table)
-        decided = self.decide(table)
-        size = len(self.classes)
-        return np.array([np.bincount(decided[cases.truth(n)], minlength=size) for n in range(size)])
-
-    @abstractmethod
-    def enough_to_calibrate(self, table: pd.DataFrame) -> bool:
-        """Whether these validation rows hold enough patients to fit a temperature."""
 
     def patients_behind(self, table: pd.DataFrame) -> dict[str, int]:
         """How many patients each score rests on: by default all."""
@@ -138,11 +159,28 @@ class Scorer(ABC):
 
     def with_result(self, table: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
         """One table's windows under another's result for each whole recording."""
-        return table.assign(probability=overall["probability"], threshold=overall["threshold"])
+        return table.assign(**{self.output: overall[self.output]})
 
     def draws(self, table: pd.DataFrame) -> dict[str, Array]:
         """Each score in every draw of a bootstrap over patients."""
-        return bootstrap(self.weighted(table), table["patient"], count_windows(table))
+        own = bootstrap(self.weighted(table), table["patient"], self._cases_in(table))
+        return own | self._metric_draws(table)
+
+    def _cases_in(self, table: pd.DataFrame) -> int:
+        """How many cases `weighted` expands these rows to."""
+        return count_windows(table)
+
+    def _metric_draws(self, table: pd.DataFrame) -> dict[str, Array]:
+        if not self.metrics:
+            return {}
+        rows = np.arange(len(table))
+
+        def under(weights: Array) -> dict[str, Array]:
+            drawn = (table.take(rows.repeat(counts.astype(int))) for counts in weights)
+            values = [[_or_nan(metric, each) for metric in self.metrics.values()] for each in drawn]
+            return dict(zip(self.metrics, np.array(values).T, strict=True))
+
+        return bootstrap(under, table["patient"], len(table))
 
     @abstractmethod
     def ends(self, table: pd.DataFrame, draws: PatientDraws) -> dict[str, Bounds]:
@@ -151,13 +189,25 @@ class Scorer(ABC):
     def with_intervals(self, table: pd.DataFrame, draws: int = DRAWS) -> dict[str, float]:
         """The scores, and their 95% intervals as `_low` and `_high`. One patient gives none."""
         patients = PatientDraws(table["patient"], draws)
-        return beside_intervals(self.score(table), self.ends(table, patients), patients.count)
+        ends = self.ends(table, patients)
+        for name, values in self._metric_draws(table).items():
+            ends[name] = Bounds.of_defined(values, values)
+        return beside_intervals(self.score(table), ends, patients.count, self.signed)
 
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
-        """The scores with their intervals, the calibration, and what they rest on."""
+        """The scores with their intervals, and what they rest on."""
         counts = {
             "n_recordings": table["recording"].nunique(),
             "n_patients": count_patients(table),
             "n_windows": count_windows(table),
         }
-        return self.with_intervals(table) | calibration_scores(self.cases(table)) | counts
+        return self.with_intervals(table) | counts
+
+
+def _or_nan(metric: TableMetric, table: pd.DataFrame) -> float:
+    """A user's score on a draw, which may lack a class that the score needs."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return float(metric(table))
+    except (ValueError, ZeroDivisionError):
+        return np.nan

@@ -51,7 +51,7 @@ class Resampled(NamedTuple):
 
     Attributes:
         patients: How many patients each score rests on.
-        losses: The scores that have no upper bound.
+        unbounded: The scores that need not lie between 0 and 1.
     """
 
     name: str
@@ -59,14 +59,15 @@ class Resampled(NamedTuple):
     draws: dict[str, Array]
     rows: int
     patients: dict[str, int]
-    losses: tuple[str, ...]
+    unbounded: tuple[str, ...]
 
     @classmethod
     def of(cls, name: str, scorer: Scorer, table: pd.DataFrame) -> "Resampled":
         """Score a table."""
         scores = scorer.score(table)
         patients = scorer.patients_behind(table)
-        return cls(name, scores, scorer.draws(table), len(table), patients, tuple(scorer.losses))
+        unbounded = (*scorer.losses, *scorer.signed)
+        return cls(name, scores, scorer.draws(table), len(table), patients, unbounded)
 
 
 def paired_bootstrap(
@@ -85,7 +86,7 @@ def paired_bootstrap(
             freedom = a.patients[name] - 1
             p = student_p(value / error, freedom, alternative)
             margin = stats.t.ppf(0.975, freedom) * error
-            widest = np.inf if name in a.losses else 1.0
+            widest = np.inf if name in a.unbounded else 1.0
             low = max(value - margin, -widest)
             high = min(value + margin, widest)
         yield Finding(
@@ -104,7 +105,7 @@ def _standard_error(name: str, a: Resampled, b: Resampled) -> float:
     # Draws only show the disagreements that occurred. So two patients are added, one favouring
     # each run. They count fully if the runs tie in every draw, which gives the rule of three
     # (about ±3/n), and fade as ties get rare.
-    scale = max(a.scores[name], b.scores[name]) if name in a.losses else 1.0
+    scale = max(abs(a.scores[name]), abs(b.scores[name])) if name in a.unbounded else 1.0
     ties = float(np.mean(np.abs(differences) < 1e-12))
     if np.ptp(differences) < 1e-12:
         ties = 1.0  # Any other constant difference hides as much.

@@ -26,6 +26,12 @@ class Bounds(NamedTuple):
     low: Array
     high: Array
 
+    @classmethod
+    def of_defined(cls, low: Array, high: Array) -> "Bounds":
+        """Without the draws in which the score is undefined."""
+        defined = ~(np.isnan(low) | np.isnan(high))
+        return cls(low[defined], high[defined]) if defined.any() else cls(low, high)
+
     def interval(self) -> tuple[float, float]:
         """The 95% interval."""
         # On average a share of k / (draws + 1) lies below the k-th lowest draw.

@@ -17,7 +17,14 @@ from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.precision import FullFloat32Evaluation, full_float32
 from eeg_models.schedules import CosineSchedule
-from eeg_models.tasks import ClassLabel, ElectrodeLabels, RecordingLabel, Task, VoteDistribution
+from eeg_models.tasks import (
+    TASKS,
+    ElectrodeLabels,
+    RecordingLabel,
+    Task,
+    VoteDistribution,
+    task_for,
+)
 
 Batch = dict[str, torch.Tensor]
 OptimizerFactory = Callable[[Iterable], Optimizer]
@@ -88,6 +95,10 @@ class EEGModel(LightningModule):
             self.adapt_to_task()
         return self
 
+    def display_name(self) -> str:
+        """What reports call the model."""
+        return type(self).__name__
+
     def adapt_to_task(self) -> None:
         """Change whatever of the layers depends on `task`, which has now been settled."""
 
@@ -122,13 +133,13 @@ class EEGModel(LightningModule):
         self.task = task
 
     def _match_data(self, stage: str) -> None:
-        """Take over the named classes of the trainer's DataModule, if it is one of eeg_data's."""
+        """Take over what the trainer's DataModule predicts, if it is one of eeg_data's."""
         data = getattr(self._trainer, "datamodule", None)
-        if data is None or not hasattr(data, "task"):
+        if data is None or getattr(data, "task", None) not in TASKS:
             return
-        classes = getattr(data, "classes", None)
-        self._take_classes(classes)
-        if isinstance(self.task, ClassLabel) and not classes and stage != "predict":
+        self._take_classes(data.classes)
+        self.task = task_for(self.task, data)
+        if len(self.task.named_classes or ()) > 2 and not data.classes and stage != "predict":
             names = ", ".join(self.task.scorer.classes)
             raise ModelError(f"The model's classes are {names}: give the data these `classes`.")
 
@@ -214,6 +225,9 @@ class EEGModel(LightningModule):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self._pretrained_loaded = True
         if state := checkpoint.get("task"):
+            stored = TASKS.get(state.get("name", ""), RecordingLabel)
+            if self._task_is_default and stored.replaces_default:
+                self.task = stored()
             if "classes" in state:
                 self._take_classes(state["classes"])
             self.task.load_state_dict(state)
@@ -245,9 +259,9 @@ class EEGModel(LightningModule):
 
     def on_train_start(self) -> None:
         self.task.forget_decisions()  # They were fitted to other weights.
-        targets = self._of_training_set("targets")
+        targets = self._of_training_set(self.task.prepared_on)
         if targets is not None:
-            self.task.prepare(targets)
+            self.task.prepare(torch.as_tensor(targets))
 
     def on_train_epoch_start(self) -> None:
         # Data that comes in stages says where it is, and each stage has a cosine of its own.

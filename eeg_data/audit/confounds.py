@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eeg_data.corpora.catalogue import is_abnormal, named_classes
+from eeg_data.corpora.targets import target_of
 
 _PROPERTIES = {
     "duration": "duration",
@@ -34,9 +34,10 @@ def find_confounds(table: pd.DataFrame) -> Iterator[str]:
     """A sentence for each header-only property that predicts the label."""
     # A patient's recordings are not independent evidence.
     table = table.dropna(subset="label").drop_duplicates("patient")
+    target = target_of(table)
     for column, name in _PROPERTIES.items():
         known = table.dropna(subset=column)
-        contrasts = _contrasts(known)
+        contrasts = target.contrasts(known)
         strong = []
         for predicted, is_member in contrasts.items():
             for evidence in _tests(column, known[column], is_member):
@@ -46,17 +47,9 @@ def find_confounds(table: pd.DataFrame) -> Iterator[str]:
         if strong:
             auroc, predicted = max(strong)
             yield (
-                f"the {name} alone predicts {predicted} (AUROC {auroc:.2f}): the classes were "
+                f"the {name} alone predicts {predicted} (AUROC {auroc:.2f}): {target.groups} were "
                 "recorded differently, and a model may learn the set-up in place of the EEG"
             )
-
-
-def _contrasts(table: pd.DataFrame) -> dict[str, pd.Series]:
-    """Each class to test against the rest: what a sentence calls it, and who belongs to it."""
-    names = named_classes(table)
-    if len(names) <= 2:
-        return {"the label": is_abnormal(table["label"])}
-    return {f"the label {name}": table["class_name"] == name for name in names}
 
 
 def _tests(column: str, values: pd.Series, is_member: pd.Series) -> list[_Evidence]:

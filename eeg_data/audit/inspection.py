@@ -14,14 +14,9 @@ import pandas as pd
 
 from eeg_data.audit.confounds import find_confounds
 from eeg_data.audit.leaks import copies, find_leaks, patient_keys
-from eeg_data.corpora.catalogue import (
-    Source,
-    is_abnormal,
-    label_counts,
-    load_catalogue,
-    named_classes,
-)
+from eeg_data.corpora.catalogue import Source, load_catalogue, own_classes
 from eeg_data.corpora.event_labels import event_counts
+from eeg_data.corpora.targets import target_of
 from eeg_data.errors import DataWarning, RecordingError, UnreadableError, listing
 from eeg_data.parallel import map_files
 from eeg_data.reading.base import SetUp
@@ -74,17 +69,21 @@ def inspect_source(
     """Counts, rates, durations, channels and a list of `problems`, as plain values.
 
     `shared_problems` has each problem of single files once, with the recordings that have it.
-    The options are those of `load_catalogue`.
+    The options are those of `load_catalogue`. Labels in words of the user's own become classes.
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
+        if not (options.get("events") or options.get("classes") or options.get("target")):
+            options["classes"] = own_classes(
+                source, layout, label_map, label_column, reading.encoding
+            )
         catalogue = load_catalogue(
             source, layout, label_map, label_column, encoding=reading.encoding, **options
         )
     files = catalogue["path"].drop_duplicates()
     examined = map_files(partial(_examine, reading=reading, unit=unit), list(files), "Reading")
     facts = pd.DataFrame([each.as_row() for each in examined], index=files)
-    rows = catalogue.join(facts, on="path")
+    rows = catalogue.drop(columns=facts.columns, errors="ignore").join(facts, on="path")
     table = rows.drop_duplicates("path")  # HMS rows share files.
     problems = [str(warning.message) for warning in caught if warning.category is DataWarning]
     problems += _corpus_problems(table)
@@ -102,7 +101,9 @@ def inspect_source(
         "files": len(table),
         "readable": len(durations),
         "patients": patient_keys(table).nunique(),
-        "labels": label_counts(rows),
+        "labels": target_of(rows).counts(rows),
+        "labels_in_words": target_of(rows).summary(rows),
+        "classes": options.get("classes"),
         "events": dict(counted),
         "ignored_events": dict(ignored),
         "simulated": bool(table["simulated"].any()),
@@ -169,16 +170,12 @@ def _file_problems(table: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 def _corpus_problems(table: pd.DataFrame) -> Iterator[str]:
     """What is wrong between files: copies, leaks, lacking classes and confounds."""
-    labels = table["label"] if named_classes(table) else is_abnormal(table["label"])
-    labels = labels.set_axis(table["recording"])
+    target = target_of(table)
+    by_name = table.set_index("recording")
     for names in copies(table):
-        conflict = ", under different labels" if labels[names].nunique() > 1 else ""
+        conflict = ", under different labels" if target.differ(by_name.loc[names]) else ""
         yield f"duplicate signal in {listing(names)}{conflict}"
     for leak in find_leaks(table, "official_split"):
         yield f"overlap between splits: {leak}"
-    counts = label_counts(table.dropna(subset="label"))
-    if len(counts) == 1 and not any(table.get("events", ())):
-        yield f"every label is {next(iter(counts))}"
-    if absent := [name for name in named_classes(table) if name not in counts]:
-        yield f"no recording is of the class {listing(absent)}"
+    yield from target.problems(table)
     yield from find_confounds(table)

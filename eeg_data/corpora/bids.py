@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from eeg_data.corpora.label_table import parse_rows
+from eeg_data.corpora.label_table import parse_rows, with_other_columns
 from eeg_data.corpora.options import Labels
+from eeg_data.corpora.targets import target_for
 from eeg_data.errors import DataError, DataWarning, listing
 from eeg_data.reading.finding import is_recording
 from eeg_data.reading.tables import is_missing, read_table
@@ -33,6 +34,11 @@ def _raw_files(source: Path) -> pd.DataFrame:
 
 def recordings(source: Path, column: str | None) -> pd.DataFrame:
     """Each raw EEG with its participant's row, as text. Derived and source data are left out."""
+    return _recordings_and_others(source, column)[0]
+
+
+def _recordings_and_others(source: Path, column: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same, and the other columns of participants.tsv."""
     file = source / "participants.tsv"
     columns = {
         "patient": ("participant_id",),
@@ -59,7 +65,7 @@ def recordings(source: Path, column: str | None) -> pd.DataFrame:
     files = _raw_files(source)
     if unlisted := sorted(set(files["patient"]) - set(people["patient"])):
         raise DataError(f"{file} has no row for {listing(unlisted)}.")
-    return people.reset_index().merge(files, on="patient").set_index("index")
+    return people.reset_index().merge(files, on="patient").set_index("index"), others
 
 
 def label_words(source: Path, label_column: str | None) -> list[str]:
@@ -74,14 +80,17 @@ def label_words(source: Path, label_column: str | None) -> list[str]:
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each raw EEG whose participant has a label."""
     column = labels.column or "label"
-    rows = recordings(source, column)
+    rows, others = _recordings_and_others(source, column)
     # A word such as `none` may name a group, which the label map or the classes then say.
     group_names = [str(word).casefold() for word in labels.classes or labels.words]
     names_a_group = rows["label"].str.casefold().isin(group_names)
     blank = rows["label"].map(is_missing).astype(bool) & ~names_a_group
+    if target_for(labels).may_be_missing:
+        blank[:] = False
     if blank.any():
         patients = listing(rows["patient"][blank].unique())
         warnings.warn(f"Left out for want of a {column}: {patients}", DataWarning, 2)
     if blank.all():
         return pd.DataFrame()
-    return parse_rows(source / "participants.tsv", rows[~blank], labels)
+    parsed = parse_rows(source / "participants.tsv", rows[~blank], labels)
+    return with_other_columns(parsed, others)

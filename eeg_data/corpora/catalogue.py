@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from eeg_data.corpora import (
@@ -23,8 +22,11 @@ from eeg_data.corpora import (
     tuh_events,
 )
 from eeg_data.corpora.event_labels import keep_events
-from eeg_data.corpora.named_classes import UNLABELLED, ClassName, class_names, label_key
-from eeg_data.corpora.options import Labels
+from eeg_data.corpora.named_classes import ClassName, label_key
+from eeg_data.corpora.options import Labels, checked_labels
+from eeg_data.corpora.targets import target_for
+from eeg_data.corpora.targets.classes import as_classes
+from eeg_data.corpora.targets.votes import has_votes
 from eeg_data.corpora.unread import warn_of_unread
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
 from eeg_data.garbage import no_collection
@@ -63,8 +65,8 @@ LAYOUTS = {
 }
 # Layouts are tried in the order above, or in this one where events are needed.
 _OF_EVENTS = ("events", "chbmit", "bids_events", "tusz", "annotations")
-# A plain folder has no labels to misread, so a model of named classes can predict on it.
-_OF_NAMED_CLASSES = ("table", "bids", "folder")
+# A plain folder has no labels to misread, so any model can predict on it.
+_OF_OWN_LABELS = ("table", "bids", "folder")
 SIMULATION_MARKER = "simulation.json"
 
 
@@ -81,6 +83,7 @@ def load_catalogue(
     event_marks: Mapping[str, str] | None = None,
     clock_times: bool = False,
     encoding: str | None = None,
+    target: str | None = None,
 ) -> pd.DataFrame:
     """List the recordings of one or several corpora.
 
@@ -96,22 +99,22 @@ def load_catalogue(
         event_marks: Your own texts of marks at an event's onset, each with that of its end.
         clock_times: Whether a table of events gives times of day.
         encoding: The code page of tables and annotations that are not in Unicode.
+        target: The column of a table or of participants.tsv that holds a number to predict.
 
     Returns:
         One row a recording. `label` is the share of raters who found it abnormal. In the HMS
         layout a recording is one row's 50 s, its EEG is its session, and it has the votes too.
         Layouts with events have the column `events`, and `label` says whether there are any.
         With `classes`, `label` is the class's index, and `class_name` its name as a Categorical.
+        With `target`, it is that number. A table's other columns follow; one whose name is taken
+        gets the prefix `table_`.
     """
     check_choice("layout", layout, [None, *LAYOUTS])
-    labels = Labels(
-        label_map or {},
-        label_column,
-        event_labels,
-        class_names(classes, label_map),
-        event_marks,
-        clock_times,
-        Reading(encoding=encoding),
+    labels = checked_labels(label_map, label_column, classes, target)._replace(
+        events=event_labels,
+        marks=event_marks,
+        clock_times=clock_times,
+        reading=Reading(encoding=encoding),
     )
     paths = existing_paths(source)
     parts = []
@@ -133,10 +136,7 @@ def load_catalogue(
         catalogue["recording"] = catalogue["source"] + "/" + catalogue["recording"]
     refuse_conflicts(catalogue)
     catalogue["patient"] = catalogue["patient"].fillna(catalogue["recording"])
-    if labels.classes:
-        indices = catalogue["label"].fillna(-1).astype(int)
-        catalogue["class_name"] = pd.Categorical.from_codes(indices, labels.classes)
-    return catalogue
+    return target_for(labels).marked(catalogue, labels)
 
 
 def has_events(layout: str) -> bool:
@@ -147,17 +147,22 @@ def has_events(layout: str) -> bool:
 def own_classes(
     source: Source | Sequence[Source],
     layout: str | None,
+    label_map: Mapping[str, float | None] | None,
     label_column: str | None,
-    left_out: Sequence[str],
+    encoding: str | None,
 ) -> list[str] | None:
-    """The classes that tables or BIDS name, or None if their labels say normal and abnormal."""
+    """The classes that tables or BIDS name, or None if their labels mean normal and abnormal."""
+    label_map = label_map or {}
+    if any(value is not None for value in label_map.values()):
+        return None
     words = []
     for path in existing_paths(source):
-        name = layout or recognise(path, events=False)
-        if name in ("table", "bids"):
-            words += LAYOUTS[name].label_words(path, label_column)
-    unwanted = {label_key(str(word)) for word in left_out}
-    return label_table.as_classes([word for word in words if label_key(word) not in unwanted])
+        with code_page(encoding):
+            name = layout or recognise(path, events=False)
+            if name in ("table", "bids"):
+                words += LAYOUTS[name].label_words(path, label_column)
+    unwanted = {label_key(str(word)) for word in label_map}
+    return as_classes([word for word in words if label_key(word) not in unwanted])
 
 
 def existing_paths(source: Source | Sequence[Source]) -> list[Path]:
@@ -202,9 +207,10 @@ def recognise(source: Path, events: bool) -> str:
 
 def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
     """One source's rows, with the catalogue's columns and types."""
-    if labels.classes and layout not in _OF_NAMED_CLASSES:
+    option = target_for(labels).option
+    if option and layout not in _OF_OWN_LABELS:
         raise DataError(
-            f"--data.classes names the labels of a label table or of BIDS, but {source} has the "
+            f"{option} names the labels of a label table or of BIDS, but {source} has the "
             f"layout {layout}. List its recordings in a table, or to predict on them without "
             "labels, add --data.layout folder."
         )
@@ -216,7 +222,8 @@ def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
         raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
     listed = part["path"].tolist() if "path" in part else []
     warn_of_unread(source, layout, {*listed, *part.attrs.pop("left_out", ())})
-    return as_catalogue(source, part, hms.OWN_COLUMNS if layout == "hms" else ())
+    own_columns = hms.OWN_COLUMNS if layout == "hms" else part.attrs.pop("other_columns", ())
+    return as_catalogue(source, part, own_columns)
 
 
 def as_catalogue(source: Path, part: pd.DataFrame, own_columns: Sequence[str] = ()) -> pd.DataFrame:
@@ -281,40 +288,3 @@ def _refuse_mixed_tuh_versions(catalogue: pd.DataFrame) -> None:
 def _is_simulated(recording: Path) -> bool:
     # os.path, because Path.exists raises where a parent may not be searched.
     return any(os.path.exists(parent / SIMULATION_MARKER) for parent in recording.parents)  # noqa: PTH110
-
-
-def is_abnormal(labels: pd.Series) -> pd.Series:
-    """The class of each label: abnormal when at least half of the raters say so."""
-    return labels >= 0.5
-
-
-def has_votes(catalogue: pd.DataFrame) -> bool:
-    """Whether the recordings are HMS rows."""
-    return hms.VOTES[0] in catalogue
-
-
-def named_classes(catalogue: pd.DataFrame) -> list[str]:
-    """The user's names for the classes, in their order. It is empty if there are none."""
-    if "class_name" not in catalogue:
-        return []
-    return list(catalogue["class_name"].cat.categories)
-
-
-def classes(catalogue: pd.DataFrame) -> pd.Series:
-    """The name of each recording's class: the user's, or else the one with the most votes."""
-    if "class_name" in catalogue:
-        names = catalogue["class_name"].to_numpy(object)
-    elif has_votes(catalogue):
-        most_voted = catalogue[hms.VOTES].fillna(0).to_numpy().argmax(1)
-        names = np.array(hms.CLASSES)[most_voted]
-    else:
-        names = np.where(is_abnormal(catalogue["label"]), "abnormal", "normal")
-    by_recording = pd.Series(names, catalogue.index, dtype="str")
-    return by_recording.where(catalogue["label"].notna(), UNLABELLED)
-
-
-def label_counts(catalogue: pd.DataFrame) -> dict[str, int]:
-    """How many recordings each class has. Classes with none are left out."""
-    counts = classes(catalogue).value_counts()
-    order = named_classes(catalogue) or ["normal", "abnormal", *hms.CLASSES]
-    return {name: int(counts[name]) for name in [*order, UNLABELLED] if name in counts}

@@ -6,11 +6,10 @@ import pandas as pd
 
 from eeg_data.corpora.label_table import find_table
 from eeg_data.corpora.options import Labels
+from eeg_data.corpora.targets.votes import VOTES
 from eeg_data.errors import DataError, listing
 from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
 
-CLASSES = ["seizure", "lpd", "gpd", "lrda", "grda", "other"]
-VOTES = [f"{name}_vote" for name in CLASSES]
 OWN_COLUMNS = ["onset", "spectrogram_path", "spectrogram_onset", *VOTES]
 _IDS = ["eeg_id", "spectrogram_id", "patient_id"]
 _OFFSETS = {

@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
@@ -12,6 +12,8 @@ import pandas as pd
 
 from eeg_data.corpora.named_classes import label_key
 from eeg_data.corpora.options import Labels
+from eeg_data.corpora.other_columns import other_columns
+from eeg_data.corpora.targets import target_for
 from eeg_data.errors import DataError, DataWarning, listing, suggestion
 from eeg_data.reading.tables import MISSING, TABLE_SUFFIXES, is_missing, parse_number, read_table
 
@@ -25,19 +27,12 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "sex": ("gender",),
     "age": (),
 }
-_WORDS = {
-    **dict.fromkeys(("normal", "healthy", "control", "nonpathological", "negative"), 0.0),
-    **dict.fromkeys(("abnormal", "pathological", "pathologic", "positive"), 1.0),
-    **{"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0},
-}
 _SPLITS = {
     **dict.fromkeys(("train", "training"), "train"),
     **dict.fromkeys(("val", "valid", "validation", "dev"), "val"),
     **dict.fromkeys(("test", "testing", "eval", "evaluation"), "test"),
 }
 _SEXES = {"f": "F", "female": "F", "w": "F", "m": "M", "male": "M"}
-_HEALTHY = re.compile(r"(normal|healthy|control|ctrl?|negative).*|h|hc|cn|nc|td|none|well")
-_MAX_CLASSES = 30
 # `none` may well name a class.
 _NO_LABEL = ("n/a", "na", "nan", "#n/a", "null", "unknown", "?", "-")
 _UNKNOWN = (*MISSING, "unknown", "not specified", "?")
@@ -61,40 +56,32 @@ def recognises(source: Path) -> bool:
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each row of the table."""
-    return parse_rows(*_as_text(source, labels.column), labels)
+    file, table, others = _as_text(source, labels.column)
+    return with_other_columns(parse_rows(file, table, labels), others)
 
 
-def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame]:
+def with_other_columns(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """The rows with the rest of their table, whose headings `attrs["other_columns"]` lists."""
+    added = other_columns(others)
+    joined = rows.join(added)
+    joined.attrs = rows.attrs | {"other_columns": list(added)}
+    return joined
+
+
+def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame, pd.DataFrame]:
     file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
     chosen = {"label": label_column} if label_column else {}
-    table, ignored = read_table(file, COLUMNS, required=("path", "label"), chosen=chosen)
-    refuse_misspelt_columns(file, table, ignored)
-    return file, table
+    table, others = read_table(file, COLUMNS, required=("path", "label"), chosen=chosen)
+    refuse_misspelt_columns(file, table, others)
+    return file, table, others
 
 
 def label_words(source: Path, label_column: str | None) -> list[str]:
     """The labels as the table spells them. An empty one is none."""
-    _, table = _as_text(source, label_column)
+    _, table, _ = _as_text(source, label_column)
     return [word for word in table["label"] if word and word.lower() not in _NO_LABEL]
-
-
-def as_classes(words: Sequence[str]) -> list[str] | None:
-    """The distinct labels, a healthy class first. None if each is a share of abnormal."""
-    spellings: dict[str, str] = {}
-    for word in sorted(words):
-        spellings.setdefault(label_key(word), word)
-    shares = [_written_share(word.casefold()) for word in spellings.values()]
-    if all(share is not None and 0 <= share <= 1 for share in shares) or len(shares) < 2:
-        return None
-    if len(shares) > _MAX_CLASSES:
-        raise DataError(
-            f"There are {len(shares)} different labels ({listing(spellings.values(), 4)}), which "
-            "cannot be classes. Name the right column as --data.label_column."
-        )
-    in_order = sorted(spellings.values(), key=lambda word: (parse_number(word) or 0, word.lower()))
-    return sorted(in_order, key=lambda word: not _HEALTHY.fullmatch(word.lower()))
 
 
 def read_unlabelled(source: Path, labels: Labels) -> pd.DataFrame:
@@ -109,7 +96,6 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The catalogue's columns from a table's text, with errors that name the file's row."""
     parsers: dict[str, Callable[[str], object]] = {
         "path": partial(resolve_path, folder=file.parent),
-        "label": cache(_label_parser(file, table, labels)),
         "patient": _patient,
         "session": _session,
         "split": _split,
@@ -117,6 +103,8 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
         "sex": _sex,
         "age": _age,
     }
+    if "label" in table:
+        parsers["label"] = cache(target_for(labels).parser(file, table["label"], labels))
     if "split" in table and table["split"].map(is_missing).all():
         table = table.drop(columns="split")
     table, left_out = _without_groups(file, table, labels)
@@ -197,59 +185,6 @@ def resolve_path(text: str, folder: Path) -> str:
 
 def _joined(folder: Path, name: str) -> str:
     return os.path.normpath(os.path.join(folder, name))  # noqa: PTH118 (pathlib is slow)
-
-
-def _label_parser(file: Path, table: pd.DataFrame, labels: Labels) -> Callable[[str], float]:
-    """The function from a cell of this table's label column to the catalogue's `label`."""
-    if labels.classes:
-        indices = {label_key(name): index for index, name in enumerate(labels.classes)}
-        return partial(_class_index, indices=indices, names=labels.classes)
-    values = {word: value for word, value in labels.words.items() if value is not None}
-    label_map = {label_key(str(word)): float(value) for word, value in values.items()}
-    if label_map and "label" in table:
-        is_used = any(label_key(text) in label_map for text in table["label"])
-        if not is_used:
-            raise DataError(
-                f"{file}: no label is among those of the label map ({listing(labels.words)})."
-            )
-    return partial(_share_abnormal, label_map=label_map)
-
-
-def _class_index(text: str, indices: Mapping[str, int], names: Sequence[str]) -> float:
-    key = label_key(text)
-    if key in indices:
-        return float(indices[key])
-    message = f"the label is {text!r}, but must be one of --data.classes: {listing(names, 30)}."
-    if key in ("on", "off"):
-        message += " Put the names on and off in quotes, or YAML reads them as yes and no."
-    message += suggestion(text, names)
-    raise DataError(f"{message} To leave a group out, give --data.label_map '{{its name: null}}'.")
-
-
-def _written_share(word: str) -> float | None:
-    """The value of a known word, a number, votes such as 2/3, or a percentage."""
-    joined = re.sub(r"[\s_-]", "", word)
-    if joined in _WORDS:
-        return _WORDS[joined]
-    if votes := re.fullmatch(r"(\d+)\s*/\s*([1-9]\d*)", word):
-        return int(votes[1]) / int(votes[2])
-    if word.endswith("%"):
-        percent = parse_number(word[:-1].strip())
-        return None if percent is None else percent / 100
-    return parse_number(word)
-
-
-def _share_abnormal(text: str, label_map: Mapping[str, float]) -> float:
-    word = text.casefold()
-    value = label_map.get(label_key(text), _written_share(word))
-    if value is None or not 0 <= value <= 1:
-        raise DataError(
-            f"the label is {text!r}, but must be normal, abnormal, 0, 1 or a fraction of raters."
-            f"{suggestion(word, _WORDS)} For classes of your own, name them all, as in "
-            "--data.classes '[a, b, c]'. Other words for normal and abnormal need a label map, "
-            "such as --data.label_map '{well: 0, ill: 1}', in which null leaves a group out."
-        )
-    return value
 
 
 def _session(text: str) -> str | None:

@@ -41,7 +41,6 @@ class RecordingDataModule(CorpusDataModule):
         check_positive("num_workers", num_workers, or_zero=True)
         self.batch_size = batch_size
         self.num_workers = num_workers
-        self.n_outputs = len(self.classes) if self.classes else 2
         self.inputs = self.offers
         self._first_epoch = 0
 

@@ -15,8 +15,11 @@ from eeg_data import splits
 from eeg_data.audit import leaks
 from eeg_data.audit.confounds import find_confounds
 from eeg_data.audit.profile import training_range
-from eeg_data.corpora.catalogue import has_votes, label_counts, load_catalogue
-from eeg_data.corpora.named_classes import ClassName, class_names
+from eeg_data.corpora.catalogue import load_catalogue
+from eeg_data.corpora.named_classes import ClassName
+from eeg_data.corpora.options import checked_labels
+from eeg_data.corpora.targets import target_for, target_of
+from eeg_data.corpora.targets.votes import has_votes
 from eeg_data.digests import digest
 from eeg_data.errors import (
     DataError,
@@ -76,9 +79,10 @@ class CorpusDataModule(LightningDataModule, ABC):
         cache_jobs: Recordings to preprocess at once. Null means one a core, up to 16.
         classes: The labels of a table or of participants.tsv, if they are classes of your own.
             Of two, the second is the positive one.
+        target: The column of a table or of participants.tsv that holds a number to predict.
     """
 
-    # The name of its task's scorer.
+    # The name of the task that it needs. With one label a recording, that depends on its options.
     task = "recording_label"
     # The setting that says how much signal a sample needs.
     length_option = "data.recipe.duration"
@@ -97,17 +101,23 @@ class CorpusDataModule(LightningDataModule, ABC):
         cache_dir: str | None = None,
         cache_jobs: int | None = None,
         classes: list[ClassName] | None = None,
+        target: str | None = None,
     ) -> None:
         super().__init__()
         check_positive("cache_jobs", cache_jobs)
-        if classes is not None and self.task != "recording_label":
+        labels = checked_labels(label_map, label_column, classes, target)
+        kind = target_for(labels)
+        self._has_one_label = self.task == CorpusDataModule.task
+        if self._has_one_label:
+            self.task = kind.task(labels)
+        elif kind.option:
             raise DataError(
-                f"--data.classes is for recordings with one label each, but {type(self).__name__} "
+                f"{kind.option} is for recordings with one label each, but {type(self).__name__} "
                 "reads votes or events. Remove it, or start from another experiment."
             )
-        self.classes = class_names(classes, label_map)
-        if self.classes and len(self.classes) > 2:
-            self.task = "class_label"
+        self.classes = list(labels.classes) if labels.classes else None
+        self.target = target
+        self.n_outputs = kind.n_outputs(labels)
         self.source = source
         self.layout = layout
         self.label_map = label_map
@@ -142,11 +152,12 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def confounds(self) -> list[str]:
         """A sentence for each property of the headers that predicts a recording's label."""
-        if self.task not in ("recording_label", "class_label"):
+        if not self._has_one_label:
             return []
         set_ups = pd.DataFrame([each.set_up for each in self._prepared.values()], self._prepared)
         # By name, so that which of a patient's recordings counts does not depend on the listing.
-        table = self.catalogue.join(set_ups, how="inner").sort_values("recording")
+        rows = self.catalogue.drop(columns=set_ups.columns, errors="ignore")
+        table = rows.join(set_ups, how="inner").sort_values("recording")
         return list(find_confounds(table))
 
     def _losses(self, row: int) -> list[Loss]:
@@ -160,6 +171,7 @@ class CorpusDataModule(LightningDataModule, ABC):
             self.label_column,
             classes=self.classes,
             encoding=self.recipe.encoding,
+            target=self.target,
         )
 
     def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:
@@ -176,6 +188,9 @@ class CorpusDataModule(LightningDataModule, ABC):
         for place in self.mains:
             check_choice("A key of data.mains", place, places)
         results = self._fill(catalogue, rank, world_size)
+        if labelled:
+            for row, reason in target_of(catalogue).left_out(catalogue).items():
+                results[row] = UnreadableError(reason)
         # As objects, since pandas is slow to hand out its own text cell by cell.
         rows = catalogue.astype(object).itertuples()
         with no_collection():
@@ -282,14 +297,7 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def check_training_set(self) -> None:
         """Refuse a training set from which nothing can be learnt."""
-        counts = label_counts(self.side("train"))
-        if absent := [name for name in self.classes or () if name not in counts]:
-            raise DataError(
-                f"No training recording is of the class {listing(absent)}. Add patients, change "
-                "--data.split, or take it out of --data.classes."
-            )
-        if len(counts) < 2:
-            raise DataError(f"Training needs two classes, but all are {next(iter(counts))}.")
+        target_of(self.catalogue).check_training_set(self.side("train"))
 
     def test_on_all(self) -> None:
         """Take this as another corpus than the model's: test its official test set, or all."""

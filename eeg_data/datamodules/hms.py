@@ -10,7 +10,7 @@ import torch
 from numpy.typing import NDArray
 from torch.utils.data import Dataset
 
-from eeg_data.corpora.hms import CLASSES, VOTES
+from eeg_data.corpora.targets.votes import CLASSES, VOTES
 from eeg_data.datamodules.augment import Augment
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.hms_inputs import N_TIMES, SECONDS, HmsInputs, Transforms

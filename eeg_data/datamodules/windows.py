@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from torch.utils.data import DataLoader, Dataset
 
 from eeg_data.audit.leaks import patient_keys
-from eeg_data.corpora.catalogue import classes
+from eeg_data.corpora.targets import target_of
 from eeg_data.datamodules.augment import Augment, Variation, distorted, twins_for
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.draws import BalancedDraws, Run
@@ -232,7 +232,7 @@ def epoch_rng(seed: int, epoch: int) -> np.random.Generator:
 
 def runs_by_recording(rows: pd.DataFrame, bounds: np.ndarray) -> Iterator[Run]:
     """A run for each row of the catalogue, whose samples lie between two of these bounds."""
-    return map(Run, classes(rows), patient_keys(rows), bounds[:-1], bounds[1:])
+    return map(Run, target_of(rows).classes(rows), patient_keys(rows), bounds[:-1], bounds[1:])
 
 
 class CuttingDataModule(RecordingDataModule):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeg_data.corpora.hms import CLASSES, VOTES
+from eeg_data.corpora.targets.votes import CLASSES, VOTES
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.signal import spectrogram
 from eeg_data.signal.montages import CHAIN_PAIRS

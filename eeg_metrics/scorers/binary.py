@@ -60,13 +60,23 @@ class BinaryScorer(TwoClassScorer):
     titles = TITLES
     main = ("auroc", "sensitivity", "specificity")
     names = (*TITLES, *(f"window_{name}" for name in TITLES))
+    stackable = True
+    of_whole_recordings = True
 
     def __init__(self, classes: Sequence[str] = TwoClassScorer.classes) -> None:
         if len(classes) != 2:
             raise ValueError(f"The task {self.name} has two classes, not {len(classes)}.")
         self.classes = tuple(classes)
 
-    def score(self, table: pd.DataFrame) -> dict[str, float]:
+    @staticmethod
+    def columns(recordings: Sequence[Array], windows: Sequence[Array]) -> dict[str, list[object]]:
+        """A table's columns from the recordings' and their `(window, class)` probabilities."""
+        return {
+            "probability": [each[1] for each in recordings],
+            "window_probabilities": [each[:, 1] for each in windows],
+        }
+
+    def _own_scores(self, table: pd.DataFrame) -> dict[str, float]:
         found = {}
         for level in _levels(table):
             scores = binary_scores(
@@ -135,6 +145,9 @@ class BinaryScorer(TwoClassScorer):
         # Each recording becomes its own single window. Of the onsets only the count is read.
         one_window = list(table[["probability"]].to_numpy())
         return table.assign(window_onsets=one_window, window_probabilities=one_window)
+
+    def with_result(self, table: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
+        return super().with_result(table, overall).assign(threshold=overall["threshold"])
 
     def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
         return table.assign(probability=tempered(self.probabilities(table), temperature)[:, 1])

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eeg_metrics.base import Scorer, count_patients
+from eeg_metrics.base import count_patients
 from eeg_metrics.binary import Array
 from eeg_metrics.calibration import MIN_PATIENTS, tempered
 from eeg_metrics.intervals import Bounds, PatientDraws
 from eeg_metrics.multiclass import BY_CLASS, ClassScores, Value, class_ends, class_scores
 from eeg_metrics.scorers.averaging import mean_window_distributions, mean_window_values
+from eeg_metrics.scorers.probabilities import ProbabilityScorer
 from eeg_metrics.votes import matrix
 
 _TITLES = {
@@ -28,26 +29,6 @@ def class_key(class_name: str, score: str) -> str:
     return f"class/{class_name}/{score}"
 
 
-def probability_columns(
-    recordings: Sequence[Array], windows: Sequence[Array]
-) -> dict[str, list[object]]:
-    """A table's columns of probabilities.
-
-    Args:
-        recordings: Each recording's probability of every class.
-        windows: Each recording's `(window, class)` probabilities.
-    """
-    of_likeliest: list[object] = []
-    for recording, its_windows in zip(recordings, windows, strict=True):
-        of_likeliest.append(its_windows[:, recording.argmax()])
-    return {
-        "probability": [recording.max() for recording in recordings],
-        "class_probabilities": list(recordings),
-        "window_probabilities": of_likeliest,
-        "window_class_probabilities": [list(each) for each in windows],
-    }
-
-
 @dataclass(frozen=True)
 class _Level:
     """A table's recordings, or its windows, as cases: the row, class and prediction of each."""
@@ -57,7 +38,7 @@ class _Level:
     probabilities: Array
 
 
-class ClassScorer(Scorer):
+class ClassScorer(ProbabilityScorer):
     """The likeliest of several classes, for each recording and, as `window_`, for each window.
 
     Each class is scored against the rest, as `class/<name>/<score>`. The main scores are plain
@@ -70,6 +51,7 @@ class ClassScorer(Scorer):
     name = "class_label"
     titles = _TITLES
     main = ("auroc", "balanced_accuracy", "f1")
+    of_whole_recordings = True
 
     def __init__(self, classes: Sequence[str]) -> None:
         if len(classes) < 3:
@@ -79,6 +61,19 @@ class ClassScorer(Scorer):
         for class_name in self.classes:
             names += [class_key(class_name, score) for score in BY_CLASS]
         self.names = tuple(names)
+
+    @staticmethod
+    def columns(recordings: Sequence[Array], windows: Sequence[Array]) -> dict[str, list[object]]:
+        """A table's columns from the recordings' and their `(window, class)` probabilities."""
+        of_likeliest: list[object] = []
+        for recording, its_windows in zip(recordings, windows, strict=True):
+            of_likeliest.append(its_windows[:, recording.argmax()])
+        return {
+            "probability": [recording.max() for recording in recordings],
+            "class_probabilities": list(recordings),
+            "window_probabilities": of_likeliest,
+            "window_class_probabilities": [list(each) for each in windows],
+        }
 
     def _truth(self, table: pd.DataFrame) -> np.ndarray:
         """The index of each row's class."""
@@ -110,11 +105,10 @@ class ClassScorer(Scorer):
                 named[class_key(class_name, score)] = value
         return named
 
-    def score(self, table: pd.DataFrame) -> dict[str, float]:
+    def _own_scores(self, table: pd.DataFrame) -> dict[str, float]:
         if not np.isfinite(self.probabilities(table)).all():
             return dict.fromkeys(self.names, np.nan)
-        scores = self.weighted(table)(np.ones((1, len(table))))
-        return {name: float(scores[name][0]) for name in self.names}
+        return super()._own_scores(table)
 
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
         recordings, windows = self._levels(table)
@@ -161,7 +155,7 @@ class ClassScorer(Scorer):
         members = [self.probabilities(table) for table in tables]
         recordings = np.average(members, axis=0, weights=weights)
         windows = mean_window_distributions(tables, weights)
-        averaged = tables[0].assign(**probability_columns(list(recordings), windows))
+        averaged = tables[0].assign(**self.columns(list(recordings), windows))
         attention = mean_window_values(tables, weights, "window_attention")
         if attention is not None:
             averaged["window_attention"] = attention
@@ -176,14 +170,14 @@ class ClassScorer(Scorer):
     def without_windows(self, table: pd.DataFrame) -> pd.DataFrame:
         # Each recording becomes its own single window.
         recordings = self.probabilities(table)
-        columns = probability_columns(list(recordings), list(recordings[:, None]))
+        columns = self.columns(list(recordings), list(recordings[:, None]))
         onsets = list(np.zeros((len(table), 1)))
         table = table.drop(columns="window_attention", errors="ignore")
         return table.assign(window_onsets=onsets, **columns)
 
     def with_result(self, table: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
         windows = [matrix(each) for each in table["window_class_probabilities"]]
-        return table.assign(**probability_columns(list(self.probabilities(overall)), windows))
+        return table.assign(**self.columns(list(self.probabilities(overall)), windows))
 
     def temper(self, table: pd.DataFrame, temperature: float) -> pd.DataFrame:
         recordings = tempered(self.probabilities(table), temperature)

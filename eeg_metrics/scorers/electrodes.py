@@ -12,7 +12,6 @@ from eeg_metrics.binary import (
     TITLES,
     Array,
 )
-from eeg_metrics.bootstrap import bootstrap
 from eeg_metrics.calibration import MIN_PATIENTS, Cases
 from eeg_metrics.electrodes import (
     ABSENT,
@@ -95,7 +94,7 @@ class ElectrodeScorer(TwoClassScorer):
     def __init__(self, event_rule: EventRule | None = None) -> None:
         self.event_rule = event_rule or EventRule()
 
-    def score(self, table: pd.DataFrame) -> dict[str, float]:
+    def _own_scores(self, table: pd.DataFrame) -> dict[str, float]:
         counts, cells, _ = histograms(table)
         scores = all_scores(counts.sum(0), cells.sum(1), events_by_row(table).sum(0))
         return _floats(scores) | _on_any_channel(table)
@@ -120,8 +119,8 @@ class ElectrodeScorer(TwoClassScorer):
         on_any = any_channel_ends(draws, *segments_by_row(table, any_channel=True))
         return electrode_ends(draws, *counts_by_row(table)) | on_any
 
-    def draws(self, table: pd.DataFrame) -> dict[str, Array]:
-        return bootstrap(self.weighted(table), table["patient"], len(table) + 8 * COARSE_LEVELS)
+    def _cases_in(self, table: pd.DataFrame) -> int:
+        return len(table) + 8 * COARSE_LEVELS
 
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
         """What every scorer sums up, `electrode/<name>/<score>`, and `patient_mean/<score>`."""

@@ -6,14 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from eeg_metrics.base import Scorer, count_patients, thresholds
+from eeg_metrics.base import count_patients, thresholds
 from eeg_metrics.binary import THRESHOLD
+from eeg_metrics.scorers.probabilities import ProbabilityScorer
 
 
-class TwoClassScorer(Scorer):
+class TwoClassScorer(ProbabilityScorer):
     """A case is taken for the second class, the positive one, from its row's threshold on."""
 
     classes: Sequence[str] = ("normal", "abnormal")
+    has_threshold = True
 
     def decide(self, table: pd.DataFrame) -> np.ndarray:
         return (table["probability"] >= thresholds(table)).to_numpy(int)

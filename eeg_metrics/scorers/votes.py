@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from eeg_metrics import votes
-from eeg_metrics.base import Scorer, count_patients
+from eeg_metrics.base import count_patients
 from eeg_metrics.binary import Array
 from eeg_metrics.calibration import tempered
 from eeg_metrics.intervals import Bounds, PatientDraws
 from eeg_metrics.multiclass import class_ends
 from eeg_metrics.scorers.averaging import mean_window_distributions
+from eeg_metrics.scorers.probabilities import ProbabilityScorer
 
 _TITLES = {
     "kl": "KL",
@@ -43,7 +44,7 @@ def _with_windows(table: pd.DataFrame, windows: Sequence[Array]) -> pd.DataFrame
     return table.assign(**{name: columns[name] for name in columns})
 
 
-class VoteScorer(Scorer):
+class VoteScorer(ProbabilityScorer):
     """The six classes of harmful brain activity, against the votes of each row."""
 
     name = "vote_distribution"
@@ -60,10 +61,6 @@ class VoteScorer(Scorer):
         if score == "kl" or score not in votes.KL_NAMES:
             return None
         return votes.kl_weights(votes.matrix(table["votes"]), _eegs(table))[score]
-
-    def score(self, table: pd.DataFrame) -> dict[str, float]:
-        scores = self.weighted(table)(np.ones((1, len(table))))
-        return {name: float(scores[name][0]) for name in self.names}
 
     def weighted(self, table: pd.DataFrame) -> Callable[[Array], dict[str, Array]]:
         counts = votes.matrix(table["votes"])

@@ -11,11 +11,10 @@ from eeg_models.classical.handcrafted import (
     HandcraftedModel,
     binary_logit,
     class_logits,
-    classes_of,
     has_every_class,
-    training_classes,
 )
 from eeg_models.errors import check_at_least_one
+from eeg_models.tasks.base import likeliest_class
 
 
 class BoostedEnsemble(HandcraftedModel):
@@ -70,10 +69,10 @@ class BoostedEnsemble(HandcraftedModel):
         }
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
-        classes = training_classes(train)
+        classes = self.task.estimator_targets(train.shares)
         watched = None
         if val is not None and has_every_class(val):
-            watched = (val.features, classes_of(val))
+            watched = (val.features, likeliest_class(val.shares))
         metric = "AUC:type=Mu" if self.n_outputs > 2 else "AUC"
         fitted = {}
         for member in range(self.members):

@@ -6,6 +6,15 @@ import numpy as np
 
 from eeg_models.classical.base import Arrays
 from eeg_models.classical.handcrafted import binary_logit, class_logits
+from eeg_models.tasks import Task
+
+
+def extra_trees(task: Task, n_trees: int, **options: Any) -> Any:
+    """scikit-learn's extremely randomised trees for this task, not yet fitted."""
+    from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
+
+    kinds = {"classifier": ExtraTreesClassifier, "regressor": ExtraTreesRegressor}
+    return kinds[task.estimator_type](n_trees, **options)
 
 
 def forest_arrays(forest: Any) -> Arrays:

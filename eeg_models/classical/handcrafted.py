@@ -10,41 +10,24 @@ from scipy.special import logit
 
 from eeg_metrics.extras import import_extra
 from eeg_models.classical.base import ClassicalModel, Samples
-from eeg_models.errors import ModelError
+from eeg_models.tasks.base import MIN_PROBABILITY, likeliest_class
 
 _BANDS = "0.5–2 1–3 2–4 3–6 4–8 6–10 8–13 10–15 13–18 15–21 18–24 21–27 24–30 27–40"
 
 
-_MIN_PROBABILITY = 1e-7
-
-
-def classes_of(samples: Samples) -> np.ndarray:
-    """The index of each sample's class. These estimators learn no fractions of raters."""
-    if samples.shares.shape[1] == 2:
-        return (samples.shares[:, 1] >= 0.5).astype(int)
-    return samples.shares.argmax(1)
-
-
 def has_every_class(samples: Samples) -> bool:
     """Whether each class has a sample."""
-    return len(np.unique(classes_of(samples))) == samples.shares.shape[1]
-
-
-def training_classes(train: Samples) -> np.ndarray:
-    """`classes_of` the training samples. An estimator would drop a class that they lack."""
-    if not has_every_class(train):
-        raise ModelError("Each class needs a training recording.")
-    return classes_of(train)
+    return len(np.unique(likeliest_class(samples.shares))) == samples.shares.shape[1]
 
 
 def binary_logit(probability: np.ndarray) -> np.ndarray:
     """The finite `(sample, 1)` logit of each probability of the positive class."""
-    return logit(probability.clip(_MIN_PROBABILITY, 1 - _MIN_PROBABILITY))[:, None]
+    return logit(probability.clip(MIN_PROBABILITY, 1 - MIN_PROBABILITY))[:, None]
 
 
 def class_logits(probabilities: np.ndarray) -> np.ndarray:
     """Finite logits whose softmax is these `(sample, class)` probabilities."""
-    return np.log(probabilities.clip(_MIN_PROBABILITY))
+    return np.log(probabilities.clip(MIN_PROBABILITY))
 
 
 def channel_names(channels: Sequence[str] | None, n_chans: int) -> list[str]:

@@ -7,7 +7,7 @@ import torch
 
 from eeg_models.classical.base import Arrays, Samples, seed
 from eeg_models.classical.forest import forest_arrays, forest_logits
-from eeg_models.classical.handcrafted import HandcraftedModel, training_classes
+from eeg_models.classical.handcrafted import HandcraftedModel
 from eeg_models.errors import check_at_least_one
 
 
@@ -53,7 +53,7 @@ class RandomForest(HandcraftedModel):
             random_state=seed(),
             n_jobs=torch.get_num_threads(),
         )
-        forest.fit(train.features, training_classes(train), train.weights)
+        forest.fit(train.features, self.task.estimator_targets(train.shares), train.weights)
         return forest_arrays(forest)
 
     def estimate(self, features: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_expit, log_softmax
 
 from eeg_models.classical.base import Arrays, Samples, seed
-from eeg_models.classical.handcrafted import HandcraftedModel, training_classes
+from eeg_models.classical.handcrafted import HandcraftedModel
 from eeg_models.classical.kernel import as_arrays, kernel_logits, platt
 from eeg_models.errors import ModelError
 
@@ -61,7 +61,7 @@ class RiemannianSVC(HandcraftedModel):
         return as_arrays(machine, x, self.gamma, line)
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
-        classes = training_classes(train)
+        classes = self.task.estimator_targets(train.shares)
         if self.n_outputs <= 2:
             return self._fit_machine(train, classes == 1)
         fitted = {}

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples, seed
-from eeg_models.classical.forest import forest_arrays, forest_logits
-from eeg_models.classical.handcrafted import channel_names, training_classes
+from eeg_models.classical.forest import extra_trees, forest_arrays, forest_logits
+from eeg_models.classical.handcrafted import channel_names
 from eeg_models.errors import check_at_least_one
 
 _BANDS = ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 45))
@@ -57,10 +57,9 @@ class SpectrumTrees(ClassicalModel):
         return {"band": by_band, "channel_power": by_channel}
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
-        from sklearn.ensemble import ExtraTreesClassifier
-
-        forest = ExtraTreesClassifier(self.n_trees, random_state=seed())
-        return forest_arrays(forest.fit(train.features, training_classes(train), train.weights))
+        forest = extra_trees(self.task, self.n_trees, random_state=seed(), max_features="sqrt")
+        forest.fit(train.features, self.task.estimator_targets(train.shares), train.weights)
+        return forest_arrays(forest)
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
         return forest_logits(self.fitted, features)

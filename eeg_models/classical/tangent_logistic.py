@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from eeg_models.classical.base import Arrays, ClassicalModel, Samples
-from eeg_models.classical.handcrafted import channel_names, training_classes
+from eeg_models.classical.handcrafted import channel_names
 from eeg_models.errors import ModelError
 
 _BANDS = ("1–4 Hz", "4–8 Hz", "8–13 Hz", "13–20 Hz", "20–30 Hz", "30–45 Hz")
@@ -88,7 +88,7 @@ class TangentLogistic(ClassicalModel):
         from sklearn.linear_model import LogisticRegression
 
         regression = LogisticRegression(C=self.cost, max_iter=2000)
-        regression.fit(train.features, training_classes(train), train.weights)
+        regression.fit(train.features, self.task.estimator_targets(train.shares), train.weights)
         return {"coefficients": regression.coef_, "intercepts": regression.intercept_}
 
     def estimate(self, features: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The task of finding abnormal seconds and electrodes."""
 
+import copy
 from dataclasses import asdict
 from typing import Any, Literal
 
@@ -15,6 +16,7 @@ from eeg_metrics.outputs import Outputs
 from eeg_metrics.scorers import ElectrodeScorer
 from eeg_models.errors import ModelError
 from eeg_models.tasks.base import Task
+from eeg_models.tasks.decisions import Decision, choose_event_threshold
 from eeg_models.tasks.losses import class_balanced_weights, focal_loss
 
 _AT_ONCE = 65_536
@@ -69,7 +71,8 @@ class ElectrodeLabels(Task):
 
     def use_event_rule(self, rule: EventRule) -> None:
         """Make events by this rule from now on."""
-        self.scorer = type(self.scorer)(rule)
+        self.scorer = copy.copy(self.scorer)
+        self.scorer.event_rule = rule
 
     def state_dict(self) -> dict[str, Any]:
         own = {"events": asdict(self.scorer.event_rule), "channel_naming": self.channel_naming}
@@ -83,6 +86,24 @@ class ElectrodeLabels(Task):
     def forget_decisions(self) -> None:
         super().forget_decisions()
         self.use_event_rule(EventRule())
+
+    def _check_events(self, decision: Decision, validation: pd.DataFrame) -> None:
+        if decision.fits_to_events and "part" in validation:
+            raise ModelError(
+                "Segments that are dealt at random make no events: "
+                f"decision.threshold cannot be {decision.threshold}."
+            )
+
+    def fit_decision(
+        self, decision: Decision, table: pd.DataFrame | None, monitor: str | None
+    ) -> list[str]:
+        self.use_event_rule(decision.event_rule)
+        return super().fit_decision(decision, table, monitor)
+
+    def _choose_threshold(self, table: pd.DataFrame, decision: Decision) -> tuple[float, str]:
+        if decision.fits_to_events:
+            return choose_event_threshold(self.scorer, table, decision)
+        return super()._choose_threshold(table, decision)
 
     def decided(self, table: pd.DataFrame) -> pd.DataFrame:
         rule = self.scorer.event_rule.columns()

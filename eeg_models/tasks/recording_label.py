@@ -1,18 +1,18 @@
-"""The task of telling two classes of recordings apart."""
+"""The task of telling classes of recordings apart."""
 
 import copy
 from collections.abc import Sequence
+from typing import Literal, Self
 
-import pandas as pd
+import numpy as np
 import torch
 import torch.nn.functional as F
 
-from eeg_metrics.outputs import Outputs
-from eeg_metrics.scorers import BinaryScorer
+from eeg_metrics.scorers import BinaryScorer, ClassScorer
 from eeg_models.errors import ModelError
-from eeg_models.tasks.base import Task
-from eeg_models.tasks.class_label import ClassLabel
-from eeg_models.tasks.one_label import ClassWeights, OneLabelTask
+from eeg_models.tasks.one_label import OneLabelTask
+
+ClassWeights = Literal["balanced"] | list[float] | None
 
 
 class RecordingLabel(OneLabelTask):
@@ -27,48 +27,91 @@ class RecordingLabel(OneLabelTask):
         soft_labels: Learn a fraction of raters as it is. Otherwise, round it to a class.
     """
 
-    scorer = BinaryScorer()
+    scorer: BinaryScorer | ClassScorer = BinaryScorer()
 
     def __init__(self, class_weights: ClassWeights = None, soft_labels: bool = True) -> None:
-        super().__init__(class_weights)
+        self.class_weights = class_weights
         self.soft_labels = soft_labels
+        self._weights = torch.ones(1)
+        if class_weights is None or class_weights == "balanced":
+            return
+        if isinstance(class_weights, str) or len(class_weights) < 2 or min(class_weights) <= 0:
+            raise self._wrong_weights()
+        self._weights = torch.tensor(class_weights, dtype=torch.float32)
 
-    def with_classes(self, classes: Sequence[str] | None) -> Task:
-        """With two names this task under those names, and with more a `ClassLabel`."""
-        if classes and len(classes) > 2:
-            return ClassLabel(classes, self.class_weights)
+    @property
+    def _n_classes(self) -> int:
+        return len(self.scorer.classes)
+
+    def _wrong_weights(self) -> ModelError:
+        return ModelError(
+            f"class_weights is {self.class_weights!r}, but must be `balanced` or one positive "
+            f"number for each class: {', '.join(self.scorer.classes)}."
+        )
+
+    def _check_weight_count(self) -> None:
+        """Not done on construction, when the data's classes may not be known yet."""
+        if len(self._weights) not in (1, self._n_classes):
+            raise self._wrong_weights()
+
+    def with_classes(self, classes: Sequence[str] | None) -> Self:
         task = self
         if classes and tuple(classes) != self.named_classes:
             task = copy.copy(self)
             task.named_classes = tuple(classes)
-            task.scorer = BinaryScorer(classes)
+            task.scorer = BinaryScorer(classes) if len(classes) == 2 else ClassScorer(classes)
         task._check_weight_count()
         return task
 
     def shares(self, target: torch.Tensor) -> torch.Tensor:
+        if self._n_classes > 2:
+            return (target[:, None] == torch.arange(self._n_classes, device=target.device)).float()
         abnormal = (target if self.soft_labels else target >= 0.5).float()
         return torch.stack([1 - abnormal, abnormal], dim=1)
 
-    def _class_logits(self, logits: torch.Tensor) -> torch.Tensor:
-        """A single logit is that of abnormal, against zero for normal."""
-        if logits.ndim != 2 or logits.shape[1] > 2:
-            raise ModelError(f"Expected one or two logits a window, not {tuple(logits.shape)}.")
-        return F.pad(logits.float(), (2 - logits.shape[1], 0))
+    def class_logits(self, logits: torch.Tensor) -> torch.Tensor:
+        """A model's outputs as float32 `(sample, class)` logits."""
+        count = self._n_classes
+        if count == 2:
+            if logits.ndim != 2 or logits.shape[1] > 2:
+                raise ModelError(f"Expected one or two logits a window, not {tuple(logits.shape)}.")
+            # A single logit is that of abnormal, against zero for normal.
+            return F.pad(logits.float(), (2 - logits.shape[1], 0))
+        if logits.ndim != 2 or logits.shape[1] != count:
+            raise ModelError(
+                f"Expected {count} logits a window, one for each class, not "
+                f"{tuple(logits.shape)}. Give the model n_outputs={count}."
+            )
+        return logits.float()
+
+    def prepare(self, targets: torch.Tensor) -> None:
+        self._check_weight_count()
+        if self.class_weights == "balanced":
+            even_share = 1 / self._n_classes
+            self._weights = even_share / self.shares(targets).mean(0)
+
+    def _class_weights(self, device: torch.device) -> torch.Tensor:
+        self._weights = self._weights.to(device)
+        return self._weights.expand(self._n_classes)
+
+    def weights(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        return self.shares(batch["target"]) @ self._class_weights(batch["target"].device)
+
+    def loss(self, logits: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
+        return F.cross_entropy(self.class_logits(logits), self.shares(target))
+
+    def training_loss(self, logits: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        target = self.shares(batch["target"])
+        weights = self._class_weights(logits.device)
+        return F.cross_entropy(self.class_logits(logits), target, weight=weights)
 
     def log_odds(self, logits: torch.Tensor, index: int | None = None) -> torch.Tensor:
-        """Each sample's logit of the positive class, whatever `index` is."""
-        negative, positive = self._class_logits(logits).unbind(1)
+        """Of two classes, each sample's logit of the positive one, whatever `index` is."""
+        if self._n_classes > 2:
+            return super().log_odds(logits, index)
+        negative, positive = self.class_logits(logits).unbind(1)
         return positive - negative
 
-    def tabulate(self, outputs: Outputs) -> pd.DataFrame:
-        of_windows = self._window_probabilities(outputs)[:, 1]
-        pooled = of_windows
-        if "pooled" in outputs.extra:
-            pooled = outputs.extra["pooled"][:, 0].double().sigmoid().numpy()
-        recordings = outputs.by_recording()
-        return self._table(
-            outputs,
-            recordings,
-            probability=[pooled[windows].mean() for windows in recordings.values()],
-            window_probabilities=[of_windows[windows] for windows in recordings.values()],
-        )
+    def predictions(self, logits: torch.Tensor) -> np.ndarray:
+        """`(sample, class)` probabilities. In float32, confident ones would round to 1 and tie."""
+        return self.class_logits(logits).double().softmax(1).numpy()

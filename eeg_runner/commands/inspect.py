@@ -49,6 +49,7 @@ def main(command: str, args: Sequence[str]) -> None:
     add("label_map", type=label_map, help="as in '{well: 0, ill: 1, other: null}'")
     add("label_column", help="if it is not called label")
     add("classes", type=names, help="as in '[a, b, c]'")
+    add("target", help="the column of a number to predict")
     add("event_labels", type=names, help="the events that count, as in '[sz*, spike]'")
     add("event_marks", type=mapping, help="your own marks of onset and end, as in '{go: halt}'")
     add("clock_times", choices=("true", "false"), help="whether events are at times of day")
@@ -63,6 +64,7 @@ def main(command: str, args: Sequence[str]) -> None:
         reading=reading_from(options),
         unit=options.unit,
         classes=options.classes,
+        target=options.target,
         events=bool(options.event_labels or options.event_marks or clock_times),
         event_labels=options.event_labels,
         event_marks=options.event_marks,
@@ -93,7 +95,8 @@ def _show(found: Mapping[str, Any]) -> None:
         "Recordings": f"{found['recordings']}{simulated}",
         "Readable files": f"{readable} of {found['files']}",
         "Patients": found["patients"],
-        "Labels": _counted(found["labels"]),
+        "Labels": found["labels_in_words"],
+        "As --data.classes": f"[{', '.join(found['classes'])}]" if found["classes"] else "",
         "Events": _counted(found["events"]),
         "Not counted as events": _counted(found["ignored_events"]),
         "Official split": _counted(found["splits"]),

@@ -7,8 +7,9 @@ from eeg_runner.commands.options import study_parser
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder, with_own_config
 from eeg_runner.settings.command_line import CommandLine
+from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.studies.search import Search
-from eeg_runner.studies.tuning import DEFAULT_WORKERS, search_file, tune
+from eeg_runner.studies.tuning import DEFAULT_WORKERS, check_search, search_file, tune
 
 
 def main(command: str, args: Sequence[str]) -> None:
@@ -33,7 +34,8 @@ def main(command: str, args: Sequence[str]) -> None:
     if (search := Search.given(options.search, line, **overrides)) is None:
         stored_in = _resumed_study(line)
         search = Search.read(search_file(stored_in), **overrides)
-    tune(line, search, options.slurm, options.workers, stored_in)
+    experiment = check_search(line, parse_experiment(line), search, stored_in)
+    tune(experiment, search, options.slurm, options.workers)
 
 
 def _resumed_study(line: CommandLine) -> RunFolder:

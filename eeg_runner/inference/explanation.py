@@ -10,7 +10,7 @@ import torch
 from lightning.pytorch.utilities import move_data_to_device
 
 from eeg_data.audit.profile import BANDS
-from eeg_data.corpora.catalogue import classes
+from eeg_data.corpora.targets import target_of
 from eeg_data.datamodules.base import RecordingDataModule, evenly
 from eeg_models.bags import BagModel
 from eeg_models.classical.base import ClassicalModel
@@ -83,7 +83,7 @@ class Explanation:
 
     def _differentiate(self, member: LoadedModel, rows: pd.DataFrame, training: int) -> None:
         """Add a network's gradients on these recordings, or its saliency on the best of them."""
-        for row, label in classes(rows).items():
+        for row, label in target_of(rows).classes(rows).items():
             batch = _examples(member, row)
             if self.task.has_saliency:
                 self._consider(member, batch, label)
@@ -93,7 +93,7 @@ class Explanation:
                 self.gradients.append(gradients.assign(training=training))
 
     def _embed(self, member: LoadedModel, rows: pd.DataFrame) -> None:
-        for row, label in classes(rows).items():
+        for row, label in target_of(rows).classes(rows).items():
             batch = _examples(member, row)
             self.features.append(_features(member, batch))
             labels = self.task.sample_labels(batch, label)
@@ -123,7 +123,7 @@ def _held_out(member: LoadedModel, most: int) -> pd.DataFrame:
             "The run's recordings have changed since. Give a copy of them as --source."
         )
     rows = member.data.side("test")
-    rows = rows.assign(kind=classes(rows)).sort_values(["kind", "recording"])
+    rows = rows.assign(kind=target_of(rows).strata(rows)).sort_values(["kind", "recording"])
     return rows.iloc[evenly(len(rows), most)]
 
 
@@ -179,10 +179,9 @@ def _attention(member: LoadedModel, rows: pd.DataFrame, task: TaskView) -> list[
     data = member.data
     chosen = rows.iloc[evenly(len(rows), _ATTENDED)]
     found = []
-    for number, label in classes(chosen).items():
+    for number, label in target_of(chosen).classes(chosen).items():
         row = member.model.tabulate(data.recording_dataloader(number), data.model_input).iloc[0]
-        of = task.positive if task.has_threshold else task.decision(row)
-        title = f"Labelled {label}; P({of}) {row['probability']:.2f}"
+        title = task.attention_title(row, label)
         index = task.class_names.index(label)
         found.append(Attended(row["window_onsets"], row["window_attention"], index, title))
     return sorted(found, key=lambda each: -each.label)

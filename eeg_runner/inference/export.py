@@ -62,12 +62,12 @@ def _describe(
     free_axes = ["batch", "frame"] if reads_bags else ["batch"]
     options = member.info.settings["data"]["init_args"]
     return {
-        "model": type(member.model).__name__,
+        "model": member.model.display_name(),
         "inputs": {name: [*free_axes, *shape] for name, shape in shapes.items()},
         "channels": data.channels,
         "recipe": asdict(data.recipe),
         **{key: options[key] for key in _CUTTING if key in options},
         **task.export_facts(member.model, data),
         "temperature": member.model.task.temperature,
-        "threshold": member.model.task.threshold if task.has_threshold else None,
+        "threshold": member.model.task.threshold if task.scorer.has_threshold else None,
     }

@@ -102,7 +102,7 @@ def _refuse_patients_as_classes(run: StoredRun, patients: set[str]) -> None:
 
 
 def _anonymous_run(info: RunInfo, warnings: Sequence[str]) -> RunInfo:
-    """Only fields that are known to hold no word of the user's, but for the classes."""
+    """Only fields that are known to hold no word of the user's, but for what is predicted."""
     return RunInfo(
         kind=info.kind,
         name=info.name if info.name in ("auto", *shipped()) else info.model,
@@ -110,6 +110,7 @@ def _anonymous_run(info: RunInfo, warnings: Sequence[str]) -> RunInfo:
         n_parameters=info.n_parameters,
         task=info.task,
         classes=info.classes,
+        target=info.target,
         whole_head=info.whole_head,
         protocol=info.protocol,
         leaks=info.leaks,

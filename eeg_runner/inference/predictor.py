@@ -157,7 +157,7 @@ class Predictor:
         plain: bool = False,
     ) -> None:
         self.run = open_stored(path)
-        self.ensemble = Ensemble(self.run)
+        self.ensemble = Ensemble(self.run.members.values())
         self.members = [
             LoadedModel.load(each, allowed, changes, plain=plain) for each in self.run.models()
         ]
@@ -200,6 +200,6 @@ class Predictor:
             tables[number], own_notes = member.predict(batches)
             notes += own_notes
         row = self.ensemble.combine(self.task.scorer, tables).iloc[0]
-        if pd.isna(row["probability"]):
+        if pd.isna(row[self.task.scorer.output]):
             raise RecordingError("the model's output for it is not a number")
         return Prediction(row, list(dict.fromkeys(notes)), kept_seconds)

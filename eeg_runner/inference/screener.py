@@ -51,10 +51,14 @@ class Screener:
         kept_share = min((kept_seconds + recipe.frame) / quality.seconds, 1)
         windows = task.windows(row)
         reason = _abstention(quality, kept_share) or _too_few_pairs(windows, recipe)
+        figures = task.figures(row)
+        if reason:
+            figures.pop(task.scorer.output)
         return Result(
             decision="abstained" if reason else task.decision(row),
-            probability=math.nan if reason else float(row["probability"]),
-            threshold=float(row["threshold"]) if task.has_threshold else math.nan,
+            probability=figures.get("probability", math.nan),
+            threshold=figures.get("threshold", math.nan),
+            prediction=figures.get("prediction", math.nan),
             windows=windows,
             events=task.events(row, windows),
             notes=notes,

@@ -88,7 +88,8 @@ class FolderScreening:
 
     def _stem(self, path: Path, result: Result) -> str:
         """How its files' paths begin. A digest keeps equal names and different models apart."""
-        outputs = [result.windows["probability"].sum(), result.probability]
+        of_windows = result.windows[self._trained.task.scorer.output]
+        outputs = [of_windows.sum(), result.probability]
         key = digest([str(path.absolute()), str(self._run.absolute()), *outputs])
         name = re.sub(r"[^\w-]+", "_", path.stem)[:50]
         return f"reports/{name}-{key[:8]}"

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from eeg_data.audit.quality import Quality
 from eeg_data.errors import RecordingError, printable
 from eeg_data.reading.display import FILTERS, Display
@@ -42,6 +44,7 @@ class ModelFacts:
         patients: Those that any of them was trained or validated on.
         calibrated: Whether all of them have a fitted temperature.
         channels: What it reads.
+        meaning: What its outputs are called.
         test_patients: Those that it was tested on.
         test_scores: Its main scores on them as text, by their titles.
         card: For a shipped model, what takes the place of those.
@@ -51,6 +54,7 @@ class ModelFacts:
     patients: int
     calibrated: bool
     channels: Sequence[str]
+    meaning: str
     test_patients: int
     test_scores: dict[str, str]
     card: Card | None
@@ -68,8 +72,16 @@ class ModelFacts:
         if test_patients:
             for name in scorer.main:
                 scores[scorer.titles[name]] = with_interval(run.metrics, f"test/{name}")
-        channels = trained.data.channels
-        return cls(len(members), patients, calibrated, channels, test_patients, scores, run.card)
+        return cls(
+            trainings=len(members),
+            patients=patients,
+            calibrated=calibrated,
+            channels=trained.data.channels,
+            meaning=trained.task.meaning(named=bool(trained.info.classes)),
+            test_patients=test_patients,
+            test_scores=scores,
+            card=run.card,
+        )
 
 
 def _stretches(task: TaskView, result: Result, end: float) -> list[Stretch]:
@@ -106,12 +118,13 @@ def write_screening_report(page: Path, recording: Path, result: Result, trained:
     span = trained.task.time_span(result, trained.members[0].model, trained.data)
     stretches = _stretches(trained.task, result, end)
     starts = [each.start for each in stretches]
+    ranked = result.windows.assign(probability=trained.task.suspicion(result))
     try:
         display = Display(file, quality.channels, recipe.unit)
-        eeg = traces.pack(display, result.windows, end, starts)
+        eeg = traces.pack(display, ranked, end, starts)
     except RecordingError:  # Of a channel that the model does not read.
         display = Display(file, quality.channels, recipe.unit, quality.channels)
-        eeg = traces.pack(display, result.windows, end, starts)
+        eeg = traces.pack(display, ranked, end, starts)
     write_page(
         page,
         "screening.html",
@@ -149,7 +162,7 @@ class _Entry:
     @property
     def rank(self) -> tuple[Urgency, float]:
         probability = self.row.probability if self.row.scored else None
-        return self.urgency, -(probability or 0)
+        return self.urgency, -np.nan_to_num(probability or 0)
 
 
 def write_index(page: Path, rows: Sequence[Screened], trained: Predictor) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 from eeg_metrics.base import Scorer
 from eeg_metrics.extras import import_extra
 from eeg_runner.reports.text import main_score
-from eeg_runner.runs.tracking import HEADLINE, HEADLINE_PLOTS, STEP
+from eeg_runner.runs.tracking import HEADLINE, STEP
 
 _MACHINE = {
     "GPU use (%)": "system/gpu.0.gpu",
@@ -31,7 +31,7 @@ def workspace(entity: str, project: str, name: str, scorer: Scorer) -> Any:
         panels.MediaBrowser(
             title=title, media_keys=[f"{HEADLINE}/{plot}"], mode="gallery", gallery_axis="run"
         )
-        for plot, title in HEADLINE_PLOTS.items()
+        for plot, title in scorer.plots.items()
     ]
     main = main_score(scorer)
     curves = {

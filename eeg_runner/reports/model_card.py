@@ -34,7 +34,7 @@ def _facts(run: StoredRun) -> list[tuple[str, str]]:
     patients = f"{run.n_patients} patients of " if run.n_patients else ""
     return [
         ("Task", info.task.replace("_", " ")),
-        ("Classes", ", ".join(info.scorer.classes)),
+        ("Classes", ", ".join(info.scorer.classes)) if not info.target else ("Target", info.target),
         ("Trainings", str(len(run.members))),
         ("Learnt from", patients + info.origin),
         *(("Reads", each) for each in dict.fromkeys(inputs)),

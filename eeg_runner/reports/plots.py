@@ -1,8 +1,8 @@
-"""Plots as PNG. They show scores only, so that they may leave the machine."""
+"""Plots as PNG. They name no patient, so that they may leave the machine."""
 
 import io
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eeg_metrics.base import Scorer
 from eeg_metrics.calibration import Cases, reliability
+from eeg_metrics.scorers.probabilities import ProbabilityScorer
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_LINE_STYLES = ("-", "--", "-.")
+
+
+class Plot(NamedTuple):
+    """A plot by its axes, with its file's name and its caption."""
+
+    name: str
+    axes: Axes
+    caption: str
+
+
+def colour(number: int) -> str:
+    """The colour of one of several things, by its number."""
+    return COLOURS[number % len(COLOURS)]
 
 
 def new_axes(width: float = 4.4, height: float = 3.4) -> Axes:
@@ -42,13 +56,13 @@ def literal(text: str) -> str:
 def curves(history: pd.DataFrame, name: str, title: str, best_epoch: int | None) -> bytes:
     """One score over the epochs, in training and in validation."""
     axes = new_axes()
-    for side, label, colour in (
+    for side, label, hue in (
         ("train", "training", COLOURS[0]),
         ("val", "validation", COLOURS[1]),
     ):
         if (key := f"{side}/{name}") in history:
             known = history.dropna(subset=key)
-            axes.plot(known["epoch"], known[key], ".-", color=colour, label=label)
+            axes.plot(known["epoch"], known[key], ".-", color=hue, label=label)
     if best_epoch:
         axes.axvline(best_epoch, color="grey", linestyle=":", label="chosen epoch")
     if history.filter(like=f"/{name}").max(axis=None) <= 1:
@@ -86,6 +100,19 @@ def draw_roc(axes: Axes, cases: Cases, index: int, **style: Any) -> None:
         axes.plot(*curve[:2], **style)
 
 
+def roc_curves(tables: Mapping[str, pd.DataFrame], scorer: ProbabilityScorer) -> Iterator[Plot]:
+    """One plot with a curve for each of these named runs, if there are cases of both classes."""
+    axes = roc_axes()
+    for number, (name, table) in enumerate(tables.items()):
+        style = _LINE_STYLES[number // len(COLOURS) % len(_LINE_STYLES)]
+        draw_roc(axes, scorer.cases(table), 1, label=literal(name), color=colour(number), ls=style)
+    _, *curves = axes.lines  # The first is the diagonal.
+    if curves:
+        names = [str(curve.get_label()) for curve in curves]
+        axes.legend(curves, names, frameon=False, loc="lower right", fontsize="small")
+        yield Plot("roc", axes, f"ROC curves over the test {scorer.case}s.")
+
+
 def reliability_diagram(cases: Cases) -> bytes:
     """How often what the model gives a probability comes true. A dot's area shows its cases."""
     stated, observed, counts = reliability(cases)
@@ -104,8 +131,8 @@ def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
     axes = new_axes()
     axes.imshow(counts, cmap="Blues", vmin=0)
     for (row, column), count in np.ndenumerate(counts):
-        colour = "white" if count > counts.max() * 0.6 else "black"
-        axes.text(column, row, str(count), ha="center", va="center", color=colour, size=12)
+        hue = "white" if count > counts.max() * 0.6 else "black"
+        axes.text(column, row, str(count), ha="center", va="center", color=hue, size=12)
     names = [literal(name) for name in classes]
     axes.set_xticks(range(len(names)), names, size="small" if len(names) > 2 else None)
     axes.set_yticks(range(len(names)), names)
@@ -113,7 +140,7 @@ def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
     return render(axes)
 
 
-def result_plots(table: pd.DataFrame, scorer: Scorer) -> dict[str, bytes]:
+def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, bytes]:
     """ROC curves of each class against the rest, the confusion matrix and the reliability."""
     cases = scorer.cases(table)
     axes = roc_axes()
@@ -121,7 +148,7 @@ def result_plots(table: pd.DataFrame, scorer: Scorer) -> dict[str, bytes]:
         draw_roc(axes, cases, 1)
     else:
         for index, name in enumerate(scorer.classes):
-            draw_roc(axes, cases, index, label=literal(name), color=COLOURS[index % len(COLOURS)])
+            draw_roc(axes, cases, index, label=literal(name), color=colour(index))
     _, *curves = axes.lines  # The first is the diagonal.
     if len(curves) > 1:
         names = [str(curve.get_label()) for curve in curves]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from eeg_data.corpora.catalogue import label_counts
-from eeg_metrics.base import Scorer, thresholds
+from eeg_data.corpora.targets import target_of
+from eeg_metrics.base import Scorer
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.scores import SIDE_TITLES, Scores, is_ensemble
@@ -55,7 +55,7 @@ def write_run_report(
     scores: Scores | None,
     groups: pd.DataFrame,
     patients: pd.DataFrame,
-    task: object,
+    task: Any,
 ) -> dict[str, bytes]:
     """Write report.html, and return its plots.
 
@@ -68,9 +68,11 @@ def write_run_report(
         task: Its `TaskView`, which the template asks for the task's own sections.
     """
     info, catalogue = run.info(), outcome.catalogue
-    results = {}
+    results, own_tables = {}, {}
     if scores:
-        results = plots.result_plots(rows_of(outcome.table, scores.side), info.scorer)
+        scored = rows_of(outcome.table, scores.side)
+        results = task.result_plots(scored)
+        own_tables = info.task_type.report_tables(scored)
     curves = _curves(info, pd.DataFrame(outcome.history))
     skipped = catalogue.dropna(subset="reason")
     remarked = catalogue[catalogue["notes"] != ""]
@@ -82,7 +84,7 @@ def write_run_report(
         metrics=outcome.metrics,
         scores=scores,
         ensemble=is_ensemble(info),
-        thresholds=sorted({f"{each:.2g}" for each in thresholds(outcome.table)}),
+        own_tables={title: _as_rows(table) for title, table in own_tables.items()},
         results=results,
         curves=curves,
         position_plots=outcome.position_plots,
@@ -99,6 +101,13 @@ def write_run_report(
         config=run.config.read_text(encoding="utf-8"),
     )
     return results | curves | dict(outcome.position_plots)
+
+
+def _as_rows(table: pd.DataFrame) -> list[list[Any]]:
+    """A table's header and its rows, with its index if that has a name."""
+    if any(table.index.names):
+        table = table.reset_index()
+    return [list(map(str, table.columns)), *table.round(3).astype(object).to_numpy().tolist()]
 
 
 def _curves(run: RunInfo, history: pd.DataFrame) -> dict[str, bytes]:
@@ -120,7 +129,7 @@ def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
     table = []
     for title, rows in parts.items():
         if len(rows):
-            labels = ", ".join(f"{count} {name}" for name, count in label_counts(rows).items())
+            labels = target_of(rows).summary(rows)
             table.append([title, len(rows), rows["patient"].nunique(), labels])
     return table
 

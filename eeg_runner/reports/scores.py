@@ -74,7 +74,9 @@ def _columns(run: RunInfo, metrics: Mapping[str, float], side: str) -> list[_Col
     main = main_score(run.scorer)
     per = "Ensemble, per" if is_ensemble(run) else "Per"
     columns = [_Column(f"{per} {run.scorer.case}", with_interval)]
-    if f"{side}/window_{main}" in metrics:
+    # A model that judges each recording whole has one window for it, and the same scores.
+    has_windows = metrics.get(f"{side}/n_windows") != metrics[f"{side}/n_recordings"]
+    if has_windows and f"{side}/window_{main}" in metrics:
         columns.append(_Column(f"{per} window", with_interval, "window_"))
     if f"{side}/{main}_mean" in metrics:
         columns.append(_Column("Mean ± SD of the runs", with_spread))

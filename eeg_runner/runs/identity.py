@@ -44,13 +44,10 @@ def with_group(info: RunInfo, tracking: Tracking, run: RunFolder | None = None) 
     return replace(info, group=tracking.group or kept or run_name(info))
 
 
-def member_tracking(study: RunInfo, tracking: Tracking, job_type: str, name: str) -> dict[str, Any]:
+def member_tracking(study: RunInfo, tracking: Tracking, job_type: str, name: str) -> Tracking:
     """The settings that put one of a study's runs into its group, under its name."""
-    return {
-        "wandb.group": study.group,
-        "wandb.job_type": job_type,
-        "wandb.name": f"{tracking.name or run_name(study)}/{name}",
-    }
+    name = f"{tracking.name or run_name(study)}/{name}"
+    return replace(tracking, group=study.group, job_type=job_type, name=name)
 
 
 def tags(info: RunInfo, own: Sequence[str]) -> list[str]:

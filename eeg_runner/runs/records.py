@@ -1,12 +1,12 @@
 """What run.json and a checkpoint say about a run."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from eeg_metrics.base import Scorer
-from eeg_metrics.scorers import scorer_for
+from eeg_models.tasks import TASKS, Task
 from eeg_runner.errors import UsageError
 
 RUN_FORMAT = 1
@@ -53,6 +53,12 @@ class MemberInfo:
     coefficient: float | None = None
     intercept: float | None = None
 
+    def shared_by(self, seeds: int, folds: int) -> "MemberInfo":
+        """The term of each of a run's models, where this is the whole run's."""
+        if self.coefficient is not None:  # Each fold has its own regression.
+            return replace(self, coefficient=self.coefficient / seeds)
+        return replace(self, weight=(1 if self.weight is None else self.weight) / seeds / folds)
+
     def to_plain(self) -> dict[str, Any]:
         """The fields that have a value."""
         return _without_nulls(asdict(self))
@@ -73,7 +79,9 @@ class RunInfo:
     n_parameters: int = 0
     task: str = ""
     classes: list[str] | None = None
+    target: str | None = None
     whole_head: bool | None = None
+    task_class: str | None = None
     protocol: str = ""
     leaks: bool = False
     sources: list[str] = field(default_factory=list)
@@ -113,9 +121,28 @@ class RunInfo:
     git_commit: str | None = None
 
     @property
+    def task_fields(self) -> dict[str, Any]:
+        """The fields that say what it predicts, for a run that is made from it."""
+        names = ("task", "classes", "target", "whole_head", "task_class")
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def task_type(self) -> type[Task]:
+        """The class of its task. A user's own counts only if it has been imported already."""
+        ours = self._our_task
+        return ours.subclass_named(self.task_class) or ours
+
+    @property
+    def _our_task(self) -> type[Task]:
+        if self.task not in TASKS:
+            raise UsageError(f"This release knows no task {self.task!r}. Upgrade clinical-eeg.")
+        return TASKS["whole_head" if self.whole_head else self.task]
+
+    @property
     def scorer(self) -> Scorer:
         """What scores the run's predictions."""
-        return scorer_for(self.task, self.classes, bool(self.whole_head))
+        scorer = self._our_task().with_data(self).scorer
+        return scorer.with_metrics(self.task_type.metrics)
 
     @property
     def origin(self) -> str:

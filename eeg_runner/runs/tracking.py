@@ -27,7 +27,6 @@ STEP = "trainer/global_step"
 # Under this prefix, a run that is no part of another repeats its main test results. So a panel of
 # them never mixes a study's pooled score with those of its folds.
 HEADLINE = "headline"
-HEADLINE_PLOTS = {"confusion_matrix": "Confusion matrix", "roc": "ROC curve"}
 _MAX_ARTIFACT_NAME = 128
 
 
@@ -248,7 +247,7 @@ class Tracker:
     def _headline(self, results: Mapping[str, Any]) -> dict[str, Any]:
         if self._tracking.is_member or "test/n_patients" not in results:
             return {}
-        keys = [f"plots/{name}" for name in HEADLINE_PLOTS]
+        keys = [f"plots/{name}" for name in self._info.scorer.plots]
         for name in self._info.scorer.main:
             keys += [f"test/{name}", f"test/{name}_low", f"test/{name}_high"]
         return {

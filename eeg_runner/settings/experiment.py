@@ -1,7 +1,7 @@
 """An experiment: all the settings of one training, checked, and the objects that they describe."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,11 @@ from eeg_data.splits import Split
 from eeg_models import EEGModel, Task, accelerate
 from eeg_models.bags import BagModel
 from eeg_models.base import OptimizerFactory, SchedulerFactory
+from eeg_models.tasks import TASKS, task_for
+from eeg_models.tasks.decisions import Decision
 from eeg_runner.errors import UsageError
-from eeg_runner.settings.groups import Decision, Selection, Tracking
+from eeg_runner.settings.groups import Selection, Tracking
 from eeg_runner.settings.pretraining import Pretraining
-
-# For each kind of data, the class to give as `--task`.
-_TASK_CLASSES = {
-    "recording_label": "RecordingLabel",
-    "class_label": "RecordingLabel",
-    "vote_distribution": "VoteDistribution",
-    "electrode_labels": "ElectrodeLabels",
-}
 
 
 def is_one_process(trainer: Mapping[str, Any]) -> bool:
@@ -62,7 +56,7 @@ class Experiment:
         run_dir: The run folder, if one was given.
         ckpt_path: The checkpoint or run to start from, if one was given.
         quiet: Whether to print one line at the end, and no more.
-        instantiate: Makes new objects from the settings.
+        instantiate: Makes new objects from the settings, under a split.
         allowed: What the user has allowed or named, and the run's stored settings may import.
     """
 
@@ -70,7 +64,7 @@ class Experiment:
     run_dir: Path | None
     ckpt_path: Path | None
     quiet: bool
-    instantiate: Callable[[], Instances] = field(repr=False)
+    instantiate: Callable[[Split], Instances] = field(repr=False)
     allowed: tuple[str, ...] = ()
 
     @property
@@ -138,20 +132,54 @@ class Experiment:
             return replace(tracking, mode="disabled")
         return tracking
 
+    def variant(
+        self,
+        *,
+        run_dir: Path | None = None,
+        name: str | None = None,
+        seed: int | None = None,
+        seeds: int | None = None,
+        split: Split | None = None,
+        selection: Selection | None = None,
+        decision: Decision | None = None,
+        tracking: Tracking | None = None,
+        score_test: bool | None = None,
+        quiet: bool | None = None,
+    ) -> "Experiment":
+        """The experiment with these settings in place of its own, as a study varies them."""
+        settings = dict(self.settings)
+        values = {"name": name, "seed_everything": seed, "seeds": seeds, "score_test": score_test}
+        settings |= {key: value for key, value in values.items() if value is not None}
+        groups = {"checkpoint": selection, "decision": decision, "wandb": tracking}
+        settings |= {key: asdict(group) for key, group in groups.items() if group is not None}
+        if split is not None:
+            options = self.data_options | {"split": asdict(split)}
+            settings["data"] = settings["data"] | {"init_args": options}
+        return replace(
+            self,
+            settings=settings,
+            run_dir=run_dir or self.run_dir,
+            quiet=self.quiet if quiet is None else quiet,
+        )
+
+    def instances(self) -> Instances:
+        """New objects of the classes that the settings name."""
+        return self.instantiate(self.split)
+
     def build(self) -> Parts:
         """Make the DataModule and the model, with its seeded first weights. No file is read yet."""
         if self.seed is not None:
             seed_everything(self.seed, workers=True, verbose=False)
-        made = self.instantiate()
+        made = self.instances()
         model, data = made.model, made.data
-        model.configure(made.task.with_classes(data.classes), made.optimizer, made.lr_scheduler)
+        model.configure(task_for(made.task, data), made.optimizer, made.lr_scheduler)
         data.request(model.inputs)
         if self.pretraining and not isinstance(model, BagModel):
             raise UsageError("`pretrain` is for the multiple-instance networks: set it to null.")
         if model.task.scorer.name != data.task:
             raise UsageError(
                 f"The task {type(model.task).__name__} does not fit the data of "
-                f"{type(data).__name__}, which takes --task {_TASK_CLASSES[data.task]}."
+                f"{type(data).__name__}, which takes --task {TASKS[data.task].__name__}."
             )
         if self.settings["accelerate"]:
             accelerate(model, verbose=False)

@@ -6,22 +6,24 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import torch
 import yaml
-from jsonargparse import ArgumentError, get_loader, set_dumper, set_loader
+from jsonargparse import ArgumentError, Namespace, get_loader, set_dumper, set_loader
 from lightning.pytorch import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.reading.renaming import names_table
+from eeg_data.splits import Split
 from eeg_models import EEGModel, Task
 from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_models.errors import TooShortError
+from eeg_models.tasks.decisions import Decision
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.settings.changes import flatten
 from eeg_runner.settings.command_line import (
@@ -33,7 +35,7 @@ from eeg_runner.settings.command_line import (
     as_options,
 )
 from eeg_runner.settings.experiment import Experiment, Instances
-from eeg_runner.settings.groups import Decision, Selection, Tracking
+from eeg_runner.settings.groups import Selection, Tracking
 from eeg_runner.settings.imports import (
     NotAllowedError,
     already_imported,
@@ -299,10 +301,12 @@ class _Cli(LightningCLI):
             data = already_imported(self.config.data.class_path)
             raise UsageError(f"{error} Raise --{data.length_option}.") from None
 
-    def instances(self) -> Instances:
-        """New objects of the classes that the configuration names."""
+    def instances(self, split: Split) -> Instances:
+        """New objects of the classes that the configuration names, with this split."""
+        config = self.config.clone()
+        config.data.init_args.split = Namespace(**asdict(split))
         with self._guard(), self._naming_the_length(), settings_errors():
-            made = self.parser.instantiate(self.config)
+            made = self.parser.instantiate(config)
             # A trial, so that a wrong rate is refused now and not after hours of preprocessing.
             optimizer = made.optimizer([torch.zeros(1, 1)])
             if made.lr_scheduler:

@@ -10,6 +10,7 @@ from jsonargparse import ArgumentParser
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_models import EEGModel, Task
+from eeg_models.tasks import task_for
 from eeg_runner.settings.imports import only_allowed
 from eeg_runner.settings.parser import PARSER_MODE, SHAPES
 from eeg_runner.settings.parser_errors import settings_errors
@@ -26,7 +27,7 @@ def build_stored(
             del shapes["channels"]  # Few models ask for the channels' names.
         model = _instantiate(EEGModel, settings["model"], shapes)
         task = _instantiate(Task, settings["task"], {})
-    model.configure(task.with_classes(data.classes))
+    model.configure(task_for(task, data))
     return model, data
 
 

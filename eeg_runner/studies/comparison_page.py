@@ -1,33 +1,21 @@
 """A comparison's page, with its tables and plots as files beside it."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from eeg_data.files import write_bytes, write_text
 from eeg_data.reading.tables import write_csv
 from eeg_runner.reports import plots
 from eeg_runner.reports.page import write_page
-from eeg_runner.reports.plots import render
+from eeg_runner.reports.plots import Plot, render
 from eeg_runner.runs.identity import with_id
 from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings.groups import Tracking
 from eeg_runner.studies.comparison import Comparison
 from eeg_runner.studies.comparison_tables import Table, markdown, pooled_name, tables
-
-_LINE_STYLES = ("-", "--", "-.")
-
-
-class Figure(NamedTuple):
-    """A plot by its axes, with its file's name and its caption."""
-
-    name: str
-    axes: Axes
-    caption: str
+from eeg_runner.tasks.views import view_of
 
 
 def write_comparison(
@@ -40,7 +28,9 @@ def write_comparison(
     write_csv(out / "tests.csv", tests)
     write_text(out / "comparison.md", markdown(found, comparison.notes))
 
-    figures = [_score_figure(comparison, score), *_roc_figure(comparison)]
+    predictions = {pooled_name(entry): entry.table for entry in comparison.entries}
+    of_task = view_of(comparison.scorer).comparison_plots(predictions)
+    figures = [_score_figure(comparison, score), *of_task]
     pictures = {figure.name: render(figure.axes) for figure in figures}
     for figure in figures:
         write_bytes(out / f"{figure.name}.pdf", render(figure.axes, "pdf"))
@@ -78,11 +68,7 @@ def _log(
         tracker.log_results({}, pictures, logged)
 
 
-def _colour(number: int) -> str:
-    return plots.COLOURS[number % len(plots.COLOURS)]
-
-
-def _score_figure(comparison: Comparison, score: str) -> Figure:
+def _score_figure(comparison: Comparison, score: str) -> Plot:
     """Each run's score with its interval, and below it those of its single trainings."""
     entries = comparison.entries
     title = comparison.scorer.titles[score]
@@ -93,7 +79,7 @@ def _score_figure(comparison: Comparison, score: str) -> Figure:
     axes = plots.new_axes(width, max(3.4, 0.35 * len(entries) + 0.8))
     for row, entry in enumerate(entries):
         value, low, high = (entry.metrics[key + end] for end in ("", "_low", "_high"))
-        colour = _colour(row)
+        colour = plots.colour(row)
         axes.plot([low, high], [row, row], color=colour, linewidth=2)
         axes.plot([value], [row], "o", color=colour)
         if entry.members is not None and key in entry.members:
@@ -106,25 +92,4 @@ def _score_figure(comparison: Comparison, score: str) -> Figure:
     caption = f"{title} with its 95% interval."
     if any(entry.members is not None for entry in entries):
         caption += " Small dots are single trainings."
-    return Figure(score, axes, caption)
-
-
-def _roc_figure(comparison: Comparison) -> Iterator[Figure]:
-    """The runs' ROC curves, if there are two classes and cases of both."""
-    if len(comparison.scorer.classes) > 2:
-        return
-    axes = plots.roc_axes()
-    for number, entry in enumerate(comparison.entries):
-        plots.draw_roc(
-            axes,
-            comparison.scorer.cases(entry.table),
-            1,
-            label=plots.literal(pooled_name(entry)),
-            color=_colour(number),
-            linestyle=_LINE_STYLES[number // len(plots.COLOURS) % len(_LINE_STYLES)],
-        )
-    _, *curves = axes.lines  # The first is the diagonal.
-    if curves:
-        names = [str(curve.get_label()) for curve in curves]
-        axes.legend(curves, names, frameon=False, loc="lower right", fontsize="small")
-        yield Figure("roc", axes, f"ROC curves over the test {comparison.scorer.case}s.")
+    return Plot(score, axes, caption)

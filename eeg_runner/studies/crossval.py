@@ -1,7 +1,7 @@
 """Cross-validation: a training for every fold and seed, and their pooled predictions."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 from eeg_data.splits import Split
@@ -15,10 +15,11 @@ from eeg_runner.runs.predictions import read_predictions
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.experiment import Experiment
+from eeg_runner.settings.parser import parse_variant
 from eeg_runner.studies import nested
-from eeg_runner.studies.folds import Design, check_folds, fold_settings, parse_study, plan_trainings
+from eeg_runner.studies.folds import Design, check_folds, fold_split, parse_study, plan_trainings
 from eeg_runner.studies.job_array import Job, run_array
-from eeg_runner.studies.launch import Member
+from eeg_runner.studies.launch import fit_arguments, train
 from eeg_runner.studies.pooling import pool, spread, stored_members
 from eeg_runner.studies.search import Search
 from eeg_runner.studies.study import (
@@ -26,7 +27,7 @@ from eeg_runner.studies.study import (
     refuse_other_study,
     study_folder,
 )
-from eeg_runner.studies.tuning import check_search, store_search
+from eeg_runner.studies.tuning import check_search, store_search, tune
 from eeg_runner.training.results import conclude, show
 from eeg_runner.training.run_setup import describe_run
 from eeg_runner.training.starting_weights import check_patients, open_starting_point
@@ -35,13 +36,33 @@ _NOTABLE_SECONDS = 10
 
 
 def crossval(line: CommandLine, design: Design) -> RunFolder:
-    """Train the folds that have not finished, pool all, and return the study's folder."""
-    experiment = parse_study(line, design)
+    """`cross_validate` the experiment that a command line describes."""
+    return cross_validate(*with_search(line, design, parse_study(line, design)), design.slurm)
+
+
+def with_search(
+    line: CommandLine, design: Design, experiment: Experiment
+) -> tuple[Experiment, Search | None]:
+    """The experiment in its folder, and the search that is given or that it resumes, checked."""
     run = study_folder(experiment)
     own_search = Search.given(design.search, line, trials=design.trials)
     search = own_search or nested.resumed_search(run, design.trials)
     if search:
         experiment = check_search(line, experiment, search, None if own_search else run)
+    return experiment.variant(run_dir=run.path), search
+
+
+def cross_validate(
+    experiment: Experiment, search: Search | None = None, slurm: str | None = None
+) -> RunFolder:
+    """Train the folds that have not finished, pool all, and return the study's folder.
+
+    Args:
+        experiment: The settings, with the protocol and the numbers of folds and seeds.
+        search: What to tune within each fold's training data.
+        slurm: A YAML of resources, to run the trainings as a job array.
+    """
+    run = study_folder(experiment)
     parts = experiment.build()
     parts.data.load()
     corpus = corpus_of(parts.data)
@@ -75,14 +96,16 @@ def crossval(line: CommandLine, design: Design) -> RunFolder:
         info = begin_study(run, info, experiment, catalogue, options)
         if search:
             store_search(run, search)
-        members = [_member(run, name, experiment, search, design.slurm) for name in info.members]
-        _train(run, members, experiment, design.slurm)
+        members = {name: _member(run, name, experiment, search, slurm) for name in info.members}
+        _train(run, members, slurm)
         if search:
             for name, member in info.members.items():
                 tuning = nested.tuning_folder(run, member)
                 nested.refuse_tuned_on(tuning, RunFolder(run.path / name))
         _note_trainings(run)
-        tables = {each.run.path.name: read_predictions(each.run.predictions) for each in members}
+        tables = {
+            name: read_predictions(RunFolder(run.path / name).predictions) for name in members
+        }
         table, metrics = pool(run, info.members, tables, info.scorer)
         outcome = Outcome(catalogue, table, metrics)
         with Tracker(experiment.tracking, run.path, info).running(experiment.settings) as tracker:
@@ -92,39 +115,36 @@ def crossval(line: CommandLine, design: Design) -> RunFolder:
 
 def _member(
     study: RunFolder, name: str, experiment: Experiment, search: Search | None, slurm: str | None
-) -> Member:
+) -> Experiment:
     """One of the study's trainings. With a search, its fold is tuned first."""
     info = study.info()
     member = info.members[name]
     run = RunFolder(study.path / name)
-    changes = fold_settings(experiment.split, member)
+    fold = experiment.variant(split=fold_split(experiment.split, member), seeds=1)
     if search:
         tuning = nested.tuning_folder(study, member)
         # The seeds of a fold share one search.
         if member.seed == experiment.seed and not run.started:
             tracking = member_tracking(info, experiment.tracking, "trial", tuning.path.name)
-            nested.tune_fold(study, tuning, changes | tracking, search, slurm, experiment.allowed)
-        changes |= nested.winning_settings(tuning, search)
-    changes["seed_everything"] = member.seed
-    changes |= member_tracking(info, experiment.tracking, "fold", name)
-    return Member(run, study.config, changes, experiment.allowed)
+            tune(fold.variant(run_dir=tuning.path, tracking=tracking), search, slurm)
+        fold = parse_variant(fold, nested.winning_settings(tuning, search), study.config)
+    tracking = member_tracking(info, experiment.tracking, "fold", name)
+    return fold.variant(run_dir=run.path, seed=member.seed, tracking=tracking, quiet=True)
 
 
-def _train(
-    study: RunFolder, members: Sequence[Member], experiment: Experiment, slurm: str | None
-) -> None:
-    waiting = [member for member in members if not member.run.finished]
+def _train(study: RunFolder, members: Mapping[str, Experiment], slurm: str | None) -> None:
+    waiting = [name for name in members if not RunFolder(study.path / name).finished]
     print(f"{len(members)} runs in {study.path}, of which {len(waiting)} are to do.")
     if slurm:
-        jobs = [
-            Job(member.run.path.name, ["fit", *member.line.argv], member.run.metrics_file)
-            for member in waiting
-        ]
+        jobs = []
+        for name in waiting:
+            arguments = fit_arguments(members[name], study.config)
+            jobs.append(Job(name, ["fit", *arguments], RunFolder(study.path / name).metrics_file))
         run_array(slurm, study.path, jobs)
         return
     began = time.monotonic()
-    for done, member in enumerate(waiting, 1):
-        member.train(experiment.trainer)
+    for done, name in enumerate(waiting, 1):
+        train(members[name], study.config)
         seconds_left = (time.monotonic() - began) / done * (len(waiting) - done)
         if seconds_left >= _NOTABLE_SECONDS:
             print(f"  {done} of {len(waiting)} done, about {clock(seconds_left)} left", flush=True)

@@ -9,12 +9,14 @@ import pandas as pd
 from eeg_data.errors import listing
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
+from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.identity import with_id
-from eeg_runner.runs.records import RunInfo
+from eeg_runner.runs.records import MemberInfo, RunInfo
 from eeg_runner.runs.tracking import Tracker, check_tracking
 from eeg_runner.settings.groups import Tracking
 from eeg_runner.settings.yaml_files import read_yaml
+from eeg_runner.studies.held_out import Fold, trainings_by_fold
 from eeg_runner.tasks.views import view_of
 from eeg_runner.training.results import conclude
 
@@ -37,12 +39,14 @@ def refuse_other_tasks(infos: Sequence[RunInfo]) -> None:
     if len(classes := {", ".join(info.scorer.classes) for info in infos}) > 1:
         found = " and ".join(f"[{names}]" for names in sorted(classes))
         raise UsageError(f"These runs have different classes, or another order of them: {found}.")
+    if len(targets := {(info.target or "").casefold() for info in infos}) > 1:
+        raise UsageError(f"These runs predict different numbers: {listing(sorted(targets))}.")
 
 
 def check_first_stage(parts: Sequence[RunFolder]) -> list[RunInfo]:
     """The same as `check_parts`, for runs that a second stage is to be fitted on."""
     infos = check_parts(parts)
-    if not view_of(infos[0].scorer).stackable:
+    if not infos[0].scorer.stackable:
         raise UsageError("The first stage must be trained on recording labels, of two classes.")
     return infos
 
@@ -70,9 +74,7 @@ class Derived:
         info = RunInfo(
             n_parameters=sum(info.n_parameters for info in infos),
             corpus=first.corpus,
-            task=first.task,
-            classes=first.classes,
-            whole_head=first.whole_head,
+            **first.task_fields,
             protocol=first.protocol,
             leaks=first.leaks,
             sources=first.sources,
@@ -93,6 +95,18 @@ class Derived:
         with self.run.lock():
             self.run.begin(self.info, {"runs": runs, **settings})
             yield
+
+    def copy_models(self, terms: Mapping[Fold, Sequence[MemberInfo]]) -> None:
+        """Copy the runs' checkpoints, each with its share of its run's term in its fold."""
+        members = {}
+        for number, part in enumerate(self._parts):
+            for fold, seeds in trainings_by_fold(part).items():
+                term = terms[fold][number].shared_by(len(seeds), len(terms))
+                for index, training in enumerate(seeds):
+                    name = f"checkpoints/{number}-{fold.number}-{index}.ckpt"
+                    StoredModel.read(training.best).copy_to(self.run.path / name)
+                    members[name] = term
+        self.run.note(members=members)
 
     def conclude(
         self,

@@ -61,7 +61,7 @@ def parse_study(line: CommandLine, design: Design) -> Experiment:
     experiment = parse_experiment(line)
     protocol = experiment.split.protocol
     if protocol == "holdout" and not _means_holdout(line, experiment, design):
-        experiment = parse_experiment(line.plus({"data.split.protocol": "kfold"}))
+        experiment = experiment.variant(split=replace(experiment.split, protocol="kfold"))
     elif design.folds and protocol not in _RANDOM_FOLDS:
         raise UsageError(f"--folds has no meaning for the protocol {protocol}.")
 
@@ -146,10 +146,6 @@ def folder_name(member: MemberInfo) -> str:
     return "_".join(f"{key}-{number}" for key, number in member.to_plain().items())
 
 
-def fold_settings(split: Split, member: MemberInfo) -> dict[str, Any]:
-    """The settings that give a training its fold."""
-    return {
-        "data.split.fold": member.fold,
-        "data.split.seed": split.seed + (member.repeat or 0),
-        "data.split.repeats": 1,
-    }
+def fold_split(split: Split, member: MemberInfo) -> Split:
+    """The split that gives a training its fold."""
+    return replace(split, fold=member.fold or 0, seed=split.seed + (member.repeat or 0), repeats=1)

@@ -1,23 +1,46 @@
-"""Several runs' predictions for the patients that each of their folds held out."""
+"""Combining runs on the patients that their folds held out: for blends, META and portfolios.
 
-from collections.abc import Sequence
+Those differ only in where each run's term comes from.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
-from eeg_data.errors import listing
+from eeg_data.errors import DataWarning, listing
 from eeg_runner.errors import UsageError
+from eeg_runner.inference.ensembles import Ensemble
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions, rows_of
+from eeg_runner.runs.records import MemberInfo
+from eeg_runner.studies.folds import folder_name
+from eeg_runner.studies.pooling import pool
+from eeg_runner.training.results import summarise
 
 
-def trainings_by_fold(run: RunFolder) -> dict[int, list[RunFolder]]:
+class Fold(NamedTuple):
+    """One fold of a cross-validation, in one of its repeats if it has several."""
+
+    repeat: int | None
+    number: int
+
+    @property
+    def member(self) -> MemberInfo:
+        """The same, as run.json describes a training."""
+        return MemberInfo(repeat=self.repeat, fold=self.number)
+
+
+def trainings_by_fold(run: RunFolder) -> dict[Fold, list[RunFolder]]:
     """Each fold's trainings, one for each seed. A single run is fold 0."""
     members = run.info().members
     if not members:
-        return {0: [run]}
-    folds: dict[int, list[RunFolder]] = {}
+        return {Fold(None, 0): [run]}
+    folds: dict[Fold, list[RunFolder]] = {}
     for name, member in members.items():
-        folds.setdefault(member.fold or 0, []).append(RunFolder(run.path / name))
+        fold = Fold(member.repeat, member.fold or 0)
+        folds.setdefault(fold, []).append(RunFolder(run.path / name))
     return folds
 
 
@@ -26,41 +49,47 @@ class HeldOut:
 
     Args:
         parts: The runs, which must share their folds.
-        same_windows: Whether they must also cut each recording into the same windows.
 
     Attributes:
-        folds: The folds' numbers.
-        remarks: On the recordings that some run's recipe skipped, which are left out.
+        folds: Those that any of them has.
     """
 
-    def __init__(self, parts: Sequence[RunFolder], same_windows: bool = False) -> None:
-        for part in parts:
+    def __init__(self, parts: Sequence[RunFolder]) -> None:
+        self._parts = parts
+        self.scorer = parts[0].info().scorer
+        self._tables = [self._read(part) for part in parts]
+        self.folds = list(dict.fromkeys(fold for tables in self._tables for fold in tables))
+
+    def _read(self, run: RunFolder) -> dict[Fold, pd.DataFrame]:
+        tables = {}
+        for fold, trainings in trainings_by_fold(run).items():
+            seeds = [read_predictions(each.predictions) for each in trainings]
+            table = self.scorer.average(seeds).assign(fold=fold.number)
+            tables[fold] = table.set_axis(table["recording"].to_numpy())
+        return tables
+
+    def keep_shared(self, same_windows: bool) -> list[str]:
+        """Drop the recordings that some run's recipe skipped, and return a remark on them.
+
+        The runs must then have the same rows, and if asked, the same windows.
+        """
+        for part in self._parts:
             if part.info().repeats > 1:
                 raise UsageError(
                     f"{part.path} repeats its folds, and several runs are only combined on one "
                     "set of folds. Cross-validate without --repeats."
                 )
-        self.scorer = parts[0].info().scorer
-        tables = [self._read(part) for part in parts]
-        self.folds = list(trainings_by_fold(parts[0]))
-        scored = set().union(*(table["recording"] for table in tables))
-        lost = scored & _skipped_by_any(parts)
-        self._tables = [
-            table[~table["recording"].isin(lost)].reset_index(drop=True) for table in tables
-        ]
-        self.remarks = []
-        if lost:
-            names = listing(sorted(lost))
-            self.remarks.append(f"Left out, since not every run could use them: {names}.")
+        skipped = _skipped_by_any(self._parts)
+        lost: set[str] = set()
+        for tables in self._tables:
+            for fold, table in tables.items():
+                is_lost = table["recording"].isin(skipped)
+                lost.update(table["recording"][is_lost])
+                tables[fold] = table[~is_lost]
         self._refuse_other_rows(same_windows)
-
-    def _read(self, run: RunFolder) -> pd.DataFrame:
-        """All of one run's folds in one table."""
-        folds = []
-        for fold, trainings in trainings_by_fold(run).items():
-            seeds = [read_predictions(each.predictions).assign(fold=fold) for each in trainings]
-            folds.append(self.scorer.average(seeds))
-        return pd.concat(folds)
+        if not lost:
+            return []
+        return [f"Left out, since not every run could use them: {listing(sorted(lost))}."]
 
     def _refuse_other_rows(self, same_windows: bool) -> None:
         columns = ["fold", "recording", "label", "split"]
@@ -69,15 +98,39 @@ class HeldOut:
             columns.append("window_onsets")
             message += ", and the same windows"
         # As JSON, since pandas cannot compare cells that hold arrays.
-        if len({table[columns].to_json(orient="values") for table in self._tables}) > 1:
+        rows = {pd.concat(each.values())[columns].to_json(orient="values") for each in self._tables}
+        if len(rows) > 1:
             raise UsageError(f"{message}.")
 
-    def side(self, fold: int, name: str) -> list[pd.DataFrame]:
+    def side(self, fold: Fold, name: str) -> list[pd.DataFrame]:
         """Each run's predictions for one side of one fold."""
-        tables = [rows_of(table[table["fold"] == fold], name) for table in self._tables]
+        tables = [rows_of(each[fold], name) for each in self._tables]
         if tables[0].empty:
             raise UsageError(f"This needs runs with a {name} set.")
         return tables
+
+    def combined(self, fold: Fold, terms: Mapping[int, MemberInfo]) -> pd.DataFrame:
+        """A fold's test predictions under these weights or coefficients, by the runs' numbers."""
+        having = {number: term for number, term in terms.items() if fold in self._tables[number]}
+        tables = [rows_of(self._tables[number][fold], "test") for number in having]
+        # Each run has listed the recordings that it skipped.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            table = Ensemble(having.values()).combine_corpus(self.scorer, tables)
+        return table.reset_index(drop=True)
+
+    def pooled(
+        self, run: RunFolder, terms: Mapping[Fold, Sequence[MemberInfo]]
+    ) -> tuple[pd.DataFrame, dict[str, float]]:
+        """The test predictions and scores of `run`, which combines each fold by its own terms."""
+        tables, plan = {}, {}
+        for fold in self.folds:
+            name = folder_name(fold.member)
+            tables[name] = self.combined(fold, dict(enumerate(terms[fold])))
+            plan[name] = fold.member
+        if len(tables) > 1:
+            return pool(run, plan, tables, self.scorer)
+        (table,) = tables.values()
+        return table, summarise(table, self.scorer)
 
 
 def _skipped_by_any(runs: Sequence[RunFolder]) -> set[str]:

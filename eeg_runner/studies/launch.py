@@ -1,17 +1,19 @@
 """Running a study's members, in this process or in one of their own."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+from eeg_data.files import write_text
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.settings.command_line import CommandLine, allow_options, stored_config
-from eeg_runner.settings.experiment import is_one_process
-from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.settings.command_line import CommandLine, Stored, allow_options, as_options
+from eeg_runner.settings.experiment import Experiment, is_one_process
+from eeg_runner.settings.yaml_files import to_yaml
 from eeg_runner.studies.processes import run_command
 from eeg_runner.training.fit import fit
+
+# In a run's folder. Its config.yaml is written only once it has begun.
+_SETTINGS = ".launch.yaml"
 
 
 def fit_in_own_process(args: Sequence[str], run: RunFolder) -> None:
@@ -23,30 +25,27 @@ def fit_in_own_process(args: Sequence[str], run: RunFolder) -> None:
         raise ChildProcessError(f"{run.path} ended with code {code}. Rerun to resume.")
 
 
-@dataclass
-class Member:
-    """One ordinary run of a study: the study's configuration, with some settings changed.
+def fit_arguments(experiment: Experiment, origin: Path) -> list[str]:
+    """The options with which a new process trains one of a study's runs.
 
-    Both may come from a stranger's folder, so they import no more than the study was `allowed`.
+    Its settings may come from a stranger's folder, `origin`, so they import no more than the
+    study was allowed.
     """
+    assert experiment.run_dir is not None
+    file = experiment.run_dir.absolute() / _SETTINGS
+    write_text(file, to_yaml(experiment.settings))
+    own = allow_options(experiment.allowed) + as_options({"run_dir": file.parent, "quiet": True})
+    return CommandLine("fit", own, stored=Stored(origin, ["--config", str(file)])).argv
 
-    run: RunFolder
-    config: Path
-    changes: Mapping[str, Any]
-    allowed: Sequence[str]
 
-    @property
-    def line(self) -> CommandLine:
-        """Its options for `fit`."""
-        stored = stored_config(self.config, self.changes)
-        own = {"run_dir": self.run.path.absolute(), "seeds": 1, "quiet": True}
-        return CommandLine("fit", allow_options(self.allowed), stored=stored).plus(own)
-
-    def train(self, trainer: Mapping[str, Any]) -> None:
-        """Train or resume it with these settings of the Trainer, unless it has finished."""
-        if self.run.finished:
-            return
-        if is_one_process(trainer):
-            fit(parse_experiment(self.line))
-        else:
-            fit_in_own_process(self.line.argv, self.run)
+def train(experiment: Experiment, origin: Path) -> RunFolder:
+    """Train or resume one of the runs of the study in `origin`, unless it has finished."""
+    assert experiment.run_dir is not None
+    run = RunFolder(experiment.run_dir)
+    if run.finished:
+        return run
+    if is_one_process(experiment.trainer):
+        fit(experiment)
+    else:
+        fit_in_own_process(fit_arguments(experiment, origin), run)
+    return run

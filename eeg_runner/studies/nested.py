@@ -1,17 +1,16 @@
 """Nested cross-validation: each fold's settings are searched within its own training data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.records import MemberInfo
-from eeg_runner.settings.command_line import CommandLine, allow_options, stored_config
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.folds import folder_name
 from eeg_runner.studies.search import Search
-from eeg_runner.studies.tuning import search_file, tune
+from eeg_runner.studies.tuning import search_file
 
 
 def stored_search(study: RunFolder) -> Search | None:
@@ -32,20 +31,6 @@ def resumed_search(study: RunFolder, trials: int | None) -> Search | None:
 def tuning_folder(study: RunFolder, member: MemberInfo) -> RunFolder:
     """The folder of the search that all seeds of this training's fold share."""
     return RunFolder(study.path / "tuning" / folder_name(replace(member, seed=None)))
-
-
-def tune_fold(
-    study: RunFolder,
-    tuning: RunFolder,
-    fold: Mapping[str, Any],
-    search: Search,
-    slurm: str | None,
-    allowed: Sequence[str],
-) -> None:
-    """Run or resume the search on the fold with these settings, whose test set it holds out."""
-    line = CommandLine("tune", allow_options(allowed), stored=stored_config(study.config, fold))
-    own = {"run_dir": tuning.path.absolute(), "seeds": 1}
-    tune(line.plus(own), search, slurm, stored_in=study)
 
 
 def winning_settings(tuning: RunFolder, search: Search) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from eeg_data.files import write_json, write_text
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.replicates import score_grid, standard_error
 from eeg_metrics.scaling import MIN_SIZES, fit_power_law
-from eeg_metrics.scorers import scorer_for
+from eeg_metrics.scorers import BinaryScorer
 from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.scaling import verdict, write_scaling_report
@@ -25,7 +25,7 @@ from eeg_runner.settings.command_line import CommandLine, study_section
 from eeg_runner.settings.groups import Tracking
 from eeg_runner.settings.stacking import read_stacking
 from eeg_runner.settings.yaml_files import to_yaml
-from eeg_runner.studies.crossval import crossval
+from eeg_runner.studies.crossval import cross_validate, with_search
 from eeg_runner.studies.folds import Design, check_folds, parse_study
 from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.nested import stored_search
@@ -56,9 +56,13 @@ def scale_experiment(
 
     points = []
     for size in sizes:
-        changes = {"data.split.train_size": size, "run_dir": folder / f"size-{size}", "quiet": True}
-        changes |= member_tracking(info, experiment.tracking, "member", f"size-{size}")
-        run = crossval(line.plus(changes), design)
+        at_size = experiment.variant(
+            run_dir=folder / f"size-{size}",
+            split=replace(experiment.split, train_size=size),
+            tracking=member_tracking(info, experiment.tracking, "member", f"size-{size}"),
+            quiet=True,
+        )
+        run = cross_validate(*with_search(line, design, at_size), design.slurm)
         points.append(_point(size, run, run, score))
     search = stored_search(run)
     options = {
@@ -83,7 +87,7 @@ def scale_stack(
     if len(studies) < 2 or settings.meta_model != "logistic":
         raise UsageError("--stack takes two or more scaling studies, and a --config like mil/meta.")
     refuse_run_in(folder, "--run_dir")
-    score = chosen_score(scorer_for("recording_label"), metric)
+    score = chosen_score(BinaryScorer(), metric)
     sizes = _shared_sizes(studies, sizes)
     # First, so that under a sweep the agent's run is this one.
     begun = with_group(RunInfo(kind="scaling", name="META", simulated=False), tracking)

@@ -2,9 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +17,9 @@ from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.identity import run_name
 from eeg_runner.runs.predictions import read_predictions, rows_of
-from eeg_runner.settings.command_line import WITHOUT_PROFILER
-from eeg_runner.settings.yaml_files import read_yaml
-from eeg_runner.studies.launch import Member
+from eeg_runner.settings.command_line import CommandLine, allow_options
+from eeg_runner.settings.parser import parse_experiment
+from eeg_runner.studies.launch import train
 
 
 @dataclass
@@ -43,31 +42,34 @@ def out_of_fold_runs(
 
     They are kept inside the run, so that every later stack on it finds them.
     """
-    settings = read_yaml(run.config)
-    info = run.info()
+    experiment = parse_experiment(run.continued_by(CommandLine("fit", allow_options(allowed))))
+    own_name = run_name(run.info())
     inner = []
     for fold in range(folds):
-        changes: dict[str, Any] = {
-            "data.split.val_folds": folds,
-            "data.split.val_fold": fold,
-            "data.split.repeats": 1,
+        tracking = replace(
+            experiment.tracking,
+            job_type="out_of_fold",
+            group=experiment.tracking.group or own_name,
+            name=f"{experiment.tracking.name or own_name}/out_of_fold-{fold}",
+        )
+        variant = experiment.variant(
+            run_dir=run.path / f"out_of_fold-{folds}" / f"fold-{fold}",
+            seeds=1,
+            split=replace(experiment.split, val_folds=folds, val_fold=fold),
             # The last epoch: one that was chosen on the held-out fold would flatter its outputs.
-            "checkpoint.monitor": None,
-            "score_test": False,
-            "decision.calibrate": False,
-            "wandb.job_type": "out_of_fold",
-            "wandb.group": settings["wandb"]["group"] or run_name(info),
-            "wandb.name": f"{settings['wandb']['name'] or run_name(info)}/out_of_fold-{fold}",
-        }
-        folder = RunFolder(run.path / f"out_of_fold-{folds}" / f"fold-{fold}")
-        member = Member(folder, run.config, changes | WITHOUT_PROFILER, allowed)
-        member.train(settings["trainer"])
-        if member.run.listed("patient", "train", "val") & set(test["patient"]):
+            selection=replace(experiment.selection, monitor=None),
+            decision=replace(experiment.decision, calibrate=False),
+            tracking=tracking,
+            score_test=False,
+            quiet=True,
+        )
+        member = train(variant, run.config)
+        if member.listed("patient", "train", "val") & set(test["patient"]):
             raise UsageError(
                 f"The data of {run.path} has changed, and with it the split. Train it anew."
             )
-        member.run.warn()
-        inner.append(member.run)
+        member.warn()
+        inner.append(member)
     return inner
 
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.identity import member_tracking
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.imports import NotAllowedError
-from eeg_runner.studies.launch import Member
+from eeg_runner.settings.parser import parse_variant
+from eeg_runner.studies.launch import train
 from eeg_runner.studies.pruning import StopIfBehind, is_behind, median_curves
 from eeg_runner.studies.search import Search
 
@@ -98,75 +100,82 @@ class Tuner:
             assert lock is not None
             return trial, lock
 
-    def _members(self, trial: Any, seed: int | None = None) -> list[Member]:
+    def _runs(self, trial: Any, seed: int | None = None) -> list[RunFolder]:
         """A trial's run on each fold: its first, or that with a finalist's new seed."""
-        folder = self._folder(trial.number)
-        changes = self.search.settings(trial.params) | {"score_test": False}
-        name = f"trial-{trial.number}"
+        folder = self._folder(trial.number).path
         if seed is not None:
-            folder = RunFolder(self.run.path / "finals" / folder.path.name / f"seed-{seed}")
-            changes["seed_everything"] = seed
-            name += f"_seed-{seed}"
-        changes |= member_tracking(self.run.info(), self.experiment.tracking, "trial", name)
-        allowed = self.experiment.allowed
+            folder = self.run.path / "finals" / folder.name / f"seed-{seed}"
         if not self.search.folds:
-            return [Member(folder, self.run.config, changes, allowed)]
-        return [
-            Member(
-                RunFolder(folder.path / f"fold-{fold}"),
-                self.run.config,
-                changes
-                | {
-                    "data.split.val_folds": self.search.folds,
-                    "data.split.val_fold": fold,
-                    "wandb.name": f"{changes['wandb.name']}/fold-{fold}",
-                },
-                allowed,
+            return [RunFolder(folder)]
+        return [RunFolder(folder / f"fold-{fold}") for fold in range(self.search.folds)]
+
+    def _experiments(self, trial: Any, seed: int | None = None) -> list[Experiment]:
+        """The settings of those runs."""
+        values = self.search.settings(trial.params)
+        tried = parse_variant(self.experiment, values, self.run.path / "study.log")
+        name = f"trial-{trial.number}" if seed is None else f"trial-{trial.number}_seed-{seed}"
+        experiments = []
+        for fold, run in enumerate(self._runs(trial, seed)):
+            split, own_name = tried.split, name
+            if self.search.folds:
+                split = replace(split, val_folds=self.search.folds, val_fold=fold)
+                own_name = f"{name}/fold-{fold}"
+            tracking = member_tracking(self.run.info(), self.experiment.tracking, "trial", own_name)
+            experiments.append(
+                tried.variant(
+                    run_dir=run.path,
+                    seed=seed,
+                    split=split,
+                    tracking=tracking,
+                    score_test=False,
+                    quiet=True,
+                )
             )
-            for fold in range(self.search.folds)
-        ]
+        return experiments
+
+    def _with_pruning(self, experiment: Experiment, medians: list[list[float]]) -> Experiment:
+        stopper = {
+            "class_path": f"{StopIfBehind.__module__}.{StopIfBehind.__name__}",
+            "init_args": {"signs": self.signs, "medians": medians},
+        }
+        pruned = parse_variant(experiment, {"trainer.callbacks+": stopper}, self.run.config)
+        return pruned.variant(run_dir=experiment.run_dir, quiet=True)
 
     def _evaluate(self, trial: Any) -> list[float] | None:
         """The trial's objectives, averaged over its folds; None if it was pruned on the first."""
-        members = self._members(trial)
+        first, *others = self._experiments(trial)
         medians = []
         if self.search.pruning:
             finished = self.study.get_trials(states=[self.states.COMPLETE])
-            histories = [self._members(each)[0].run.history for each in finished]
+            histories = [self._runs(each)[0].history for each in finished]
             medians = median_curves([pd.read_csv(h) for h in histories if h.exists()], self.signs)
-        if medians:
-            stopper = {
-                "class_path": f"{StopIfBehind.__module__}.{StopIfBehind.__name__}",
-                "init_args": {"signs": self.signs, "medians": medians},
-            }
-            members[0].changes = {**members[0].changes, "trainer.callbacks+": stopper}
-        for member in members:
-            member.train(self.experiment.trainer)
-            member.run.warn()
-            # A recipe that skips a copied recording can move others to another side.
-            seen = member.run.listed("recording", "train", "val")
-            if seen & self.run.listed("recording", "test"):
-                raise UsageError(
-                    "its recipe changes the split, so that it has seen test recordings"
-                )
-            if medians and member is members[0] and self._was_stopped(member, medians):
-                return None
-            if member is members[0] and self._is_below_floor(member):
-                return None
-        scores = pd.DataFrame([member.run.metrics() for member in members])[list(self.signs)]
+        run = self._train(self._with_pruning(first, medians) if medians else first)
+        if medians and self._was_stopped(run, first.trainer["max_epochs"], medians):
+            return None
+        if self._is_below_floor(run):
+            return None
+        runs = [run, *map(self._train, others)]
+        scores = pd.DataFrame([each.metrics() for each in runs])[list(self.signs)]
         if scores.isna().any(axis=None):
             raise UsageError("an objective is undefined on the validation set")
         return [float(mean) for mean in scores.mean()]
 
-    def _is_below_floor(self, member: Member) -> bool:
+    def _train(self, experiment: Experiment) -> RunFolder:
+        run = train(experiment, self.run.config)
+        run.warn()
+        # A recipe that skips a copied recording can move others to another side.
+        if run.listed("recording", "train", "val") & self.run.listed("recording", "test"):
+            raise UsageError("its recipe changes the split, so that it has seen test recordings")
+        return run
+
+    def _is_below_floor(self, run: RunFolder) -> bool:
         if self.search.prune_below is None:
             return False
-        scores = pd.Series(member.run.metrics())[list(self.signs)].astype(float)
+        scores = pd.Series(run.metrics())[list(self.signs)].astype(float)
         return bool((scores < self.search.prune_below).any())
 
-    def _was_stopped(self, member: Member, medians: list[list[float]]) -> bool:
-        history = pd.read_csv(member.run.history)
-        planned = member.changes.get("trainer.max_epochs", self.experiment.trainer["max_epochs"])
+    def _was_stopped(self, run: RunFolder, planned: int | None, medians: list[list[float]]) -> bool:
+        history = pd.read_csv(run.history)
         # A trial that ran to its end has a result, unless there are more folds to save.
         worth_it = len(history) < (planned or math.inf) or bool(self.search.folds)
         return worth_it and is_behind(history, self.signs, medians)
@@ -211,8 +220,8 @@ class Tuner:
         if self._failure_file(trial).exists():
             return
         try:
-            for member in self._members(trial, seed):
-                member.train(self.experiment.trainer)
+            for experiment in self._experiments(trial, seed):
+                train(experiment, self.run.config)
         except ValueError as error:
             # Settings that diverge with another seed must not win, nor end the search.
             if not user_mistake(error):
@@ -226,7 +235,7 @@ class Tuner:
         for trial in self.finalists():
             if self._failure_file(trial).exists():
                 continue
-            runs = [each.run for seed in self._final_seeds for each in self._members(trial, seed)]
+            runs = [run for seed in self._final_seeds for run in self._runs(trial, seed)]
             if not all(run.finished for run in runs):
                 return None
             scores = pd.DataFrame([run.metrics() for run in runs])[list(self.signs)].astype(float)

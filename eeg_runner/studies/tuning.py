@@ -53,21 +53,18 @@ def check_search(
 
 
 def tune(
-    line: CommandLine,
-    search: Search,
-    slurm: str | None = None,
-    workers: int = DEFAULT_WORKERS,
-    stored_in: RunFolder | None = None,
+    experiment: Experiment, search: Search, slurm: str | None = None, workers: int = DEFAULT_WORKERS
 ) -> None:
-    """Run the trials that are left, here or in so many jobs, and write the winner's best.yaml."""
+    """Run the trials that are left, here or in so many jobs, and write the winner's best.yaml.
+
+    The search has been through `check_search`.
+    """
     import_extra("optuna", "tune")
-    experiment = parse_experiment(line)
     if experiment.seeds != 1:
         raise UsageError("--seeds belongs to `eeg crossval`. To steady a search, give it --folds.")
     if experiment.split.repeats != 1:
         raise UsageError("split.repeats belongs to `eeg crossval`. Give a search --folds instead.")
     run = study_folder(experiment)
-    experiment = check_search(line, experiment, search, stored_in)
     parts = experiment.build()
     signs = _signs(parts.model.task.scorer, search)
     _begin(run, experiment, parts, search)

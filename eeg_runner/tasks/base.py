@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,10 @@ import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.reading.tables import write_csv
-from eeg_metrics.base import Scorer
+from eeg_metrics.base import thresholds
 from eeg_models import EEGModel
-from eeg_runner.reports import timelines
+from eeg_runner.reports import plots, timelines
+from eeg_runner.reports.page import chance
 from eeg_runner.reports.text import clock, number
 from eeg_runner.tasks.result import Result, Screened, Urgency
 
@@ -24,27 +25,29 @@ class TaskView(ABC):
     The parts of pages that only it has are the macros of `template`, which lies beside its module.
 
     Attributes:
-        has_threshold: Whether a threshold decides, and not the likeliest class.
-        stackable: Whether a recording has one probability that a second stage can replace.
-        of_whole_recordings: Whether models with different windows can share a result.
+        control_score: The score by which `auto` judges its members and its controls.
+        control_title: What tables call it.
+        telling_score: The value of it from which the headers alone deserve a warning.
         has_saliency: Whether `explain` shows single examples, and not gradients by band.
         stretches_title: What a screening report calls the stretches that it shows.
+        kept_minutes: Which part of a long recording's EEG such a report holds.
         index_order: The sentence that says how a folder's recordings are ordered.
         decision_rule: For a run's report, how a decision is made if no threshold makes it.
     """
 
-    has_threshold = True
-    stackable = False
-    of_whole_recordings = False
+    control_score = "auroc"
+    control_title = "AUROC"
+    telling_score = 0.65
     has_saliency = False
     stretches_title = "The most suspicious stretches"
+    kept_minutes = "the 20 minutes with the highest probability"
     index_order = (
         "Findings come first, the likeliest on top. Then come the recordings without a result, "
         "which need a reader as much."
     )
     decision_rule = ""
 
-    def __init__(self, scorer: Scorer) -> None:
+    def __init__(self, scorer: Any) -> None:
         self.scorer = scorer
         self.template = f"tasks/{scorer.name}.html"
 
@@ -57,6 +60,10 @@ class TaskView(ABC):
     def class_names(self) -> list[str]:
         """The classes as decisions and catalogues spell them."""
         return list(self.scorer.classes)
+
+    def meaning(self, named: bool) -> str:
+        """The subject of "means whatever was labelled so", with or without the user's names."""
+        return "each class" if named else '"abnormal"'
 
     # The predictions table
 
@@ -77,7 +84,42 @@ class TaskView(ABC):
         """A table of each class's scores against the rest, the header first, or no rows."""
         return []
 
+    def result_plots(self, table: pd.DataFrame) -> dict[str, bytes]:
+        """The pictures of these predictions, by their names."""
+        return plots.result_plots(table, self.scorer)
+
+    def above_plots(self, table: pd.DataFrame, ensemble: bool) -> str:
+        """The sentence that introduces them."""
+        if not self.scorer.has_threshold:
+            return ""
+        lowest, *higher = sorted({f"{each:.2g}" for each in thresholds(table)})
+        span = f"{lowest} to {higher[-1]}, by fold" if higher else lowest
+        per = "The ensemble, per" if ensemble else "Per"
+        return f"{per} {self.scorer.case}, deciding for {self.positive} at a probability of {span}:"
+
+    def below_plots(self, metrics: Mapping[str, float], side: str) -> str:
+        """The sentence that follows them."""
+        brier, error = (number(metrics[f"{side}/{key}"]) for key in ("brier", "calibration_error"))
+        return (
+            f"The Brier score is {brier}, and the calibration error {error}: the mean distance of "
+            "the dots from the diagonal."
+        )
+
+    # A comparison
+
+    def comparison_plots(self, tables: Mapping[str, pd.DataFrame]) -> Iterator[plots.Plot]:
+        """Pictures of several runs' predictions, which are given by the runs' names."""
+        if len(self.scorer.classes) == 2:
+            yield from plots.roc_curves(tables, self.scorer)
+
     # A screened recording, from its row of the predictions table
+
+    def figures(self, row: pd.Series) -> dict[str, float]:
+        """The numbers of a `Result` that the task has."""
+        figures = {"probability": float(row["probability"])}
+        if self.scorer.has_threshold:
+            figures["threshold"] = float(row["threshold"])
+        return figures
 
     def decision(self, row: pd.Series) -> str:
         """The name of the recording's class."""
@@ -115,6 +157,10 @@ class TaskView(ABC):
         decision = row.decision or ""
         return decision[:1].upper() + decision[1:]
 
+    def figure(self, row: Screened) -> str:
+        """The number that stands beside it there."""
+        return chance(row.probability or 0)
+
     def urgency(self, row: Screened) -> Urgency:
         """Where in that list a scored recording stands."""
         return Urgency.FINDING if row.decision == self.positive else Urgency.NO_FINDING
@@ -131,6 +177,10 @@ class TaskView(ABC):
         if result.windows["duration"].isna().all():
             return timelines.whole(end)
         return timelines.probabilities(result.windows, end, self.positive)
+
+    def suspicion(self, result: Result) -> pd.Series:
+        """From 0 to 1 for each window: the highest are kept, where a report cannot hold all EEG."""
+        return result.windows["probability"]
 
     def stretches(self, result: Result) -> pd.DataFrame:
         """What a report may show traces of, the most telling first.
@@ -150,6 +200,11 @@ class TaskView(ABC):
     def sample_labels(self, batch: Mapping[str, Any], label: str) -> list[str]:
         """The class of each sample in a batch from a recording with this label."""
         return [label] * len(batch["target"])
+
+    def attention_title(self, row: pd.Series, label: str) -> str:
+        """What stands above a recording's attention."""
+        of = self.positive if self.scorer.has_threshold else self.decision(row)
+        return f"Labelled {label}; P({of}) {row['probability']:.2f}"
 
     def explained_class(self, label: str) -> int | None:
         """The class to explain on a recording with this label. None means the positive one."""

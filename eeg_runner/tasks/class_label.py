@@ -38,11 +38,9 @@ _OF_BAGS = (
 )
 
 
-class ClassLabelView(TaskView):
+class View(TaskView):
     """A probability for each class. The likeliest is the decision, and none is a finding."""
 
-    has_threshold = False
-    of_whole_recordings = True
     stretches_title = "The stretches most like that class"
     index_order = "Recordings without a result come first. The others follow, the surest on top."
     decision_rule = "The decision is the likeliest class."

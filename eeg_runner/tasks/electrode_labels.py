@@ -33,7 +33,7 @@ from eeg_runner.tasks.result import Result, Screened
 _LEAD = 2
 
 
-class ElectrodeLabelsView(TaskView):
+class View(TaskView):
     """A probability for each channel in each window."""
 
     scorer: ElectrodeScorer

@@ -19,11 +19,8 @@ _OF_BAGS = (
 )
 
 
-class RecordingLabelView(TaskView):
+class View(TaskView):
     """One probability for each recording, and one for each of its windows."""
-
-    stackable = True
-    of_whole_recordings = True
 
     def as_catalogue(self, table: pd.DataFrame) -> pd.DataFrame:
         catalogue = super().as_catalogue(table)

@@ -1,5 +1,6 @@
 """What screening makes of one recording."""
 
+import math
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -14,7 +15,8 @@ class Result:
     """What a run makes of one recording. Times are seconds from its first sample.
 
     Attributes:
-        decision: The name of a class, or `abstained`. The built-in classes are in lower case.
+        decision: The name of a class, `estimated` for a number, or `abstained`. The built-in
+            classes are in lower case.
         probability: That of abnormal, or NaN on abstaining. For HMS and per-electrode models it
             is that of the most suspicious stretch. Of two named classes it is the second one's,
             and of more the decision's.
@@ -26,6 +28,7 @@ class Result:
         notes: What was repaired, what is doubtful, and how it differs from the training data.
         reason: Why the model abstained, if it did.
         class_probabilities: With more than two classes, each one's probability by its name.
+        prediction: For a model of a number, its estimate in that number's unit.
     """
 
     decision: str
@@ -38,6 +41,7 @@ class Result:
     _quality: Quality = field(repr=False)
     _used_seconds: float = field(repr=False)
     class_probabilities: dict[str, float] | None = None
+    prediction: float = math.nan
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import Any, cast
 import pandas as pd
 
 from eeg_data import HmsDataModule
-from eeg_data.corpora.hms import VOTES
+from eeg_data.corpora.targets.votes import VOTES
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataWarning
 from eeg_data.reading.tables import write_csv
@@ -34,10 +34,9 @@ _IN_WORDS = {
 _SPECTROGRAM_STEPS = 300
 
 
-class VoteDistributionView(TaskView):
+class View(TaskView):
     """A probability for each class in each window. A recording's worst window speaks for it."""
 
-    has_threshold = False
     has_saliency = True
     decision_rule = (
         "A row's class is the one with the most votes, and the decision is the likeliest one."

@@ -87,7 +87,7 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
     experiment = first.experiment
     run = choose_folder(experiment)
     run.check_free(command)
-    trainer = build_trainer(experiment.instantiate().trainer_options, run.path)
+    trainer = build_trainer(experiment.instances().trainer_options, run.path)
     protocol = _select_recordings(command, first, trainer)
     if command == "test" and protocol != "other_corpus" and trained.info.fitted_across_folds:
         raise UsageError(
@@ -117,6 +117,8 @@ def _restore(line: CommandLine, trained: StoredRun, stored: StoredModel) -> _Res
     experiment = parse_experiment(replace(line, stored=Stored(stored.path)), base)
     if changes := differences(stored.info.settings, experiment.settings, _FIXED, _FREE):
         raise UsageError(f"{stored.path} was trained on other input: {listing(changes, 4)}.")
+    if bool(experiment.data_options.get("target")) != bool(stored.info.run.target):
+        raise UsageError(f"--data.target cannot change what {stored.path} predicts.")
     _refuse_inherited(line, dict(flatten(stored.info.settings)), dict(flatten(experiment.settings)))
     loaded = LoadedModel.load(stored, experiment.allowed, settings=experiment.settings)
     return _Restored(experiment, stored, loaded)
@@ -235,7 +237,9 @@ def _predict_with_all(
             restored = _restore(line, trained, trained.read(name))
             _select_recordings(line.command, restored, trainer)
             tables.append(_predict(restored, trainer, side).table)
-        table = Ensemble(trained).combine_corpus(first.parts.model.task.scorer, tables)
+        table = Ensemble(trained.members.values()).combine_corpus(
+            first.parts.model.task.scorer, tables
+        )
     if stacking and stacking.session:
         table = by_session(table, stacking.session)
     return Scored(table, figures)

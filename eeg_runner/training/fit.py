@@ -24,7 +24,6 @@ from eeg_runner.settings.pretraining import Pretraining
 from eeg_runner.training import resuming
 from eeg_runner.training.callbacks import History, SaveCheckpoints, SeedEachEpoch
 from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
-from eeg_runner.training.decisions import check_decision, fit_decision
 from eeg_runner.training.results import conclude, show, summarise
 from eeg_runner.training.run_setup import announce_events, describe_run, open_run
 from eeg_runner.training.scoring import Scored, score_side
@@ -113,7 +112,7 @@ class _Training:
         validation = self.data.side("val")
         if validation.empty and not self.experiment.score_test:
             raise UsageError("Nothing would be scored: score_test is off, and split.val is 0.")
-        check_decision(self.experiment.decision, self.model.task, validation)
+        self.model.task.check_decision(self.experiment.decision, validation)
         if self.source and not self.earlier:
             self.remarks += check_patients(self.source, self.data)
 
@@ -193,7 +192,7 @@ class _Training:
         validation = None
         if len(self.data.side("val")):
             validation, figures = score_side(self.trainer, self.parts, best, "val")
-        remarks = fit_decision(experiment.decision, task, validation, experiment.selection.monitor)
+        remarks = task.fit_decision(experiment.decision, validation, experiment.selection.monitor)
         if validation is not None:
             tables.append(task.decided(validation))
         if experiment.score_test:

@@ -11,6 +11,7 @@ from lightning.pytorch import Trainer
 
 from eeg_data.corpora.event_labels import describe_events
 from eeg_data.splits import LEAKING
+from eeg_models.tasks import TASKS
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import corpus_of
 from eeg_runner.runs.folder import RunFolder, default_run_dir, runs_of
@@ -46,10 +47,12 @@ def describe_run(kind: str, name: str, parts: Parts) -> RunInfo:
     return RunInfo(
         kind=kind,
         name=name,
-        model=type(model).__name__,
+        model=model.display_name(),
         n_parameters=sum(weight.numel() for weight in model.parameters()),
         task=model.task.scorer.name,
         classes=data.classes,
+        target=data.target,
+        task_class=None if type(model.task) in TASKS.values() else model.task.class_path(),
         whole_head=model.task.scorer.whole_head or None,
         protocol=data.split.protocol,
         leaks=data.split.protocol in LEAKING,

@@ -48,7 +48,8 @@ def start_from(source: StoredModel, experiment: Experiment, parts: Parts) -> lis
         )
 
     trained, scorer = source.info.run, parts.model.task.scorer
-    same_outputs = trained.task == scorer.name and trained.scorer.classes == scorer.classes
+    outputs = (scorer.name, scorer.classes, parts.data.target)
+    same_outputs = (trained.task, trained.scorer.classes, trained.target) == outputs
     try:
         kept_head = parts.model.start_from(source.weights, keep_head=same_outputs)
     except ModelError as error:

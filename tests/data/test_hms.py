@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from torch.utils.data import default_collate
 
 from eeg_data import DataError, DataWarning, HmsDataModule, load_catalogue
-from eeg_data.corpora.hms import VOTES
+from eeg_data.corpora.targets.votes import VOTES
 from eeg_data.datamodules.augment import Augment, mask_strips, mixup
 from eeg_data.datamodules.hms import RECIPE
 from eeg_data.datamodules.hms_inputs import Transforms

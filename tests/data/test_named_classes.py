@@ -12,7 +12,8 @@ from eeg_data import (
 )
 from eeg_data.audit.confounds import find_confounds
 from eeg_data.audit.inspection import inspect_source
-from eeg_data.corpora.catalogue import classes, label_counts, load_catalogue
+from eeg_data.corpora.catalogue import load_catalogue
+from eeg_data.corpora.targets import target_of
 from eeg_data.digests import digest
 from eeg_data.errors import DataError, DataWarning
 from eeg_data.preprocessing.recipe import Recipe
@@ -41,8 +42,12 @@ def test_labels_become_indices_in_the_given_order(tmp_path):
     catalogue = load_catalogue(table_of(tmp_path, ["ftd", "HC", "Ad", "hc"]), classes=NAMES)
     assert catalogue["label"].tolist() == [2.0, 0.0, 1.0, 0.0]
     assert list(catalogue["class_name"].cat.categories) == NAMES
-    assert classes(catalogue).tolist() == ["FTD", "HC", "AD", "HC"]
-    assert list(label_counts(catalogue).items()) == [("HC", 2), ("AD", 1), ("FTD", 1)]
+    assert target_of(catalogue).classes(catalogue).tolist() == ["FTD", "HC", "AD", "HC"]
+    assert list(target_of(catalogue).counts(catalogue).items()) == [
+        ("HC", 2),
+        ("AD", 1),
+        ("FTD", 1),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -125,7 +130,7 @@ def test_unlabelled_files_are_predicted_but_not_trained_on(tmp_path):
     write_edf(tmp_path / "new.edf")
     data = windows(str(tmp_path), NAMES)
     data.predict_all()
-    assert label_counts(data.side("predict")) == {"unlabelled": 1}
+    assert target_of(data.catalogue).counts(data.side("predict")) == {"unlabelled": 1}
     with pytest.raises(DataError, match="no labels"):
         data.divide()
 

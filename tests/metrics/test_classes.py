@@ -6,11 +6,11 @@ from sklearn import metrics
 
 from eeg_metrics.calibration import fit_temperature
 from eeg_metrics.comparison import Resampled, paired_bootstrap
-from eeg_metrics.scorers import SCORERS, scorer_for
-from eeg_metrics.scorers.classes import probability_columns
+from eeg_metrics.scorers import ClassScorer
+from eeg_runner.runs.records import RunInfo
 
 NAMES = ["HC", "AD", "FTD"]
-SCORER = scorer_for("class_label", NAMES)
+SCORER = ClassScorer(NAMES)
 
 
 def predictions(seed=0, counts=(30, 18, 9), signal=0.7):
@@ -27,7 +27,7 @@ def predictions(seed=0, counts=(30, 18, 9), signal=0.7):
             "patient": names,
             "label": labels.astype(float),
             "window_onsets": [np.arange(len(each)) for each in windows],
-            **probability_columns([each.mean(0) for each in windows], windows),
+            **SCORER.columns([each.mean(0) for each in windows], windows),
         }
     )
 
@@ -134,8 +134,12 @@ def test_a_better_run_is_found_with_the_rarest_classs_patients():
 
 
 def test_stored_runs_get_their_names():
+    def scorer_for(task, classes=None):
+        return RunInfo(kind="fit", name="a", simulated=True, task=task, classes=classes).scorer
+
     assert scorer_for("recording_label", ["HC", "AD"]).classes == ("HC", "AD")
     assert scorer_for("recording_label").classes == ("normal", "abnormal")
-    assert scorer_for("vote_distribution") is SCORERS["vote_distribution"]
-    with pytest.raises(ValueError, match="three or more"):
-        scorer_for("class_label")
+    assert scorer_for("class_label", NAMES).names == SCORER.names
+    assert scorer_for("vote_distribution").name == "vote_distribution"
+    with pytest.raises(ValueError, match="Upgrade"):
+        scorer_for("of_a_later_release")

@@ -76,8 +76,8 @@ def test_a_seizure_outranks_a_surer_but_lesser_pattern():
 
 
 def test_data_and_metrics_agree_on_classes_and_many_votes():
-    from eeg_data.corpora import hms
+    from eeg_data.corpora.targets.votes import CLASSES
     from eeg_data.datamodules import stages
     from eeg_metrics import votes
 
-    assert (list(votes.CLASSES), votes.MANY_VOTES) == (hms.CLASSES, stages.MANY_VOTES)
+    assert (list(votes.CLASSES), votes.MANY_VOTES) == (CLASSES, stages.MANY_VOTES)

@@ -20,8 +20,8 @@ import eeg_models
 import eeg_runner
 from eeg_data.corpora.catalogue import LAYOUTS
 from eeg_data.reading.channels import ELECTRODES_19
-from eeg_metrics.scorers import SCORERS
 from eeg_models.stacking.aggregator import Stacking
+from eeg_models.tasks import TASKS
 from eeg_runner.main import COMMANDS, main
 from eeg_runner.runs.predictions import SCHEMA
 from eeg_runner.runs.records import CHECKPOINT_FORMAT, PACK_FORMAT, RUN_FORMAT
@@ -141,7 +141,7 @@ def interface():
             f"keys of {kind.__name__}": [f.name for f in fields(kind)]
             for kind in (Stacking, Search, Pretraining)
         },
-        **{f"scores of {name}": list(scorer.names) for name, scorer in SCORERS.items()},
+        **{f"scores of {task.scorer.name}": list(task.scorer.names) for task in TASKS.values()},
         "experiments": list(shipped()),
         "layouts": list(LAYOUTS),
         "predictions": [f"{field.name}: {field.type}" for field in SCHEMA],

@@ -8,7 +8,7 @@ import pytest
 
 from eeg_data import DataError
 from eeg_data.audit.survey import Header
-from eeg_data.corpora.label_table import as_classes
+from eeg_data.corpora.targets.classes import as_classes
 from eeg_data.reading.base import SetUp
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.signal.montages import MONTAGES
@@ -136,7 +136,7 @@ def test_shuffling_keeps_patients_whole_and_each_blocks_classes(seed):
     rng = np.random.default_rng(seed)
     patients = rng.integers(30, size=70)
     truth = np.where(patients < 5, rng.integers(3, size=70), patients % 3)
-    after = shuffled_by_patient(truth, patients, patients % 4, rng)
+    after = truth[shuffled_by_patient(truth, patients, patients % 4, rng)]
     old, new = (pd.Series(each).groupby(patients).agg(sorted) for each in (truth, after))
     mixed = old.map(set).map(len) > 1
     assert new[mixed].equals(old[mixed]) and (new[~mixed].map(set).map(len) == 1).all()

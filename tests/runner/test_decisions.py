@@ -9,8 +9,7 @@ from sklearn.metrics import brier_score_loss, recall_score
 
 from eeg_metrics.outputs import Outputs
 from eeg_models import VoteDistribution
-from eeg_runner.settings.groups import Decision
-from eeg_runner.training.decisions import fit_decision
+from eeg_models.tasks.decisions import Decision
 from tests.helpers import TINY, about_of, label_table, metrics_of, predictions_of
 
 
@@ -70,7 +69,7 @@ def test_votes_are_calibrated_on_the_rows_that_choose_the_epoch():
 
     def temperature(monitor, table=table):
         task.forget_decisions()
-        fit_decision(Decision(), task, table, monitor)
+        task.fit_decision(Decision(), table, monitor)
         return task.temperature
 
     assert temperature("val/kl_many_votes") == pytest.approx(1, abs=0.06)

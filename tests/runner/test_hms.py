@@ -10,7 +10,7 @@ import torch
 from scipy.stats import entropy
 from torch.testing import assert_close
 
-from eeg_data.corpora.hms import CLASSES, VOTES
+from eeg_data.corpora.targets.votes import CLASSES, VOTES
 from eeg_metrics.votes import worst_window
 from tests.helpers import (
     metrics_of,

@@ -8,8 +8,10 @@ import pandas as pd
 
 from eeg_data.audit.leaks import patient_keys
 from eeg_data.audit.survey import Header
-from eeg_data.corpora.catalogue import classes
+from eeg_data.corpora.targets import target_of
+from eeg_data.corpora.targets.base import TO_PREDICT_A_NUMBER
 from eeg_data.errors import DataError, listing
+from eeg_data.reading.tables import parse_number
 from eeg_runner.studies.auto.choices import Choices
 
 CHEAP = ("tangent", "spectra")
@@ -25,14 +27,17 @@ _STEPS_A_RECORDING = 5
 
 def patients_of_rarest_class(catalogue: pd.DataFrame) -> int:
     """How many patients have a recording of the rarest class. Refuses too few to test on."""
-    counts = patient_keys(catalogue).groupby(classes(catalogue)).nunique()
-    if len(counts) < 2:
-        raise DataError(f"Training needs two classes, but all are {counts.index[0]}.")
+    target = target_of(catalogue)
+    target.check_training_set(catalogue)
+    counts = patient_keys(catalogue).groupby(target.classes(catalogue)).nunique()
     if len(single := counts.index[counts < 2]):
-        raise DataError(
+        message = (
             f"Only one patient is labelled {listing(map(repr, single))}, and a class needs one to "
             "train on and one to test on. Correct the label, or leave these rows out."
         )
+        if parse_number(single[0]) is not None:
+            message += f" {TO_PREDICT_A_NUMBER}"
+        raise DataError(message)
     return int(counts.min())
 
 

@@ -18,9 +18,9 @@ from eeg_data.corpora.catalogue import (
     own_classes,
     recognise,
 )
+from eeg_data.corpora.targets import target_of
 from eeg_data.errors import DataError, DataWarning, check_choice
 from eeg_data.preprocessing.recipe import Recipe
-from eeg_data.reading.text import code_page
 from eeg_runner.errors import UsageError
 from eeg_runner.settings.changes import flatten
 from eeg_runner.settings.command_line import CommandLine
@@ -157,14 +157,16 @@ def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan
 def _labelled_catalogue(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
     """The recordings with their labels. Words of the user's own become classes."""
     source, layout, column = data["source"], data["layout"], data["label_column"]
-    names = data["classes"]
-    label_map, encoding = data["label_map"] or {}, data["recipe"]["encoding"]
-    if not names and all(value is None for value in label_map.values()):
-        with code_page(encoding):
-            names = own_classes(source, layout, column, left_out=list(label_map))
+    label_map, encoding = data["label_map"], data["recipe"]["encoding"]
+    names, target = data["classes"], data["target"]
+    if not (names or target):
+        names = own_classes(source, layout, label_map, column, encoding)
     if names:
         choices.choose("data.classes", names, "the labels are not normal and abnormal")
-    catalogue = load_catalogue(source, layout, label_map, column, classes=names, encoding=encoding)
+    catalogue = load_catalogue(
+        source, layout, label_map, column, classes=names, encoding=encoding, target=target
+    )
+    catalogue = catalogue.drop(target_of(catalogue).left_out(catalogue).index)
     if catalogue["label"].isna().any():
         raise DataError(
             "These recordings have no labels. Put a labels.csv beside them, with the columns "

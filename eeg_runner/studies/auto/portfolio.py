@@ -15,18 +15,19 @@ from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
 from eeg_runner.runs.folder import RunFolder, default_run_dir
 from eeg_runner.runs.identity import member_tracking, with_group
-from eeg_runner.runs.records import RunInfo
+from eeg_runner.runs.records import MemberInfo, RunInfo
 from eeg_runner.runs.tracking import Tracker, check_tracking
+from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.auto import controls
-from eeg_runner.studies.auto.combination import Combination
 from eeg_runner.studies.auto.design_rules import CHEAP
 from eeg_runner.studies.auto.findings import findings
 from eeg_runner.studies.auto.options import as_settings, from_settings, read_request
 from eeg_runner.studies.auto.plan import Plan, make_plan
-from eeg_runner.studies.crossval import crossval
+from eeg_runner.studies.crossval import cross_validate, crossval
 from eeg_runner.studies.folds import Design, parse_study
-from eeg_runner.studies.pooling import pool
+from eeg_runner.studies.held_out import HeldOut, trainings_by_fold
+from eeg_runner.tasks.views import view_of
 from eeg_runner.training.results import conclude, print_section, show
 
 PERMUTATIONS = 99
@@ -69,8 +70,11 @@ def auto(
         run = crossval(line, design)
         write_csv(run.choices, plan.choices.table())
         return run
-    for name, line in plan.lines.items():  # So that no mistake waits for its member's turn.
-        parse_study(line, _design_of(name, design)).build()
+    experiments = {
+        name: parse_study(line, _design_of(name, design)) for name, line in plan.lines.items()
+    }
+    for experiment in experiments.values():  # So that no mistake waits for its member's turn.
+        experiment.build()
     run = RunFolder(plan.experiment.run_dir or default_run_dir("auto"))
     settings = {
         "source": plan.experiment.data_options["source"],
@@ -79,7 +83,7 @@ def auto(
         **as_settings(request.options, plan.choices.given),
     }
     with run.lock(), _each_warning_once():
-        _run_portfolio(run, plan, design, settings)
+        _run_portfolio(run, plan, experiments, design, settings)
     return run
 
 
@@ -111,7 +115,13 @@ def _design_of(member: str, design: Design) -> Design:
     return replace(design, seeds=None, slurm=None) if member in CHEAP else design
 
 
-def _run_portfolio(run: RunFolder, plan: Plan, design: Design, settings: dict[str, Any]) -> None:
+def _run_portfolio(
+    run: RunFolder,
+    plan: Plan,
+    experiments: Mapping[str, Experiment],
+    design: Design,
+    settings: dict[str, Any],
+) -> None:
     tracking = plan.experiment.tracking
     is_finished = run.finished and run.info().kind == "auto"
     if not is_finished:
@@ -126,23 +136,28 @@ def _run_portfolio(run: RunFolder, plan: Plan, design: Design, settings: dict[st
     members = {name: RunFolder(run.path / name) for name in plan.lines}
     for number, (name, member) in enumerate(members.items(), 1):
         print(f"Member {number} of {len(members)}: {name}", flush=True)
-        own = {"run_dir": member.path, "name": f"auto/{name}", "quiet": True}
-        own |= member_tracking(begun, tracking, "member", name)
+        experiment = experiments[name].variant(
+            run_dir=member.path,
+            name=f"auto/{name}",
+            tracking=member_tracking(begun, tracking, "member", name),
+            quiet=True,
+        )
         # A finished one is only checked against the settings and the data.
-        crossval(plan.lines[name].plus(own), _design_of(name, design))
+        cross_validate(experiment, slurm=_design_of(name, design).slurm)
     if is_finished:
         if not plan.experiment.quiet:
-            show(run, run.metrics(), findings(run.metrics(), list(members)))
+            show(run, run.metrics(), findings(run.info(), run.metrics(), list(members)))
         return
 
-    combination = Combination(members)
-    info = _describe(begun, members, combination)
+    info = _describe(begun, members)
     run.begin(info, settings)
-    tables = {fold: combination.of_fold(fold, combination.names) for fold in combination.folds}
-    table, metrics = pool(run, combination.folds, tables, info.scorer)
-    metrics |= _member_scores(members, combination)
+    held_out = HeldOut(list(members.values()))
+    equal = [MemberInfo()] * len(members)
+    table, metrics = held_out.pooled(run, dict.fromkeys(held_out.folds, equal))
+    metrics |= _member_scores(members, held_out)
+    first = next(iter(members))
     # A cohort loads the corpus. The cheap members come first, and without any one member serves.
-    controlled = [name for name in members if name in CHEAP] or combination.names[:1]
+    controlled = [name for name in members if name in CHEAP] or [first]
     cohorts = {
         name: controls.Cohort(_first_trainings(members[name]), plan.experiment.allowed)
         for name in controlled
@@ -156,24 +171,28 @@ def _run_portfolio(run: RunFolder, plan: Plan, design: Design, settings: dict[st
         catalogue,
         table,
         metrics,
-        findings=findings(metrics, list(members)),
+        findings=findings(info, metrics, list(members)),
         settings=plan.choices.section(),
     )
     # The members share their data and their folds.
-    logged = settings | {"data": read_yaml(members[combination.names[0]].config)["data"]}
+    logged = settings | {"data": read_yaml(members[first].config)["data"]}
     with Tracker(tracking, run.path, info).running(logged) as tracker:
         conclude(run, tracker, outcome, plan.experiment.quiet, plan.experiment.allowed)
 
 
-def _describe(
-    begun: RunInfo, members: Mapping[str, RunFolder], combination: Combination
-) -> RunInfo:
+def _describe(begun: RunInfo, members: Mapping[str, RunFolder]) -> RunInfo:
     infos = [member.info_with_warnings() for member in members.values()]
+    trainings = {}
+    for name, info in zip(members, infos, strict=True):
+        for folder, training in info.members.items():
+            weight = 1 / len(members) / len(info.members)
+            trainings[f"{name}/{folder}"] = replace(training, weight=weight)
     remark = (
-        f"Each probability is the mean of {listing(members)}, from the fold that held its patient "
-        "out. Nothing was chosen or fitted on those patients. The scores by window are those of "
-        "the members with the shortest windows alone."
+        f"Each {infos[0].scorer.output} is the mean of {listing(members)}, from the fold that held "
+        "its patient out. Nothing was chosen or fitted on those patients."
     )
+    if set(members) - set(CHEAP):
+        remark += " The scores by window are those of the members with the shortest windows alone."
     return replace(
         infos[0],
         kind=begun.kind,
@@ -183,7 +202,7 @@ def _describe(
         group=begun.group,
         model="Portfolio",
         n_parameters=0,
-        members=combination.trainings,
+        members=trainings,
         seeds=1,
         world_size=max(info.world_size or 1 for info in infos),
         warnings=list(dict.fromkeys(each for info in infos for each in info.warnings)),
@@ -191,33 +210,34 @@ def _describe(
     )
 
 
-def _member_scores(members: Mapping[str, RunFolder], combination: Combination) -> dict[str, float]:
+def _member_scores(members: Mapping[str, RunFolder], held_out: HeldOut) -> dict[str, float]:
+    """Each member's score alone, and the first repeat's score of the others without it."""
+    score = view_of(held_out.scorer).control_score
+    folds = [fold for fold in held_out.folds if not fold.repeat]
     scores = {}
-    for name, member in members.items():
+    for number, (name, member) in enumerate(members.items()):
         own = member.metrics()
-        for key in ("auroc", "auroc_low", "auroc_high"):
+        for key in (score, f"{score}_low", f"{score}_high"):
             value = own[f"test/{key}"]
             scores[f"member/{name}/{key}"] = float("nan") if value is None else value
-        if others := [other for other in members if other != name]:
-            scores[f"member/{name}/auroc_without"] = combination.auroc(others)
+        if others := {other: MemberInfo() for other in range(len(members)) if other != number}:
+            table = pd.concat([held_out.combined(fold, others) for fold in folds])
+            scores[f"member/{name}/{score}_without"] = held_out.scorer.score(table)[score]
     return scores
 
 
 def _first_trainings(member: RunFolder) -> list[RunFolder]:
     """One training of each fold of the first repeat."""
-    by_fold: dict[int | None, RunFolder] = {}
-    for folder, training in member.info().members.items():
-        if not training.repeat:
-            by_fold.setdefault(training.fold, RunFolder(member.path / folder))
-    return list(by_fold.values())
+    return [seeds[0] for fold, seeds in trainings_by_fold(member).items() if not fold.repeat]
 
 
 def _control_scores(
     cohorts: Mapping[str, controls.Cohort], plan: Plan, permutations: int
 ) -> dict[str, float]:
     print("Scoring the headers alone, and shuffled labels.", flush=True)
-    of_headers = controls.header_scores(next(iter(cohorts.values())), plan.headers)
-    scores = {f"headers/{name}/auroc": score for name, score in of_headers.items()}
+    cohort = next(iter(cohorts.values()))
+    of_headers = controls.header_scores(cohort, plan.headers)
+    scores = {f"headers/{name}/{cohort.score_name}": score for name, score in of_headers.items()}
     for name, cohort in cohorts.items():
         if name in CHEAP and permutations:
             found = controls.permutation_test(cohort, permutations)
