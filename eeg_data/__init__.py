@@ -4,8 +4,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from eeg_data.augmentation.base import Augmentation, SignalBatch
+    from eeg_data.augmentation.basic import (
+        ChannelsDropout,
+        ChannelsSymmetry,
+        Gain,
+        GaussianNoise,
+        SignFlip,
+        TimeReverse,
+        TimeShift,
+    )
+    from eeg_data.augmentation.distortions import (
+        Artefacts,
+        ChannelsGain,
+        Equaliser,
+        RandomLevel,
+        SpeedPerturbation,
+    )
+    from eeg_data.augmentation.hms import Mixup, XYMasking
+    from eeg_data.augmentation.rhythms import PlantedRhythms
+    from eeg_data.augmentation.shorthand import Augment
     from eeg_data.corpora.catalogue import load_catalogue
-    from eeg_data.datamodules.augment import Augment
     from eeg_data.datamodules.bags import BagDataModule
     from eeg_data.datamodules.features import BandFeatureDataModule, FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
@@ -21,45 +40,79 @@ if TYPE_CHECKING:
     from eeg_data.splits import Split
 
 _MODULES = {
-    "Augment": "datamodules.augment",
+    "Artefacts": "augmentation.distortions",
+    "Augment": "augmentation.shorthand",
+    "Augmentation": "augmentation.base",
     "BagDataModule": "datamodules.bags",
     "BandFeatureDataModule": "datamodules.features",
-    "FeatureDataModule": "datamodules.features",
+    "ChannelsDropout": "augmentation.basic",
+    "ChannelsGain": "augmentation.distortions",
+    "ChannelsSymmetry": "augmentation.basic",
     "DataError": "errors",
     "DataWarning": "errors",
+    "Equaliser": "augmentation.distortions",
+    "FeatureDataModule": "datamodules.features",
+    "Gain": "augmentation.basic",
+    "GaussianNoise": "augmentation.basic",
     "HmsDataModule": "datamodules.hms",
     "LeakError": "errors",
+    "Mixup": "augmentation.hms",
+    "PlantedRhythms": "augmentation.rhythms",
+    "RandomLevel": "augmentation.distortions",
     "Recipe": "preprocessing.recipe",
     "Recording": "reading.recording",
     "RecordingError": "errors",
     "SegmentDataModule": "datamodules.segments",
+    "SignFlip": "augmentation.basic",
+    "SignalBatch": "augmentation.base",
     "Simulation": "simulate.corpus",
+    "SpeedPerturbation": "augmentation.distortions",
     "Split": "splits",
     "Stage": "datamodules.stages",
+    "TimeReverse": "augmentation.basic",
+    "TimeShift": "augmentation.basic",
     "Transforms": "datamodules.hms_inputs",
     "WindowDataModule": "datamodules.windows",
+    "XYMasking": "augmentation.hms",
     "load_catalogue": "corpora.catalogue",
     "read_recording": "reading.read",
 }
 
 __all__ = [
+    "Artefacts",
     "Augment",
+    "Augmentation",
     "BagDataModule",
     "BandFeatureDataModule",
+    "ChannelsDropout",
+    "ChannelsGain",
+    "ChannelsSymmetry",
     "DataError",
     "DataWarning",
+    "Equaliser",
     "FeatureDataModule",
+    "Gain",
+    "GaussianNoise",
     "HmsDataModule",
     "LeakError",
+    "Mixup",
+    "PlantedRhythms",
+    "RandomLevel",
     "Recipe",
     "Recording",
     "RecordingError",
     "SegmentDataModule",
+    "SignFlip",
+    "SignalBatch",
     "Simulation",
+    "SpeedPerturbation",
     "Split",
     "Stage",
+    "TimeReverse",
+    "TimeShift",
     "Transforms",
     "WindowDataModule",
+    "XYMasking",
     "load_catalogue",
     "read_recording",
 ]

@@ -166,7 +166,8 @@ class BagDataModule(FrameDataModule):
 
     def request(self, inputs: Sequence[str]) -> None:
         super().request(inputs)
-        self.differs_by_epoch = "bag" in inputs or bool(self.draws_per_epoch or self.augment.shift)
+        is_drawn = "bag" in inputs or self.draws_per_epoch
+        self.differs_by_epoch = bool(is_drawn or self._pipeline.shift)
 
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> WholeBags:
         return WholeBags(self.frames_of(rows, prepared), self.inputs[0])
@@ -184,7 +185,7 @@ class BagDataModule(FrameDataModule):
             return self._bags(epoch, seed)
         if self.draws_per_epoch:
             windows = self._varied_epoch(epoch, seed, self.draws_per_epoch * self.frames)
-        elif self.augment.shift:
+        elif self._pipeline.shift:
             windows = self._varied_epoch(epoch, seed, None)
         else:
             windows = self._windows("train")
@@ -196,7 +197,7 @@ class BagDataModule(FrameDataModule):
 
     def _bags(self, epoch: int, seed: int) -> RandomBags:
         rows, windows, _ = self._training_index()
-        bags = RandomBags(windows, self.frames, (seed, epoch), self.augment.shift)
+        bags = RandomBags(windows, self.frames, (seed, epoch), self._pipeline.shift)
         if count := self.draws_per_epoch:
             draws = BalancedDraws(runs_by_recording(rows, np.arange(len(rows) + 1)))
             bags.recordings = self._draw(draws, count, epoch_rng(seed, epoch))

@@ -10,7 +10,6 @@ import pandas as pd
 import torch
 from torch.utils.data import Dataset
 
-from eeg_data.datamodules.augment import Augment
 from eeg_data.datamodules.bags import FrameDataModule, FrameStream
 from eeg_data.datamodules.base import Sample
 from eeg_data.datamodules.windows import Windows
@@ -58,7 +57,7 @@ class SummaryDataModule(FrameDataModule):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        if self.augment != Augment() or self.draws_per_epoch:
+        if self._pipeline.transforms or self.draws_per_epoch:
             raise DataError(
                 "Features are computed once for each recording, so data.augment and "
                 "data.draws_per_epoch do not apply to them."

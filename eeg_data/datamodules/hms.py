@@ -10,8 +10,10 @@ import torch
 from numpy.typing import NDArray
 from torch.utils.data import Dataset
 
+from eeg_data.augmentation.base import SignalInfo
+from eeg_data.augmentation.pipeline import Augmentations, Pipeline
+from eeg_data.augmentation.shorthand import Augment
 from eeg_data.corpora.targets.votes import CLASSES, VOTES
-from eeg_data.datamodules.augment import Augment
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.hms_inputs import N_TIMES, SECONDS, HmsInputs, Transforms
 from eeg_data.datamodules.stages import Position, Stage, locate
@@ -150,7 +152,7 @@ class HmsDataModule(RecordingDataModule):
     Args:
         recipe: What is cached: the montage, unfiltered.
         transforms: How the waveform and the CWT are made from that.
-        augment: Random changes to training samples.
+        augment: Random changes to training samples: a list of transforms, or an `Augment`.
         stages: The parts of the training. Null means one, on all rows.
         rows_per_eeg: Rows drawn from each EEG for an epoch, or null for all. Together they weigh
             as one, since they overlap heavily.
@@ -165,7 +167,7 @@ class HmsDataModule(RecordingDataModule):
         self,
         recipe: Recipe = RECIPE,
         transforms: Transforms = Transforms(),  # noqa: B008
-        augment: Augment = Augment(),  # noqa: B008
+        augment: Augmentations = Augment(),  # noqa: B008
         stages: list[Stage] | None = None,
         rows_per_eeg: int | None = 1,
         **kwargs: Any,
@@ -178,7 +180,10 @@ class HmsDataModule(RecordingDataModule):
         self.stages = stages or [Stage()]
         self.rows_per_eeg = rows_per_eeg
         self.transforms = transforms
-        self._make_inputs = HmsInputs(recipe, transforms, augment)
+        # The signals are augmented as the cache has them: in microvolts, with NaN for no signal.
+        info = SignalInfo(self.sfreq, tuple(self.channels), 1.0, self.task, blank=torch.nan)
+        self._pipeline = Pipeline(augment, info)
+        self._make_inputs = HmsInputs(recipe, transforms, self._pipeline)
         self._spectrograms: list[Prepared | RecordingError] = []
 
     def request(self, inputs: Sequence[str]) -> None:
@@ -187,6 +192,8 @@ class HmsDataModule(RecordingDataModule):
             raise DataError(
                 "Spectrograms need a montage with the four chains of the double banana."
             )
+        if self.inputs == ("spec_lr",):
+            self._pipeline.check_without_waveform()
 
     def _fill(
         self, catalogue: pd.DataFrame, rank: int, world_size: int
@@ -260,7 +267,7 @@ class HmsDataModule(RecordingDataModule):
         rows = shuffled.groupby("path").head(self.rows_per_eeg or len(rows))
         rows_of_same_eeg = rows.groupby("path")["path"].transform("size")
         weight = position.weights(rows[VOTES].sum(axis=1)) / rows_of_same_eeg
-        shift = rng.uniform(-self.augment.shift, self.augment.shift, len(rows))
+        shift = rng.uniform(-self._pipeline.shift, self._pipeline.shift, len(rows))
         rows = rows.assign(
             weight=weight / weight.mean(),
             onset=rows["onset"] + shift,

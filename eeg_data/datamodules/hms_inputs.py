@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from eeg_data.datamodules import augment
+from eeg_data.augmentation.base import SignalBatch
+from eeg_data.augmentation.pipeline import Pipeline
 from eeg_data.errors import DataError, check_positive
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.signal.batched import Butterworth, StridedCWT, scales_for
@@ -17,10 +18,6 @@ from eeg_data.signal.spectrogram import SFREQ
 
 SECONDS = 50
 N_TIMES = SECONDS * SFREQ
-# In seconds. With more, the middle of a sample could leave the 10 s that were voted on.
-_MAX_SHIFT = 5
-# For each chain of a spectrogram, the same chain of the other hemisphere.
-_OPPOSITE_CHAINS = [1, 0, 3, 2]
 
 
 @dataclass(frozen=True)
@@ -66,9 +63,9 @@ class Transforms:
 class HmsInputs:
     """Makes `x` (EEG-HR), `spec_hr` and `spec_lr`. In each, what is missing becomes 0."""
 
-    def __init__(self, recipe: Recipe, transforms: Transforms, changes: augment.Augment) -> None:
+    def __init__(self, recipe: Recipe, transforms: Transforms, pipeline: Pipeline) -> None:
         self.transforms = transforms
-        self.changes = changes
+        self.pipeline = pipeline
         self.scale = recipe.scale
         names = recipe.names
         if recipe.sfreq != SFREQ or not recipe.mask_missing or recipe.start or recipe.duration:
@@ -79,16 +76,6 @@ class HmsInputs:
         if set(CHAIN_PAIRS) <= set(names):
             self.chain_rows = [names.index(pair) for pair in CHAIN_PAIRS]
         self.n_chans = len(names)
-        self.twins = augment.twins_for(changes, names)
-        if changes.distorts or changes.rhythms:
-            raise DataError(
-                "augment.channel_gain, speed, equaliser, level, artefacts and rhythms are not for "
-                "the hms/ experiments, whose supplied spectrograms could not follow them."
-            )
-        if changes.shift > _MAX_SHIFT:
-            raise DataError(
-                f"augment.shift is {changes.shift}, but must be from 0 to {_MAX_SHIFT}."
-            )
         self.scales = scales_for(transforms.wavelet, transforms.frequencies, SFREQ)
 
     @cached_property
@@ -111,28 +98,25 @@ class HmsInputs:
                 raw[name] = batch.pop(name).float().movedim(1, -1)
         with torch.autocast(batch["target"].device.type, enabled=False):
             if training:
-                raw = self._vary(raw)
+                raw, batch["target"] = self._augmented(raw, batch["target"])
             inputs = self._inputs(raw, names)
-        if training and self.changes.mask:
-            for name, x in inputs.items():
-                if name != "x":
-                    inputs[name] = augment.mask_strips(x, self.changes.mask)
-        if training and self.changes.mixup:
-            shares = batch["target"] / batch["target"].sum(1, keepdim=True)
-            blended = inputs | {"target": shares, "weight": batch["weight"]}
-            inputs = augment.mixup(blended, self.changes.mixup, self.changes.mixup_alpha)
+        if training and self.pipeline.on_inputs:
+            inputs |= {"target": batch["target"], "weight": batch["weight"]}
+            for transform in self.pipeline.on_inputs:
+                inputs = transform.on_inputs(inputs)
         return batch | inputs
 
-    def _vary(self, raw: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-        """Change the samples before the transforms, so that all three inputs change together."""
-        first = next(iter(raw.values()))
-        variation = augment.Variation(self.changes, self.twins, first, self.n_chans)
-        varied = {}
-        if "eeg" in raw:
-            varied["eeg"] = variation.signals(raw["eeg"], blank=torch.nan)
-        if "power" in raw:
-            varied["power"] = variation.log_power(raw["power"], _OPPOSITE_CHAINS)
-        return varied
+    def _augmented(
+        self, raw: dict[str, torch.Tensor], votes: torch.Tensor
+    ) -> tuple[dict[str, torch.Tensor], torch.Tensor]:
+        """The changed samples and votes. The inputs are made from these, and so change together."""
+        no_eeg = votes.new_empty(len(votes), self.n_chans, 0)
+        batch = SignalBatch(raw.get("eeg", no_eeg), votes, self.pipeline.info, raw.get("power"))
+        batch, _ = self.pipeline(batch)
+        changed = {"eeg": batch.x} if "eeg" in raw else {}
+        if batch.log_power is not None:
+            changed["power"] = batch.log_power
+        return changed, batch.target
 
     def _inputs(
         self, raw: dict[str, torch.Tensor], names: Sequence[str]

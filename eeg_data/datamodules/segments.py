@@ -17,7 +17,6 @@ from eeg_data.corpora.event_labels import counted_as
 from eeg_data.corpora.options import Labels
 from eeg_data.datamodules.base import Sample, evenly
 from eeg_data.datamodules.draws import Run
-from eeg_data.datamodules.planted import plant_rhythms
 from eeg_data.datamodules.windows import CuttingDataModule, Windows, require_window, to_samples
 from eeg_data.digests import digest
 from eeg_data.errors import DataError, RecordingError, listing
@@ -119,7 +118,7 @@ class SegmentDataModule(CuttingDataModule):
         self.background = background
         self.event_marks = event_marks
         self.clock_times = clock_times
-        if (self.augment.shift or context) and self.split.protocol == "random_segments":
+        if (self._pipeline.shift or context) and self.split.protocol == "random_segments":
             raise DataError(
                 "With random_segments, augment.shift and context would bring the tested segments "
                 "into the training ones beside them. Set them to 0, or choose another "
@@ -218,21 +217,13 @@ class SegmentDataModule(CuttingDataModule):
 
     def _shift(self, windows: Windows, rng: np.random.Generator) -> Windows:
         assert isinstance(windows, Segments) and windows.marks is not None
-        shifts = windows.random_shifts(self.augment.shift, rng)
+        shifts = windows.random_shifts(self._pipeline.shift, rng)
         marks = self._marks_of(windows.shifted(shifts))
         # One that would gain or lose its event stays, or brief events would be shifted away.
         keeps_class = marks.any(1) == windows.marks.any(1)
         shifted = windows.shifted(np.where(keeps_class, shifts, 0))
         shifted.marks = np.where(keeps_class[:, None], marks, windows.marks)
         return shifted
-
-    def _vary(self, batch: Sample) -> Sample:
-        if self.augment.rhythms:
-            x, target = plant_rhythms(
-                batch["x"], batch["target"], self.augment.rhythms, self.sfreq, self.recipe.scale
-            )
-            batch = batch | {"x": x, "target": target}
-        return super()._vary(batch)
 
     def _touches(self, events: Sequence[Event], onsets: np.ndarray) -> np.ndarray:
         """Whether each segment holds any part of these events."""

@@ -12,8 +12,10 @@ from numpy.typing import DTypeLike
 from torch.utils.data import DataLoader, Dataset
 
 from eeg_data.audit.leaks import patient_keys
+from eeg_data.augmentation.base import SignalBatch, SignalInfo
+from eeg_data.augmentation.pipeline import Augmentations, Pipeline
+from eeg_data.augmentation.shorthand import Augment
 from eeg_data.corpora.targets import target_of
-from eeg_data.datamodules.augment import Augment, Variation, distorted, twins_for
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.draws import BalancedDraws, Run
 from eeg_data.datamodules.shared_memory import batch_memory, pooled
@@ -239,29 +241,24 @@ class CuttingDataModule(RecordingDataModule):
     """Recordings as `Windows`. A running trainer gets them compact, to finish on its device.
 
     Args:
-        augment: Random changes to training samples.
+        augment: Random changes to training samples: a list of transforms, or an `Augment`.
         draws_per_epoch: Train each epoch on so many samples, drawn equally from each class and
             within it from each patient. Null means every sample once.
     """
 
     def __init__(
         self,
-        augment: Augment = Augment(),  # noqa: B008
+        augment: Augmentations = Augment(),  # noqa: B008
         draws_per_epoch: int | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         check_positive("draws_per_epoch", draws_per_epoch)
-        if augment.mask or augment.mixup:
-            raise DataError("augment.mask and augment.mixup are for the hms/ experiments only.")
-        if augment.rhythms and self.task != "electrode_labels":
-            raise DataError("augment.rhythms is for the electrodes/ experiments only.")
-        if 0 < augment.shift * self.sfreq <= 0.5:
-            raise DataError(f"augment.shift is {augment.shift:g} s, which is less than one sample.")
         self.augment = augment
+        info = SignalInfo(self.sfreq, tuple(self.channels), self.recipe.scale, self.task)
+        self._pipeline = Pipeline(augment, info)
         self.draws_per_epoch = draws_per_epoch
-        self.differs_by_epoch = bool(draws_per_epoch or augment.shift)
-        self._twins = twins_for(augment, self.channels)
+        self.differs_by_epoch = bool(draws_per_epoch or self._pipeline.shift)
         self._index: TrainingIndex | None = None
 
     def set_sides(self, sides: pd.Series) -> None:
@@ -302,7 +299,7 @@ class CuttingDataModule(RecordingDataModule):
         return index.windows.picked(self._draw(index.draws, count, rng))
 
     def _shift(self, windows: Windows, rng: np.random.Generator) -> Windows:
-        return windows.shifted(windows.random_shifts(self.augment.shift, rng))
+        return windows.shifted(windows.random_shifts(self._pipeline.shift, rng))
 
     def _varied_epoch(self, epoch: int, seed: int, count: int | None) -> Windows:
         """One epoch's drawn and shifted windows, which depend on seed and epoch alone."""
@@ -310,10 +307,10 @@ class CuttingDataModule(RecordingDataModule):
         windows = self._epoch_windows(rng, count)
         first = self._epoch_windows(epoch_rng(seed, 0), count) if count and epoch else windows
         windows.usual_targets = first.targets
-        return self._shift(windows, rng) if self.augment.shift else windows
+        return self._shift(windows, rng) if self._pipeline.shift else windows
 
     def training_set(self, epoch: int, seed: int) -> Dataset[Sample]:
-        if self.draws_per_epoch or self.augment.shift:
+        if self.draws_per_epoch or self._pipeline.shift:
             return self._varied_epoch(epoch, seed, self.draws_per_epoch)
         return super().training_set(epoch, seed)
 
@@ -339,19 +336,17 @@ class CuttingDataModule(RecordingDataModule):
                 x = x.mT.to(torch.float32, memory_format=torch.contiguous_format)
                 x = _scaled(x, self.recipe)
             finished[name.removeprefix(_STORED)] = x.contiguous() if torch.is_tensor(x) else x
-        return self._vary(finished) if training and self.augment != Augment() else finished
+        return self._augmented(finished) if training and self._pipeline.transforms else finished
 
-    def _vary(self, batch: Sample) -> Sample:
+    def _augmented(self, batch: Sample) -> Sample:
         """A training batch with its random changes. The shift was made when it was read."""
         name = next(name for name in _SIGNALS if name in batch)
-        variation = Variation(self.augment, self._twins, batch[name], self.n_chans)
-        x = distorted(batch[name], self.augment, self.sfreq, self.recipe.scale)
-        varied = {name: variation.signals(x, self.recipe.scale).contiguous()}
-        if self.augment.distorts:  # For a part of a model that learns better without them.
-            varied[f"undistorted_{name}"] = variation.signals(batch[name], self.recipe.scale)
-        if batch["target"].ndim == 2:
-            varied["target"] = variation.channel_labels(batch["target"])
-        return batch | varied
+        signals = SignalBatch(batch[name], batch["target"], self._pipeline.info)
+        signals, undistorted = self._pipeline(signals)
+        changed = {name: signals.x.contiguous(), "target": signals.target}
+        if undistorted is not None:  # For a part of a model that learns better without distortions.
+            changed[f"undistorted_{name}"] = undistorted
+        return batch | changed
 
 
 class WindowDataModule(CuttingDataModule):

@@ -7,18 +7,25 @@ import torch
 
 from eeg_data import (
     Augment,
+    Augmentation,
     BagDataModule,
+    ChannelsGain,
     DataError,
     FeatureDataModule,
+    Gain,
     HmsDataModule,
+    Mixup,
+    PlantedRhythms,
     Recipe,
     SegmentDataModule,
+    SignalBatch,
+    SignFlip,
     Split,
+    TimeShift,
     WindowDataModule,
 )
-from eeg_data.datamodules.augment import distorted
+from eeg_data.augmentation.base import SignalInfo
 from eeg_data.datamodules.draws import BalancedDraws, Run
-from eeg_data.datamodules.planted import plant_rhythms
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.reading.recording import Event, Segment
 from eeg_models import ElectrodeLabels, RecordingLabel
@@ -220,7 +227,14 @@ def test_draws_follow_the_split_and_the_parts_of_random_segments():
         (FeatureDataModule, {"draws_per_epoch": 8}, "do not apply"),
         (HmsDataModule, {"augment": Augment(shift=6)}, "from 0 to 5"),
         (SegmentDataModule, {"augment": EVERYTHING, "split": Split("random_segments")}, "tested"),
-        (Augment, {"noise": -1}, "0 or more"),
+        (WindowDataModule, {"augment": [Mixup()]}, "Mixup in augment: .* hms/"),
+        (WindowDataModule, {"augment": [Augment(shift=1), TimeShift(2)]}, "more than one shift"),
+        (WindowDataModule, {"augment": [SignFlip]}, "Give an instance"),
+        (WindowDataModule, {"augment": {"gain": 1}}, "no Augmentation"),
+        (FeatureDataModule, {"augment": [torch.neg]}, "do not apply"),
+        (Gain, {"max_change": -1}, "0 or more"),
+        (Mixup, {"probability": 2}, "from 0 to 1"),
+        (Augment, {"noise": -1}, "augment.noise.* 0 or more"),
         (Augment, {"channel_dropout": 2}, "from 0 to 1"),
     ],
 )
@@ -231,7 +245,9 @@ def test_what_cannot_be_done_is_refused(kind, options, message):
 
 def distort(x, **changes):
     torch.manual_seed(0)
-    return distorted(torch.tensor(x, dtype=torch.float32), Augment(**changes), 128, 0.5).numpy()
+    info = SignalInfo(128, ("C3", "C4", "Cz"), 0.5, "recording_label")
+    batch = SignalBatch(torch.tensor(x, dtype=torch.float32), torch.zeros(len(x)), info)
+    return Augment(**changes)(batch).x.numpy()
 
 
 def sines(hz, samples=500):
@@ -319,7 +335,9 @@ def test_planted_rhythms_are_labelled_where_they_are_and_spare_events_and_blanks
     x[:, 5] = 0
     labels = torch.zeros(2000, 6, dtype=torch.bool)
     labels[:1000, 0] = True
-    changed, now = plant_rhythms(x, labels, 0.5, 128, 1)
+    info = SignalInfo(128, tuple("abcdef"), 1, "electrode_labels")
+    batch = PlantedRhythms(0.5)(SignalBatch(x, labels, info))
+    changed, now = batch.x, batch.target
     added = (changed - x).numpy()
     assert ((np.abs(added).max(2) > 0) == (now & ~labels).numpy()).all()
     assert not added[:1000].any() and not added[:, 5].any()
@@ -338,3 +356,86 @@ def test_planted_rhythms_are_labelled_where_they_are_and_spare_events_and_blanks
     )
     with pytest.raises(DataError, match="electrodes/"):
         WindowDataModule(augment=Augment(rhythms=1))
+
+
+def hms_inputs(augment, names=("x", "spec_lr")):
+    """The inputs of four rows, in which the first channel begins with missing signal."""
+    data = HmsDataModule(augment=augment)
+    data.request(names)
+    torch.manual_seed(0)
+    raw = {"eeg": torch.randn(4, 10_000, 18), "power": torch.ones(4, 300, 4, 100)}
+    raw["eeg"][:, :100, 0] = torch.nan
+    if "x" not in names:
+        del raw["eeg"]
+    return data.model_input(raw | {"target": torch.eye(4, 6), "weight": torch.ones(4)}, True)
+
+
+def test_a_list_is_applied_in_order_and_the_shorthand_is_one():
+    def changed(augment):
+        return epoch_of(planted(WindowDataModule, [flat(20)], window=1, augment=augment))["x"]
+
+    assert (changed([torch.neg, lambda x: x + 2]) == 1.5).all()
+    assert (changed([lambda x: x + 2, torch.neg]) == -2.5).all()
+    listed = changed([Gain(1), SignFlip(0.5)])
+    assert torch.equal(changed(Augment(sign=0.5, gain=1)), listed)
+    assert torch.equal(changed([Augment(sign=0.5, gain=1), torch.neg]), -listed)
+
+
+def test_a_module_changes_the_frames_of_a_bag_and_not_its_padding():
+    module = torch.nn.Conv1d(4, 4, 1)
+    batch = epoch_of(planted(BagDataModule, [flat(3), flat(9)], frames=8, augment=[module]))
+    torch.testing.assert_close(batch["bag"][0, 0], module(torch.full((4, 10), 0.5)))
+    assert not batch["bag"][~batch["mask"]].any() and not batch["bag"].requires_grad
+
+
+def test_a_function_changes_hms_signals_and_sees_no_nan():
+    plain = hms_inputs([])["x"]
+    scaled = hms_inputs([lambda x: 2 * x * x.std().sign()])["x"]
+    torch.testing.assert_close(scaled, 2 * plain)
+    assert not scaled[:, 0, :100].any()
+    with pytest.raises(DataError, match="only the supplied spectrogram"):
+        hms_inputs([torch.neg], ["spec_lr"])
+
+
+def test_hms_masks_and_blends_after_what_was_appended():
+    batch = hms_inputs([Augment(mask=1, mixup=1, mixup_alpha=9), torch.neg])
+    assert ((batch["target"] > 0).sum(1) == 2).all() and (batch["spec_lr"] < 0.49).any()
+    assert hms_inputs(Augment(gain=1, noise=1), ["spec_lr"])["spec_lr"].std() > 0
+
+
+class Spike(Augmentation):
+    """In half of the segments: 100 µV on C3-C4 at half a second, labelled. It works in place."""
+
+    def __call__(self, batch):
+        info = batch.info
+        row = info.channels.index("C3-C4")
+        chosen = torch.rand(len(batch.x)) < 0.5
+        batch.x[chosen, row, round(info.sfreq / 2)] = 100 * info.scale
+        batch.target[:, row] ^= chosen
+        return batch
+
+
+def test_an_own_transform_knows_the_signal_labels_it_and_reaches_the_undistorted_form():
+    options = {"columns": {"events": [()]}, "augment": [ChannelsGain(1), Spike()]}
+    batch = epoch_of(planted(SegmentDataModule, [flat(200)], **options))
+    assert 70 < batch["target"].sum() < 130
+    assert torch.equal(batch["x"][..., 5] == 50, batch["target"])
+    assert torch.equal(batch["undistorted_x"][..., 5], torch.where(batch["target"], 50, 0.5))
+
+
+class Forgetful(Augmentation):
+    def __call__(self, batch):
+        batch.x = -batch.x
+
+
+@pytest.mark.parametrize(
+    ("transform", "message"),
+    [
+        (torch.nn.AvgPool1d(2), r"AvgPool1d in augment: .* \(20, 4, 10\), and is \(20, 4, 5\)"),
+        (lambda x: x.numpy(), "and is ndarray"),
+        (Forgetful(), "Forgetful in augment: it must return the batch"),
+    ],
+)
+def test_a_wrong_result_names_its_transform(transform, message):
+    with pytest.raises(DataError, match=message):
+        epoch_of(planted(WindowDataModule, [flat(20)], window=1, augment=[transform]))

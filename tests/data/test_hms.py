@@ -8,9 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.utils.data import default_collate
 
-from eeg_data import DataError, DataWarning, HmsDataModule, load_catalogue
+from eeg_data import (
+    Augment,
+    DataError,
+    DataWarning,
+    HmsDataModule,
+    Mixup,
+    XYMasking,
+    load_catalogue,
+)
 from eeg_data.corpora.targets.votes import VOTES
-from eeg_data.datamodules.augment import Augment, mask_strips, mixup
 from eeg_data.datamodules.hms import RECIPE
 from eeg_data.datamodules.hms_inputs import Transforms
 from eeg_data.datamodules.stages import Stage, locate
@@ -226,16 +233,16 @@ def test_stages_fill_any_number_of_epochs_in_order(lengths, total):
 def test_mixup_blends_inputs_labels_and_weights_alike():
     torch.manual_seed(0)
     batch = {"x": torch.randn(8, 3, 5), "target": torch.eye(8), "weight": torch.rand(8)}
-    mixed = mixup(batch, 1.0, 2.0)
+    mixed = Mixup(1.0, 2.0).on_inputs(batch)
     assert ((mixed["target"] > 0).sum(1) == 2).all()
     for name in ("x", "weight"):
         torch.testing.assert_close(mixed[name], torch.tensordot(mixed["target"], batch[name], 1))
-    torch.testing.assert_close(mixup(batch, 0.0, 2.0), batch)
+    torch.testing.assert_close(Mixup(0.0, 2.0).on_inputs(batch), batch)
 
 
 def test_masking_blanks_whole_strips_in_its_share_of_the_samples():
     torch.manual_seed(0)
-    blank = mask_strips(torch.ones(400, 2, 40, 60), 0.5) == 0
+    blank = XYMasking(0.5).on_inputs({"spec_lr": torch.ones(400, 2, 40, 60)})["spec_lr"] == 0
     assert blank.flatten(1).any(1).float().mean() == pytest.approx(0.5, abs=0.08)
     assert (blank == blank.all(2, keepdim=True) | blank.all(3, keepdim=True)).all()
     assert blank.all(2).any() and blank.all(3).any()

@@ -23,6 +23,9 @@ def fake_cuda():
         # Or autocast would turn itself off.
         patch("torch.cuda.amp.common.amp_definitely_not_available", lambda: False),
         patch("torch.cuda.is_bf16_supported", lambda: True),
+        # The generator's state is the driver's.
+        patch("torch.cuda.get_rng_state"),
+        patch("torch.cuda.set_rng_state"),
         # Checking a distribution's arguments would need their values.
         patch.object(torch.distributions.Distribution, "_validate_args", False),
         # cuDNN's GRU, and choosing another kernel of attention, would ask the driver.

@@ -137,6 +137,13 @@ class Backend(backend_registration._DummyBackendModule):
     def get_amp_supported_dtype(self):
         return [torch.float16, torch.bfloat16]
 
+    # It draws on the CPU, and so with that generator.
+    def get_rng_state(self, device):
+        return torch.get_rng_state()
+
+    def set_rng_state(self, state, device):
+        torch.set_rng_state(state)
+
 
 def gru_on_the_cpu(*args):
     """For a device that it does not know, torch would look for a fused kernel. MPS needs none."""

@@ -17,6 +17,7 @@ from eeg_data.simulate.patterns import pattern
 from eeg_data.simulate.waves import Waves
 from eeg_runner import load_run
 from eeg_runner.runs.pretrained import PRETRAINED, Card
+from eeg_runner.settings.changes import flatten
 from tests.helpers import ROOT, about_of, metrics_of, parsed, weights_of, write_edf
 
 SHIPPED = "pretrained/seizures"
@@ -124,7 +125,8 @@ def test_it_is_small_holds_no_path_and_is_of_todays_experiment():
     assert settings["model"] == today["model"] and settings["task"] == today["task"]
     then, now = settings["data"]["init_args"], today["data"]["init_args"]
     assert Recipe(**then["recipe"]) == Recipe(**now["recipe"])
-    assert (then["augment"], then["context"]) == (now["augment"], now["context"])
+    assert dict(flatten(now["augment"])).items() >= dict(flatten(then["augment"])).items()
+    assert then["context"] == now["context"]
     assert today["data"]["init_args"]["recipe"]["scale"] == 1  # The network takes microvolts.
 
 

@@ -7,7 +7,9 @@ import math
 
 import torch
 
-from eeg_data.datamodules.distortions import between, curves, uniform
+from eeg_data.augmentation.base import SignalBatch, SignalInfo, Sometimes
+from eeg_data.augmentation.sampling import between, curves, uniform
+from eeg_data.errors import DataError
 
 _HZ = (2.5, 7)
 # The rhythm's peak, as a multiple of the background's standard deviation.
@@ -22,24 +24,32 @@ _WAXING = 0.4
 _WANDER_SECONDS = 0.8
 
 
-def plant_rhythms(
-    x: torch.Tensor, labels: torch.Tensor, probability: float, sfreq: float, scale: float
-) -> tuple[torch.Tensor, torch.Tensor]:
-    """`(batch, channel, time)` signals and their `(batch, channel)` labels, with rhythms added.
+class PlantedRhythms(Sometimes):
+    """Add a rhythm like a seizure's to some channels, and label these as an event. For segments.
 
-    `scale` is the factor from microvolts to their unit. What is blank stays so.
+    Args:
+        probability: That of each segment without an event.
     """
-    signals = x.float()
-    n_chans = x.shape[1]
-    is_chosen = ~labels.any(1)[:, None, None] & (uniform(signals) < probability)
-    extent = 0.25 + 0.75 * uniform(signals)
-    spreads = signals.std(2, correction=0, keepdim=True)
-    is_reached = is_chosen & (uniform(signals, n_chans, 1) < extent) & (spreads > 0)
-    field = is_reached * (0.3 + 0.7 * uniform(signals, n_chans, 1))
-    background = spreads.sort(1).values[:, [(n_chans - 1) // 2]]
-    size = background.clamp(min=scale * _MIN_BACKGROUND_MICROVOLTS) * between(signals, *_SIZES)
-    planted = signals + (signals != 0) * field * size * _rhythm(signals, sfreq)
-    return planted.to(x.dtype), labels | is_reached[..., 0]
+
+    def check(self, info: SignalInfo) -> None:
+        if not info.labels_channels:
+            raise DataError("it is for the electrodes/ experiments only.")
+
+    def __call__(self, batch: SignalBatch) -> SignalBatch:
+        x = batch.x.float()
+        n_chans = x.shape[1]
+        is_chosen = ~batch.target.any(1)[:, None, None] & (uniform(x) < self.probability)
+        extent = 0.25 + 0.75 * uniform(x)
+        spreads = x.std(2, correction=0, keepdim=True)
+        is_reached = is_chosen & (uniform(x, n_chans, 1) < extent) & (spreads > 0)
+        field = is_reached * (0.3 + 0.7 * uniform(x, n_chans, 1))
+        background = spreads.sort(1).values[:, [(n_chans - 1) // 2]]
+        background = background.clamp(min=batch.info.scale * _MIN_BACKGROUND_MICROVOLTS)
+        size = background * between(x, *_SIZES)
+        planted = x + (x != 0) * field * size * _rhythm(x, batch.info.sfreq)
+        batch.x = planted.to(batch.x.dtype)
+        batch.target = batch.target | is_reached[..., 0]
+        return batch
 
 
 def _rhythm(x: torch.Tensor, sfreq: float) -> torch.Tensor:

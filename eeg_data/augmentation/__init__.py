@@ -1,0 +1,1 @@
+"""Random changes to training batches, made on the model's device."""
