@@ -47,6 +47,8 @@ def build(seizures: Path, background: Path, out: Path) -> Path:
         stored = StoredModel.read(RunFolder(run.folder).best)
     settings = stored.inference_settings()
     settings["data"]["init_args"] |= dict.fromkeys(data)
+    # Screening needs none, but it tells how the shipped detector was trained.
+    settings["data"]["init_args"]["augment"] = stored.info.settings["data"]["init_args"]["augment"]
     checkpoint = RunFolder(out).best
     replace(stored, info=replace(stored.info, settings=settings)).copy_to(checkpoint)
     return checkpoint

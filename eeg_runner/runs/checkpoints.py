@@ -25,7 +25,7 @@ from eeg_runner.settings.yaml_limits import check_limits
 
 # Lightning's checkpoint holds what this package adds under one key.
 KEY = "clinical_eeg"
-_OF_TRAINING_MACHINE = ("cache_dir", "cache_jobs", "num_workers")
+_OF_TRAINING_ONLY = ("augment", "cache_dir", "cache_jobs", "num_workers")
 SIGNALS_ONLY = (
     "A pack names no patient, so only copies of its training recordings could be refused. Make "
     "sure yourself that its patients are not among those tested here."
@@ -128,7 +128,7 @@ class StoredModel:
         return self.entries["epoch"] + 1
 
     def inference_settings(self) -> dict[str, Any]:
-        """What applying it needs of its settings, without those of the training machine."""
+        """What applying it needs of its settings, without those that serve only the training."""
         stored = self.info.settings
         try:
             settings = {key: stored[key] for key in ("model", "task", "data")}
@@ -138,7 +138,7 @@ class StoredModel:
             # These alone, since a dotted key beside them could give an argument too.
             for part in settings["data"].keys() & {"init_args", "dict_kwargs"}:
                 given = settings["data"][part].items()
-                data[part] = {key: value for key, value in given if key not in _OF_TRAINING_MACHINE}
+                data[part] = {key: value for key, value in given if key not in _OF_TRAINING_ONLY}
             data["init_args"]["recipe"] = dict(data["init_args"]["recipe"].items())
         except (KeyError, TypeError, AttributeError):
             raise UsageError(f"{self.path}: the checkpoint's settings are damaged.") from None

@@ -64,6 +64,7 @@ OPENINGS = {
 }
 # These build nothing that the run names, and so have no reason to refuse it.
 SUCCEED = ("fit, starting from it", "prepare", "compare", "stack, of two", "blend", "sync")
+SUCCEED += ("pack",)  # A pack leaves out the split, where the trap is set.
 OPEN_NO_RUN = {"inspect", "cache", "simulate", "check", "dashboard"}
 
 
@@ -122,7 +123,7 @@ def test_every_command_is_walked():
 @pytest.mark.parametrize("opening", slow_except(["screen", "test", "rescore", "fit"], OPENINGS))
 @pytest.mark.parametrize("spelling", slow_except(["name"], ["name", "json"]))
 def test_no_command_imports_what_a_run_names(eeg, trained, corpus, opening, spelling):
-    copy_of(trained, ("data", "init_args", "augment"), SPELLINGS[spelling])
+    copy_of(trained, ("data", "init_args", "split"), SPELLINGS[spelling])
     words = {"corpus": corpus, "source": f"--data.source={corpus}"}
     words["file"] = next(corpus.rglob("*.edf"))
     args = [arg.format(**words) for arg in OPENINGS[opening]]
@@ -131,7 +132,7 @@ def test_no_command_imports_what_a_run_names(eeg, trained, corpus, opening, spel
     if opening not in (*SUCCEED, "auto"):
         assert "names trap.X" in printed.err and "add --allow trap." in printed.err
         assert not Path("new").exists()
-        eeg(*args, "--allow", "trap", code=2)  # It is no `Augment`, but the trap does work.
+        eeg(*args, "--allow", "trap", code=2)  # It is no `Split`, but the trap does work.
         assert MARKER.exists()
 
 
@@ -302,8 +303,8 @@ def test_a_strangers_folder_answers_no_import(eeg, trained, corpus, tmp_path):
 
 def test_other_parsers_import_as_before_after_a_refusal(eeg, trained):
     """This fails if jsonargparse moves the settings that `only_allowed` restores."""
-    copy_of(trained, ("data", "init_args", "augment"), "trap.X")
-    eeg("pack", "run", code=2)
+    copy_of(trained, ("data", "init_args", "split"), "trap.X")
+    eeg("validate", "run", code=2)
     parser = ArgumentParser(exit_on_error=False)
     parser.add_argument("--callback", type=Callback)
     assert parser.parse_args(["--callback=trap.X"]).callback.class_path == "trap.X"
