@@ -160,7 +160,7 @@ class _Pipeline:
                 piece_start += signals.shape[1]
         notes = self.reader.notes + self.faults.judge()
         if not segments:
-            raise RecordingError(f"no frame of {recipe.frame:g} s is left after artefact rejection")
+            raise RecordingError(self._why_no_frame())
         if self.lacking:
             notes.append(f"interpolated {listing(self.lacking)}, which the file lacks")
         if self.lacking_pairs:
@@ -179,6 +179,16 @@ class _Pipeline:
             losses=self.losses,
             set_up=self.file.set_up(),
         )
+
+    def _why_no_frame(self) -> str:
+        frame = self.recipe.frame
+        longest = max(span.stop - span.start for span in self.reader.spans) / self.sfreq
+        if longest < frame:
+            return (
+                f"too short: {longest:g} s of signal without a gap, and artefact rejection needs "
+                f"a frame of {frame:g} s (--data.recipe.frame)"
+            )
+        return f"no frame of {frame:g} s is left after artefact rejection"
 
     def _piece_and_margin(self, length: int) -> tuple[int, int]:
         """The file's samples in a piece, and in each of its margins, for a stretch this long.

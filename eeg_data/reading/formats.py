@@ -14,6 +14,7 @@ from eeg_data.reading.brainvision import BrainVisionFile
 from eeg_data.reading.edf import EdfFile
 from eeg_data.reading.hms_parquet import HmsEegFile
 from eeg_data.reading.limits import MAX_DAYS, MAX_HZ, MAX_SIGNALS, SECONDS_A_DAY
+from eeg_data.reading.mne_objects import as_raw
 from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.other_formats import EeglabFile, MneFile, NihonKohdenFile, open_with_mne
 from eeg_data.reading.packed import open_packed
@@ -32,11 +33,14 @@ _READERS: dict[str, Callable[[Path, Reading], SignalFile]] = {
 
 
 def open_file(source: Any, reading: Reading = AS_STATED) -> SignalFile:
-    """Open a path or an `mne.io.Raw`, reading only its header. An open file is returned as is."""
+    """Open a path, an `mne.io.Raw` or `mne.Epochs`. An open file is returned as is.
+
+    Of a file, only the header is read. Epochs are one recording, with a break after each.
+    """
     if isinstance(source, SignalFile):
         return source
     is_path = isinstance(source, str | os.PathLike)
-    file = _open(Path(source), reading) if is_path else MneFile(source, reading)
+    file = _open(Path(source), reading) if is_path else MneFile(as_raw(source), reading)
     sizes = (
         (len(file.signals), MAX_SIGNALS, "signals"),
         (file.end / SECONDS_A_DAY, MAX_DAYS, "days"),

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eeg_data.errors import DataError, UnreadableError
+from eeg_data.errors import UnreadableError
 from eeg_data.reading import timeline
 from eeg_data.reading.base import SignalFile, SignalInfo
 from eeg_data.reading.options import Reading
@@ -89,11 +89,8 @@ class MneFile(SignalFile):
     _usual_microvolts = 1e6
 
     def __init__(self, raw: Any, reading: Reading) -> None:
-        import mne
         from mne.io.constants import FIFF
 
-        if not isinstance(raw, mne.io.BaseRaw):
-            raise DataError(f"Expected a path or an mne.io.Raw, not {type(raw).__name__}.")
         super().__init__(reading)
         self._raw: Any = raw
         if self._raw.n_times == 0:

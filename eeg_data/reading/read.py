@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,10 @@ from eeg_data.reading.options import BadChannels, Reading, Rename
 from eeg_data.reading.recording import Recording, Segment, is_inside
 from eeg_data.reading.text import NAME_THE_ENCODING, looks_garbled
 
+if TYPE_CHECKING:
+    from mne import BaseEpochs
+    from mne.io import BaseRaw
+
 # Of all channels together, in one read.
 _MAX_VALUES = 30_000_000
 # Larger values would overflow in the filters.
@@ -36,7 +41,7 @@ _UNIT_SECONDS = 1200
 
 
 def read_recording(
-    path: str | os.PathLike[str],
+    path: "str | os.PathLike[str] | BaseRaw | BaseEpochs",
     channels: int | Sequence[str] | None = None,
     *,
     start: float = 0.0,
@@ -50,7 +55,8 @@ def read_recording(
     """Read EEG from a file.
 
     Args:
-        path: EDF, EDF+, BDF, or any format that MNE reads.
+        path: EDF, EDF+, BDF, or any format that MNE reads; or an `mne.io.Raw` or `mne.Epochs`.
+            Epochs lie end to end, each as one of the `segments`.
         channels: Electrodes or stored bipolar pairs in any usual spelling, or the set of 19 or
             21. By default, the 10-20 electrodes that the file has.
         start: Seconds to skip.
@@ -69,11 +75,12 @@ def read_recording(
     check_choice("unit", unit, [None, *units.MICROVOLTS])
     names = None if channels is None else channel_set(channels)
     reading = Reading(rename, encoding, force_unit, bad_channels)
+    is_path = isinstance(path, str | os.PathLike)
     try:
-        file = open_file(Path(path), reading)
+        file = open_file(path, reading)
         recording = read_span(file, names, start, duration, unit)
     except RecordingError as error:
-        error.path = Path(path)
+        error.path = Path(path) if is_path else None
         raise
     end = math.inf if duration is None else start + duration
     every = file.annotations()
@@ -87,7 +94,8 @@ def read_recording(
         annotations = [note for note in annotations if note.onset + note.duration >= start]
     recording.annotations = annotations
     for note in recording.notes:
-        warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
+        # Not the text of an MNE object, which has its file's name.
+        warnings.warn(f"{path}: {note}" if is_path else note, DataWarning, stacklevel=2)
     return recording
 
 
