@@ -19,10 +19,13 @@ from eeg_data.reading.sidecars import files_of
 
 # A corpus's size is estimated from at most so many of its files.
 _MAX_HEADERS = 300
+# The cache's folders of whole sources, each with what one of them is called.
+_SOURCES = {"simulated": "a simulated corpus", "in_memory": "a source given from Python"}
+_SIGNAL_SUFFIXES = (".bin", ".edf", ".fif", ".parquet")
 
 
 class Holding(NamedTuple):
-    """One recipe's folder, one simulated corpus, or all of another release's format."""
+    """One recipe's folder, one simulated or saved source, or all of another release's format."""
 
     folder: Path
     description: str
@@ -37,8 +40,8 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 def _describe(folder: Path) -> str:
-    if folder.parent.name == "simulated":
-        return "a simulated corpus"
+    if folder.parent.name in _SOURCES:
+        return _SOURCES[folder.parent.name]
     try:
         key = json.loads((folder / DESCRIPTION).read_bytes())
     except (OSError, ValueError):
@@ -55,17 +58,19 @@ def holdings(root: Path) -> list[Holding]:
     """The cache's own folders. Whatever else lies in `root` is not its business."""
     current = root / f"v{CACHE_FORMAT}"
     any_digest = "[0-9a-f]" * 24
-    folders = [*root.glob(f"v[0-9]*/{any_digest}"), *root.glob(f"simulated/{any_digest}")]
+    folders = [
+        each for kind in ("v[0-9]*", *_SOURCES) for each in root.glob(f"{kind}/{any_digest}")
+    ]
     found = []
     for folder in sorted(folders):
         stats = {file: file.stat() for file in _files(folder)}
-        outdated = folder.parent not in (current, root / "simulated")
+        outdated = folder.parent != current and folder.parent.name not in _SOURCES
         last_used = max((stat.st_mtime for stat in stats.values()), default=0)
         found.append(
             Holding(
                 folder=folder,
                 description="of another release" if outdated else _describe(folder),
-                entries=sum(file.suffix in (".bin", ".edf", ".parquet") for file in stats),
+                entries=sum(file.suffix in _SIGNAL_SUFFIXES for file in stats),
                 size=sum(stat.st_size for stat in stats.values()),
                 idle_days=(time.time() - last_used) / SECONDS_A_DAY,
                 outdated=outdated,
@@ -107,7 +112,7 @@ def prune(root: Path, idle_days: float | None, dry_run: bool) -> int:
             freed += holding.size
             if not dry_run:
                 shutil.rmtree(holding.folder)
-        elif holding.folder.parent.name != "simulated":
+        elif holding.folder.parent.name not in _SOURCES:
             files = list(leftovers(holding.folder))
             if files and (holding.folder / INDEX).exists():  # It still names their recordings.
                 files.append(holding.folder / INDEX)
