@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from eeg_data.augmentation.rhythms import PlantedRhythms
     from eeg_data.augmentation.shorthand import Augment
     from eeg_data.corpora.catalogue import load_catalogue
+    from eeg_data.corpora.from_arrays import from_arrays
+    from eeg_data.corpora.from_mne import from_mne
     from eeg_data.datamodules.bags import BagDataModule
     from eeg_data.datamodules.features import BandFeatureDataModule, FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
@@ -74,6 +76,8 @@ _MODULES = {
     "Transforms": "datamodules.hms_inputs",
     "WindowDataModule": "datamodules.windows",
     "XYMasking": "augmentation.hms",
+    "from_arrays": "corpora.from_arrays",
+    "from_mne": "corpora.from_mne",
     "load_catalogue": "corpora.catalogue",
     "read_recording": "reading.read",
 }
@@ -113,6 +117,8 @@ __all__ = [
     "Transforms",
     "WindowDataModule",
     "XYMasking",
+    "from_arrays",
+    "from_mne",
     "load_catalogue",
     "read_recording",
 ]

@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a second process never leaves half of one."""
+"""The cache's place, and writing files so that a crash or a second process never leaves half."""
 
 import errno
 import json
@@ -8,6 +8,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import platformdirs
+
+
+def cache_root(chosen: str | os.PathLike[str] | None = None) -> Path:
+    """The chosen folder, else `$EEG_CACHE_DIR`, else the user's cache folder."""
+    folder = (
+        chosen or os.environ.get("EEG_CACHE_DIR") or platformdirs.user_cache_dir("clinical-eeg")
+    )
+    return Path(folder).expanduser().absolute()
 
 
 def publish(temporary: Path, path: Path) -> None:

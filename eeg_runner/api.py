@@ -5,9 +5,11 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from eeg_data.corpora.catalogue import Source
+from eeg_data.corpora.sources import AnySource, as_paths
+from eeg_data.files import cache_root
 from eeg_runner.runs.finished import Run
 from eeg_runner.runs.folder import RunFolder, default_run_dir, with_own_config
 from eeg_runner.settings import slurm as slurm_job
@@ -102,7 +104,7 @@ def crossval(
 
 
 def auto(
-    source: Source | Sequence[Source],
+    source: AnySource | Sequence[AnySource],
     *,
     members: Sequence[str] | None = None,
     permutations: int = portfolio.PERMUTATIONS,
@@ -118,7 +120,8 @@ def auto(
     The named arguments are the options of `eeg auto`. The others are as for `fit`.
     """
     design = Design(folds, protocol, seeds, repeats, slurm=os.fspath(slurm) if slurm else None)
-    sources = [source] if isinstance(source, str | os.PathLike) else source
+    paths = as_paths(source, _cache_root([settings]))
+    sources = [paths] if isinstance(paths, str) else paths
     args = as_options(dotted(settings))
     # The default leaves the number to a `config`.
     shuffles = None if permutations == portfolio.PERMUTATIONS else permutations
@@ -130,11 +133,30 @@ def _command_line(
     command: str, config: Config | Sequence[Config], settings: Mapping[str, Any]
 ) -> CommandLine:
     configs = [config] if isinstance(config, str | os.PathLike | Mapping) else config
+    cache = _cache_root([*configs, settings])
     args = []
     for each in [*configs, settings]:
         if isinstance(each, Mapping):
-            args += as_options(dotted(each))
+            args += as_options(_with_saved_source(dotted(each), cache))
         else:
             args += ["--config", os.fspath(each)]
     named = any(isinstance(each, Mapping) and names_model(each) for each in configs)
     return CommandLine(command, args, names_experiment=named)
+
+
+def _cache_root(configs: Sequence[Config]) -> Path:
+    """The cache that the last of these mappings names, or else the default one."""
+    chosen = None
+    for each in configs:
+        options = dotted(each) if isinstance(each, Mapping) else {}
+        for key in ("data.cache_dir", "data.init_args.cache_dir"):
+            chosen = options.get(key, chosen)
+    return cache_root(chosen)
+
+
+def _with_saved_source(options: dict[str, Any], cache: Path) -> dict[str, Any]:
+    """The options, with the path in the cache for a source that is held in memory."""
+    for key in ("data.source", "data.init_args.source"):
+        if options.get(key) is not None:
+            options = options | {key: as_paths(options[key], cache)}
+    return options

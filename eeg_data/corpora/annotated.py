@@ -8,6 +8,7 @@ import pandas as pd
 
 from eeg_data.corpora import folder, label_table
 from eeg_data.corpora.options import Labels
+from eeg_data.corpora.origin import origin_of
 from eeg_data.errors import DataError, DataWarning, RecordingError, listing
 from eeg_data.parallel import map_files
 from eeg_data.reading.event_files import read_annotations
@@ -37,6 +38,12 @@ def _events(path: str, labels: Labels) -> tuple[list[Event], int]:
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each recording. A table gives their patients."""
+    origin = origin_of(source)
+    if origin.in_memory and origin.folder is None:  # Or all would seem to be without events.
+        raise DataError(
+            f"{origin.name} keeps no annotations, and so has no events. Save each Raw with "
+            "`raw.save`, and give the files as the source."
+        )
     if labels.events is None:
         raise DataError(
             f"{source}: found no list of events. If they are the recordings' annotations, say "

@@ -24,11 +24,14 @@ from eeg_data.corpora import (
 from eeg_data.corpora.event_labels import keep_events
 from eeg_data.corpora.named_classes import ClassName, label_key
 from eeg_data.corpora.options import Labels, checked_labels
+from eeg_data.corpora.origin import origin_of
+from eeg_data.corpora.sources import AnySource, as_paths
 from eeg_data.corpora.targets import target_for
 from eeg_data.corpora.targets.classes import as_classes
 from eeg_data.corpora.targets.votes import has_votes
 from eeg_data.corpora.unread import warn_of_unread
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
+from eeg_data.files import cache_root
 from eeg_data.garbage import no_collection
 from eeg_data.reading.options import Reading
 from eeg_data.reading.text import code_page
@@ -72,7 +75,7 @@ SIMULATION_MARKER = "simulation.json"
 
 @no_collection()
 def load_catalogue(
-    source: Source | Sequence[Source],
+    source: AnySource | Sequence[AnySource],
     layout: str | None = None,
     label_map: Mapping[str, float | None] | None = None,
     label_column: str | None = None,
@@ -88,7 +91,8 @@ def load_catalogue(
     """List the recordings of one or several corpora.
 
     Args:
-        source: A corpus folder, a label table, or a list of these.
+        source: A corpus folder, a label table, or a list of these. Also a DataFrame, or what
+            `from_arrays` or `from_mne` returns, which is saved in the cache.
         layout: One of `LAYOUTS`. By default it is recognised.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
             None leaves its recordings out.
@@ -116,7 +120,7 @@ def load_catalogue(
         clock_times=clock_times,
         reading=Reading(encoding=encoding),
     )
-    paths = existing_paths(source)
+    paths = existing_paths(as_paths(source, cache_root()))
     parts = []
     for path, name in zip(paths, _source_names(paths), strict=True):
         with code_page(encoding):
@@ -240,14 +244,17 @@ def as_catalogue(source: Path, part: pd.DataFrame, own_columns: Sequence[str] = 
 
 
 def _warn_of_unnamed_patients(source: Path, part: pd.DataFrame) -> None:
+    origin = origin_of(source)
     if "patient" not in part:
         lack = "has no patient column, so each file"
+    elif origin.assumed_patients:
+        lack = "has no patient column, so each Epochs object"
     elif part["patient"].isna().any():
         lack = "does not name every patient, so each such file"
     else:
         return
     warnings.warn(
-        f"{source} {lack} is taken as its own patient. "
+        f"{origin.name} {lack} is taken as its own patient. "
         "If anyone was recorded twice, the scores will be too high.",
         DataWarning,
         stacklevel=5,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from eeg_data.corpora.named_classes import label_key
 from eeg_data.corpora.options import Labels
+from eeg_data.corpora.origin import origin_of
 from eeg_data.corpora.other_columns import other_columns
 from eeg_data.corpora.targets import target_for
 from eeg_data.errors import DataError, DataWarning, listing, suggestion
@@ -56,6 +57,8 @@ def recognises(source: Path) -> bool:
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each row of the table."""
+    if not (labels.column or origin_of(source).labelled):
+        return read_unlabelled(source, labels)
     file, table, others = _as_text(source, labels.column)
     return with_other_columns(parse_rows(file, table, labels), others)
 
@@ -72,6 +75,9 @@ def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame
     file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
+    origin = origin_of(file)
+    if not (label_column or origin.labelled):
+        raise DataError(f"{origin.name} has no labels. Give them, or name --data.label_column.")
     chosen = {"label": label_column} if label_column else {}
     table, others = read_table(file, COLUMNS, required=("path", "label"), chosen=chosen)
     refuse_misspelt_columns(file, table, others)
@@ -89,7 +95,8 @@ def read_unlabelled(source: Path, labels: Labels) -> pd.DataFrame:
     file = find_table(source) or source
     table, ignored = read_table(file, COLUMNS, ["path"])
     refuse_misspelt_columns(file, table, ignored)
-    return parse_rows(file, table.drop(columns="label", errors="ignore"), labels)
+    rows = parse_rows(file, table.drop(columns="label", errors="ignore"), labels)
+    return with_other_columns(rows, ignored)
 
 
 def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -108,20 +115,21 @@ def parse_rows(file: Path, table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     if "split" in table and table["split"].map(is_missing).all():
         table = table.drop(columns="split")
     table, left_out = _without_groups(file, table, labels)
+    origin = origin_of(file)
     rows = []
     in_order = [parsers[name] for name in table]
     for number, *cells in table.astype(object).itertuples(name=None):
         try:
             rows.append([parse(text) for parse, text in zip(in_order, cells, strict=True)])
         except DataError as error:
-            raise DataError(f"{file}, row {number}: {error}") from None
+            raise DataError(f"{origin.rows([number])}: {error}") from None
     catalogue = pd.DataFrame(rows, table.index, table.columns)
     catalogue = catalogue.rename(columns={"split": "official_split"})
     if (twice := catalogue["path"].duplicated(keep=False)).any():
         first = catalogue["path"][twice].iloc[0]
         numbers = catalogue.index[catalogue["path"] == first]
-        raise DataError(f"{file}, rows {listing(numbers)}: {first} is listed more than once.")
-    inside = catalogue["path"].str.removeprefix(f"{file.parent}{os.sep}")
+        raise DataError(f"{origin.rows(numbers)}: {first} is listed more than once.")
+    inside = catalogue["path"].str.removeprefix(origin.prefix(file))
     catalogue["recording"] = inside.str.replace(os.sep, "/")
     if left_out:  # So that they are not reported again, as files without a row.
         catalogue.attrs["left_out"] = left_out

@@ -18,6 +18,7 @@ from eeg_data.audit.profile import training_range
 from eeg_data.corpora.catalogue import load_catalogue
 from eeg_data.corpora.named_classes import ClassName
 from eeg_data.corpora.options import checked_labels
+from eeg_data.corpora.sources import as_paths
 from eeg_data.corpora.targets import target_for, target_of
 from eeg_data.corpora.targets.votes import has_votes
 from eeg_data.digests import digest
@@ -30,8 +31,9 @@ from eeg_data.errors import (
     check_positive,
     listing,
 )
+from eeg_data.files import cache_root
 from eeg_data.garbage import no_collection
-from eeg_data.preprocessing.cache import Cache, cache_root
+from eeg_data.preprocessing.cache import Cache
 from eeg_data.preprocessing.cache_upkeep import bytes_to_add
 from eeg_data.preprocessing.prepared import Loss, Prepared
 from eeg_data.preprocessing.recipe import Recipe
@@ -65,7 +67,8 @@ class CorpusDataModule(LightningDataModule, ABC):
     split is `skipped`, a `reason`. Samples refer to its rows by number.
 
     Args:
-        source: A corpus folder, a label table, or a list of these.
+        source: A corpus folder, a label table, or a list of these. From Python also a DataFrame,
+            or what `from_arrays` or `from_mne` returns, which is saved in the cache.
         layout: The source's, such as `table`, `tuab`, `bids` or `events`. Null recognises it.
         label_map: A table's own label words, each with its value from 0 (normal) to 1.
             Null leaves its recordings out.
@@ -118,7 +121,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         self.classes = list(labels.classes) if labels.classes else None
         self.target = target
         self.n_outputs = kind.n_outputs(labels)
-        self.source = source
+        self.source = None if source is None else as_paths(source, cache_root(cache_dir))
         self.layout = layout
         self.label_map = label_map
         self.label_column = label_column

@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
-import platformdirs
 from filelock import FileLock
 
 from eeg_data.digests import digest
@@ -35,14 +34,6 @@ _SLOW_SECONDS = 0.2
 _MIN_INDEXED = 1000
 
 Found = Prepared | RecordingError | None
-
-
-def cache_root(chosen: str | os.PathLike[str] | None = None) -> Path:
-    """The chosen folder, else `$EEG_CACHE_DIR`, else the user's cache folder."""
-    folder = (
-        chosen or os.environ.get("EEG_CACHE_DIR") or platformdirs.user_cache_dir("clinical-eeg")
-    )
-    return Path(folder).expanduser().absolute()
 
 
 def _checksum(path: Path) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.filesize import decimal
 
-from eeg_data.preprocessing.cache import cache_root
+from eeg_data.files import cache_root
 from eeg_data.preprocessing.cache_upkeep import holdings, prune
 from eeg_runner.commands.options import Parser
 from eeg_runner.errors import UsageError
@@ -23,7 +23,7 @@ def main(command: str, args: Sequence[str]) -> None:
         help="prune removes other releases' entries, and those whose file has changed or gone",
     )
     add("--cache_dir", "--data.cache_dir", help="($EEG_CACHE_DIR, or your cache folder)")
-    add("--unused_for", type=float, metavar="DAYS", help="also prune recipes this long unused")
+    add("--unused_for", type=float, metavar="DAYS", help="also prune all this long unused")
     add("--dry_run", action="store_true", help="only say how much prune would remove")
     options = parser.parse_args(args)
     root = cache_root(options.cache_dir)
