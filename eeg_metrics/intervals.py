@@ -129,6 +129,14 @@ class PatientDraws:
             highest=(ceiling * size, size),
         )
 
+    def sums(self, by_row: Array) -> tuple[Array, float]:
+        """The `(term, draw)` sums of `(term, row)` values, whose first term counts the cases.
+
+        With them comes the number of cases that the unseen patient has.
+        """
+        by_patient = np.stack([self._by_patient(values) for values in by_row])
+        return by_patient @ self._weights, _typical(by_patient[0])
+
     def share(self, hits: np.ndarray, cases: np.ndarray) -> Ratio:
         """The share of the cases that are hits."""
         return self._ratio(self._by_patient(hits), self._by_patient(cases), 1)

@@ -36,6 +36,7 @@ from eeg_models.schedules import CosineSchedule
 from eeg_models.tasks import (
     ElectrodeLabels,
     RecordingLabel,
+    Regression,
     Task,
     VoteDistribution,
     WholeHeadLabels,
@@ -64,6 +65,7 @@ __all__ = [
     "PaSST",
     "RandomForest",
     "RecordingLabel",
+    "Regression",
     "RiemannianSVC",
     "ScalpNet",
     "SeizureNet",

@@ -32,12 +32,13 @@ class MiNet(BagModel):
     """The paper's miNet: a bag's P(normal) is the geometric mean of its frames'.
 
     Among three or more classes none stands for normal, so each gets the geometric mean of its
-    probabilities, scaled to a sum of 1. The paper has two classes only.
+    probabilities, scaled to a sum of 1. A number is the frames' mean. The paper has two classes
+    only.
     """
 
     def pool(self, frames: torch.Tensor, mask: torch.Tensor) -> Pooled:
         frame_logits = self.head(frames).float()
-        if self.n_outputs > 2:
+        if self.n_outputs > 2 or not self.task.scorer.has_threshold:
             # The softmax of the mean logits is that scaled geometric mean.
             logits = _mean_over_frames(frame_logits, mask)
         else:

@@ -18,7 +18,10 @@ _MAX_FITTED_BYTES = 4 * 2**30
 
 
 class Samples(NamedTuple):
-    """Features, the task's shares of each class, and a weight for each sample."""
+    """Each sample's features, its target as the task's `shares` gives it, and its weight.
+
+    The task's `estimator_targets` makes scikit-learn's `y` of the shares.
+    """
 
     features: np.ndarray
     shares: np.ndarray
@@ -29,15 +32,18 @@ class ClassicalModel(EEGModel):
     """Its one epoch gathers features, and ends by fitting an estimator on all of them.
 
     Everything else is that of a network: validation, checkpoints, run folder and screening.
-    A subclass defines `summarise`, `feature_groups`, `fit_estimator` and `estimate`.
+    A subclass defines `summarise`, `fit_estimator` and `estimate`, and for `eeg explain` also
+    `feature_groups`. To use a scikit-learn estimator as it is, see `Estimator`.
 
     Attributes:
         fitted: All that was learnt, as plain arrays, which need no pickle and outlast the
             libraries' versions.
         tunes: Whether `fit_estimator` chooses something on the validation set.
+        estimator_types: The tasks that it can learn, by their `estimator_type`.
     """
 
     tunes = False
+    estimator_types: tuple[str, ...] = ("classifier", "regressor")
     # Until a subclass says that its estimator keeps none.
     keeps_samples = True
 
@@ -46,6 +52,13 @@ class ClassicalModel(EEGModel):
         self.automatic_optimization = False
         self.fitted: Arrays = {}
         self._gathered: list[tuple[torch.Tensor, ...]] = []
+
+    def adapt_to_task(self) -> None:
+        if self.task.estimator_type not in self.estimator_types:
+            raise ModelError(
+                f"{self.display_name()} is no {self.task.estimator_type}. Take another model, such "
+                "as that of auto/tangent or auto/spectra."
+            )
 
     def summarise(self, *inputs: torch.Tensor) -> torch.Tensor:
         """What is gathered of each sample. It must not depend on anything that is fitted."""
@@ -60,7 +73,7 @@ class ClassicalModel(EEGModel):
 
     def feature_groups(self) -> dict[str, dict[str, np.ndarray]]:
         """Ways to group the features, for explanations: each group's name and its columns."""
-        raise NotImplementedError
+        return {}
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
         """What is learnt. `val` is there for a model that `tunes`, if the split has such a set."""

@@ -34,6 +34,7 @@ class BoostedEnsemble(HandcraftedModel):
     """
 
     inputs = ("covariance", "spectra")
+    estimator_types = ("classifier",)
     tunes = True
     keeps_samples = False
 

@@ -33,7 +33,9 @@ def forest_arrays(forest: Any) -> Arrays:
         "threshold": np.concatenate([tree.threshold for tree in trees]),
     }
     shares = np.concatenate([tree.value[:, 0] for tree in trees])
-    if shares.shape[1] > 2:
+    if shares.shape[1] == 1:
+        fitted["values"] = shares
+    elif shares.shape[1] > 2:
         fitted["class_shares"] = shares
     else:
         fitted["abnormal"] = shares[:, 1]
@@ -55,8 +57,10 @@ def _leaves(forest: Arrays, features: np.ndarray) -> np.ndarray:
 
 
 def forest_logits(forest: Arrays, features: np.ndarray) -> np.ndarray:
-    """The `(sample, output)` logits of the trees' mean probabilities."""
+    """The `(sample, output)` logits of the trees' mean probabilities, or their mean value."""
     leaves = _leaves(forest, features)
+    if "values" in forest:
+        return forest["values"][leaves].mean(1)
     if "class_shares" in forest:
         return class_logits(forest["class_shares"][leaves].mean(1))
     return binary_logit(forest["abnormal"][leaves].mean(1))

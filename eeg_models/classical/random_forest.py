@@ -22,6 +22,7 @@ class RandomForest(HandcraftedModel):
     """
 
     inputs = ("spectra",)
+    estimator_types = ("classifier",)
     keeps_samples = False
 
     def __init__(

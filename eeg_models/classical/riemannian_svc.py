@@ -24,6 +24,7 @@ class RiemannianSVC(HandcraftedModel):
     """
 
     inputs = ("covariance",)
+    estimator_types = ("classifier",)
 
     def __init__(
         self,

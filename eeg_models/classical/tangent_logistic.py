@@ -1,6 +1,7 @@
-"""Logistic regression on the tangent spaces of a filter bank's covariances."""
+"""A linear model on the tangent spaces of a filter bank's covariances."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,6 +14,8 @@ _BANDS = ("1–4 Hz", "4–8 Hz", "8–13 Hz", "13–20 Hz", "20–30 Hz", "30�
 # In standard deviations. A broken electrode must not outvote all others.
 _FURTHEST = 5
 _MIN_SPREAD = 1e-6
+_RIDGE_FACTORS = np.logspace(-1, 4, 21)
+_MODEL_NAMES = {"classifier": "Logistic", "regressor": "Ridge"}
 
 
 def _of_eigenvalues(
@@ -27,9 +30,11 @@ class TangentLogistic(ClassicalModel):
     """Each band's covariance in the tangent space at its log-Euclidean mean, and a linear model.
 
     The features are standardised, and scaled so that a recording's have a length of about 1.
+    Classes get a logistic regression, and a number a ridge regression.
 
     Args:
-        C: The inverse strength of the penalty on the weights.
+        C: The inverse strength of the penalty on the weights. Ridge regression chooses its penalty
+            from 0.1 / C to 10,000 / C, by leaving one training recording out at a time.
         channels: The input's channels, by which explanations name the features.
     """
 
@@ -85,11 +90,24 @@ class TangentLogistic(ClassicalModel):
         return {"band": dict(zip(_BANDS, numbers, strict=False)), "channel_covariance": by_channel}
 
     def fit_estimator(self, train: Samples, val: Samples | None) -> Arrays:
-        from sklearn.linear_model import LogisticRegression
+        linear = self._linear_models()[self.task.estimator_type]
+        linear.fit(train.features, self.task.estimator_targets(train.shares), train.weights)
+        return {
+            "coefficients": np.atleast_2d(linear.coef_),
+            "intercepts": np.atleast_1d(linear.intercept_),
+        }
 
-        regression = LogisticRegression(C=self.cost, max_iter=2000)
-        regression.fit(train.features, self.task.estimator_targets(train.shares), train.weights)
-        return {"coefficients": regression.coef_, "intercepts": regression.intercept_}
+    def _linear_models(self) -> dict[str, Any]:
+        from sklearn.linear_model import LogisticRegression, RidgeCV
+
+        return {
+            "classifier": LogisticRegression(C=self.cost, max_iter=2000),
+            "regressor": RidgeCV(_RIDGE_FACTORS / self.cost),
+        }
+
+    def display_name(self) -> str:
+        name = super().display_name()
+        return name.replace("Logistic", _MODEL_NAMES[self.task.estimator_type])
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
         return features @ self.fitted["coefficients"].T + self.fitted["intercepts"]

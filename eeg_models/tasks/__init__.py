@@ -5,6 +5,7 @@ from typing import Any
 from eeg_models.tasks.base import Task
 from eeg_models.tasks.electrode_labels import ElectrodeLabels
 from eeg_models.tasks.recording_label import RecordingLabel
+from eeg_models.tasks.regression import Regression
 from eeg_models.tasks.vote_distribution import VoteDistribution
 from eeg_models.tasks.whole_head import WholeHeadLabels
 
@@ -12,6 +13,7 @@ __all__ = [
     "TASKS",
     "ElectrodeLabels",
     "RecordingLabel",
+    "Regression",
     "Task",
     "VoteDistribution",
     "WholeHeadLabels",
@@ -22,6 +24,7 @@ __all__ = [
 TASKS: dict[str, type[Task]] = {
     "recording_label": RecordingLabel,
     "class_label": RecordingLabel,
+    "regression": Regression,
     "vote_distribution": VoteDistribution,
     "electrode_labels": ElectrodeLabels,
     "whole_head": WholeHeadLabels,

@@ -193,6 +193,14 @@ class Task(ABC):
         scores = estimator.decision_function(features)
         return np.c_[log_expit(-scores), log_expit(scores)] if scores.ndim == 1 else scores
 
+    def to_own_unit(self, values: np.ndarray) -> np.ndarray:
+        """Targets or outputs without any scaling of the task's, as a user's estimator expects."""
+        return values
+
+    def from_own_unit(self, values: np.ndarray) -> np.ndarray:
+        """The reverse of `to_own_unit`."""
+        return values
+
     def log_odds(self, logits: torch.Tensor, index: int | None = None) -> torch.Tensor:
         """What explanations follow: each sample's log-odds of class `index` against the rest."""
         count = logits.shape[1]

@@ -48,6 +48,15 @@ def probabilities(windows: pd.DataFrame, end: float, positive: str) -> bytes:
     return render(axes)
 
 
+def values(windows: pd.DataFrame, column: str, end: float, title: str) -> bytes:
+    """Each window's value in this column as a bar over its time."""
+    axes = _axes(end, 2.1)
+    stops = windows["onset"] + np.maximum(windows["duration"], end / _COLUMNS)
+    axes.hlines(windows[column], windows["onset"], stops, color=COLOURS[0], linewidth=3)
+    axes.set(ylabel=literal(title))
+    return render(axes)
+
+
 def classes(
     windows: pd.DataFrame, end: float, titles: Mapping[str, str], last_in_grey: bool = False
 ) -> bytes:

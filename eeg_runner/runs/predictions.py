@@ -32,6 +32,10 @@ SCHEMA = pa.schema(
         "window_seconds": pa.float64(),
         "window_probabilities": _NUMBERS,
         "window_attention": _NUMBERS,
+        # For a number. `training_mean` is what the baseline predicts.
+        "prediction": pa.float64(),
+        "window_predictions": _NUMBERS,
+        "training_mean": pa.float64(),
         # For tasks with more than two classes.
         "votes": _NUMBERS,
         "class_probabilities": _NUMBERS,

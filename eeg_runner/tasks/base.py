@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.errors import DataError
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import thresholds
 from eeg_models import EEGModel
@@ -17,6 +18,9 @@ from eeg_runner.reports import plots, timelines
 from eeg_runner.reports.page import chance
 from eeg_runner.reports.text import clock, number
 from eeg_runner.tasks.result import Result, Screened, Urgency
+
+# How far from 1 the sum of probabilities may be that were written with few digits.
+_ROUNDING = 0.02
 
 
 class TaskView(ABC):
@@ -112,6 +116,24 @@ class TaskView(ABC):
         if len(self.scorer.classes) == 2:
             yield from plots.roc_curves(tables, self.scorer)
 
+    @property
+    def imported_columns(self) -> list[str]:
+        """The columns that a table of someone else's predictions needs."""
+        return ["probability"] if len(self.class_names) == 2 else self.class_names
+
+    def imported(self, values: pd.DataFrame) -> np.ndarray:
+        """What the scorer's `columns` takes, from those columns' numbers."""
+        shares = values.to_numpy()
+        if shares.shape[1] == 1:
+            shares = np.c_[1 - shares, shares]
+        is_valid = (shares >= 0).all(1) & np.isclose(shares.sum(1), 1, atol=_ROUNDING)
+        if not is_valid.all():
+            raise DataError(
+                f"row {values.index[~is_valid][0]}: probabilities lie between 0 and 1, and those "
+                "of all classes have a sum of 1."
+            )
+        return shares / shares.sum(1, keepdims=True)
+
     # A screened recording, from its row of the predictions table
 
     def figures(self, row: pd.Series) -> dict[str, float]:
@@ -130,15 +152,18 @@ class TaskView(ABC):
         return None
 
     def windows(self, row: pd.Series) -> pd.DataFrame:
-        """A row for each window, with its `onset`, `duration` and `probability`."""
+        """A row for each window, with its `onset`, its `duration` and the model's result."""
         columns = {
             "onset": row["window_onsets"],
             "duration": row["window_seconds"] or math.nan,
-            "probability": row["window_probabilities"],
+            **self._window_results(row),
         }
         if "window_attention" in row:  # It depends on the model, and not on the task.
             columns["attention"] = row["window_attention"]
         return pd.DataFrame(columns)
+
+    def _window_results(self, row: pd.Series) -> dict[str, Any]:
+        return {"probability": row["window_probabilities"]}
 
     def events(self, row: pd.Series, windows: pd.DataFrame) -> pd.DataFrame | None:
         """The events in those windows, for a task that finds any."""

@@ -5,10 +5,11 @@ import pandas as pd
 from eeg_data.corpora.options import Labels
 from eeg_data.corpora.targets.base import Target
 from eeg_data.corpora.targets.classes import NamedClasses
+from eeg_data.corpora.targets.numbers import Numbers
 from eeg_data.corpora.targets.votes import Votes
 
 # The first that fits is taken, and the last fits all.
-_TARGETS = (NamedClasses(), Votes(), Target())
+_TARGETS = (Numbers(), NamedClasses(), Votes(), Target())
 
 
 def target_for(labels: Labels) -> Target:
