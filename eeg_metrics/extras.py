@@ -13,7 +13,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ModuleNotFoundError as error:
-        if error.name != module:
+        if error.name not in (module, module.partition(".")[0]):
             raise
         raise MissingExtraError(
             f"This needs {module}, which the extra `{extra}` installs. In the project's folder: "

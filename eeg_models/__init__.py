@@ -23,6 +23,7 @@ from eeg_models.architectures.vit import ViT
 from eeg_models.architectures.wavenet import WaveNet
 from eeg_models.architectures.zhou_cnn import ZhouCNN
 from eeg_models.base import EEGModel
+from eeg_models.classical.base import ClassicalModel
 from eeg_models.classical.boosted_ensemble import BoostedEnsemble
 from eeg_models.classical.catboost import CatBoost
 from eeg_models.classical.electrode_svm import ElectrodeSVM
@@ -41,6 +42,8 @@ from eeg_models.tasks import (
     VoteDistribution,
     WholeHeadLabels,
 )
+from eeg_models.wrappers.estimator import Estimator
+from eeg_models.wrappers.network import Network
 
 __all__ = [
     "TCN",
@@ -49,12 +52,14 @@ __all__ = [
     "Braindecode",
     "CatBoost",
     "ChronoNet",
+    "ClassicalModel",
     "CosineSchedule",
     "Deep4Net",
     "EEGModel",
     "EEGNet",
     "ElectrodeLabels",
     "ElectrodeSVM",
+    "Estimator",
     "FusionNet",
     "HossainCNN",
     "MEEGNet",
@@ -62,6 +67,7 @@ __all__ = [
     "MiNet",
     "ModelError",
     "MultiBKNet",
+    "Network",
     "PaSST",
     "RandomForest",
     "RecordingLabel",

@@ -52,6 +52,7 @@ class EEGModel(LightningModule):
         inputs: What `forward` takes of a batch, in order: the waveform `x`, or spectrograms.
         tied_to_channels: Whether its weights hold for the same channels in the same order only.
         keeps_samples: Whether its state may hold training samples, so that `eeg pack` refuses it.
+        allowed: The modules whose classes its stored state may name, beyond the trusted ones.
         predictions: The table that the latest validation, test or prediction made.
         scores: Its scores, unless it was a prediction.
     """
@@ -59,6 +60,7 @@ class EEGModel(LightningModule):
     inputs: tuple[str, ...] = ("x",)
     tied_to_channels = True
     keeps_samples = False
+    allowed: Sequence[str] = ()
 
     def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
         super().__init__()

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eeg_runner.api import auto, crossval, fit
+    from eeg_runner.api import auto, crossval, embeddings, features, fit
     from eeg_runner.inference.screener import Screener, load_run
     from eeg_runner.runs.finished import Run
     from eeg_runner.tasks.result import Result
@@ -15,11 +15,23 @@ _MODULES = {
     "Screener": "inference.screener",
     "auto": "api",
     "crossval": "api",
+    "embeddings": "api",
+    "features": "api",
     "fit": "api",
     "load_run": "inference.screener",
 }
 
-__all__ = ["Result", "Run", "Screener", "auto", "crossval", "fit", "load_run"]
+__all__ = [
+    "Result",
+    "Run",
+    "Screener",
+    "auto",
+    "crossval",
+    "embeddings",
+    "features",
+    "fit",
+    "load_run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -30,6 +30,7 @@ COMMANDS = {
     "blend": ("blend", "average several runs, with weights fitted on held-out predictions"),
     "screen": ("screen", "apply a trained run to new recordings"),
     "explain": ("explain", "show what a trained run has learnt to look at"),
+    "features": ("features", "write band powers and other features, or a model's embeddings"),
     "export": ("export", "write a trained run as ONNX, with its recipe"),
     "pack": ("pack", "write a trained run as one file that names no patient"),
     "sync": ("sync", "upload all that run folders have logged offline to W&B"),

@@ -7,7 +7,7 @@ import pandas as pd
 from eeg_data.reading.tables import is_missing, parse_number
 
 # The catalogue's own columns, and those that it gains on the way to a run's results.
-_RESERVED = {
+RESERVED = {
     *("recording", "path", "patient", "session", "label", "official_split", "site", "sex", "age"),
     *("source", "simulated", "class_name", "target_name", "events", "ignored_events"),
     *("fingerprint", "notes", "reason", "readable", "split", "fold", "part"),
@@ -27,7 +27,7 @@ def other_columns(cells: pd.DataFrame) -> pd.DataFrame:
             continue
         if name.endswith("_vote"):  # Such columns are raters' votes to the rest of the code.
             name += "s"
-        while name in _RESERVED or name in columns:
+        while name in RESERVED or name in columns:
             name = _PREFIX + name
         columns[name] = _typed(column)
     return pd.DataFrame(columns, cells.index)

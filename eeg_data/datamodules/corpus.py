@@ -135,6 +135,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         self.channels = recipe.names
         self.n_chans = len(self.channels)
         self.sfreq = recipe.sfreq
+        self.highest_hz = min(recipe.lowpass or math.inf, recipe.sfreq / 2)
         self.catalogue = pd.DataFrame()
         self._prepared: dict[int, Prepared] = {}
 

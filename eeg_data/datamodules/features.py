@@ -68,6 +68,11 @@ class SummaryDataModule(FrameDataModule):
     def _summary(self, name: str, prepared: Prepared) -> np.ndarray:
         """One of a recording's inputs, as a matrix."""
 
+    def frames(self, row: int, overlap: bool) -> Windows:
+        """The frames of one recording of the catalogue: adjacent, or overlapping by half."""
+        stride = self.n_times // 2 if overlap else self.n_times
+        return Windows([row], [self._prepared[row]], [0], self.recipe, self.n_times, stride)
+
     def _frames(self, prepared: Prepared, stride: int) -> Iterator[np.ndarray]:
         """A recording's frames, in arrays of `(frame, channel, time)`."""
         frames = Windows([0], [prepared], [0], self.recipe, self.n_times, stride)
@@ -113,7 +118,7 @@ class FeatureDataModule(SummaryDataModule):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        if self.sfreq <= 2 * features.BANDS[-1][1] or self.recipe.frame < 2:
+        if not features.can_compute(self.sfreq, self.recipe.frame):
             raise DataError("The features need a rate above 80 Hz, and frames of 2 s or more.")
 
     def _summary(self, name: str, prepared: Prepared) -> np.ndarray:
@@ -130,21 +135,30 @@ class FeatureDataModule(SummaryDataModule):
 class BandFeatureDataModule(SummaryDataModule):
     """A recording's `band_covariances` and `log_spectra`, from frames that overlap by half.
 
+    For an `Estimator` it also has `band_powers`, the logarithms of their medians over the frames,
+    and `covariances`, the sum of the bands'.
+
     Args:
         recipe: The preprocessing. The features end at its low-pass.
         min_frames: Recordings with fewer good frames are skipped and listed.
     """
 
-    offers = ("band_covariances", "log_spectra")
+    offers = ("band_covariances", "log_spectra", "band_powers", "covariances")
 
     def __init__(self, recipe: Recipe = _OF_BANDS, min_frames: int = 1, **kwargs: Any) -> None:
         super().__init__(recipe=recipe, min_frames=min_frames, **kwargs)
-        self._highest = min(recipe.lowpass or np.inf, self.sfreq / 2)
-        if self._highest < bands.BAND_EDGES[1] or recipe.frame < 1:
+        self.inputs = self.offers[:2]
+        if self.highest_hz < bands.BAND_EDGES[1] or recipe.frame < 1:
             raise DataError("The features need a band up to 4 Hz, and frames of 1 s or more.")
 
     def _summary(self, name: str, prepared: Prepared) -> np.ndarray:
         parts = self._frames(prepared, self.n_times // 2)
         if name == "log_spectra":
-            return bands.log_spectra(parts, self.sfreq, self._highest)
-        return bands.band_covariances(parts, self.sfreq, self._highest).reshape(-1, self.n_chans)
+            return bands.log_spectra(parts, self.sfreq, self.highest_hz)
+        if name == "band_powers":
+            powers = [bands.band_powers(x, self.sfreq, self.highest_hz) for x in parts]
+            return bands.log_power(np.median(np.concatenate(powers), axis=0))
+        covariances = bands.band_covariances(parts, self.sfreq, self.highest_hz)
+        return (
+            covariances.sum(0) if name == "covariances" else covariances.reshape(-1, self.n_chans)
+        )

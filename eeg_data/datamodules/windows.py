@@ -22,6 +22,7 @@ from eeg_data.datamodules.shared_memory import batch_memory, pooled
 from eeg_data.errors import DataError, RecordingError, check_positive
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared
 from eeg_data.preprocessing.recipe import Recipe
+from eeg_data.signal import bands, features
 
 # Starts the name of an input that is still as the cache stores it.
 _STORED = "stored "
@@ -352,15 +353,19 @@ class CuttingDataModule(RecordingDataModule):
 class WindowDataModule(CuttingDataModule):
     """Windows of a fixed length, cut from the cache as they are needed.
 
+    For an `Estimator` it also has each window's `band_powers`, as logarithms, and `covariances`.
+
     Args:
         window: Length in seconds.
         stride: Seconds from one window to the next. Null means no overlap.
     """
 
+    offers = ("x", "band_powers", "covariances")
     length_option = "data.window"
 
     def __init__(self, window: float = 60.0, stride: float | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
+        self.inputs = ("x",)
         self.window = window
         self.scored_seconds = window
         self.n_times = to_samples("window", window, self.sfreq)
@@ -372,3 +377,16 @@ class WindowDataModule(CuttingDataModule):
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Windows:
         labels = list(rows["label"])
         return Windows(list(rows.index), prepared, labels, self.recipe, self.n_times, self._stride)
+
+    def model_input(self, batch: Sample, training: bool = False) -> Sample:
+        batch = super().model_input(batch, training)
+        for name in self.inputs:
+            if name != "x":
+                values = self._features_of(name, batch["x"].float().cpu().numpy())
+                batch[name] = torch.from_numpy(values).float().to(batch["x"].device)
+        return batch
+
+    def _features_of(self, name: str, x: np.ndarray) -> np.ndarray:
+        if name == "covariances":
+            return features.covariances(x)
+        return bands.log_power(bands.band_powers(x, self.sfreq, self.highest_hz))

@@ -211,5 +211,8 @@ def write_csv(path: Path, table: pd.DataFrame, separator: str = ",") -> None:
         risky = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
         return f"'{cell}" if risky else cell
 
-    safe = table.astype(object).map(as_text).rename(columns=as_text)
+    safe = table.rename(columns=as_text)
+    for place, (_, column) in enumerate(table.items()):
+        if column.dtype.kind != "f":  # Those hold no text, and may be thousands.
+            safe.isetitem(place, column.astype(object).map(as_text).astype(object))
     write_text(path, safe.to_csv(index=False, sep=separator))

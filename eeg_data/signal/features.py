@@ -17,6 +17,11 @@ SHRINKAGE = 1e-3
 _FRAMES_AT_ONCE = 4
 
 
+def can_compute(sfreq: float, seconds: float) -> bool:
+    """Whether frames of this rate and length resolve all the `BANDS`."""
+    return sfreq > 2 * BANDS[-1][1] and seconds >= 2
+
+
 def covariances(frames: NDArray[np.float32]) -> NDArray[np.float64]:
     """The positive definite `(frame, channel, channel)` covariances of `(frame, channel, time)`."""
     centred = frames - frames.mean(-1, keepdims=True, dtype=np.float64)

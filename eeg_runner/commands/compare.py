@@ -14,7 +14,7 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `compare`."""
     parser = Parser(command, __doc__)
     add = parser.add_argument
-    add("runs", type=Path, nargs="+", help="folders of runs or of cross-validations")
+    add("runs", type=Path, nargs="+", help="runs, or tables of someone else's predictions")
     add("--out", type=Path, help="folder for the results (runs/comparison/<time>)")
     add("--names", nargs="+", help="what to call the runs")
     add("--metric", help="the score to plot and to show tests for (the task's main one)")

@@ -151,7 +151,7 @@ def _donors(member: LoadedModel, most: int) -> np.ndarray:
 def _bands(data: RecordingDataModule) -> dict[str, tuple[float, float]]:
     """The part of each clinical band that the recipe lets through, in Hz."""
     lowest = data.recipe.highpass or 0
-    highest = min(data.recipe.lowpass or np.inf, data.sfreq / 2)
+    highest = data.highest_hz
     return {
         name: (max(low, lowest), min(high, highest))
         for name, (low, high) in BANDS.items()

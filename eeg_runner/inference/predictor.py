@@ -28,6 +28,7 @@ from eeg_runner.inference.ensembles import Ensemble
 from eeg_runner.runs.checkpoints import StoredModel, division_of
 from eeg_runner.runs.loading import open_stored
 from eeg_runner.runs.records import CheckpointInfo
+from eeg_runner.settings.given_model import GivenModel
 from eeg_runner.settings.stored import build_stored
 from eeg_runner.tasks.views import view_of
 
@@ -62,6 +63,7 @@ class LoadedModel:
         data_changes: Mapping[str, Any] | None = None,
         settings: Mapping[str, Any] | None = None,
         plain: bool = False,
+        given: GivenModel | None = None,
     ) -> "LoadedModel":
         """Build what a checkpoint names, if that is trusted or allowed, and give it its weights.
 
@@ -71,13 +73,14 @@ class LoadedModel:
             data_changes: Arguments of the DataModule and its recipe, in place of the stored ones.
             settings: All settings, in place of the stored ones.
             plain: Leave the model as it is written, whatever its setting `accelerate` says.
+            given: The object that the model was trained from, if its settings only describe it.
         """
         settings = dict(settings or stored.inference_settings())
         options = settings["data"]["init_args"]
         changes = dict(data_changes or {})
         changes["recipe"] = options["recipe"] | changes.get("recipe", {})
         settings["data"] = settings["data"] | {"init_args": options | changes}
-        model, data = build_stored(settings, stored.path, allowed)
+        model, data = build_stored(settings, stored.path, allowed, given)
         stored.load_into(model.eval())
         if settings["accelerate"] and not plain:
             accelerate(model, verbose=False)
@@ -139,6 +142,7 @@ class Predictor:
         allowed: Modules outside this package whose classes a checkpoint may name.
         changes: Settings of the data that belong to the new recordings.
         plain: Leave the models as they are written, and not accelerated.
+        given: The object that they were trained from, if their settings only describe it.
 
     Attributes:
         run: What is stored of it.
@@ -155,11 +159,13 @@ class Predictor:
         allowed: Sequence[str] = (),
         changes: Mapping[str, Any] | None = None,
         plain: bool = False,
+        given: GivenModel | None = None,
     ) -> None:
         self.run = open_stored(path)
         self.ensemble = Ensemble(self.run.members.values())
         self.members = [
-            LoadedModel.load(each, allowed, changes, plain=plain) for each in self.run.models()
+            LoadedModel.load(each, allowed, changes, plain=plain, given=given)
+            for each in self.run.models()
         ]
         first = self.members[0]
         self.data = first.data

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from eeg_data.audit.quality import FAULTS, Quality, assess
+from eeg_data.corpora.data_frame import from_table
+from eeg_data.corpora.in_memory import InMemorySource
 from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SignalFile
@@ -19,6 +21,7 @@ from eeg_data.reading.read import Reader
 from eeg_data.reading.renaming import renaming_of
 from eeg_data.signal.montages import derivation
 from eeg_runner.inference.predictor import Predictor
+from eeg_runner.settings.given_model import GivenModel
 from eeg_runner.tasks.result import Result
 
 MIN_USABLE = 0.5
@@ -30,12 +33,19 @@ class Screener:
     def __init__(self, trained: Predictor) -> None:
         self._trained = trained
 
-    def score(self, recording: Any) -> Result:
-        """Score a path or an `mne.io.Raw`, which is left unchanged.
+    def score(self, recording: Any) -> Any:
+        """The `Result` for a path, an `mne.io.Raw` or `mne.Epochs`, which is left unchanged.
+
+        A DataFrame, or what `from_arrays` or `from_mne` returns, gives a list with a result for
+        each of its recordings.
 
         Raises:
             eeg_data.RecordingError: If it cannot be read, or lacks what the model needs.
         """
+        if isinstance(recording, pd.DataFrame):
+            recording = from_table(recording)
+        if isinstance(recording, InMemorySource):
+            return [self.score(each) for each in recording.recordings()]
         try:
             return self._score(open_file(recording, self._trained.data.recipe.reading))
         except RecordingError as error:
@@ -81,6 +91,7 @@ def load_run(
     rename: Rename | None = None,
     encoding: str | None = None,
     bad_channels: BadChannels | None = None,
+    model: Any = None,
 ) -> Screener:
     """Load a run folder, a study, a blend, a stack, a checkpoint or a pack.
 
@@ -95,11 +106,14 @@ def load_run(
         rename: New names for channels, as `Recipe.rename` takes them.
         encoding: The code page of labels that are not UTF-8.
         bad_channels: `keep` or `missing`, in place of the recipe's, for channels marked as bad.
+        model: The class, function or instance of the network, if it was trained from one that
+            cannot be imported. The weights are the run's.
     """
     reading = Reading(rename, encoding, force_unit)
     changes = data_changes(unit, notch, interpolate, reading, bad_channels)
     allowed = [allow] if isinstance(allow, str) else allow
-    return Screener(Predictor(Path(path), device, allowed, changes))
+    given = None if model is None else GivenModel(model)
+    return Screener(Predictor(Path(path), device, allowed, changes, given=given))
 
 
 def data_changes(

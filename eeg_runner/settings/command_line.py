@@ -2,15 +2,19 @@
 
 import json
 import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eeg_runner.errors import UsageError
 from eeg_runner.settings.yaml_files import find_config, is_overlay, read_yaml
+
+if TYPE_CHECKING:
+    from eeg_runner.settings.given_model import GivenModel
 
 # These name files, and so are read before the parser runs.
 _READ_EARLY = ("--config=", "--ckpt_path=", "--run_dir=")
@@ -28,18 +32,34 @@ def as_options(settings: Mapping[str, Any]) -> list[str]:
     for key, value in settings.items():
         if isinstance(value, str | os.PathLike):
             words.append(f"--{key}={os.fspath(value)}")
+        elif path := import_path(value):
+            words.append(f"--{key}={path}")
         else:
             words.append(f"--{key}={json.dumps(value, default=partial(_plain, key))}")
     return words
 
 
+def import_path(thing: Any) -> str | None:
+    """The name under which a class or a function is found in its module, if it has one."""
+    module, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", None)
+    if module and name and getattr(sys.modules.get(module), name, None) is thing:
+        return f"{module}.{name}"
+    return None
+
+
 def _plain(key: str, value: Any) -> Any:
-    """A path, or a number or array of NumPy or pandas, as a value that JSON has."""
+    """A path, a class, or a number or array of NumPy or pandas, as a value that JSON has."""
+    if path := import_path(value):
+        return path
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):
         return value.tolist()
-    raise UsageError(f"{key} holds a {type(value).__name__}. Settings are what a YAML can hold.")
+    raise UsageError(
+        f"{key} holds a {type(value).__name__}. Settings are what a YAML can hold. For an object, "
+        "give its class, defined outside any function, or {'class_path': its class, 'init_args': "
+        "its arguments}."
+    )
 
 
 def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,6 +128,7 @@ class CommandLine:
         description: What its help says that it does.
         names_experiment: Whether its options are a whole experiment, as a YAML would be.
         stored: The options of a run, which the user's override.
+        model: The object that its options for the model stand for, if it comes from Python.
     """
 
     command: str
@@ -115,6 +136,7 @@ class CommandLine:
     description: str | None = None
     names_experiment: bool = False
     stored: Stored | None = None
+    model: "GivenModel | None" = None
 
     @classmethod
     def from_argv(cls, command: str, argv: Sequence[str], description: str | None) -> "CommandLine":

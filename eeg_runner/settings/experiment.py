@@ -15,6 +15,7 @@ from eeg_models.base import OptimizerFactory, SchedulerFactory
 from eeg_models.tasks import TASKS, task_for
 from eeg_models.tasks.decisions import Decision
 from eeg_runner.errors import UsageError
+from eeg_runner.settings.given_model import GivenModel, completed
 from eeg_runner.settings.groups import Selection, Tracking
 from eeg_runner.settings.pretraining import Pretraining
 
@@ -58,6 +59,7 @@ class Experiment:
         quiet: Whether to print one line at the end, and no more.
         instantiate: Makes new objects from the settings, under a split.
         allowed: What the user has allowed or named, and the run's stored settings may import.
+        model: The object that the settings of the model stand for, if it comes from Python.
     """
 
     settings: dict[str, Any]
@@ -66,6 +68,7 @@ class Experiment:
     quiet: bool
     instantiate: Callable[[Split], Instances] = field(repr=False)
     allowed: tuple[str, ...] = ()
+    model: GivenModel | None = None
 
     @property
     def name(self) -> str:
@@ -162,6 +165,16 @@ class Experiment:
             quiet=self.quiet if quiet is None else quiet,
         )
 
+    def check_launchable(self) -> None:
+        """Refuse to go on in new processes, if the settings need what only this one has."""
+        is_described = self.model is not None and self.model.path is None
+        if is_described or any(name.startswith("__main__.") for name in self.allowed):
+            raise UsageError(
+                "Several devices and SLURM jobs train in new processes, which cannot get at an "
+                "object or a class of this script or notebook. Put the class in a module of your "
+                "own, and give it from there."
+            )
+
     def instances(self) -> Instances:
         """New objects of the classes that the settings name."""
         return self.instantiate(self.split)
@@ -171,7 +184,8 @@ class Experiment:
         if self.seed is not None:
             seed_everything(self.seed, workers=True, verbose=False)
         made = self.instances()
-        model, data = made.model, made.data
+        model, data = completed(made.model, self.model), made.data
+        model.allowed = self.allowed
         model.configure(task_for(made.task, data), made.optimizer, made.lr_scheduler)
         data.request(model.inputs)
         if self.pretraining and not isinstance(model, BagModel):

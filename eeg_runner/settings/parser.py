@@ -97,7 +97,9 @@ def parse_experiment(line: CommandLine, base: Mapping[str, Any] | None = None) -
 def parse_variant(experiment: Experiment, changes: Mapping[str, Any], origin: Path) -> Experiment:
     """The experiment with changes that come from a stored file, and so get no more trust."""
     stored = Stored(origin, as_options(changes))
-    line = CommandLine("fit", allow_options(experiment.allowed), stored=stored)
+    line = CommandLine(
+        "fit", allow_options(experiment.allowed), stored=stored, model=experiment.model
+    )
     return parse_experiment(line, experiment.settings)
 
 
@@ -136,6 +138,7 @@ def _parse(line: CommandLine, base: Mapping[str, Any] | None, allowed: Sequence[
         quiet=cli.config.quiet,
         instantiate=cli.instances,
         allowed=tuple(sorted({*allowed, *named})),
+        model=line.model,
     )
 
 

@@ -54,6 +54,10 @@ def explain_complaint(message: str, parser: ArgumentParser, files: Sequence[Path
             message += " It is a setting of another class or group: see --print_config."
         else:
             message += suggestion(word, known)
+    elif "subclass of EEGModel" in message:
+        message += " For a plain nn.Module: --model eeg_models.Network --model.module its.path."
+    elif "Augmentation is abstract" in message:
+        message += " Give keys such as data.augment.gain before any data.augment+."
     places = [*map(str, files), "the options"]
     return f"In {' and '.join(places)}: {message}"
 

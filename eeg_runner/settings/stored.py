@@ -11,15 +11,22 @@ from jsonargparse import ArgumentParser
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_models import EEGModel, Task
 from eeg_models.tasks import task_for
+from eeg_runner.settings.given_model import GivenModel, completed
 from eeg_runner.settings.imports import only_allowed
 from eeg_runner.settings.parser import PARSER_MODE, SHAPES
 from eeg_runner.settings.parser_errors import settings_errors
 
 
 def build_stored(
-    settings: Mapping[str, Any], origin: Path, allowed: Sequence[str]
+    settings: Mapping[str, Any],
+    origin: Path,
+    allowed: Sequence[str],
+    given: GivenModel | None = None,
 ) -> tuple[EEGModel, RecordingDataModule]:
     """The model with its task but without its weights, and the DataModule."""
+    if given:
+        settings = {**settings, "model": given.in_place_of(settings["model"])}
+        allowed = [*allowed, given.path] if given.path else allowed
     with only_allowed(origin, allowed), settings_errors():
         data = _instantiate(RecordingDataModule, settings["data"], {})
         shapes = {name: getattr(data, name) for name in SHAPES}
@@ -27,6 +34,8 @@ def build_stored(
             del shapes["channels"]  # Few models ask for the channels' names.
         model = _instantiate(EEGModel, settings["model"], shapes)
         task = _instantiate(Task, settings["task"], {})
+    model = completed(model, given)
+    model.allowed = allowed
     model.configure(task_for(task, data))
     return model, data
 

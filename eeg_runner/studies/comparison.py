@@ -14,7 +14,7 @@ from eeg_metrics.comparison import Alternative, Finding, Resampled, paired_boots
 from eeg_metrics.rank_tests import pairs_of, rank_tests
 from eeg_metrics.replicates import score_grid
 from eeg_runner.errors import UsageError
-from eeg_runner.studies.comparison_entry import Entry
+from eeg_runner.studies.comparison_entry import read_entries
 from eeg_runner.studies.derived import named_warnings, refuse_other_tasks
 
 ALTERNATIVES = ("different", "better", "worse")
@@ -24,7 +24,7 @@ class Comparison:
     """Scores, tests and caveats of several runs.
 
     Args:
-        paths: Their folders.
+        paths: Their folders, or tables of someone else's predictions.
         names: What to call them. By default their models, experiments or folders, if these differ.
         source: Compare them on the test recordings of this source only.
         reference: The folder or name of the run to compare the others with. None takes all pairs.
@@ -47,7 +47,7 @@ class Comparison:
             raise UsageError(
                 f"--alternative {alternative} needs a --reference to be {alternative}."
             )
-        self.entries = [Entry.read(path) for path in paths]
+        self.entries = read_entries(paths)
         refuse_other_tasks([entry.info for entry in self.entries])
         self.scorer = self.entries[0].info.scorer
         self.simulated = any(entry.info.simulated for entry in self.entries)

@@ -1,6 +1,6 @@
 """One finished run, as a comparison reads it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,15 +8,21 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.errors import check_choice
+from eeg_data.reading.tables import TABLE_SUFFIXES
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions, rows_of
 from eeg_runner.runs.records import RunInfo
+from eeg_runner.studies.imported_predictions import read_imported
 from eeg_runner.studies.pooling import spread, stored_members
 from eeg_runner.training.results import summarise
 
 # Two corpora may share a file name, but hardly its patient and label too.
 _SAME = ["recording", "patient", "label"]
+_UNCHECKED = (
+    "These predictions were made elsewhere, so nothing shows that their model had not met these "
+    "patients."
+)
 
 
 @dataclass
@@ -46,6 +52,22 @@ class Entry:
             members = stored_members(run)
             metrics = spread(members) | metrics
         return cls(info.name, info, metrics, table.set_index(_SAME, drop=False), members)
+
+    @classmethod
+    def imported(cls, file: Path, like: "Entry") -> "Entry":
+        """Someone else's predictions for the recordings that one of our runs was tested on."""
+        ours = like.info
+        table = read_imported(file, like.table, ours.scorer)
+        info = RunInfo(
+            kind="imported",
+            name=file.stem,
+            model=file.stem,
+            sources=ours.sources,
+            simulated=ours.simulated,
+            warnings=[_UNCHECKED],
+            **ours.task_fields,
+        )
+        return cls(info.name, info, summarise(table, info.scorer), table, None)
 
     @property
     def sources(self) -> list[str]:
@@ -78,3 +100,15 @@ class Entry:
         table = self.table[self.table["source"] == source]
         info = replace(self.info, sources=[source])
         return replace(self, info=info, metrics=metrics, table=table, members=members)
+
+
+def read_entries(paths: Sequence[Path]) -> list[Entry]:
+    """Runs and tables of predictions. The tables are matched to the first run."""
+    is_table = [path.suffix.lower() in TABLE_SUFFIXES and not path.is_dir() for path in paths]
+    runs = {
+        path: Entry.read(path) for path, table in zip(paths, is_table, strict=True) if not table
+    }
+    if not runs:
+        raise UsageError("Give a run too, from which the tables' labels and patients are known.")
+    first = next(iter(runs.values()))
+    return [runs.get(path) or Entry.imported(path, first) for path in paths]

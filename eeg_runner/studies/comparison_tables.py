@@ -45,6 +45,8 @@ def _p(value: float) -> str:
 
 
 def _design(entry: Entry) -> str:
+    if entry.info.kind == "imported":
+        return "made elsewhere"
     if entry.members is None:
         if entry.info.per_window:
             return "by window"

@@ -32,6 +32,7 @@ def fit_arguments(experiment: Experiment, origin: Path) -> list[str]:
     study was allowed.
     """
     assert experiment.run_dir is not None
+    experiment.check_launchable()
     file = experiment.run_dir.absolute() / _SETTINGS
     write_text(file, to_yaml(experiment.settings))
     own = allow_options(experiment.allowed) + as_options({"run_dir": file.parent, "quiet": True})

@@ -60,7 +60,7 @@ _OF_THIS_CALL = ("data.source", "data.layout", "data.event_marks", "data.strict"
 
 
 @dataclass(frozen=True)
-class _Restored:
+class Restored:
     """One checkpoint's model and data, under the settings of the command line."""
 
     experiment: Experiment
@@ -83,7 +83,7 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
             f"`{command}` uses the temperature and threshold that were stored in training. "
             "--decision is an option of `fit`."
         )
-    first = _restore(line, trained, next(trained.models()))
+    first = restore(line, trained, next(trained.models()))
     experiment = first.experiment
     run = choose_folder(experiment)
     run.check_free(command)
@@ -110,21 +110,29 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
     return run
 
 
-def _restore(line: CommandLine, trained: StoredRun, stored: StoredModel) -> _Restored:
+def restore(line: CommandLine, trained: StoredRun, stored: StoredModel) -> Restored:
+    """One of a run's models, with the data that the command line's options describe."""
     if stored.info.arbiter and line.command == "validate":
         raise UsageError("A stack is fitted on its validation recordings too: use `test`.")
     base = stored.inference_settings() | {"name": trained.info.name}
+    if line.model:  # It is put in when the model is built, and so its name need not be trusted.
+        base["model"] = {"class_path": "eeg_models.Network"}
     experiment = parse_experiment(replace(line, stored=Stored(stored.path)), base)
+    if line.model:
+        settings = experiment.settings | {"model": stored.info.settings["model"]}
+        experiment = replace(experiment, settings=settings)
     if changes := differences(stored.info.settings, experiment.settings, _FIXED, _FREE):
         raise UsageError(f"{stored.path} was trained on other input: {listing(changes, 4)}.")
     if bool(experiment.data_options.get("target")) != bool(stored.info.run.target):
         raise UsageError(f"--data.target cannot change what {stored.path} predicts.")
     _refuse_inherited(line, dict(flatten(stored.info.settings)), dict(flatten(experiment.settings)))
-    loaded = LoadedModel.load(stored, experiment.allowed, settings=experiment.settings)
-    return _Restored(experiment, stored, loaded)
+    loaded = LoadedModel.load(
+        stored, experiment.allowed, settings=experiment.settings, given=line.model
+    )
+    return Restored(experiment, stored, loaded)
 
 
-def _repeatable(first: _Restored, several: bool) -> dict[str, Any]:
+def _repeatable(first: Restored, several: bool) -> dict[str, Any]:
     """The settings for config.yaml. Of several models, the first one's must not reach the rest."""
     settings = dict(first.experiment.settings)
     if not several:
@@ -167,7 +175,7 @@ def _refuse_inherited(line: CommandLine, before: dict[str, Any], now: dict[str, 
             )
 
 
-def _select_recordings(command: str, restored: _Restored, trainer: Trainer) -> str:
+def _select_recordings(command: str, restored: Restored, trainer: Trainer) -> str:
     """Load the data, choose the recordings that the command is for, and name the protocol."""
     data, trained = restored.parts.data, restored.stored.info
     data.load(trainer.global_rank, trainer.world_size, labelled=command != "predict")
@@ -191,7 +199,7 @@ def _select_recordings(command: str, restored: _Restored, trainer: Trainer) -> s
     return data.split.protocol if own_corpus else "other_corpus"
 
 
-def _describe(command: str, first: _Restored, trained: StoredRun, protocol: str) -> RunInfo:
+def _describe(command: str, first: Restored, trained: StoredRun, protocol: str) -> RunInfo:
     info = describe_run(command, first.experiment.name, first.parts)
     inherited = list(dict.fromkeys(trained.info.warnings + first.loaded.warnings))
     if protocol != "other_corpus":
@@ -216,13 +224,13 @@ def _describe(command: str, first: _Restored, trained: StoredRun, protocol: str)
     return info
 
 
-def _stacking(restored: _Restored) -> Stacking | None:
+def _stacking(restored: Restored) -> Stacking | None:
     state = restored.stored.info.arbiter
     return Stacking(**state["settings"]) if state else None
 
 
 def _predict_with_all(
-    line: CommandLine, first: _Restored, trained: StoredRun, trainer: Trainer
+    line: CommandLine, first: Restored, trained: StoredRun, trainer: Trainer
 ) -> Scored:
     """The predictions of all the run's models as one table, after a stack's later stages."""
     side = _SIDES[line.command]
@@ -234,7 +242,7 @@ def _predict_with_all(
     if others:
         tables = [table]
         for name in others:
-            restored = _restore(line, trained, trained.read(name))
+            restored = restore(line, trained, trained.read(name))
             _select_recordings(line.command, restored, trainer)
             tables.append(_predict(restored, trainer, side).table)
         table = Ensemble(trained.members.values()).combine_corpus(
@@ -245,7 +253,7 @@ def _predict_with_all(
     return Scored(table, figures)
 
 
-def _predict(restored: _Restored, trainer: Trainer, side: str) -> Scored:
+def _predict(restored: Restored, trainer: Trainer, side: str) -> Scored:
     """One checkpoint's predictions, after its second stage if it has one."""
     parts, stored = restored.parts, restored.stored
     table, figures = score_side(trainer, parts, stored, side)

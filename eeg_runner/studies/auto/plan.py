@@ -57,8 +57,7 @@ class Plan:
 def make_plan(sources: Sequence[Source], request: Request, members: Sequence[str] | None) -> Plan:
     """Inspect the sources, and choose whatever the options leave open."""
     paths = existing_paths(sources)
-    source = [str(path) for path in paths] if len(paths) > 1 else str(paths[0])
-    options = [*from_settings({"data.source": source}), *request.options]
+    options = with_sources(paths, request)
     of_events = any(option.key in _OF_EVENTS for option in options)
     layout = _given_layout(options) or recognise(paths[0], events=of_events)
     # Loading the data gives these warnings again.
@@ -75,6 +74,12 @@ def make_plan(sources: Sequence[Source], request: Request, members: Sequence[str
         # Its own run is a cross-validation, whose config.yaml names the model.
         _refuse_experiments([file for file in request.experiments if not _is_run_of(name, file)])
         return _single(name, reason, options)
+
+
+def with_sources(paths: Sequence[Path], request: Request) -> list[Option]:
+    """The request's options, after one that names these sources."""
+    source = [str(path) for path in paths] if len(paths) > 1 else str(paths[0])
+    return [*from_settings({"data.source": source}), *request.options]
 
 
 def _is_run_of(name: str, file: Path) -> bool:
@@ -95,7 +100,7 @@ def _given_layout(options: Sequence[Option]) -> str | None:
     return parse_yaml(texts[-1], "--data.layout") if texts and texts[-1].isidentifier() else None
 
 
-def _given(experiment: Experiment, options: Sequence[Option]) -> dict[str, Any]:
+def given_settings(experiment: Experiment, options: Sequence[Option]) -> dict[str, Any]:
     """The parsed value of each setting that an option names."""
     keys = {option.key for option in options}
     for option in options:
@@ -120,7 +125,7 @@ def _single(name: str, reason: str, options: Sequence[Option]) -> Plan:
         clock_times=data.get("clock_times", False),
         encoding=data["recipe"]["encoding"],
     )
-    choices = Choices(_given(experiment, options))
+    choices = Choices(given_settings(experiment, options))
     choices.choose("config", name, reason)
     tested = catalogue[catalogue["label"] > 0] if name == _DETECTOR else catalogue
     design_rules.choose_folds(choices, catalogue, patient_keys(tested).nunique(), is_cheap=False)
@@ -130,14 +135,14 @@ def _single(name: str, reason: str, options: Sequence[Option]) -> Plan:
 
 def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan:
     experiment = parse_experiment(CommandLine("auto", words_for("network", options)))
-    given = _given(experiment, options)
+    given = given_settings(experiment, options)
     if members:
         for name in members:
             check_choice("--members", name, design_rules.MEMBERS)
         given["members"] = [name for name in design_rules.MEMBERS if name in members]
     choices = Choices(given)
     data = experiment.data_options
-    catalogue = _labelled_catalogue(choices, data)
+    catalogue = _labelled(catalogue_of(choices, data))
     rarest = design_rules.patients_of_rarest_class(catalogue)
     headers = read_headers(catalogue["path"].tolist(), Recipe(**data["recipe"]).reading)
 
@@ -154,7 +159,7 @@ def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan
     return Plan(lines, choices, headers, experiment)
 
 
-def _labelled_catalogue(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
+def catalogue_of(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
     """The recordings with their labels. Words of the user's own become classes."""
     source, layout, column = data["source"], data["layout"], data["label_column"]
     label_map, encoding = data["label_map"], data["recipe"]["encoding"]
@@ -163,9 +168,13 @@ def _labelled_catalogue(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
         names = own_classes(source, layout, label_map, column, encoding)
     if names:
         choices.choose("data.classes", names, "the labels are not normal and abnormal")
-    catalogue = load_catalogue(
+    return load_catalogue(
         source, layout, label_map, column, classes=names, encoding=encoding, target=target
     )
+
+
+def _labelled(catalogue: pd.DataFrame) -> pd.DataFrame:
+    """The recordings that can be trained on, which must have labels."""
     catalogue = catalogue.drop(target_of(catalogue).left_out(catalogue).index)
     if catalogue["label"].isna().any():
         raise DataError(
