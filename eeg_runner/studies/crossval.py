@@ -22,6 +22,7 @@ from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.launch import fit_arguments, train
 from eeg_runner.studies.pooling import pool, spread, stored_members
 from eeg_runner.studies.search import Search
+from eeg_runner.studies.side_by_side import train_side_by_side
 from eeg_runner.studies.study import (
     begin_study,
     refuse_other_study,
@@ -53,7 +54,10 @@ def with_search(
 
 
 def cross_validate(
-    experiment: Experiment, search: Search | None = None, slurm: str | None = None
+    experiment: Experiment,
+    search: Search | None = None,
+    slurm: str | None = None,
+    side_by_side: bool = False,
 ) -> RunFolder:
     """Train the folds that have not finished, pool all, and return the study's folder.
 
@@ -61,6 +65,7 @@ def cross_validate(
         experiment: The settings, with the protocol and the numbers of folds and seeds.
         search: What to tune within each fold's training data.
         slurm: A YAML of resources, to run the trainings as a job array.
+        side_by_side: Whether the trainings are small enough to share this machine's cores.
     """
     run = study_folder(experiment)
     parts = experiment.build()
@@ -97,7 +102,7 @@ def cross_validate(
         if search:
             store_search(run, search)
         members = {name: _member(run, name, experiment, search, slurm) for name in info.members}
-        _train(run, members, slurm)
+        _train(run, members, slurm, side_by_side)
         if search:
             for name, member in info.members.items():
                 tuning = nested.tuning_folder(run, member)
@@ -132,7 +137,9 @@ def _member(
     return fold.variant(run_dir=run.path, seed=member.seed, tracking=tracking, quiet=True)
 
 
-def _train(study: RunFolder, members: Mapping[str, Experiment], slurm: str | None) -> None:
+def _train(
+    study: RunFolder, members: Mapping[str, Experiment], slurm: str | None, side_by_side: bool
+) -> None:
     waiting = [name for name in members if not RunFolder(study.path / name).finished]
     print(f"{len(members)} runs in {study.path}, of which {len(waiting)} are to do.")
     if slurm:
@@ -142,6 +149,8 @@ def _train(study: RunFolder, members: Mapping[str, Experiment], slurm: str | Non
             jobs.append(Job(name, ["fit", *arguments], RunFolder(study.path / name).metrics_file))
         run_array(slurm, study.path, jobs)
         return
+    if side_by_side:
+        train_side_by_side([members[name] for name in waiting], study.config)
     began = time.monotonic()
     for done, name in enumerate(waiting, 1):
         train(members[name], study.config)

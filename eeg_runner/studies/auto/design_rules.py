@@ -17,6 +17,7 @@ from eeg_runner.studies.auto.choices import Choices
 CHEAP = ("tangent", "spectra")
 NETWORKS = ("network", "multi_bk_net", "bags")
 MEMBERS = (*CHEAP, *NETWORKS)
+SMALL = (*CHEAP, "network")
 
 _FEW_PATIENTS = 30
 _MANY_RECORDINGS = 2000

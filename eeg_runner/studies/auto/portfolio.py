@@ -20,7 +20,7 @@ from eeg_runner.runs.tracking import Tracker, check_tracking
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.studies.auto import controls
-from eeg_runner.studies.auto.design_rules import CHEAP
+from eeg_runner.studies.auto.design_rules import CHEAP, SMALL
 from eeg_runner.studies.auto.findings import findings
 from eeg_runner.studies.auto.options import as_settings, from_settings, read_request
 from eeg_runner.studies.auto.plan import Plan, make_plan
@@ -143,7 +143,8 @@ def _run_portfolio(
             quiet=True,
         )
         # A finished one is only checked against the settings and the data.
-        cross_validate(experiment, slurm=_design_of(name, design).slurm)
+        slurm = _design_of(name, design).slurm
+        cross_validate(experiment, slurm=slurm, side_by_side=name in SMALL)
     if is_finished:
         if not plan.experiment.quiet:
             show(run, run.metrics(), findings(run.info(), run.metrics(), list(members)))
