@@ -2,7 +2,7 @@ site_name: clinical-eeg
 use_directory_urls: false
 strict: true
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
-hooks: [scripts/readme_as_home.py]
+hooks: [scripts/site_hooks.py]
 theme:
   name: readthedocs
   highlightjs: false  # so that the pages fetch nothing
@@ -34,12 +34,15 @@ nav:
       - Screening and explaining: screening.md
   - Tasks:
       - Named classes: classes.md
+      - Predicting a number: regression.md
       - Seizures: seizures.md
       - Seconds and electrodes: electrodes.md
       - Whole recordings: whole_recordings.md
       - Window stacking: stacking.md
       - Harmful brain activity: hms.md
   - Going further:
+      - Your own model, task and data: your_own.md
+      - A notebook: notebook.md
       - Studies: studies.md
       - Augmentation: augmentation.md
       - Models: models.md

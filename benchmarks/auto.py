@@ -1,6 +1,6 @@
-"""`eeg auto` on two real corpora: its members, braindecode's EEGNet, and shuffled labels.
+"""`eeg auto` on real corpora: its members, braindecode's EEGNet, shuffled labels, and numbers.
 
-DATA is a folder with adhd/ and depression/; see docs/contributing.md.
+DATA is a folder with adhd/, depression/ and dementia/; see docs/contributing.md.
 """
 
 import argparse
@@ -67,6 +67,24 @@ def quickstart(source, out, draw):
     }
 
 
+def numbers(source, out, draw):
+    """MMSE and age, and MMSE shuffled between the patients."""
+    table = load_catalogue(source, target="mmse")[["path", "patient", "age", "label"]]
+    table = table.rename(columns={"label": "mmse"})
+    table["shuffled"] = np.random.default_rng(draw).permutation(table["mmse"])
+    out.mkdir(parents=True, exist_ok=True)
+    labels = out / f"numbers-{draw}.csv"
+    table.to_csv(labels, index=False)
+    found = {}
+    for target in ("mmse", "age", "shuffled"):
+        options = (f"--data.target={target}", f"--data.split.seed={draw}", "--permutations=0")
+        metrics = scores(out / f"{target}-{draw}", "auto", labels, *options)
+        for key in ("mae", "baseline_mae", "r2", "r2_low", "r2_high"):
+            found[f"{target} {key}"] = metrics[f"test/{key}"]
+        found |= {f"{target} {name}": metrics[f"member/{name}/r2"] for name in MEMBERS}
+    return found
+
+
 def seconds_from_cold(source):
     with tempfile.TemporaryDirectory() as folder:
         command = ("-m", "eeg_runner", "auto", source, f"--run_dir={folder}/run")
@@ -79,6 +97,7 @@ PARTS = {
     "braindecode": (braindecode, CORPORA, 1),
     "shuffled": (shuffled, ["depression"], 10),
     "quickstart": (quickstart, ["adhd"], 1),
+    "numbers": (numbers, ["dementia"], 1),
 }
 
 if __name__ == "__main__":

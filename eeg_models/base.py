@@ -74,6 +74,7 @@ class EEGModel(LightningModule):
         self.scores: dict[str, float] = {}
         self._outputs = OutputCollector()
         self._pretrained_loaded = False
+        self._unlogged: list[tuple[torch.Tensor, int]] = []
         self._training_logits: Callable[[Any, Batch], list[torch.Tensor]] | None = None
         self.configure()
 
@@ -283,10 +284,31 @@ class EEGModel(LightningModule):
         outputs = compiled(self, batch) if compiled else self.training_logits(batch)
         losses = [self.task.training_loss(logits, batch) for logits in outputs]
         loss = torch.stack(losses).mean()
-        size = len(batch["target"])
-        self.log("train/step_loss", loss, prog_bar=True, batch_size=size)
-        self.log("train/loss", loss, on_step=False, on_epoch=True, sync_dist=True, batch_size=size)
+        self._log_loss(loss.detach(), len(batch["target"]), batch_idx)
         return loss
+
+    def _log_loss(self, loss: torch.Tensor, size: int, batch_idx: int) -> None:
+        """Log only at steps that are shown, since `log` takes a tenth of a small network's step."""
+        if batch_idx == 0:
+            self._unlogged = []
+        self._unlogged.append((loss, size))
+        if not self._is_shown(batch_idx):
+            return
+        total = sum(count for _, count in self._unlogged)
+        mean = torch.stack([each * (count / total) for each, count in self._unlogged]).sum()
+        self._unlogged = []
+        self.log("train/step_loss", loss, prog_bar=True, batch_size=size)
+        self.log("train/loss", mean, on_step=False, on_epoch=True, sync_dist=True, batch_size=total)
+
+    def _is_shown(self, batch_idx: int) -> bool:
+        """Whether a progress bar or the loggers take this step's loss, or it bounds an epoch."""
+        trainer: Any = self._trainer
+        if trainer is None or trainer.progress_bar_callback or trainer.log_every_n_steps == 0:
+            return True
+        step = trainer.global_step + 1
+        is_last = trainer.is_last_batch or batch_idx + 1 >= trainer.num_training_batches
+        is_end = is_last or step == trainer.max_steps or trainer.should_stop
+        return batch_idx == 0 or is_end or step % trainer.log_every_n_steps == 0
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         # Without mixed precision, so that scores are those that screening gives on any device.

@@ -6,9 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from nbclient import NotebookClient
 
 import eeg_data
 import eeg_metrics
@@ -97,6 +99,10 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
         names = np.array(["control", "alzheimer", "ftd"])
         groups = tmp_path / "my_groups/labels.csv"
         label_table(corpus, groups, label=lambda rows: names[pd.factorize(rows["patient"])[0] % 3])
+    if page == "regression":
+        Path("my_ages").mkdir()
+        ages = tmp_path / "my_ages/labels.csv"
+        label_table(corpus, ages, age=lambda rows: 20 + 3 * pd.factorize(rows["patient"])[0])
     if page in ("screening", "python", "sharing"):
         shutil.copytree(request.getfixturevalue("trained"), "runs/mine")
     data = {"/data/tuab": long_corpus}
@@ -117,6 +123,19 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
                     eeg(command, *args)
             else:
                 eeg(command, *args, *smaller(command, args))
+
+
+@pytest.mark.slow
+def test_the_notebook_runs(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", as_version=4)
+    checks = """
+assert numbers.metrics["test/mae"] < 0.8 * numbers.metrics["test/baseline_mae"]
+assert min(linear.metrics["test/auroc"], network.metrics["test/auroc"], *scores.values()) > 0.8
+assert len(features) == len(embeddings) == 24
+"""
+    notebook.cells.append(nbformat.v4.new_code_cell(checks))
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert "TangentRidge – rival" in notebook.cells[-2].outputs[0].text
 
 
 @pytest.mark.slow

@@ -75,9 +75,6 @@ def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame
     file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
-    origin = origin_of(file)
-    if not (label_column or origin.labelled):
-        raise DataError(f"{origin.name} has no labels. Give them, or name --data.label_column.")
     chosen = {"label": label_column} if label_column else {}
     table, others = read_table(file, COLUMNS, required=("path", "label"), chosen=chosen)
     refuse_misspelt_columns(file, table, others)
@@ -86,6 +83,8 @@ def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame
 
 def label_words(source: Path, label_column: str | None) -> list[str]:
     """The labels as the table spells them. An empty one is none."""
+    if not (label_column or origin_of(source).labelled):
+        return []
     _, table, _ = _as_text(source, label_column)
     return [word for word in table["label"] if word and word.lower() not in _NO_LABEL]
 

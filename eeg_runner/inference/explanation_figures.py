@@ -60,6 +60,8 @@ def scalp_maps(gradients: pd.DataFrame, key: str) -> Iterator[Picture]:
     for (label, band), rows in placed.groupby(["label", "band"]):
         axes = panels[labels.index(label), bands.index(band)]
         places = np.stack(list(rows["channel"].map(_place)))
+        # MNE cannot triangulate places on one circle or line, as those of a headband are.
+        places += np.random.default_rng(0).normal(0, 1e-5, places.shape)
         image, _ = plot_topomap(
             rows["gradient"].to_numpy(),
             places,

@@ -3,6 +3,7 @@
 A small network's step is mostly Python's work, which a second thread cannot share.
 """
 
+import gc
 import math
 import multiprocessing
 import sys
@@ -64,6 +65,7 @@ def _is_on_one_cpu(experiment: Experiment) -> bool:
 def _work(experiments: Sequence[Experiment], origin: Path) -> None:
     # OpenMP's threads are not forked along, and a team of several would wait for them for ever.
     torch.set_num_threads(1)
+    gc.freeze()  # Or collecting garbage would copy all the memory that is shared with the parent.
     with threadpool_limits(1), suppress(Exception, KeyboardInterrupt):
         for experiment in experiments:
             train(experiment, origin)

@@ -9,6 +9,7 @@ from lightning.pytorch import Callback
 from eeg_data.audit import leaks
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataWarning
+from eeg_models import RecordingLabel, Task
 from eeg_models.acceleration.accelerate import replacements
 from eeg_runner.errors import UsageError
 from eeg_runner.reports.run import Outcome
@@ -19,6 +20,7 @@ from eeg_runner.runs.records import CheckpointInfo, RunInfo
 from eeg_runner.runs.tracking import check_tracking
 from eeg_runner.settings import slurm
 from eeg_runner.settings.experiment import Experiment
+from eeg_runner.settings.groups import Selection
 from eeg_runner.settings.parser import parse_variant
 from eeg_runner.settings.pretraining import Pretraining
 from eeg_runner.training import resuming
@@ -78,6 +80,10 @@ class _Training:
             self.source = open_starting_point(experiment.init_from)
             self.remarks = start_from(self.source, experiment, self.parts)
             self.weight_warnings = self.source.warn(self.model)
+        self.selection = _selection_for(self.model.task, experiment.selection)
+        if self.selection != experiment.selection and not self.earlier:
+            lost = experiment.selection.monitor
+            self.remarks.append(f"The epoch was chosen by val/loss, since {lost} needs classes.")
         self.model.load_pretrained()
         self.trainer = build_trainer(self.parts.trainer_options, self.folder.path)
         self.history = History(self.folder.history, experiment.quiet)
@@ -167,7 +173,7 @@ class _Training:
         if self.experiment.seed is not None:
             callbacks.append(SeedEachEpoch(self.experiment.seed))
         callbacks.append(self.history)
-        callbacks.append(SaveCheckpoints(self.folder, self.experiment.selection, stored_info))
+        callbacks.append(SaveCheckpoints(self.folder, self.selection, stored_info))
         add_callbacks(self.trainer, callbacks)
 
         earlier = self.earlier
@@ -192,7 +198,7 @@ class _Training:
         validation = None
         if len(self.data.side("val")):
             validation, figures = score_side(self.trainer, self.parts, best, "val")
-        remarks = task.fit_decision(experiment.decision, validation, experiment.selection.monitor)
+        remarks = task.fit_decision(experiment.decision, validation, self.selection.monitor)
         if validation is not None:
             tables.append(task.decided(validation))
         if experiment.score_test:
@@ -218,6 +224,13 @@ class _Training:
             # Those that trained these weights, which a resumed run may not have.
             world_size=best.info.run.world_size,
         )
+
+
+def _selection_for(task: Task, selection: Selection) -> Selection:
+    """Where the data has replaced an experiment's task, the loss replaces that task's score."""
+    score = (selection.monitor or "").removeprefix("val/")
+    is_lost = score in RecordingLabel.scorer.names and score not in task.scorer.names
+    return Selection() if task.replaces_default and is_lost else selection
 
 
 def _checkpoint_info(

@@ -1,6 +1,7 @@
 """Where Lightning's Trainer must behave otherwise than it does by default, and why."""
 
 import linecache
+import multiprocessing
 import os
 import re
 import signal
@@ -53,6 +54,8 @@ def build_trainer(options: Mapping[str, Any], folder: Path) -> Trainer:
         raise UsageError("W&B is already set up: give its settings under `wandb`, not `trainer`.")
     callbacks = _as_list(options["callbacks"])
     progress_bar = options["enable_progress_bar"]
+    if progress_bar is None:  # The bars of trainings side by side would overwrite each other.
+        progress_bar = Console().is_terminal and multiprocessing.parent_process() is None
     own = {
         "logger": loggers or False,
         "plugins": _with_own_plugins(options["plugins"], options["sync_batchnorm"]),
@@ -60,7 +63,7 @@ def build_trainer(options: Mapping[str, Any], folder: Path) -> Trainer:
         "default_root_dir": options["default_root_dir"] or folder,
         # Or Lightning would add a ModelCheckpoint. It refuses False beside the user's own.
         "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
-        "enable_progress_bar": Console().is_terminal if progress_bar is None else progress_bar,
+        "enable_progress_bar": progress_bar,
     }
     with settings_errors():
         trainer = Trainer(**{**options, **own})

@@ -1,10 +1,15 @@
+import numpy as np
+import pandas as pd
 import pytest
 import torch
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.loggers import CSVLogger
 from sklearn.metrics import log_loss
 from sklearn.utils.class_weight import compute_sample_weight
+from torch.utils.data import DataLoader
 
 from eeg_metrics.outputs import Outputs
-from eeg_models import CosineSchedule, ModelError, RecordingLabel
+from eeg_models import CosineSchedule, EEGNet, ModelError, RecordingLabel
 
 PROBABILITY = torch.tensor([0.1, 0.4, 0.8, 0.3])
 LOGITS = torch.stack([1 - PROBABILITY, PROBABILITY], dim=1).log()
@@ -62,3 +67,23 @@ def test_the_cosine_schedule_equals_torchs():
     assert rates(lambda o: CosineSchedule(o, warmup=0.3))[:4] == pytest.approx(
         [0.025, 0.05, 0.075, 0.1]
     )
+
+
+@pytest.mark.parametrize("limits", [{}, {"limit_train_batches": 6}, {"max_steps": 7}])
+def test_the_epochs_loss_counts_every_step_though_few_are_logged(limits, tmp_path):
+    losses = []
+
+    class Noting(Callback):
+        def on_train_batch_end(self, trainer, module, outputs, batch, batch_idx):
+            losses.extend([float(outputs["loss"])] * len(batch["target"]))
+
+    samples = [{"x": torch.randn(2, 64), "target": float(n % 2)} for n in range(35)]
+    logger = CSVLogger(tmp_path)
+    options = {"enable_progress_bar": False, "enable_checkpointing": False, **limits}
+    trainer = Trainer(
+        max_epochs=1, log_every_n_steps=4, logger=logger, callbacks=Noting(), **options
+    )
+    trainer.fit(EEGNet(2, 64), DataLoader(samples, 4))
+    assert float(trainer.callback_metrics["train/loss"]) == pytest.approx(np.mean(losses))
+    logged = pd.read_csv(f"{logger.log_dir}/metrics.csv").dropna(subset="train/step_loss")
+    assert logged["train/step_loss"].iloc[0] == pytest.approx(losses[12])

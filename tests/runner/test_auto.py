@@ -1,14 +1,19 @@
 """`eeg auto` from end to end, on planted rhythms."""
 
+import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from sklearn.metrics import roc_auc_score
 
 import eeg_runner
+from eeg_data.parallel import available_cpus
+from eeg_runner.studies import launch
 from tests.helpers import about_of, metrics_of, noise, predictions_of, run_eeg, write_edf
 
 # They share studies that take long to train.
@@ -150,3 +155,25 @@ def test_the_large_networks_join_the_mean(eeg, tmp_path):
     mean = np.mean([predictions_of(f"run/{name}")["probability"] for name in members], axis=0)
     assert predictions_of("run")["probability"].to_numpy() == pytest.approx(mean)
     assert "Scored 1 of 1" in eeg("screen", "run", "long/0.edf").out
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux" or available_cpus() < 2, reason="it forks on two cores")
+def test_folds_side_by_side_give_the_same_run_and_their_errors(planted_data, monkeypatch):
+    source = planted_data["source"]
+    options = {"members": ["tangent", "network"], "permutations": 0, "folds": 2}
+    options |= {"data.draws_per_epoch": 64, "trainer.max_epochs": 1}
+    in_a_row = eeg_runner.auto(source, **options)
+    fit = launch.fit
+
+    def noting_the_process(experiment):
+        Path(f"{os.getpid()}.pid").touch()
+        return fit(experiment)
+
+    monkeypatch.setattr(launch, "fit", noting_the_process)
+    torch.set_num_threads(2)
+    together = eeg_runner.auto(source, **options)
+    assert together.predictions["probability"].equals(in_a_row.predictions["probability"])
+    assert len(list(Path().glob("*.pid"))) == 4 and not Path(f"{os.getpid()}.pid").exists()
+    with pytest.raises(ValueError, match="diverged"):
+        eeg_runner.auto(source, **options, **{"optimizer.lr": 1e30})

@@ -58,6 +58,7 @@ OPENINGS = {
     "blend": ("blend", "run", "run", NEW),
     "screen": ("screen", "run", "{file}"),
     "explain": ("explain", "run", "--no_umap"),
+    "features": ("features", "--run=run", "--out=new.csv"),
     "export": ("export", "run"),
     "pack": ("pack", "run"),
     "sync": ("sync", "run"),
