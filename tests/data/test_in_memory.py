@@ -203,8 +203,7 @@ def test_a_source_without_labels_is_for_predicting(tmp_path):
     assert list(data.catalogue["patient"]) == ["1", "2"]
     with pytest.raises(DataError, match="no labels"):
         data.divide()
-    with pytest.raises(DataError, match="from_arrays has no labels"):
-        own_classes(data.source, None, None, [])
+    assert own_classes(data.source, None, None, None, None) is None
     assert list(load_catalogue(source, label_column="group")["label"]) == [1, 0]
 
 
