@@ -6,7 +6,9 @@ A small network's step is mostly Python's work, which a second thread cannot sha
 import gc
 import math
 import multiprocessing
+import os
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -63,9 +65,18 @@ def _is_on_one_cpu(experiment: Experiment) -> bool:
 
 
 def _work(experiments: Sequence[Experiment], origin: Path) -> None:
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     # OpenMP's threads are not forked along, and a team of several would wait for them for ever.
     torch.set_num_threads(1)
     gc.freeze()  # Or collecting garbage would copy all the memory that is shared with the parent.
     with threadpool_limits(1), suppress(Exception, KeyboardInterrupt):
         for experiment in experiments:
             train(experiment, origin)
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed, as a notebook's kernel may be, cannot end its workers itself."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)

@@ -1,8 +1,11 @@
 """`eeg auto` from end to end, on planted rhythms."""
 
+import multiprocessing
 import os
+import select
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +16,7 @@ from sklearn.metrics import roc_auc_score
 
 import eeg_runner
 from eeg_data.parallel import available_cpus
-from eeg_runner.studies import launch
+from eeg_runner.studies import launch, side_by_side
 from tests.helpers import about_of, metrics_of, noise, predictions_of, run_eeg, write_edf
 
 # They share studies that take long to train.
@@ -177,3 +180,26 @@ def test_folds_side_by_side_give_the_same_run_and_their_errors(planted_data, mon
     assert len(list(Path().glob("*.pid"))) == 4 and not Path(f"{os.getpid()}.pid").exists()
     with pytest.raises(ValueError, match="diverged"):
         eeg_runner.auto(source, **options, **{"optimizer.lr": 1e30})
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_folds_side_by_side_end_when_their_parent_is_killed(monkeypatch):
+    reading, writing = os.pipe()
+
+    def train(experiment, origin):
+        os.write(writing, b".")
+        time.sleep(20)
+
+    monkeypatch.setattr(side_by_side, "train", train)
+    monkeypatch.setattr(side_by_side, "_count_workers", len)
+    parent = multiprocessing.get_context("fork").Process(
+        target=side_by_side.train_side_by_side, args=([None, None], None)
+    )
+    parent.start()
+    os.close(writing)
+    with os.fdopen(reading, "rb", buffering=0) as pipe:
+        assert pipe.read(1) + pipe.read(1) == b".."
+        parent.kill()
+        # The pipe ends with the last process that holds it.
+        assert select.select([pipe], [], [], 10)[0] and pipe.read() == b""
+    parent.join()
