@@ -10,6 +10,8 @@ from torch import nn
 from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError
 
+_RESHAPING = ("View", "UnsafeView", "ReshapeAlias", "Squeeze", "Unsqueeze", "Select", "Slice")
+
 
 class Network(EEGModel):
     """Any `nn.Module` from `(batch, channel, time)` to `(batch, n_outputs)` logits.
@@ -65,9 +67,8 @@ class Network(EEGModel):
         modes = {layer: layer.training for layer in module.modules()}
         trial = torch.randn(2, self.n_chans, self.n_times, generator=torch.Generator())
         try:
-            with torch.no_grad():
-                shape = self.cpu().eval()(trial).shape
-        except (RuntimeError, TypeError, IndexError) as error:
+            output = self.cpu().eval()(trial)
+        except (RuntimeError, TypeError, IndexError, ValueError, AssertionError) as error:
             raise ModelError(
                 f"{name} fails on (batch, {self.n_chans} channels, {self.n_times} samples): {error}"
             ) from None
@@ -77,10 +78,13 @@ class Network(EEGModel):
                 layer.training = mode
             for hook in hooks:
                 hook.remove()
+        shape = output.shape
         if shape not in ((2, self.n_outputs), (2, 1) if self.n_outputs == 2 else None):
             raise ModelError(
                 f"{name} gives {tuple(shape)} for 2 windows, and should give (2, {self.n_outputs})."
             )
+        if (last := _last_operation(output)) in ("Softmax", "Sigmoid"):
+            raise ModelError(f"{name} ends in a {last.lower()}, and must give logits. Drop that.")
         if not any(weight.requires_grad for weight in module.parameters()):
             raise ModelError(f"{name} has no weights to train.")
         self._last_layer = called[-1] if called else ""
@@ -109,6 +113,17 @@ class Network(EEGModel):
         return f"module.{self._last_layer}."
 
 
+def _last_operation(output: torch.Tensor) -> str:
+    """Autograd's name for what computed these values, which knows layers and functions alike."""
+    node = output.grad_fn
+    while node is not None:
+        name = node.name().partition("Backward")[0]
+        if name not in _RESHAPING:
+            return name
+        node = node.next_functions[0][0]
+    return ""
+
+
 def make_module(
     maker: Callable[..., Any], shapes: Mapping[str, Any], arguments: Mapping[str, Any]
 ) -> nn.Module:
@@ -120,14 +135,16 @@ def make_module(
     # Torch's modules take `**kwargs` only to refuse them.
     takes_all = takes_any and isinstance(maker, type) and issubclass(maker, EEGModel)
     given = {key: value for key, value in shapes.items() if takes_all or key in parameters}
+    # The user's own values come first, and a `partial` holds some.
+    given |= {**getattr(maker, "keywords", {}), **arguments}
     try:
-        signature.bind(**given, **arguments)
+        signature.bind(**given)
     except TypeError as error:
         raise ModelError(
             f"{name} cannot be called: {error}. It may name {', '.join(shapes)}; give any other "
             "argument a default, or a value under --model.arguments."
         ) from None
-    module = maker(**given, **arguments)
+    module = maker(**given)
     if not isinstance(module, nn.Module):
         raise ModelError(f"{name} makes a {type(module).__name__}, and not an nn.Module.")
     return module

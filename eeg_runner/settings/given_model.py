@@ -77,6 +77,8 @@ class GivenModel:
             return model
         assert isinstance(model, Network)
         if isinstance(thing, nn.Module):
+            if model.arguments:
+                raise UsageError("model.arguments is for a class or a function, not an instance.")
             module = copy.deepcopy(thing)
         else:
             module = make_module(thing, model.shapes, model.arguments)

@@ -2,6 +2,7 @@
 
 import copy
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -142,6 +143,9 @@ def test_an_instance_is_copied_for_each_fold_and_given_again_to_load(planted_dat
     [
         (nn.Linear(600, 2), r"gives \(2, 4, 2\) for 2 windows"),
         (nn.Linear(5, 2), "fails on"),
+        (nn.BatchNorm2d(4), "fails on"),
+        (nn.Sequential(log_power()(4, 2), nn.Softmax(1)), "ends in a softmax"),
+        (nn.Sequential(log_power()(4, 1), nn.Sigmoid(), nn.Flatten(0)), "ends in a sigmoid"),
         (nn.Linear, "cannot be called"),
         (lambda: 3, "not an nn.Module"),
         (eeg_models.EEGNet(19, 600), "n_chans=19, and the data 4"),
@@ -153,6 +157,19 @@ def test_a_model_that_cannot_work_is_refused_at_once(planted_data, model, messag
     with pytest.raises(ValueError, match=message):
         eeg_runner.fit("quickstart", model=model, data=planted_data)
     assert not Path("runs").exists()
+
+
+def test_a_users_own_arguments_are_used_or_refused(planted_data):
+    for module, arguments in (
+        (partial(log_power(), n_outputs=1), {}),
+        (log_power(), {"n_outputs": 1}),
+    ):
+        assert (
+            eeg_models.Network(4, module=module, arguments=arguments).module.out.out_features == 1
+        )
+    with pytest.raises(ValueError, match="not an instance"):
+        options = {"data": planted_data, "model.arguments": {"width": 2}}
+        eeg_runner.fit("quickstart", model=log_power()(4, 2), **options)
 
 
 @pytest.mark.slow
