@@ -181,7 +181,8 @@ def is_missing(text: str) -> bool:
 
 def parse_number(text: str) -> float | None:
     """A number with a decimal point or comma, or None if the text is none."""
-    if re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,2})?", text):
+    # A probability may be 1e-120. So large a number would overflow, and is rather an id.
+    if re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE](-\d{1,3}|\+?\d{1,2}))?", text):
         return float(text.replace(",", "."))
     return None
 

@@ -1,12 +1,13 @@
 """Someone else's predictions, read from a table for the test recordings of one of our runs."""
 
+import warnings
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 
 from eeg_data.corpora.label_table import COLUMNS
-from eeg_data.errors import DataError, listing
+from eeg_data.errors import DataError, DataWarning, listing
 from eeg_data.reading.tables import check_decimal_marks, parse_number, read_table
 from eeg_metrics.base import Scorer
 from eeg_metrics.binary import THRESHOLD
@@ -15,6 +16,7 @@ from eeg_runner.runs.predictions import FROM_CATALOGUE
 from eeg_runner.tasks.views import view_of
 
 _MAX_NAMED = 10
+_ROUNDING = 0.01
 # What another tool's table leaves as our run has it.
 _SHARED = [*FROM_CATALOGUE, "label", "fold", "training_mean"]
 
@@ -29,12 +31,15 @@ def read_imported(file: Path, ours: pd.DataFrame, scorer: Scorer) -> pd.DataFram
         "recording": (),
         "path": COLUMNS["path"],
         "threshold": (),
+        "label": (),
     }
     cells, _ = read_table(file, columns | dict.fromkeys(names, ()), required=names)
     key = next((name for name in ("recording", "path") if name in cells), None)
     if key is None:
         raise DataError(f"{file} needs a column `recording`, with each recording's file name.")
     cells = cells.loc[_row_of_each(file, cells[key], ours)]
+    if "label" in cells and "label" not in names:
+        _warn_of_other_labels(file, cells["label"], ours["label"])
     try:
         results = view.imported(_numbers(file, cells[names]))
     except DataError as error:
@@ -45,9 +50,28 @@ def read_imported(file: Path, ours: pd.DataFrame, scorer: Scorer) -> pd.DataFram
         window_onsets=list(np.zeros((len(ours), 1))),
     )
     if scorer.has_threshold:
-        own = _numbers(file, cells[["threshold"]]).to_numpy() if "threshold" in cells else THRESHOLD
-        table["threshold"] = own
+        table["threshold"] = _thresholds(file, cells) if "threshold" in cells else THRESHOLD
     return table
+
+
+def _warn_of_other_labels(file: Path, cells: pd.Series, ours: pd.Series) -> None:
+    """Classes that are numbered the other way round would turn a good model into a bad one."""
+    theirs = cells.map(parse_number).to_numpy(float)
+    differs = ~np.isnan(theirs) & ~np.isclose(theirs, ours, atol=_ROUNDING)
+    if differs.any():
+        warnings.warn(
+            f"{file}: {differs.sum()} of its labels differ from the run's, which are used, as in "
+            f"row {cells.index[differs][0]}. Check that its predictions are of the same thing.",
+            DataWarning,
+            2,
+        )
+
+
+def _thresholds(file: Path, cells: pd.DataFrame) -> np.ndarray:
+    values = _numbers(file, cells[["threshold"]])["threshold"]
+    for row, value in values[~values.between(0, 1)].items():
+        raise DataError(f"{file}, row {row}: the threshold is {value:g}, but must be from 0 to 1.")
+    return values.to_numpy()
 
 
 def _numbers(file: Path, cells: pd.DataFrame) -> pd.DataFrame:
