@@ -87,6 +87,7 @@ def load_catalogue(
     clock_times: bool = False,
     encoding: str | None = None,
     target: str | None = None,
+    require_labels: bool = True,
 ) -> pd.DataFrame:
     """List the recordings of one or several corpora.
 
@@ -104,6 +105,7 @@ def load_catalogue(
         clock_times: Whether a table of events gives times of day.
         encoding: The code page of tables and annotations that are not in Unicode.
         target: The column of a table or of participants.tsv that holds a number to predict.
+        require_labels: Whether to refuse a table that lacks the column of its labels.
 
     Returns:
         One row a recording. `label` is the share of raters who found it abnormal. In the HMS
@@ -119,6 +121,7 @@ def load_catalogue(
         marks=event_marks,
         clock_times=clock_times,
         reading=Reading(encoding=encoding),
+        required=require_labels,
     )
     paths = existing_paths(as_paths(source, cache_root()))
     parts = []

@@ -57,9 +57,8 @@ def recognises(source: Path) -> bool:
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each row of the table."""
-    if not (labels.column or origin_of(source).labelled):
-        return read_unlabelled(source, labels)
-    file, table, others = _as_text(source, labels.column)
+    required = labels.required and bool(labels.column or origin_of(source).labelled)
+    file, table, others = _as_text(source, labels.column, required)
     return with_other_columns(parse_rows(file, table, labels), others)
 
 
@@ -71,22 +70,23 @@ def with_other_columns(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame
     return joined
 
 
-def _as_text(source: Path, label_column: str | None) -> tuple[Path, pd.DataFrame, pd.DataFrame]:
+def _as_text(
+    source: Path, label_column: str | None, needs_labels: bool
+) -> tuple[Path, pd.DataFrame, pd.DataFrame]:
     file = find_table(source) or source
     if file.is_dir():
         raise DataError(f"{source}: holds no labels.csv.")
     chosen = {"label": label_column} if label_column else {}
-    table, others = read_table(file, COLUMNS, required=("path", "label"), chosen=chosen)
+    required = ("path", "label") if needs_labels else ("path",)
+    table, others = read_table(file, COLUMNS, required, chosen=chosen)
     refuse_misspelt_columns(file, table, others)
     return file, table, others
 
 
 def label_words(source: Path, label_column: str | None) -> list[str]:
     """The labels as the table spells them. An empty one is none."""
-    if not (label_column or origin_of(source).labelled):
-        return []
-    _, table, _ = _as_text(source, label_column)
-    return [word for word in table["label"] if word and word.lower() not in _NO_LABEL]
+    _, table, _ = _as_text(source, label_column, needs_labels=False)
+    return [word for word in table.get("label", ()) if word and word.lower() not in _NO_LABEL]
 
 
 def read_unlabelled(source: Path, labels: Labels) -> pd.DataFrame:

@@ -21,6 +21,7 @@ class Labels(NamedTuple):
         clock_times: Whether a table of events gives times of day.
         reading: How to open the recordings, where their annotations or times are needed.
         target: The column that holds a number to predict. It is then `column` too.
+        required: Whether a table must have the column of its labels.
     """
 
     words: Mapping[str, float | None]
@@ -31,6 +32,7 @@ class Labels(NamedTuple):
     clock_times: bool = False
     reading: Reading = AS_STATED
     target: str | None = None
+    required: bool = True
 
 
 def checked_labels(

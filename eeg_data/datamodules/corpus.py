@@ -176,6 +176,7 @@ class CorpusDataModule(LightningDataModule, ABC):
             classes=self.classes,
             encoding=self.recipe.encoding,
             target=self.target,
+            require_labels=labelled,
         )
 
     def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:

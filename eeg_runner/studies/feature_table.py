@@ -87,7 +87,7 @@ def _data_for(
     choices = Choices(given_settings(experiment, options))
     reading = Recipe(**experiment.data_options["recipe"]).reading
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # Loading gives them.
-        catalogue = catalogue_of(choices, experiment.data_options)
+        catalogue = catalogue_of(choices, experiment.data_options, require_labels=False)
         choose_recipe(choices, read_headers(catalogue["path"].tolist(), reading))
     words = words_for(_MEMBER, [*from_settings(choices.settings), *options])
     data = parse_experiment(CommandLine("features", words)).instances().data

@@ -217,6 +217,11 @@ def _describe(command: str, first: Restored, trained: StoredRun, protocol: str) 
         models=len(trained.members),
         warnings=info.warnings + [f"Of the trained run: {each}" for each in inherited],
     )
+    learnt, target = first.stored.info.run.target, info.target
+    if learnt and target and learnt.casefold() != target.casefold():
+        # Not refused, since another table may have another heading for the same thing.
+        warning = f"The model has learnt to predict {learnt}, which is taken here for {target}."
+        info = replace(info, warnings=[*info.warnings, warning])
     stacking = _stacking(first)
     if stacking and not trained.info.members:  # One checkpoint of a stack, given alone.
         meta_model = stacking.meta_model

@@ -41,6 +41,14 @@ def test_the_command_writes_windows_and_overwrites_nothing(eeg, planted):
     assert "no effect" in eeg("features", planted, "--out=b.csv", "--optimizer.lr=1", code=2).err
 
 
+def test_a_table_needs_no_labels_unless_their_column_is_named(planted_data):
+    rows = pd.read_csv(planted_data["source"] / "labels.csv")[:2].drop(columns="label")
+    rows.assign(path=f"{planted_data['source']}/" + rows["path"]).to_csv("a.csv", index=False)
+    assert eeg_runner.features("a.csv", kinds="power")["score"].equals(rows["score"])
+    with pytest.raises(ValueError, match="no header row"):
+        eeg_runner.features("a.csv", data={"target": "scores"})
+
+
 def test_arrays_without_labels_have_features_and_scores(trained):
     x = np.random.default_rng(0).normal(0, 20, (2, 19, 1500))
     source = eeg_data.from_arrays(x, sfreq=100, ch_names=eeg_data.Recipe(19).names, unit="uV")
@@ -86,6 +94,14 @@ def test_a_rivals_table_is_scored_on_our_labels(eeg, trained, rival, spelling):
     assert found["rival"] == pytest.approx(roc_auc_score(rival["label"], rival["probability"]))
 
 
+def test_a_rivals_tiny_probability_is_read_and_its_reversed_labels_noticed(eeg, trained, rival):
+    rival.loc[0, "probability"] = 1e-120
+    rival.to_csv("rival.csv", index=False)
+    assert "labels differ" not in eeg("compare", trained, "rival.csv", "--out=a").err
+    rival.assign(label=1 - rival["label"]).to_csv("rival.csv", index=False)
+    assert "labels differ" in eeg("compare", trained, "rival.csv", "--out=b").err
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -94,6 +110,7 @@ def test_a_rivals_table_is_scored_on_our_labels(eeg, trained, rival, spelling):
         (lambda rows: pd.concat([rows, rows[:1]]), "{first} is listed twice"),
         (lambda rows: rows.assign(probability=40), "row 2: probabilities lie between 0 and 1"),
         (lambda rows: rows.assign(probability=None), "row 2: the probability is ''"),
+        (lambda rows: rows.assign(threshold=50), "row 2: the threshold is 50"),
         (lambda rows: rows.drop(columns="recording"), "needs a column `recording`"),
     ],
 )

@@ -118,6 +118,12 @@ def test_a_missing_value_is_left_out_with_a_note_and_predicted(eeg, planted):
     eeg("predict", "run", "--run_dir=all")
     assert predictions_of("all", "predict")["prediction"].notna().sum() == 40
 
+    table.loc[[3, 7]].drop(columns="score").to_csv("new.csv", index=False)
+    eeg("predict", "run", "--data.source=new.csv", "--run_dir=new")
+    assert len(predictions_of("new", "predict")) == 2
+    tested = eeg("test", "run", "--data.source=new.csv", "--data.target=other", "--run_dir=other")
+    assert "learnt to predict score, which is taken here for other" in tested.out
+
 
 @pytest.mark.parametrize(
     ("options", "message"),

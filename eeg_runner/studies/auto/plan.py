@@ -159,7 +159,9 @@ def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan
     return Plan(lines, choices, headers, experiment)
 
 
-def catalogue_of(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
+def catalogue_of(
+    choices: Choices, data: dict[str, Any], require_labels: bool = True
+) -> pd.DataFrame:
     """The recordings with their labels. Words of the user's own become classes."""
     source, layout, column = data["source"], data["layout"], data["label_column"]
     label_map, encoding = data["label_map"], data["recipe"]["encoding"]
@@ -169,7 +171,14 @@ def catalogue_of(choices: Choices, data: dict[str, Any]) -> pd.DataFrame:
     if names:
         choices.choose("data.classes", names, "the labels are not normal and abnormal")
     return load_catalogue(
-        source, layout, label_map, column, classes=names, encoding=encoding, target=target
+        source,
+        layout,
+        label_map,
+        column,
+        classes=names,
+        encoding=encoding,
+        target=target,
+        require_labels=require_labels or bool(column or target),  # A named column must exist.
     )
 
 
