@@ -52,6 +52,7 @@ class EEGModel(LightningModule):
         inputs: What `forward` takes of a batch, in order: the waveform `x`, or spectrograms.
         tied_to_channels: Whether its weights hold for the same channels in the same order only.
         keeps_samples: Whether its state may hold training samples, so that `eeg pack` refuses it.
+        needs_batches: Whether an epoch's last batch is dropped if it holds a single sample.
         allowed: The modules whose classes its stored state may name, beyond the trusted ones.
         predictions: The table that the latest validation, test or prediction made.
         scores: Its scores, unless it was a prediction.
@@ -60,6 +61,7 @@ class EEGModel(LightningModule):
     inputs: tuple[str, ...] = ("x",)
     tied_to_channels = True
     keeps_samples = False
+    needs_batches = False
     allowed: Sequence[str] = ()
 
     def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:

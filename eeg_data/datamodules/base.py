@@ -133,7 +133,12 @@ class RecordingDataModule(CorpusDataModule):
         )
         sampler.set_epoch(epoch)
         keep_workers = self.num_workers > 0 and not self.differs_by_epoch
-        return self._loader(dataset, sampler=sampler, persistent_workers=keep_workers)
+        per_device = self.batch_size // self.trainer.world_size
+        is_alone = len(sampler) > 1 and len(sampler) % per_device == 1
+        drop_last = is_alone and getattr(self.trainer.lightning_module, "needs_batches", False)
+        return self._loader(
+            dataset, sampler=sampler, persistent_workers=keep_workers, drop_last=drop_last
+        )
 
     def val_dataloader(self) -> DataLoader[Sample] | list[DataLoader[Sample]]:
         return [] if self.side("val").empty else self._loader(self.dataset("val"))

@@ -25,6 +25,8 @@ class Network(EEGModel):
         description: In a run's settings, what stands for a module that has no import path.
     """
 
+    needs_batches = True  # Its BatchNorms may have no other axis than the batch.
+
     def __init__(
         self,
         n_chans: int = 19,

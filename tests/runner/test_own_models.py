@@ -195,3 +195,11 @@ def test_a_class_stands_for_its_path_and_a_task_keeps_its_own_loss(mine, planted
     )
     page = Path(run, "report.html").read_text()
     assert "&lt;Rows&gt;" in page and "<td>40</td>" in page and "torch.optim.Adam\n" in page
+
+
+def test_a_last_batch_of_one_window_does_not_reach_a_modules_batch_norm(planted_data):
+    options = {"trainer.max_epochs": 1, "quiet": True, "data": planted_data, "model": log_power()}
+    whole = eeg_runner.fit("quickstart", **options)
+    n_windows = 7 * (pd.read_csv(whole.folder / "splits.csv")["split"] == "train").sum()
+    run = eeg_runner.fit("quickstart", **options, **{"data.batch_size": int(n_windows) - 1})
+    assert weights_of(run.folder)["module.norm.num_batches_tracked"] == 1
