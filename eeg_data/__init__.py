@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from eeg_data.corpora.from_arrays import from_arrays
     from eeg_data.corpora.from_mne import from_mne
     from eeg_data.datamodules.bags import BagDataModule
+    from eeg_data.datamodules.clips import ClipDataModule
     from eeg_data.datamodules.features import BandFeatureDataModule, FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.hms_inputs import Transforms
@@ -50,6 +51,7 @@ _MODULES = {
     "ChannelsDropout": "augmentation.basic",
     "ChannelsGain": "augmentation.distortions",
     "ChannelsSymmetry": "augmentation.basic",
+    "ClipDataModule": "datamodules.clips",
     "DataError": "errors",
     "DataWarning": "errors",
     "Equaliser": "augmentation.distortions",
@@ -91,6 +93,7 @@ __all__ = [
     "ChannelsDropout",
     "ChannelsGain",
     "ChannelsSymmetry",
+    "ClipDataModule",
     "DataError",
     "DataWarning",
     "Equaliser",

@@ -12,6 +12,7 @@ from eeg_models.architectures.meegnet import MEEGNet
 from eeg_models.architectures.mi_net import MiNet, SiNet
 from eeg_models.architectures.multi_bk_net import MultiBKNet
 from eeg_models.architectures.passt import PaSST
+from eeg_models.architectures.pattern_net import PatternNet
 from eeg_models.architectures.scalpnet import ScalpNet
 from eeg_models.architectures.seizure_net import SeizureNet
 from eeg_models.architectures.shallownet import ShallowNet
@@ -69,6 +70,7 @@ __all__ = [
     "MultiBKNet",
     "Network",
     "PaSST",
+    "PatternNet",
     "RandomForest",
     "RecordingLabel",
     "Regression",

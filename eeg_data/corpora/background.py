@@ -29,6 +29,7 @@ def with_background(
     catalogue: pd.DataFrame,
     background: Source | Sequence[Source],
     labels: Labels,
+    keep_events: bool = False,
 ) -> pd.DataFrame:
     """The catalogue, followed by the recordings of these sources that have no event.
 
@@ -38,13 +39,18 @@ def with_background(
         catalogue: The recordings of the source, whose rows stay as they are.
         background: A folder, a label table or a corpus, or a list of these. Labels are ignored.
         labels: Which events count, and how they are written.
+        keep_events: Take the recordings with events too, for a use that tells those apart.
     """
     paths = existing_paths(background)
     parts = []
     for number, path in enumerate(paths, 1):
         is_numbered = len(paths) > 1 or (catalogue["source"] == "background").any()
         name = f"background-{number}" if is_numbered else "background"
-        part = _without_events(path, labels)
+        with code_page(labels.reading.encoding):
+            part = as_catalogue(path, _read(path, labels))
+        part["events"] = [wanted(events, labels.events) for events in part["events"]]
+        if not keep_events:
+            part = _without_events(path, part)
         parts.append(part.assign(source=name, recording=f"{name}/" + part["recording"]))
     added = pd.concat(parts, ignore_index=True)
     added["patient"] = added["patient"].fillna(added["recording"])
@@ -62,11 +68,9 @@ def with_background(
     return joined
 
 
-def _without_events(source: Path, labels: Labels) -> pd.DataFrame:
+def _without_events(source: Path, rows: pd.DataFrame) -> pd.DataFrame:
     """The catalogue of one source, less the recordings in which it marks an event that counts."""
-    with code_page(labels.reading.encoding):
-        rows = as_catalogue(source, _read(source, labels))
-    has_events = rows["events"].map(lambda events: bool(wanted(events, labels.events)))
+    has_events = rows["events"].map(bool)
     if has_events.all():
         raise DataError(
             f"{source}: every recording has events, so none is background. If these are not the "
@@ -85,7 +89,7 @@ def _read(source: Path, labels: Labels) -> pd.DataFrame:
         if LAYOUTS[layout].recognises(source):
             return LAYOUTS[layout].read(source, labels)
     layout = recognise(source, events=False)
-    if layout == "hms":
+    if layout in ("hms", "votes"):
         raise DataError(f"{source}: the HMS data is full of events, and cannot be background.")
     if layout == "bids":
         return _read_bids(source, labels)

@@ -20,6 +20,7 @@ from eeg_data.corpora import (
     tuab,
     tuabexb,
     tuh_events,
+    vote_table,
 )
 from eeg_data.corpora.event_labels import keep_events
 from eeg_data.corpora.named_classes import ClassName, label_key
@@ -56,6 +57,7 @@ LAYOUTS = {
     "nmt": nmt,
     "tuabexb": tuabexb,
     "bids": bids,
+    "votes": vote_table,
     "table": label_table,
     "tuab": tuab,
     "events": event_table,
@@ -229,7 +231,7 @@ def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
         raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
     listed = part["path"].tolist() if "path" in part else []
     warn_of_unread(source, layout, {*listed, *part.attrs.pop("left_out", ())})
-    own_columns = hms.OWN_COLUMNS if layout == "hms" else part.attrs.pop("other_columns", ())
+    own_columns = part.attrs.pop("other_columns", getattr(LAYOUTS[layout], "OWN_COLUMNS", ()))
     return as_catalogue(source, part, own_columns)
 
 

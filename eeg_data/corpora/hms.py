@@ -35,7 +35,7 @@ def recognises(source: Path) -> bool:
     return _find(source) is not None
 
 
-def _numbers(file: Path, cells: pd.Series, *, whole: bool) -> pd.Series:
+def numbers(file: Path, cells: pd.Series, *, whole: bool) -> pd.Series:
     """A column's numbers, which must be 0 or more, and if asked for, whole."""
     values = cells.map({text: parse_number(text) for text in cells.unique()}).astype(float)
     wrong = ~(values >= 0)
@@ -54,7 +54,7 @@ def _numbers(file: Path, cells: pd.Series, *, whole: bool) -> pd.Series:
 
 def _ids(file: Path, cells: pd.Series) -> pd.Series:
     """A column's ids as text, as the names of the files spell them."""
-    return _numbers(file, cells, whole=True).astype("int64").astype("str")
+    return numbers(file, cells, whole=True).astype("int64").astype("str")
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
@@ -87,9 +87,9 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
             raise DataError(f"{file}, rows {listing(eeg.index[twice])}: an eeg_id is listed twice.")
         return rows.assign(onset=0.0, spectrogram_onset=0.0)
     for name, column in _OFFSETS.items():
-        rows[name] = _numbers(file, table[column], whole=False)
+        rows[name] = numbers(file, table[column], whole=False)
     for name in VOTES:
-        rows[name] = _numbers(file, table[name], whole=True)
+        rows[name] = numbers(file, table[name], whole=True)
     rows["label"] = 1 - rows["other_vote"] / rows[VOTES].sum(axis=1)
     rows["recording"] += rows["onset"].map("@{:g}".format)
     # The same 50 s may have been voted on twice.

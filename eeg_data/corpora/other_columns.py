@@ -10,7 +10,7 @@ from eeg_data.reading.tables import is_missing, parse_number
 RESERVED = {
     *("recording", "path", "patient", "session", "label", "official_split", "site", "sex", "age"),
     *("source", "simulated", "class_name", "target_name", "events", "ignored_events"),
-    *("fingerprint", "notes", "reason", "readable", "split", "fold", "part"),
+    *("fingerprint", "notes", "reason", "readable", "split", "fold", "part", "is_background"),
 }
 _PREFIX = "table_"
 

@@ -186,8 +186,8 @@ class CorpusDataModule(LightningDataModule, ABC):
         catalogue = self._list(labelled)
         if has_votes(catalogue) != (self.task == "vote_distribution"):
             raise DataError(
-                "The HMS layout and the hms/ experiments go with each other, and with nothing "
-                "else. Change --data.source or --config."
+                "Votes, as in the HMS layout, and the hms/ experiments go with each other, and "
+                "with nothing else. Change --data.source or --config."
             )
         places = [*catalogue["site"].dropna().unique(), *catalogue["source"].unique()]
         for place in self.mains:
@@ -288,7 +288,7 @@ class CorpusDataModule(LightningDataModule, ABC):
 
     def divide(self) -> None:
         """Divide the recordings for training, as `split` says."""
-        self.set_sides(splits.assign(self.splittable, self.split))
+        self.set_sides(self._with_training_only(splits.assign(self.splittable, self.split)))
         needed = ["train", "test"]
         if self.split.val or self.split.val_folds:
             needed.append("val")
@@ -299,6 +299,10 @@ class CorpusDataModule(LightningDataModule, ABC):
                     "in all. Add patients, or change --data.split or the table's split column."
                 )
         self.check_training_set()
+
+    def _with_training_only(self, sides: pd.Series) -> pd.Series:
+        """A split's sides, and those of any recordings that always train."""
+        return sides
 
     def check_training_set(self) -> None:
         """Refuse a training set from which nothing can be learnt."""

@@ -13,7 +13,7 @@ from torch.utils.data import Dataset
 from eeg_data.augmentation.base import SignalInfo
 from eeg_data.augmentation.pipeline import Augmentations, Pipeline
 from eeg_data.augmentation.shorthand import Augment
-from eeg_data.corpora.targets.votes import CLASSES, VOTES
+from eeg_data.corpora.targets.votes import CLASSES, VOTED_FROM, VOTED_SECONDS, VOTES
 from eeg_data.datamodules.base import RecordingDataModule, Sample
 from eeg_data.datamodules.hms_inputs import N_TIMES, SECONDS, HmsInputs, Transforms
 from eeg_data.datamodules.stages import Position, Stage, locate
@@ -27,9 +27,7 @@ from eeg_data.signal import missing, spectrogram
 from eeg_data.signal.montages import CHAINS
 from eeg_data.signal.spectrogram import SFREQ, STEP
 
-VOTED_SECONDS = 10
 SPECTROGRAM_SECONDS = 600
-_MARGIN = (SECONDS - VOTED_SECONDS) / 2
 # A new file's spectrogram is computed half an hour at a time, with a minute on either side for the
 # filter. Both are in steps of the spectrogram.
 _STEPS_AT_ONCE = 900
@@ -89,7 +87,7 @@ def _overlapping(losses: Sequence[Loss], start: float, seconds: float) -> list[L
 
 def _mostly_missing(prepared: Prepared, onset: float) -> bool:
     """Whether the voted 10 s of the 50 s from `onset` have more missing than there."""
-    lost = _overlapping(prepared.losses, onset + _MARGIN, VOTED_SECONDS)
+    lost = _overlapping(prepared.losses, onset + VOTED_FROM, VOTED_SECONDS)
     return sum(stop - start for kind, start, stop in lost if kind == "most") > VOTED_SECONDS / 2
 
 
@@ -129,7 +127,7 @@ class Excerpts(Dataset[Sample]):
             "index": index,
             "recording": self.rows[index],
             "eeg_number": self.eeg_numbers[index],
-            "onset_ms": round(1000 * (onset + _MARGIN)),
+            "onset_ms": round(1000 * (onset + VOTED_FROM)),
         }
         if self.eegs:
             eeg = self.eegs[index]
@@ -198,6 +196,10 @@ class HmsDataModule(RecordingDataModule):
     def _fill(
         self, catalogue: pd.DataFrame, rank: int, world_size: int
     ) -> list[Prepared | RecordingError]:
+        if "spectrogram_path" not in catalogue:
+            raise DataError(
+                "A table of votes is for hms/icu. This experiment needs the HMS layout."
+            )
         if "spec_lr" in self.inputs:
             paths = catalogue["spectrogram_path"].tolist()
             cache = Cache(self.cache_dir, "HMS spectrogram", read_spectrogram)
@@ -288,7 +290,7 @@ class HmsDataModule(RecordingDataModule):
         for segment in prepared.segments:
             steps = (segment.stop - segment.start) // (VOTED_SECONDS * SFREQ)
             for step in range(steps):
-                onset = segment.onset + step * VOTED_SECONDS - _MARGIN
+                onset = segment.onset + step * VOTED_SECONDS - VOTED_FROM
                 if not _mostly_missing(prepared, onset):
                     onsets.append(onset)
         return onsets

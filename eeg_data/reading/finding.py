@@ -6,11 +6,12 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 
 from eeg_data.reading import kinds
+from eeg_data.reading.hms_parquet import is_hms_eeg
 from eeg_data.reading.sidecars import files_of, is_brainvision_data
 
 _HEADERS = (".vhdr", ".ahdr", ".lay", ".set", ".dap")
 # Files of these kinds are not opened to see whether they hold EDF.
-_DOCUMENTS = (".csv", ".tsv", ".json", ".html", ".png", ".jpg", ".pdf", ".md", ".parquet", ".xlsx")
+_DOCUMENTS = (".csv", ".tsv", ".json", ".html", ".png", ".jpg", ".pdf", ".md", ".xlsx")
 
 
 def is_recording(path: Path) -> bool:
@@ -19,6 +20,8 @@ def is_recording(path: Path) -> bool:
     if name.endswith(".rec"):  # Either EDF, or TUEV's annotations.
         with contextlib.suppress(OSError), path.open("rb") as file:
             return file.read(8) == b"0       "
+    if name.endswith(".parquet"):  # Spectrograms and tables have that suffix too.
+        return not name.startswith(".") and is_hms_eeg(path)
     return (
         name.endswith(kinds.READABLE) and not name.startswith(".") and not is_brainvision_data(path)
     )
@@ -27,7 +30,7 @@ def is_recording(path: Path) -> bool:
 def looks_like_recording(path: Path) -> bool:
     """Whether it is one, or a vendor's file, an archive, or an EDF by another name."""
     name = path.name.lower()
-    if name.endswith(kinds.READABLE):
+    if name.endswith((*kinds.READABLE, ".parquet")):
         return is_recording(path)
     if name.startswith(".") or name.endswith(_DOCUMENTS):
         return False

@@ -17,6 +17,7 @@ from eeg_data.reading.recording import Annotation
 from eeg_data.reading.timeline import Stretch
 
 SFREQ = 200.0
+_COLUMNS = sorted([*ELECTRODES_19, "EKG"])
 
 
 @contextmanager
@@ -38,6 +39,15 @@ def read_columns(path: Path, names: list[str]) -> NDArray[np.float32]:
         return np.stack([table[name].cast(pa.float32(), safe=False).to_numpy() for name in names])
 
 
+def is_hms_eeg(path: Path) -> bool:
+    """Whether a Parquet file has the competition's columns. One that cannot be opened may have."""
+    try:
+        with _parquet(path) as file:
+            return sorted(file.schema_arrow.names) == _COLUMNS
+    except UnreadableError:
+        return True
+
+
 class HmsEegFile(SignalFile):
     """An EEG of the competition. The file gives no rate or unit, so no other Parquet is taken."""
 
@@ -47,7 +57,7 @@ class HmsEegFile(SignalFile):
         with _parquet(path) as file:
             names = file.schema_arrow.names
             length = file.metadata.num_rows
-        if sorted(names) != sorted([*ELECTRODES_19, "EKG"]) or not length:
+        if sorted(names) != _COLUMNS or not length:
             raise UnreadableError("not an HMS EEG, which has samples of 19 electrodes and EKG")
         self.signals = [SignalInfo(name, "uV", 1) for name in names]
         self.block_seconds = 1 / SFREQ

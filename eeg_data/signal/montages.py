@@ -95,3 +95,10 @@ def mirrored(channels: Sequence[str]) -> tuple[list[int], list[int]] | None:
         else:
             return None
     return rows, signs
+
+
+def side_of(channel: str) -> str:
+    """`left`, `right` or `middle`, by the electrodes' numbers."""
+    numbers = [int(part[-1]) for part in channel.split("-") if part[-1].isdigit()]
+    sides = {"left" if number % 2 == 1 else "right" for number in numbers}
+    return sides.pop() if len(sides) == 1 else "middle"

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
+from eeg_data.corpora.targets.votes import VOTED_SECONDS
 from eeg_data.reading.channels import PLACES
 from eeg_data.signal.montages import CHAINS
 from eeg_data.signal.spectrogram import FREQUENCIES
@@ -144,10 +145,13 @@ def importance(table: pd.DataFrame) -> Iterator[Picture]:
         yield Picture(f"importance_by_{by}", axes, f"Features by {by.replace('_', ': ')}", caption)
 
 
-def _waveform(axes: Axes, x: np.ndarray, heat: np.ndarray, channels: Sequence[str]) -> None:
-    heat = gaussian_filter(heat, (0, 50))
+def _waveform(
+    axes: Axes, x: np.ndarray, heat: np.ndarray, channels: Sequence[str], sfreq: float
+) -> None:
+    seconds = x.shape[1] / sfreq
+    heat = gaussian_filter(heat, (0, sfreq / 4))
     spacing = 8 * np.median(x.std(1)) + 1e-6
-    extent = (0, 50, len(x) - 0.5, -0.5)
+    extent = (0, seconds, len(x) - 0.5, -0.5)
     axes.imshow(
         heat,
         "Oranges",
@@ -157,8 +161,9 @@ def _waveform(axes: Axes, x: np.ndarray, heat: np.ndarray, channels: Sequence[st
         vmax=1.4 * heat.max(),
     )
     traces = (x / spacing).clip(-1, 1).T + np.arange(len(x))
-    axes.plot(np.linspace(0, 50, len(traces)), traces, color="black", linewidth=0.25)
-    axes.vlines([20, 30], -0.5, len(x) - 0.5, COLOURS[0], ":")
+    axes.plot(np.linspace(0, seconds, len(traces)), traces, color="black", linewidth=0.25)
+    voted = [(seconds - VOTED_SECONDS) / 2, (seconds + VOTED_SECONDS) / 2]
+    axes.vlines(voted, -0.5, len(x) - 0.5, COLOURS[0], ":")
     axes.set_yticks(range(len(x)), channels, size=7)
     axes.set(xlabel="Seconds", ylim=extent[2:])
 
@@ -184,7 +189,7 @@ def _spectrogram(
 
 
 def saliency(
-    label: str, example: Example, channels: Sequence[str], cwt: Sequence[float]
+    label: str, example: Example, channels: Sequence[str], sfreq: float, cwt: Sequence[float]
 ) -> Picture:
     """One row's inputs, coloured where they move its class most."""
     spectrograms = [name for name in example.inputs if name != "x"]
@@ -197,7 +202,7 @@ def saliency(
     panels = Figure((9.6, 3.4 * len(layout)), layout="constrained").subplot_mosaic(layout)  # type: ignore[arg-type]
     for name, x in example.inputs.items():
         if name == "x":
-            _waveform(panels[name], x, example.saliency[name], channels)
+            _waveform(panels[name], x, example.saliency[name], channels, sfreq)
         else:
             frequencies = cwt if name == "spec_hr" else list(FREQUENCIES)
             _spectrogram(panels[name], x, example.saliency[name], name, frequencies)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -110,9 +110,9 @@ class ExplanationPage:
         yield from figures.attention(found.attention)
         for label in found.task.class_names:
             if label in found.examples:
-                data = cast(HmsDataModule, found.members[0].data)
-                frequencies = list(data.transforms.frequencies)
-                yield figures.saliency(label, found.examples[label], data.channels, frequencies)
+                data = found.members[0].data
+                cwt = list(data.transforms.frequencies) if isinstance(data, HmsDataModule) else []
+                yield figures.saliency(label, found.examples[label], data.channels, data.sfreq, cwt)
 
 
 def _by_architecture(members: Sequence[LoadedModel]) -> list[list[LoadedModel]]:

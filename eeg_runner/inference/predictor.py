@@ -17,6 +17,7 @@ from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.digests import digest
 from eeg_data.errors import RecordingError
 from eeg_data.preprocessing.pipeline import preprocess
+from eeg_data.preprocessing.timed import TimedSignal
 from eeg_data.reading.base import SignalFile
 from eeg_metrics.binary import THRESHOLD
 from eeg_models import EEGModel, accelerate
@@ -126,11 +127,15 @@ class LoadedModel:
 
 
 class Prediction(NamedTuple):
-    """One recording's row of the predictions table, remarks, and the seconds that were kept."""
+    """One recording's row of the predictions table, remarks, and the seconds that were kept.
+
+    `signal` is the recording as the last of the models has read it.
+    """
 
     row: pd.Series
     notes: list[str]
     kept_seconds: float
+    signal: TimedSignal
 
 
 class Predictor:
@@ -208,4 +213,5 @@ class Predictor:
         row = self.ensemble.combine(self.task.scorer, tables).iloc[0]
         if pd.isna(row[self.task.scorer.output]):
             raise RecordingError("the model's output for it is not a number")
-        return Prediction(row, list(dict.fromkeys(notes)), kept_seconds)
+        signal = TimedSignal(prepared, data.channels, data.sfreq)
+        return Prediction(row, list(dict.fromkeys(notes)), kept_seconds, signal)

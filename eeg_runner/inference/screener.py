@@ -54,7 +54,7 @@ class Screener:
 
     def _score(self, file: SignalFile) -> Result:
         task, recipe = self._trained.task, self._trained.data.recipe
-        row, notes, kept_seconds = self._trained.predict(file)
+        row, notes, kept_seconds, signal = self._trained.predict(file)
         quality = _quality(file, recipe)
         notes += _signal_notes(file, recipe, quality, notes)
         # What is left over after the last whole frame is no fault of the signal.
@@ -70,10 +70,11 @@ class Screener:
             threshold=figures.get("threshold", math.nan),
             prediction=figures.get("prediction", math.nan),
             windows=windows,
-            events=task.events(row, windows),
+            events=task.events(row, windows, signal),
             notes=notes,
             reason=reason,
             _quality=quality,
+            _overview=task.overview(signal),
             _used_seconds=_covered(windows) or kept_seconds,
             class_probabilities=task.class_probabilities(row),
         )

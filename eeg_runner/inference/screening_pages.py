@@ -20,10 +20,6 @@ from eeg_runner.runs.pretrained import Card
 from eeg_runner.tasks.base import TaskView
 from eeg_runner.tasks.result import Result, Screened, Urgency
 
-_MAX_STRETCHES = 3
-# Stretches that are shown lie at least so many seconds apart.
-_MIN_DISTANCE = 2
-
 
 class Stretch(NamedTuple):
     """A stretch whose traces are shown. `start` is where its page of traces begins."""
@@ -90,11 +86,11 @@ def _stretches(task: TaskView, result: Result, end: float) -> list[Stretch]:
     for row in task.stretches(result).itertuples():
         stop = row.onset + row.duration
         distances = (max(row.onset - other.stop, other.onset - stop) for other in chosen)
-        if any(distance < _MIN_DISTANCE for distance in distances):
+        if any(distance < task.stretches_apart for distance in distances):
             continue
         start = min(task.page_start(row.onset, stop, traces.PAGE), end - traces.PAGE)
         chosen.append(Stretch(row.onset, stop, row.probability, row.detail, round(max(start, 0))))
-        if len(chosen) == _MAX_STRETCHES:
+        if len(chosen) == task.max_stretches:
             break
     return chosen
 

@@ -19,8 +19,10 @@ _COLUMNS = 1000
 _TICKS = (5, 10, 30, 60, 120, 300, 600, 1800, 3600, 3 * 3600, 12 * 3600, 7 * 86_400)
 
 
-def _axes(end: float, height: float) -> Axes:
-    axes = Figure((9.6, height)).add_axes((LEFT, 0.5 / height, WIDTH, 1 - 0.6 / height))
+def time_axes(end: float, height: float, top: float | None = None) -> Axes:
+    """Axes up to `end` seconds in a figure of this height, which they fill up to `top` inches."""
+    inches = (top or height - 0.1) - 0.5
+    axes = Figure((9.6, height)).add_axes((LEFT, 0.5 / height, WIDTH, inches / height))
     axes.spines[["top", "right"]].set_visible(False)
     unit = "h:min:s" if end >= 3600 else "min:s"
     axes.set(xlim=(0, end), xlabel=f"Time from the start of the file ({unit})")
@@ -31,14 +33,14 @@ def _axes(end: float, height: float) -> Axes:
 
 def whole(end: float) -> bytes:
     """A bare time axis, for a model that has no output over time."""
-    axes = _axes(end, 0.95)
+    axes = time_axes(end, 0.95)
     axes.set(yticks=[], facecolor="#eef1f4")
     return render(axes)
 
 
 def probabilities(windows: pd.DataFrame, end: float, positive: str) -> bytes:
     """Each window's probability as a bar over its time, so that gaps stay empty."""
-    axes = _axes(end, 2.1)
+    axes = time_axes(end, 2.1)
     values = windows["probability"]
     colours = np.where(values >= THRESHOLD, COLOURS[1], COLOURS[0])
     stops = windows["onset"] + np.maximum(windows["duration"], end / _COLUMNS)
@@ -50,18 +52,24 @@ def probabilities(windows: pd.DataFrame, end: float, positive: str) -> bytes:
 
 def values(windows: pd.DataFrame, column: str, end: float, title: str) -> bytes:
     """Each window's value in this column as a bar over its time."""
-    axes = _axes(end, 2.1)
+    axes = time_axes(end, 2.1)
     stops = windows["onset"] + np.maximum(windows["duration"], end / _COLUMNS)
     axes.hlines(windows[column], windows["onset"], stops, color=COLOURS[0], linewidth=3)
     axes.set(ylabel=literal(title))
     return render(axes)
 
 
-def classes(
-    windows: pd.DataFrame, end: float, titles: Mapping[str, str], last_in_grey: bool = False
-) -> bytes:
+def classes(windows: pd.DataFrame, end: float, titles: Mapping[str, str]) -> bytes:
     """The probabilities in these columns, stacked over time under these titles."""
-    axes = _axes(end, 2.4)
+    axes = time_axes(end, 2.4)
+    draw_classes(axes, windows, titles)
+    return render(axes)
+
+
+def draw_classes(
+    axes: Axes, windows: pd.DataFrame, titles: Mapping[str, str], last_in_grey: bool = False
+) -> None:
+    """Draw what `classes` shows."""
     onsets = windows["onset"].to_numpy()
     # Each window is a step that ends before the next begins, and is followed by an empty one.
     stops = np.minimum(onsets + windows["duration"].to_numpy(), np.r_[onsets[1:], np.inf])
@@ -87,12 +95,11 @@ def classes(
         handletextpad=0.4,
         fontsize="small",
     )
-    return render(axes)
 
 
 def heat_map(windows: pd.DataFrame, end: float, channels: Sequence[str]) -> bytes:
     """Electrodes by time. A column shows its highest value, so that brief events stay visible."""
-    axes = _axes(end, 0.9 + 0.15 * len(channels))
+    axes = time_axes(end, 0.9 + 0.15 * len(channels))
     seconds = windows["duration"].iloc[0]
     step = max(seconds, end / _COLUMNS)
     image = np.full((int(np.ceil(end / step)) + 1, len(channels)), np.nan)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eeg_data.reading.display import SFREQ, Display
 from eeg_data.signal.missing import runs
-from eeg_data.signal.montages import CHAINS
+from eeg_data.signal.montages import CHAINS, side_of
 
 # Seconds on a page.
 PAGE = 10
@@ -19,13 +19,6 @@ MAX_PAGES = 120
 _NO_WINDOW = -1.0
 _SHOWN = 2.0
 _NAN_CODE = -128
-
-
-def side(channel: str) -> str:
-    """`left`, `right` or `middle`, by the electrodes' numbers."""
-    numbers = [int(part[-1]) for part in channel.split("-") if part[-1].isdigit()]
-    sides = {"left" if number % 2 == 1 else "right" for number in numbers}
-    return sides.pop() if len(sides) == 1 else "middle"
 
 
 def _chosen(windows: pd.DataFrame, end: float, shown: Sequence[float]) -> np.ndarray:
@@ -72,7 +65,7 @@ def pack(
     chains = {pair: name for name, chain in CHAINS.items() for pair in chain}
     return {
         "channels": [
-            {"name": name, "side": side(name), "chain": chains.get(name, "")}
+            {"name": name, "side": side_of(name), "chain": chains.get(name, "")}
             for name in display.channels
         ],
         "rate": SFREQ,

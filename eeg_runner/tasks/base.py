@@ -11,6 +11,7 @@ import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataError
+from eeg_data.preprocessing.timed import TimedSignal
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import thresholds
 from eeg_models import EEGModel
@@ -34,6 +35,8 @@ class TaskView(ABC):
         telling_score: The value of it from which the headers alone deserve a warning.
         has_saliency: Whether `explain` shows single examples, and not gradients by band.
         stretches_title: What a screening report calls the stretches that it shows.
+        max_stretches: The most that it shows.
+        stretches_apart: The fewest seconds between two of them.
         kept_minutes: Which part of a long recording's EEG such a report holds.
         index_order: The sentence that says how a folder's recordings are ordered.
         decision_rule: For a run's report, how a decision is made if no threshold makes it.
@@ -44,6 +47,8 @@ class TaskView(ABC):
     telling_score = 0.65
     has_saliency = False
     stretches_title = "The most suspicious stretches"
+    max_stretches = 3
+    stretches_apart = 2
     kept_minutes = "the 20 minutes with the highest probability"
     index_order = (
         "Findings come first, the likeliest on top. Then come the recordings without a result, "
@@ -165,8 +170,14 @@ class TaskView(ABC):
     def _window_results(self, row: pd.Series) -> dict[str, Any]:
         return {"probability": row["window_probabilities"]}
 
-    def events(self, row: pd.Series, windows: pd.DataFrame) -> pd.DataFrame | None:
+    def events(
+        self, row: pd.Series, windows: pd.DataFrame, signal: TimedSignal
+    ) -> pd.DataFrame | None:
         """The events in those windows, for a task that finds any."""
+        return None
+
+    def overview(self, signal: TimedSignal) -> Any:
+        """What `timeline` needs of the signal, which a result does not keep."""
         return None
 
     def write_files(self, result: Result, recording: Path, out: Path, stem: str) -> dict[str, Any]:

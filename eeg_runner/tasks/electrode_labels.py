@@ -9,6 +9,8 @@ from typing import Any, cast
 import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_data.preprocessing.timed import TimedSignal
+from eeg_data.signal.montages import side_of
 from eeg_metrics.binary import TITLES
 from eeg_metrics.electrodes import (
     ABSENT,
@@ -22,7 +24,7 @@ from eeg_metrics.electrodes import (
 from eeg_metrics.events import EventRule
 from eeg_metrics.scorers.electrodes import PATIENT_MEAN, ElectrodeScorer
 from eeg_models import EEGModel, ElectrodeLabels
-from eeg_runner.reports import timelines, traces
+from eeg_runner.reports import timelines
 from eeg_runner.reports.text import number, with_interval
 from eeg_runner.tasks.base import TaskView
 from eeg_runner.tasks.event_channels import named_channels
@@ -93,7 +95,7 @@ class View(TaskView):
             probability=windows["probability"].where(by_channel.notna().any(axis=1))
         )
 
-    def events(self, row: pd.Series, windows: pd.DataFrame) -> pd.DataFrame:
+    def events(self, row: pd.Series, windows: pd.DataFrame, signal: TimedSignal) -> pd.DataFrame:
         events = []
         for event in events_of(row, row["threshold"]):
             duration = round(event.end - event.onset, 3)
@@ -148,7 +150,7 @@ class View(TaskView):
         return sentence
 
     def timeline(self, result: Result, end: float, channels: Sequence[str]) -> bytes:
-        return timelines.heat_map(result.windows, end, sorted(channels, key=traces.side))
+        return timelines.heat_map(result.windows, end, sorted(channels, key=side_of))
 
     def stretches(self, result: Result) -> pd.DataFrame:
         """The events, the surest first, or without any the most suspicious windows."""

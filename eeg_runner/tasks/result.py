@@ -24,7 +24,9 @@ class Result:
         windows: `onset`, `duration` and `probability` of each stretch, and what else the model
             gives: each class or each channel, or `attention`.
         events: For per-electrode models: `onset`, `duration`, `channels` and `confidence`.
-            `channels` is empty where the model does not tell them apart.
+            `channels` is empty where the model does not tell them apart. For harmful brain
+            activity: each stretch's `onset`, `duration`, `pattern`, `side`, `region`, `frequency`
+            and `confidence`.
         notes: What was repaired, what is doubtful, and how it differs from the training data.
         reason: Why the model abstained, if it did.
         class_probabilities: With more than two classes, each one's probability by its name.
@@ -42,6 +44,7 @@ class Result:
     _used_seconds: float = field(repr=False)
     class_probabilities: dict[str, float] | None = None
     prediction: float = math.nan
+    _overview: Any = field(default=None, repr=False)
 
 
 @dataclass

@@ -10,6 +10,9 @@ from eeg_data.corpora.targets.base import Target
 
 CLASSES = ["seizure", "lpd", "gpd", "lrda", "grda", "other"]
 VOTES = [f"{name}_vote" for name in CLASSES]
+# Raters judge so many seconds, which begin so long after a row's `onset`.
+VOTED_SECONDS = 10
+VOTED_FROM = 20
 
 
 class Votes(Target):

@@ -34,7 +34,10 @@ from eeg_runner.studies.auto.signal_rules import choose_recipe
 
 _DETECTOR = "electrodes/seizures"
 _OF_EVENTS = ("data.event_labels", "data.event_marks", "data.clock_times")
-_FUSION = "hms/tinyvit_eegnet"
+_OF_VOTES = {
+    "hms": ("hms/tinyvit_eegnet", "the source is the HMS data"),
+    "votes": ("hms/icu", "the source has votes on 10 s of each file"),
+}
 
 
 @dataclass(frozen=True)
@@ -62,15 +65,12 @@ def make_plan(sources: Sequence[Source], request: Request, members: Sequence[str
     layout = _given_layout(options) or recognise(paths[0], events=of_events)
     # Loading the data gives these warnings again.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        if layout != "hms" and not has_events(layout):
+        if layout not in _OF_VOTES and not has_events(layout):
             _refuse_experiments(request.experiments)
             return _portfolio(options, members)
         if members:
             raise UsageError("--members is for labelled recordings, and not for events or votes.")
-        if layout == "hms":
-            name, reason = _FUSION, "the source is the HMS data"
-        else:
-            name, reason = _DETECTOR, "the source labels events"
+        name, reason = _OF_VOTES.get(layout, (_DETECTOR, "the source labels events"))
         # Its own run is a cross-validation, whose config.yaml names the model.
         _refuse_experiments([file for file in request.experiments if not _is_run_of(name, file)])
         return _single(name, reason, options)

@@ -1,0 +1,100 @@
+"""The frequency of a periodic or rhythmic pattern, and each channel's share of it.
+
+These measure a pattern that is known to be there. They do not tell whether it is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage, signal
+
+Array = NDArray[np.float64]
+
+# A discharge's sharp part lies here, above most slowing and below most muscle.
+_SHARP_HZ = (2, 14)
+_MIN_INTERVAL = 0.22
+_AROUND_PEAK = 0.2
+# One bad electrode must not decide, so no channel counts as more than so many typical ones.
+_MAX_SIZE = 3
+
+
+class Measures(NamedTuple):
+    """`hz` is NaN if it cannot be told. `sizes` is each channel's amplitude, or 0 if it lacks."""
+
+    hz: float
+    sizes: Array
+
+
+def _centred(x: NDArray[np.floating]) -> Array:
+    present = ~np.isnan(x)
+    x = np.nan_to_num(x).astype(float)
+    means = x.sum(1, keepdims=True) / present.sum(1, keepdims=True).clip(1)
+    return (x - means) * present
+
+
+def _limits(x: Array) -> Array:
+    """`(channel, 1)`: the factors that bring the largest channels down to `_MAX_SIZE`."""
+    sizes = x.std(1, keepdims=True)
+    if not sizes.any():
+        return sizes
+    return np.minimum(_MAX_SIZE * np.median(sizes[sizes > 0]) / (sizes + 1e-12), 1)
+
+
+def of_rhythm(x: NDArray[np.floating], sfreq: float, lowest: float, highest: float) -> Measures:
+    """For `(channel, time)`: the peak of the spectrum between these frequencies."""
+    centred = _centred(x)
+    length = 4 * centred.shape[1]
+    taper = signal.get_window(("tukey", 0.3), centred.shape[1])
+    hz = fft.rfftfreq(length, 1 / sfreq)
+    power = np.abs(fft.rfft(centred * taper, length)) ** 2
+    # A living rhythm wanders, so its power is spread.
+    power = ndimage.gaussian_filter1d(power, 0.12 / hz[1], axis=1)
+    # Weighed by frequency, since all EEG has most of its power at the lowest.
+    overall = ((power * _limits(centred) ** 2 * hz) ** 2).sum(0)
+    peaks, _ = signal.find_peaks(overall)
+    peaks = peaks[(hz[peaks] >= lowest) & (hz[peaks] <= highest)]
+    if not len(peaks):
+        return Measures(np.nan, centred.std(1))
+    peak = peaks[overall[peaks].argmax()]
+    return Measures(float(hz[peak]), np.sqrt(power[:, peak]) * np.sqrt(_limits(centred)[:, 0]))
+
+
+def of_discharges(x: NDArray[np.floating], sfreq: float) -> Measures:
+    """For `(channel, time)`: the typical rate of its discharges, and the size of their average."""
+    sos = signal.butter(
+        2, (_SHARP_HZ[0], min(_SHARP_HZ[1], 0.45 * sfreq)), "band", fs=sfreq, output="sos"
+    )
+    sharp = signal.sosfiltfilt(sos, _centred(x))
+    # Each channel in units of its own background, which the median measures between discharges.
+    usual = np.median(np.abs(sharp), axis=1, keepdims=True)
+    relative = sharp * _limits(sharp) / (usual + np.median(usual) + 1e-9)
+    envelope = np.sqrt((np.abs(signal.hilbert(relative)) ** 2).sum(0))
+    peaks = _peaks(ndimage.gaussian_filter1d(envelope, 0.04 * sfreq), sfreq)
+    reach = round(_AROUND_PEAK * sfreq)
+    # What the discharges have in common finds them better than their size does.
+    for _ in range(2):
+        if len(peaks) < 3:
+            return Measures(np.nan, sharp.std(1))
+        template = _around(relative, peaks, reach).mean(1)
+        fit = signal.fftconvolve(relative, template[:, ::-1], "same", axes=1).sum(0)
+        peaks = _peaks(fit, sfreq)
+    if len(peaks) < 3:
+        return Measures(np.nan, sharp.std(1))
+    sizes = np.median(_around(sharp, peaks, reach), axis=1).std(1)
+    return Measures(float(sfreq / np.median(np.diff(peaks))), sizes)
+
+
+def _peaks(curve: Array, sfreq: float) -> NDArray[np.intp]:
+    """The peaks that reach nearly half as far above the curve's median as the third highest."""
+    peaks, _ = signal.find_peaks(curve, distance=max(_MIN_INTERVAL * sfreq, 1))
+    if len(peaks) < 3:
+        return peaks
+    heights = curve[peaks] - np.median(curve)
+    return peaks[heights > 0.45 * np.sort(heights)[-3]]
+
+
+def _around(x: Array, peaks: NDArray[np.intp], reach: int) -> Array:
+    """`(channel, peak, time)`: so many samples to either side of each peak."""
+    padded = np.pad(x, ((0, 0), (reach, reach)))
+    return padded[:, peaks[:, None] + np.arange(2 * reach + 1)]
