@@ -25,35 +25,43 @@ from eeg_data.reading.text import code_page
 _WITH_EVENTS = ("events", "chbmit", "tusz")
 
 
-def with_background(
-    catalogue: pd.DataFrame,
+def read_background(
     background: Source | Sequence[Source],
     labels: Labels,
     keep_events: bool = False,
+    numbered: bool = False,
 ) -> pd.DataFrame:
-    """The catalogue, followed by the recordings of these sources that have no event.
-
-    They are named after `background` and not after their folder, which may then be renamed.
+    """The recordings of these sources that have no event, as `background/...`.
 
     Args:
-        catalogue: The recordings of the source, whose rows stay as they are.
         background: A folder, a label table or a corpus, or a list of these. Labels are ignored.
         labels: Which events count, and how they are written.
         keep_events: Take the recordings with events too, for a use that tells those apart.
+        numbered: Give even a single source a number.
     """
     paths = existing_paths(background)
     parts = []
     for number, path in enumerate(paths, 1):
-        is_numbered = len(paths) > 1 or (catalogue["source"] == "background").any()
-        name = f"background-{number}" if is_numbered else "background"
+        name = f"background-{number}" if numbered or len(paths) > 1 else "background"
         with code_page(labels.reading.encoding):
             part = as_catalogue(path, _read(path, labels))
         part["events"] = [wanted(events, labels.events) for events in part["events"]]
         if not keep_events:
             part = _without_events(path, part)
         parts.append(part.assign(source=name, recording=f"{name}/" + part["recording"]))
-    added = pd.concat(parts, ignore_index=True)
-    added["patient"] = added["patient"].fillna(added["recording"])
+    rows = pd.concat(parts, ignore_index=True)
+    return rows.assign(patient=rows["patient"].fillna(rows["recording"]))
+
+
+def with_background(
+    catalogue: pd.DataFrame,
+    background: Source | Sequence[Source],
+    labels: Labels,
+    keep_events: bool = False,
+) -> pd.DataFrame:
+    """The catalogue, followed by what `read_background` gives. `is_background` tells them apart."""
+    is_taken = bool((catalogue["source"] == "background").any())
+    added = read_background(background, labels, keep_events, numbered=is_taken)
     if not (catalogue["official_split"] == "val").any():
         # It would be taken for the whole validation set, which would then have no event.
         added["official_split"] = added["official_split"].replace("val", "train")

@@ -16,12 +16,12 @@ from eeg_data.corpora.background import with_background
 from eeg_data.corpora.options import Labels
 from eeg_data.corpora.targets.votes import CLASSES, VOTED_FROM, VOTED_SECONDS, VOTES
 from eeg_data.datamodules.base import RecordingDataModule, Sample
-from eeg_data.datamodules.planted_clips import ClipPlanter
 from eeg_data.datamodules.windows import epoch_rng, require_window
 from eeg_data.errors import DataError, RecordingError, check_positive
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.signal.montages import CHAIN_PAIRS, side_of
+from eeg_data.simulate.planting.planter import SHARES, ClipPlanter
 
 RECIPE = Recipe(
     montage=list(CHAIN_PAIRS),
@@ -44,7 +44,7 @@ _WINDOWS_AT_ONCE = 360
 
 
 class Clips(Dataset[Sample]):
-    """A sample for each row, and after those, one for each clip of a planter's plan.
+    """A sample for each row, and after those, one for each planted clip.
 
     Args:
         rows: The rows' votes and EEGs, by their numbers in the catalogue.
@@ -68,16 +68,17 @@ class Clips(Dataset[Sample]):
         self.targets = torch.from_numpy(self.votes)
         self.eeg_numbers, _ = pd.factorize(rows["session"])
         self._planter: ClipPlanter | None = None
-        self._plan: list[tuple[str, int]] = []
+        self._plan: list[str] = []
         self._seed: list[int] = []
 
     def plant(self, planter: ClipPlanter, count: int, seed: int, epoch: int) -> None:
         """Add so many planted clips, which depend on the seed and the epoch alone."""
         self._planter = planter
-        self._plan = planter.plan(count, epoch_rng(seed, epoch))
+        self._plan = (
+            epoch_rng(seed, epoch).choice(list(SHARES), count, p=list(SHARES.values())).tolist()
+        )
         self._seed = [seed, epoch]
-        names = ["seizure" if name == "real" else name for name, _ in self._plan]
-        planned = torch.eye(len(CLASSES))[[CLASSES.index(name) for name in names]]
+        planned = torch.eye(len(CLASSES))[[CLASSES.index(name) for name in self._plan]]
         self.targets = torch.cat([self.targets, planned])
 
     def __len__(self) -> int:
@@ -101,8 +102,9 @@ class Clips(Dataset[Sample]):
     def _planted(self, index: int) -> Sample:
         assert self._planter is not None
         rng = np.random.default_rng([*self._seed, index])
-        x, votes = self._planter.clip(*self._plan[index - len(self.rows)], rng)
-        sample = {"x": x.astype(np.float32), "target": votes.astype(np.float32), "index": index}
+        clip = self._planter.clip(self._plan[index - len(self.rows)], rng)
+        x = (clip.x * self.recipe.scale).astype(np.float32)
+        sample = {"x": x, "target": clip.votes.astype(np.float32), "index": index}
         return sample | dict.fromkeys(("recording", "eeg_number", "onset_ms"), 0)
 
 
@@ -228,7 +230,7 @@ class ClipDataModule(RecordingDataModule):
         if len(background):
             if self._planter is None:
                 prepared = [self._prepared[row] for row in background.index]
-                self._planter = ClipPlanter(background, prepared, self.recipe, self.n_times)
+                self._planter = ClipPlanter(background, prepared, self.recipe)
             clips.plant(self._planter, self.planted_per_epoch or _PLANTED_PER_EPOCH, seed, epoch)
         return clips
 

@@ -3,18 +3,21 @@
 import shutil
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from filelock import FileLock
 
 from eeg_data.corpora.catalogue import SIMULATION_MARKER
+from eeg_data.corpora.targets.votes import CLASSES
 from eeg_data.digests import digest
 from eeg_data.errors import DataError, check_positive
 from eeg_data.files import write_json
 from eeg_data.parallel import map_files
-from eeg_data.simulate import events, hms, pathology
+from eeg_data.simulate import events, hms, hms_files, pathology
+from eeg_data.simulate.planted_hms import PlantedEegs
 
 # Raise this whenever the same settings give other signals, so that cached corpora are made anew.
 SIMULATOR_VERSION = 2
@@ -37,6 +40,9 @@ class Simulation:
         sparse: With `tuab`, let every abnormality come only now and then.
         sites: With `tuab`, hospitals that differ in gain, mains and label noise. Several have a
             label table, and no official split.
+        background: With `hms`, real recordings to plant the patterns in: a folder, a table or a
+            corpus, or a list of these. Their events are taken for seizures. There are two EEGs
+            for each of `patients`, from at most so many of its people, who are the rows' patients.
     """
 
     patients: int = 120
@@ -45,6 +51,7 @@ class Simulation:
     layout: Layout = "tuab"
     sparse: bool = False
     sites: int = 1
+    background: str | list[str] | None = None
 
     def __post_init__(self) -> None:
         check_positive("duration", self.duration)
@@ -55,20 +62,31 @@ class Simulation:
             raise DataError(f"sites is {self.sites}, but must be from 1 to half the patients.")
         if self.layout != "tuab" and (self.sparse or self.sites > 1):
             raise DataError(f"sparse and sites have no meaning for the layout {self.layout}.")
+        if self.background and self.layout != "hms":
+            raise DataError(f"background is for the layout hms, and not for {self.layout}.")
+
+    def settings(self) -> dict[str, Any]:
+        """What decides the files. The background counts only where there is one."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 def simulate_corpus(folder: Path, simulation: Simulation) -> int:
     """Write the corpus into a new or empty folder, and return the number of recordings."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise DataError(f"{folder} is not empty. Simulate into a new folder.")
-    # First, so that even an interrupted corpus is known to be simulated.
-    write_json(folder / SIMULATION_MARKER, {"version": SIMULATOR_VERSION, **asdict(simulation)})
-
+    if simulation.background:
+        return _write_planted(folder, simulation)
+    _mark(folder, simulation)
     if simulation.layout == "hms":
         return _write_hms(folder, simulation)
     if simulation.layout in ("events", "seizures"):
         return _write_events(folder, simulation)
     return _write_pathology(folder, simulation)
+
+
+def _mark(folder: Path, simulation: Simulation) -> None:
+    """Written first, so that even an interrupted corpus is known to be simulated."""
+    write_json(folder / SIMULATION_MARKER, {"version": SIMULATOR_VERSION, **simulation.settings()})
 
 
 def _write_patients(
@@ -84,8 +102,20 @@ def _write_patients(
 
 
 def _write_hms(folder: Path, simulation: Simulation) -> int:
-    rows = _write_patients(simulation, lambda rng, number: hms.write_patient(folder, rng, number))
-    hms.write_tables(folder, rows, np.random.default_rng([simulation.seed, 0, 1]))
+    rows = _write_patients(simulation, partial(hms.write_patient, folder))
+    test = hms.write_test(folder, np.random.default_rng([simulation.seed, 0, 1]))
+    hms_files.write_tables(folder, rows, test)
+    return len(rows)
+
+
+def _write_planted(folder: Path, simulation: Simulation) -> int:
+    assert simulation.background
+    rng = np.random.default_rng([simulation.seed, 0, 1])
+    eegs = PlantedEegs(simulation.background, simulation.patients, rng)
+    _mark(folder, simulation)
+    rows = _write_patients(simulation, partial(eegs.write_patient, folder))
+    test = [eegs.write(folder, "test", name, rng) for name in CLASSES[::2]]
+    hms_files.write_tables(folder, rows, test)
     return len(rows)
 
 
@@ -116,7 +146,7 @@ def _write_pathology(folder: Path, simulation: Simulation) -> int:
 
 def cached_corpus(simulation: Simulation, cache: Path) -> Path:
     """The corpus in the cache, simulated once."""
-    folder = cache / "simulated" / digest([SIMULATOR_VERSION, asdict(simulation)]) / "simulated"
+    folder = cache / "simulated" / digest([SIMULATOR_VERSION, simulation.settings()]) / "simulated"
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_name("lock")):
         if not folder.exists():

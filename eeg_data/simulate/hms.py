@@ -4,18 +4,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from eeg_data.corpora.targets.votes import CLASSES, VOTES
+from eeg_data.corpora.targets.votes import CLASSES
 from eeg_data.reading.channels import ELECTRODES_21
 from eeg_data.signal import spectrogram
-from eeg_data.signal.montages import CHAIN_PAIRS
+from eeg_data.simulate import hms_files
+from eeg_data.simulate.hms_files import new_id
 from eeg_data.simulate.patients import Patient
 from eeg_data.simulate.patterns import FOCI, pattern
 from eeg_data.simulate.waves import Array, Waves
 
-_COLUMNS = "Fp1 F3 C3 P3 F7 T3 T5 O1 Fz Cz Pz Fp2 F4 C4 P4 F8 T4 T6 O2".split()  # noqa: SIM905
-_SPECTROGRAM_SECONDS = 600
 # The EEG file begins this long into its spectrogram, so that both have the same middle.
 _LEAD_SECONDS = 275
 # The seconds of the spectrogram that are voted on, in a row with no offset.
@@ -28,58 +26,21 @@ _CONFUSED_WITH = {
     "grda": ("gpd", "lrda", "other"),
     "other": ("lrda", "grda"),
 }
-_CONSENSUS = ["Seizure", "LPD", "GPD", "LRDA", "GRDA", "Other"]
-
-
-def _new_id(rng: np.random.Generator) -> int:
-    return int(rng.integers(10**8, 2**32))
 
 
 def write_files(root: Path, part: str, ids: dict[str, Any], signals: Array) -> None:
-    """Write the spectrogram of all of these 21 electrodes, and the EEG of their middle.
-
-    Args:
-        root: The corpus's folder.
-        part: `train` or `test`.
-        ids: The `eeg_id` and `spectrogram_id`, which name the files.
-        signals: `(electrode, time)` microvolts at 200 Hz.
-    """
+    """Write the spectrogram of these 21 electrodes' microvolts, and the EEG of its middle."""
     electrodes = dict(zip(ELECTRODES_21, signals.astype(np.float32), strict=True))
-    _write_parquet(root / f"{part}_eegs", ids["eeg_id"], _eeg_table(electrodes))
-    _write_parquet(
-        root / f"{part}_spectrograms", ids["spectrogram_id"], _spectrogram_table(electrodes)
-    )
-
-
-def _write_parquet(folder: Path, file_id: int, table: pd.DataFrame) -> None:
-    folder.mkdir(exist_ok=True)
-    table.to_parquet(folder / f"{file_id}.parquet", index=False, use_dictionary=False)
-
-
-def _eeg_table(electrodes: dict[str, np.ndarray]) -> pd.DataFrame:
     lead = _LEAD_SECONDS * spectrogram.SFREQ
-    table = pd.DataFrame({name: electrodes[name][lead:-lead].round(2) for name in _COLUMNS})
-    in_heartbeat = np.arange(len(table)) % 170 < 4
-    table["EKG"] = np.where(in_heartbeat, 600, 0).astype(np.float32)
-    return table
-
-
-def _spectrogram_table(electrodes: dict[str, np.ndarray]) -> pd.DataFrame:
-    pairs = []
-    for pair in CHAIN_PAIRS:
-        first, second = pair.split("-")
-        pairs.append(electrodes[first] - electrodes[second])
-    power = spectrogram.chain_power(np.stack(pairs)).round(2)
-    table = pd.DataFrame(power.reshape(len(power), -1), columns=spectrogram.COLUMNS)
-    table.insert(0, "time", 1 + spectrogram.STEP * np.arange(len(table)))
-    return table
+    middle = {name: signal[lead:-lead] for name, signal in electrodes.items()}
+    hms_files.write(root, part, ids, middle, hms_files.chain_power(electrodes))
 
 
 def _record(
     patient: Patient, name: str, size: float, last_offset: int, rng: np.random.Generator
 ) -> Array:
     """`(electrode, time)` microvolts with the pattern of the class `name`, at this size."""
-    waves = Waves(rng, _SPECTROGRAM_SECONDS + last_offset, spectrogram.SFREQ)
+    waves = Waves(rng, hms_files.SPECTROGRAM_SECONDS + last_offset, spectrogram.SFREQ)
     signals = waves.background(patient.size, patient.exponent)
     signals += waves.alpha(size=patient.alpha_size * rng.uniform(0, 0.6), hz=patient.alpha_hz - 1)
     signals += waves.blinks(size=rng.uniform(60, 160), per_minute=rng.uniform(0, 4))
@@ -104,7 +65,7 @@ def _add_dropouts(signals: Array, rng: np.random.Generator) -> None:
     if rng.random() < 0.08:
         signals[:, : rng.integers(20, 200) * spectrogram.SFREQ] = np.nan
     if rng.random() < 0.06:
-        signals[rng.integers(len(_COLUMNS))] = 0
+        signals[rng.integers(len(hms_files.COLUMNS))] = 0
 
 
 def _votes(name: str, size: float, raters: int, rng: np.random.Generator) -> np.ndarray:
@@ -127,55 +88,33 @@ def _offsets(rng: np.random.Generator) -> list[int]:
     return sorted({0, last, *between.tolist()})
 
 
-def _n_raters(rng: np.random.Generator, usually_many: bool) -> int:
-    if usually_many and rng.random() < 0.85:
-        return int(rng.integers(10, 21))
-    return int(rng.choice([1, 2, 3, 3, 3, 4, 5, 7]))
-
-
 def write_patient(root: Path, rng: np.random.Generator, number: int) -> list[dict[str, Any]]:
     """Write one patient's two EEGs, and return their rows of train.csv."""
     patient = Patient.draw(rng, abnormal=False)
-    patient_id = _new_id(rng)
+    patient_id = new_id(rng)
     # The first EEGs go through the classes in rounds, so that a small corpus has them all.
     round_number, first_class = divmod(number, len(CLASSES))
     names = (CLASSES[first_class], str(rng.choice(CLASSES)))
     rows = []
     for visit, name in enumerate(names):
-        ids = {"eeg_id": _new_id(rng), "spectrogram_id": _new_id(rng)}
+        ids = {"eeg_id": new_id(rng), "spectrogram_id": new_id(rng)}
         size = rng.uniform(35, 130)
         offsets = _offsets(rng)
         write_files(root, "train", ids, _record(patient, name, size, offsets[-1], rng))
-        raters = _n_raters(rng, usually_many=(round_number + visit) % 2 == 1)
+        raters = hms_files.n_raters(rng, usually_many=(round_number + visit) % 2 == 1)
         votes = _votes(name, size, raters, rng)
-        rows += [
-            {
-                "eeg_id": ids["eeg_id"],
-                "eeg_sub_id": sub_id,
-                "eeg_label_offset_seconds": float(offset),
-                "spectrogram_id": ids["spectrogram_id"],
-                "spectrogram_sub_id": sub_id,
-                "spectrogram_label_offset_seconds": float(offset),
-                "label_id": _new_id(rng),
-                "patient_id": patient_id,
-                "expert_consensus": _CONSENSUS[votes.argmax()],
-                **dict(zip(VOTES, votes, strict=True)),
-            }
-            for sub_id, offset in enumerate(offsets)
-        ]
+        for sub_id, offset in enumerate(offsets):
+            rows.append(hms_files.row(ids, patient_id, votes, rng, sub_id, offset))
     return rows
 
 
-def write_tables(root: Path, rows: list[dict[str, Any]], rng: np.random.Generator) -> None:
-    """Write train.csv, and a test set of three EEGs."""
-    pd.DataFrame(rows).to_csv(root / "train.csv", index=False)
+def write_test(root: Path, rng: np.random.Generator) -> list[dict[str, Any]]:
+    """Write three EEGs, and return their rows of test.csv."""
     test = [
-        {"spectrogram_id": _new_id(rng), "eeg_id": _new_id(rng), "patient_id": _new_id(rng)}
+        {"spectrogram_id": new_id(rng), "eeg_id": new_id(rng), "patient_id": new_id(rng)}
         for _ in range(3)
     ]
     for ids, name in zip(test, CLASSES[::2], strict=True):
         patient = Patient.draw(rng, abnormal=False)
         write_files(root, "test", ids, _record(patient, name, size=100, last_offset=0, rng=rng))
-    pd.DataFrame(test).to_csv(root / "test.csv", index=False)
-    sample = pd.DataFrame(test)[["eeg_id"]].assign(**dict.fromkeys(VOTES, 1 / len(VOTES)))
-    sample.to_csv(root / "sample_submission.csv", index=False)
+    return test

@@ -22,8 +22,15 @@ def main(command: str, args: Sequence[str]) -> None:
         parser.add_argument(f"--{name}", type=int, default=default, help=f"{meaning} ({default})")
     parser.add_argument("--layout", choices=get_args(Layout), default="tuab", help="(tuab)")
     parser.add_argument("--sparse", action="store_true", help="abnormalities only now and then")
+    parser.add_argument(
+        "--background",
+        nargs="+",
+        metavar="SOURCE",
+        help="with --layout hms: real recordings to plant the patterns in",
+    )
     options = parser.parse_args(args)
     settings = {name: value for name, value in vars(options).items() if name != "folder"}
     count = simulate_corpus(options.folder, Simulation(**settings))
     unit = "rows" if options.layout == "hms" else "recordings"
-    print(f"Wrote {count} simulated {unit} of {options.patients} patients to {options.folder}")
+    whose = "in real background" if options.background else f"of {options.patients} patients"
+    print(f"Wrote {count} simulated {unit} {whose} to {options.folder}")

@@ -101,7 +101,7 @@ def sporadic_discharges(stage: Stage, x: Array) -> Array:
 def brief_rhythm(stage: Stage, x: Array) -> Array:
     """Two or three delta waves, which are too few for a pattern."""
     hz = stage.uniform(1, 3)
-    start = stage.uniform(0, stage.seconds - 1)
+    start = stage.uniform(stage.first, stage.last - 1)
     source = stage.lateral() if stage.chance(0.5) else stage.general()
     signal = rhythm(stage, source, hz, span=(start, start + stage.uniform(1.5, 3) / hz)).signal
     return x + signal * (stage.between(2, 7) / (np.abs(signal).max() + 1e-12))

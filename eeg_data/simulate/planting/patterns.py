@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eeg_data.corpora.targets.votes import VOTED_SECONDS
 from eeg_data.simulate.planting.scalp import Array, Source
 from eeg_data.simulate.planting.stage import Stage
 
@@ -19,8 +20,8 @@ class Pattern(NamedTuple):
 
     Attributes:
         hz: Its typical frequency.
-        cycles: How many of its cycles lie in the clip.
-        active: For each sample, whether it is under way.
+        cycles: How many of its cycles lie in the judged seconds.
+        active: For each sample, whether it is under way there.
         irregularity: The standard deviation of its cycles' lengths, as a share of their mean.
         duty: For discharges, the share of a cycle that each one fills.
     """
@@ -113,12 +114,20 @@ def discharges_at(
 
 
 def _span(stage: Stage, partly: float, shortest: float) -> tuple[float, float]:
-    """The start and the stop of a pattern: with this probability, within the clip."""
-    if not stage.chance(partly):
-        return -1.0, stage.seconds + 1
-    seconds = stage.uniform(shortest, stage.seconds)
-    start = np.clip(stage.uniform(-2, stage.seconds - seconds + 2), -1, stage.seconds - seconds + 1)
-    return start, start + seconds
+    """A pattern's start and stop. With this probability, it fills only part of what is judged."""
+    start, stop = stage.first - 1, stage.last + 1
+    if stage.chance(partly):
+        seconds = stage.uniform(min(shortest, VOTED_SECONDS), VOTED_SECONDS)
+        start = np.clip(stage.uniform(start - 1, stop + 1 - seconds), start, stop - seconds)
+        stop = start + seconds
+    # Where it passes an end of those seconds, it goes on into a longer clip.
+    before, after = stage.rng.uniform(0, 2 * stage.first, 2)
+    return start - before * (start < stage.first), stop + after * (stop > stage.last)
+
+
+def _evolving(stage: Stage, start: float, stop: float) -> tuple[float, float]:
+    """The part of a span in which a frequency changes, so that the judged seconds show it."""
+    return max(start, stage.first - 5), min(stop, stage.last + 5)
 
 
 def periodic_discharges(
@@ -127,19 +136,19 @@ def periodic_discharges(
     """Discharges at nearly regular intervals, whose rate may drift to `last_hz`."""
     last_hz = last_hz or hz
     jitter = stage.between(0.04, 0.33)
-    start, stop = _span(stage, 0.25, shortest=max(4, min(4.5 / hz, stage.seconds)))
+    start, stop = _span(stage, 0.25, shortest=max(4, 4.5 / hz))
     peaks = [start + stage.uniform(0, 1 / hz)]
     while peaks[-1] < stop:
-        rate = np.interp(peaks[-1], (start, stop), (hz, last_hz))
+        rate = np.interp(peaks[-1], _evolving(stage, start, stop), (hz, last_hz))
         peaks.append(peaks[-1] + max(stage.rng.normal(1, jitter), 0.45) / rate)
     times = np.array(peaks[:-1])
     times = times[stage.rng.random(len(times)) > 0.15 * stage.chance(0.3)]
     is_general = source.twin > 0.7
     longest = stage.uniform(0.55, 1) / max(hz, last_hz)
     signal, seconds = discharges_at(stage, source, times, longest, 0.35 if is_general else 0.1)
-    cycles = float(((times > 0) & (times < stage.seconds)).sum())
+    cycles = float(((times > stage.first) & (times < stage.last)).sum())
     typical = (hz + last_hz) / 2
-    active = stage.gate(start, stop, 0.1) > 0
+    active = (stage.gate(start, stop, 0.1) > 0) & stage.is_judged
     return Pattern(signal, typical, cycles, active, jitter, seconds * typical)
 
 
@@ -152,9 +161,9 @@ def rhythm(
 ) -> Pattern:
     """Waves with no interval between them, from nearly a sine to sharply contoured."""
     last_hz = last_hz or hz
-    start, stop = span or _span(stage, 0.45, shortest=max(3, min(4.5 / hz, stage.seconds)))
+    start, stop = span or _span(stage, 0.45, shortest=max(3, 4.5 / hz))
     irregularity = stage.between(0.04, 0.24)
-    rate = np.exp(np.interp(stage.times, (start, stop), np.log([hz, last_hz])))
+    rate = np.exp(np.interp(stage.times, _evolving(stage, start, stop), np.log([hz, last_hz])))
     rate = rate * np.exp(irregularity * stage.wander(1 / hz))
     phase = 2 * np.pi * (np.cumsum(rate) / stage.sfreq + stage.rng.random())
     sharpness = stage.uniform(0, 0.55)
@@ -173,8 +182,9 @@ def rhythm(
         wave += sharpness**2 * np.cos(3 * own + 2 * skew)
         signal += stage.view(source, 0.35 * bool(part)) * (size * wave)
     gate = stage.gate(start, stop, stage.uniform(0.5, 2))
-    cycles = float((rate * (gate > 0.5)).sum() / stage.sfreq)
-    return Pattern(signal * gate, float(np.sqrt(hz * last_hz)), cycles, gate > 0.5, irregularity)
+    active = (gate > 0.5) & stage.is_judged
+    cycles = float(rate[active].sum() / stage.sfreq)
+    return Pattern(signal * gate, float(np.sqrt(hz * last_hz)), cycles, active, irregularity)
 
 
 def seizure(stage: Stage, source: Source) -> Pattern:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from eeg_data.corpora.targets.votes import VOTED_SECONDS
 from eeg_data.simulate.planting.scalp import LEFT, RIGHT, Array, Scalp, Source
 
 
@@ -15,6 +16,10 @@ class Stage:
         self.rng = rng
         self.times = np.arange(n_times) / sfreq
         self.seconds = n_times / sfreq
+        # The seconds that a reader judges, which lie in the middle.
+        self.first = (self.seconds - VOTED_SECONDS) / 2
+        self.last = self.first + VOTED_SECONDS
+        self.is_judged = (self.times >= self.first) & (self.times < self.last)
         self.hz = fft.rfftfreq(n_times, 1 / sfreq)
         # The hemisphere of the lesion, which all that is lateralised prefers.
         self.side = LEFT if self.chance(0.5) else RIGHT
