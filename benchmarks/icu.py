@@ -16,12 +16,19 @@ import eeg_runner
 from benchmarks.timing import process
 from eeg_data import read_recording
 from eeg_data.corpora.targets.votes import CLASSES, VOTES
+from eeg_data.datamodules.clips import RECIPE
+from eeg_data.preprocessing.pipeline import preprocess
+from eeg_data.preprocessing.timed import TimedSignal
 from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.simulate.planting.clips import plant
+from eeg_data.simulate.planting.scalp import LEFT, Scalp
+from eeg_data.simulate.planting.stage import Stage
 from eeg_metrics.base import beside_intervals
 from eeg_metrics.intervals import PatientDraws
 from eeg_metrics.multiclass import class_ends, class_scores
 from eeg_metrics.scorers import VoteScorer
 from eeg_runner.reports.text import with_interval
+from eeg_runner.tasks import acns
 from scripts.build_icu_classifier import RESTING, resting
 
 PATTERNS = CLASSES[1:5]
@@ -99,6 +106,31 @@ def healthy(screener, data):
     return rows
 
 
+def measures(screener, data):
+    """The side and the frequency of 400 clear patterns, planted in the healthy adults."""
+    files = [file for name in RESTING for file in resting(data, name)[1]["path"]]
+    signals = [
+        TimedSignal(preprocess(Path(file), RECIPE), RECIPE.names, RECIPE.sfreq) for file in files
+    ]
+    rng = np.random.default_rng(0)
+    rows = {}
+    for name in PATTERNS:
+        found = []
+        while len(found) < 100:
+            signal = signals[rng.integers(len(signals))]
+            real = np.nan_to_num(signal.read(rng.uniform(0, signal.end - 10), 10))
+            stage = Stage(Scalp(signal.channels), real.shape[1], signal.sfreq, rng)
+            clip = plant(stage, name, real)
+            if clip.votes[CLASSES.index(name)] > 0.5:
+                side, _, hz = acns.describe(name, [clip.background + clip.added], signal)
+                is_left = stage.side == LEFT
+                found.append((abs(hz - clip.pattern.hz) <= 0.5, (side == "left") == is_left))
+        hz, side = np.mean(found, axis=0)
+        text = f"within 0.5 Hz {hz:.0%}" + f", on its side {side:.0%}" * name.startswith("l")
+        rows[f"Simulated, planted {name}"] = text
+    return rows
+
+
 def a_day(run, data):
     """24 hours at 200 Hz, made of the real clips over and over."""
     clips = sorted((data / "icu-examples").glob("*.edf"))
@@ -124,7 +156,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     screener = eeg_runner.load_run(options.run)
     rows = {}
-    for part in (named_clips, voted_clips, healthy):
+    for part in (named_clips, voted_clips, healthy, measures):
         rows |= part(screener, options.data)
     if options.time:
         rows |= a_day(options.run, options.data)

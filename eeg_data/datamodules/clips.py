@@ -149,8 +149,6 @@ class ClipDataModule(RecordingDataModule):
         self._sides = np.array([side_of(channel) for channel in self.channels])
         info = SignalInfo(self.sfreq, tuple(self.channels), recipe.scale, self.task)
         self._pipeline = Pipeline(augment, info)
-        if self._pipeline.shift or self._pipeline.on_inputs:
-            raise DataError("ClipDataModule takes no shift, mask or mixup in data.augment.")
         self._planter: ClipPlanter | None = None
 
     def _list(self, labelled: bool) -> pd.DataFrame:
@@ -170,15 +168,19 @@ class ClipDataModule(RecordingDataModule):
         counts = [is_live[:, self._sides == side].sum(1) for side in ("left", "right")]
         return np.minimum(*counts) >= MIN_PAIRS_A_SIDE
 
-    def _place(self, prepared: Prepared, onset: float) -> tuple[int, float]:
-        """The first sample and the time of a row's voted seconds. Without an onset, the middle."""
+    def _place(self, prepared: Prepared, onset: float, shift: float = 0) -> tuple[int, float]:
+        """The first sample and the time of a row's voted seconds. Without an onset, the middle.
+
+        The sample is moved by `shift` seconds, as far as the unbroken signal allows.
+        """
         last = prepared.segments[-1]
         end = last.onset + (last.stop - last.start) / self.sfreq
         time = (end - VOTED_SECONDS) / 2 if np.isnan(onset) else onset + VOTED_FROM
         for segment in prepared.segments:
             start = segment.start + round((time - segment.onset) * self.sfreq)
-            if segment.start <= start <= segment.stop - self.n_times:
-                return start, time
+            latest = segment.stop - self.n_times
+            if segment.start <= start <= latest:
+                return int(np.clip(start + round(shift * self.sfreq), segment.start, latest)), time
         raise RecordingError(f"it has no {VOTED_SECONDS} s of unbroken signal from {time:g} s on")
 
     def check(self, prepared: Prepared, row: Any = None) -> None:
@@ -218,14 +220,17 @@ class ClipDataModule(RecordingDataModule):
         return sides.dropna()
 
     def samples(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Clips:
-        places = [self._place(*each) for each in zip(prepared, rows["onset"], strict=True)]
+        shifts = rows.get("shift", [0] * len(rows))
+        places = [self._place(*each) for each in zip(prepared, rows["onset"], shifts, strict=True)]
         return Clips(rows, prepared, places, self.recipe)
 
     def training_set(self, epoch: int, seed: int) -> Clips:
         rows = self.side("train").sort_values("recording")
         background = rows[rows["is_background"]]
-        shuffled = rows[~rows["is_background"]].sample(frac=1, random_state=epoch_rng(seed, epoch))
+        rng = epoch_rng(seed, epoch)
+        shuffled = rows[~rows["is_background"]].sample(frac=1, random_state=rng)
         voted = shuffled.groupby("path").head(self.rows_per_eeg or len(rows))
+        voted = voted.assign(shift=self._pipeline.shift * rng.uniform(-1, 1, len(voted)))
         clips = self.samples(voted, [self._prepared[row] for row in voted.index])
         if len(background):
             if self._planter is None:
@@ -238,7 +243,10 @@ class ClipDataModule(RecordingDataModule):
         if not (training and self._pipeline.transforms):
             return batch
         changed, _ = self._pipeline(SignalBatch(batch["x"], batch["target"], self._pipeline.info))
-        return batch | {"x": changed.x, "target": changed.target}
+        tensors = {"x": changed.x, "target": changed.target}
+        for transform in self._pipeline.on_inputs:
+            tensors = transform.on_inputs(tensors)
+        return batch | tensors
 
     def file_samples(self, prepared: Prepared) -> Clips:
         places, n_windows = [], 0

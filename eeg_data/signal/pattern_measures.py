@@ -3,6 +3,7 @@
 These measure a pattern that is known to be there. They do not tell whether it is.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ Array = NDArray[np.float64]
 _SHARP_HZ = (2, 14)
 _MIN_INTERVAL = 0.22
 _AROUND_PEAK = 0.2
+# As shares of the third highest peak.
+_HEIGHTS = (0.4, 0.5, 0.6, 0.7, 0.8)
 # One bad electrode must not decide, so no channel counts as more than so many typical ones.
 _MAX_SIZE = 3
 
@@ -41,15 +44,29 @@ def _limits(x: Array) -> Array:
     return np.minimum(_MAX_SIZE * np.median(sizes[sizes > 0]) / (sizes + 1e-12), 1)
 
 
-def of_rhythm(x: NDArray[np.floating], sfreq: float, lowest: float, highest: float) -> Measures:
-    """For `(channel, time)`: the peak of the spectrum between these frequencies."""
+def of_rhythm(
+    x: NDArray[np.floating],
+    sfreq: float,
+    lowest: float,
+    highest: float,
+    twins: Sequence[int] | None = None,
+) -> Measures:
+    """For `(channel, time)`: the peak of the spectrum between these frequencies.
+
+    With each channel's twin in the other hemisphere, only what it has more of counts.
+    """
     centred = _centred(x)
+    # A sine stays as it is, and a blink is cut off.
+    reach = 2.5 * np.median(np.abs(centred), axis=1, keepdims=True)
+    centred = centred.clip(-reach, reach)
     length = 4 * centred.shape[1]
     taper = signal.get_window(("tukey", 0.3), centred.shape[1])
     hz = fft.rfftfreq(length, 1 / sfreq)
     power = np.abs(fft.rfft(centred * taper, length)) ** 2
     # A living rhythm wanders, so its power is spread.
     power = ndimage.gaussian_filter1d(power, 0.12 / hz[1], axis=1)
+    if twins is not None:
+        power = np.maximum(power - power[twins], 0.1 * power)
     # Weighed by frequency, since all EEG has most of its power at the lowest.
     overall = ((power * _limits(centred) ** 2 * hz) ** 2).sum(0)
     peaks, _ = signal.find_peaks(overall)
@@ -86,12 +103,21 @@ def of_discharges(x: NDArray[np.floating], sfreq: float) -> Measures:
 
 
 def _peaks(curve: Array, sfreq: float) -> NDArray[np.intp]:
-    """The peaks that reach nearly half as far above the curve's median as the third highest."""
+    """The peaks above that height which leaves the most regular train of them."""
     peaks, _ = signal.find_peaks(curve, distance=max(_MIN_INTERVAL * sfreq, 1))
     if len(peaks) < 3:
         return peaks
     heights = curve[peaks] - np.median(curve)
-    return peaks[heights > 0.45 * np.sort(heights)[-3]]
+    trains = [peaks[heights >= share * np.sort(heights)[-3]] for share in _HEIGHTS]
+    return min(trains, key=_irregularity)
+
+
+def _irregularity(peaks: NDArray[np.intp]) -> float:
+    """How much their intervals vary, and more for a few, which may be regular by chance."""
+    if len(peaks) < 3:
+        return np.inf
+    intervals = np.diff(peaks)
+    return float(intervals.std() / intervals.mean() + 1 / len(intervals))
 
 
 def _around(x: Array, peaks: NDArray[np.intp], reach: int) -> Array:

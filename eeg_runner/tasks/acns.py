@@ -8,7 +8,7 @@ import pandas as pd
 
 from eeg_data.preprocessing.timed import TimedSignal
 from eeg_data.signal import pattern_measures
-from eeg_data.signal.montages import side_of
+from eeg_data.signal.montages import mirrored, side_of
 from eeg_metrics.votes import CLASSES
 
 PATTERNS = list(CLASSES)[:-1]
@@ -67,7 +67,7 @@ def describe(
     pattern: str, clips: Sequence[np.ndarray], signal: TimedSignal
 ) -> tuple[str, str, float]:
     """The side, the region and the frequency in Hz of a pattern in these clips of a signal."""
-    measures = [_measure(pattern, clip, signal.sfreq) for clip in clips]
+    measures = [_measure(pattern, clip, signal) for clip in clips]
     known = [each.hz for each in measures if not math.isnan(each.hz)]
     hz = round(float(np.median(known)), 1) if known else math.nan
     relative = [each.sizes / (each.sizes.max() or 1) for each in measures]
@@ -77,11 +77,13 @@ def describe(
     return *_place(pattern, sizes), hz
 
 
-def _measure(pattern: str, clip: np.ndarray, sfreq: float) -> pattern_measures.Measures:
+def _measure(pattern: str, clip: np.ndarray, signal: TimedSignal) -> pattern_measures.Measures:
     if pattern in ("lpd", "gpd"):
-        return pattern_measures.of_discharges(clip, sfreq)
+        return pattern_measures.of_discharges(clip, signal.sfreq)
     lowest, highest = (1.5, 14) if pattern == "seizure" else (0.5, 4)
-    return pattern_measures.of_rhythm(clip, sfreq, lowest, highest)
+    mirror = mirrored(signal.channels) if pattern == "lrda" else None
+    twins = mirror[0] if mirror else None
+    return pattern_measures.of_rhythm(clip, signal.sfreq, lowest, highest, twins)
 
 
 def _place(pattern: str, sizes: Mapping[str, float]) -> tuple[str, str]:

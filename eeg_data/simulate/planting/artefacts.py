@@ -99,17 +99,20 @@ def chewing(stage: Stage) -> Array:
 
 def bad_electrode(stage: Stage) -> Array:
     """One electrode that pops, sways with a ventilator or a pulse, or is just noisy."""
-    kind = stage.rng.integers(4)
+    kind = stage.rng.integers(5)
     if kind == 0:
         times = stage.rng.uniform(0, stage.seconds, stage.rng.integers(1, 9))
         wave = _bumps(stage, times, 0.012, stage.between(0.03, 0.4), 0.6)
     elif kind == 1:
         wave = stage.band(stage.between(0.3, 1.6), stage.uniform(0.05, 0.4))[0]
+    elif kind == 2:
+        times = _beats(stage, stage.uniform(0.9, 2.2), stage.between(0.005, 0.06))
+        wave = _bumps(stage, times, stage.between(0.02, 0.1), stage.between(0.05, 0.25), 0.1)
     else:
         wave = stage.noise((1 + stage.hz) ** -stage.uniform(0, 1.5))[0]
         wave *= np.exp(stage.uniform(0, 1) * stage.wander(1))
     view = stage.scalp.matrix[:, stage.rng.integers(len(ELECTRODES_19)), None]
-    return view * wave * (stage.between(0.7, 12) / (wave.std() + 1e-12))
+    return view * wave * (stage.between(0.7, 20) / (wave.std() + 1e-12))
 
 
 def movement(stage: Stage) -> Array:

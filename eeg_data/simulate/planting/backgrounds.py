@@ -22,6 +22,14 @@ def scaled(x: Array, size: float) -> Array:
     return x * (size / (np.sort(x.std(1))[-3:].mean() + 1e-12))
 
 
+def recoloured(stage: Stage, x: Array) -> Array:
+    """Another person's spectrum: each octave is louder or softer."""
+    octaves = np.log2([0.5, 1, 2, 4, 6.5, 10, 16, 32])
+    gains = stage.rng.normal(0, 0.4, len(octaves))
+    gain = np.exp(np.interp(np.log2(stage.hz + 0.01), octaves, gains))
+    return fft.irfft(fft.rfft(x) * gain, x.shape[1])
+
+
 def _slow_noise(stage: Stage, rows: int) -> Array:
     corner = stage.between(1, 6)
     gain = 1 / np.sqrt((1 + (stage.hz / corner) ** stage.uniform(3, 6)) * (1 + stage.hz))
@@ -47,7 +55,7 @@ def focal_slowing(stage: Stage, x: Array) -> Array:
     """Irregular delta over one region."""
     source = stage.lateral()
     views = np.hstack([stage.view(source, 0.35) for _ in range(4)])
-    return x + scaled(views @ _slow_noise(stage, 4), stage.between(0.6, 3))
+    return x + scaled(views @ _slow_noise(stage, 4), stage.between(0.5, 2.5))
 
 
 def attenuation(stage: Stage, x: Array) -> Array:
@@ -72,11 +80,12 @@ def resting_rhythm(stage: Stage, x: Array) -> Array:
     y, lowest, highest = kinds[stage.rng.integers(len(kinds))]
     hz, width = stage.uniform(lowest, highest), stage.between(0.2, 0.9)
     waves = stage.band(hz, width, 3)
+    waves += stage.uniform(-0.25, 0.25) * (waves**2 - 1)  # Arches, and not sines.
     signal = np.zeros_like(x)
     for side, own in zip((-1, 1), waves[1:], strict=True):
         source = Source(side * 0.4, y, 0.5, stage.uniform(0.4, 0.8), 0)
         signal += stage.view(source, 0.15) * (waves[0] + 0.7 * own)
-    return x + scaled(signal, stage.between(0.8, 5))
+    return x + scaled(signal, stage.between(0.8, 6))
 
 
 def burst_suppression(stage: Stage, x: Array) -> Array:

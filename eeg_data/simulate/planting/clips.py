@@ -15,22 +15,25 @@ from eeg_data.simulate.planting.stage import Stage
 _ARTEFACTS: dict[Callable[[Stage], Array], float] = {
     artefacts.muscle: 0.3,
     artefacts.blinks: 0.14,
-    artefacts.bad_electrode: 0.15,
+    artefacts.bad_electrode: 0.2,
     artefacts.eye_movements: 0.08,
     artefacts.ecg: 0.07,
     artefacts.movement: 0.08,
     artefacts.interference: 0.03,
     artefacts.chewing: 0.015,
 }
-# What is most easily taken for a harmful pattern. A clip of `other` has one of them more.
-_MIMICS = (
-    *(backgrounds.focal_slowing, backgrounds.focal_slowing, backgrounds.sporadic_discharges),
-    *(backgrounds.burst_suppression, backgrounds.brief_rhythm, backgrounds.breach_rhythm),
-    backgrounds.resting_rhythm,
-)
+# What is most easily taken for a harmful pattern, with the votes that it gets for those.
+_MIMICS: list[tuple[Callable[[Stage, Array], Array], dict[str, float]]] = [
+    (backgrounds.focal_slowing, {"lrda": 0.35}),
+    (backgrounds.sporadic_discharges, {"lpd": 0.08, "gpd": 0.04}),
+    (backgrounds.burst_suppression, {"gpd": 0.12}),
+    (backgrounds.brief_rhythm, {"lrda": 0.08, "grda": 0.08}),
+    (backgrounds.breach_rhythm, {}),
+    (backgrounds.resting_rhythm, {}),
+]
 _ARTEFACT_MIMICS = (
-    *(artefacts.blinks, artefacts.eye_movements, artefacts.ecg),
-    *(artefacts.chewing, artefacts.bad_electrode),
+    *(artefacts.blinks, artefacts.eye_movements, artefacts.ecg, artefacts.bad_electrode),
+    *(artefacts.chewing, artefacts.bad_electrode, artefacts.muscle, artefacts.interference),
 )
 
 
@@ -56,7 +59,7 @@ def plant(stage: Stage, name: str, real: Array) -> Clip:
     if name == "other":
         return _other(stage, x)
     is_lateral = name in ("lpd", "lrda") or (name == "seizure" and stage.chance(0.65))
-    x = _sick(stage, x, slowed=0.8, focal=0.4 if is_lateral else 0.08)
+    x = _sick(stage, x, slowed=0.9, focal=0.4 if is_lateral else 0.08)
     source = stage.lateral() if is_lateral else stage.general()
     sides = stage.scalp.sides
     if name in ("lpd", "gpd"):
@@ -65,9 +68,10 @@ def plant(stage: Stage, name: str, real: Array) -> Clip:
         size = stage.between(2.2, 9) if stage.chance(0.7) else stage.between(6, 30)
         pattern = _sized(pattern, x, size, _peak)
         shares = votes.of_discharges(pattern, size, sides)
-        x = x + _with_discharges(stage, pattern)
+        if stage.chance(0.2):
+            x = x + patterns.with_fast_activity(stage, pattern.signal, stage.uniform(0.1, 0.4))
     elif name == "seizure":
-        size = stage.between(0.9, 8)
+        size = stage.between(1, 10)
         pattern = _sized(patterns.seizure(stage, source), x, size, _deviation)
         shares = votes.of_seizure(pattern, size, sides)
     else:
@@ -86,15 +90,33 @@ def real_seizure(stage: Stage, real: Array) -> Clip:
 
 
 def _other(stage: Stage, x: Array) -> Clip:
-    if stage.chance(0.2):  # As it was recorded.
-        return Clip(x, np.zeros_like(x), votes.shares())
-    x = _sick(stage, x, slowed=0.6, focal=0.1)
+    if stage.chance(0.45):
+        return _healthy(stage, x)
+    x = _sick(stage, x, slowed=0.9, focal=0.05)
     added = _artefacts(stage, x)
-    if stage.chance(0.5):
-        x = _MIMICS[stage.rng.integers(len(_MIMICS))](stage, x)
+    shares: dict[str, float] = {}
+    if stage.chance(0.6):
+        mimic, shares = _MIMICS[stage.rng.integers(len(_MIMICS))]
+        x = mimic(stage, x)
     if stage.chance(0.4):
-        added += _ARTEFACT_MIMICS[stage.rng.integers(len(_ARTEFACT_MIMICS))](stage)
+        added += _mimicking_artefact(stage)
+    return Clip(x, added, votes.shares(**shares))
+
+
+def _healthy(stage: Stage, x: Array) -> Clip:
+    """No slowing is added, and often nothing at all."""
+    added = np.zeros_like(x)
+    if stage.chance(0.3):
+        x = backgrounds.resting_rhythm(stage, x)
+    if stage.chance(0.6):
+        added += _artefacts(stage, x)
+    if stage.chance(0.4):
+        added += _mimicking_artefact(stage)
     return Clip(x, added, votes.shares())
+
+
+def _mimicking_artefact(stage: Stage) -> Array:
+    return _ARTEFACT_MIMICS[stage.rng.integers(len(_ARTEFACT_MIMICS))](stage)
 
 
 def _sick(stage: Stage, x: Array, slowed: float, focal: float) -> Array:
@@ -140,15 +162,3 @@ def _sized(
     # A channel that the recording lacks has no background of its own.
     noise = np.maximum(background[best].std(1), 0.5 * typical_size(background)).mean()
     return pattern._replace(signal=pattern.signal * (size * noise / (own[best].mean() + 1e-12)))
-
-
-def _with_discharges(stage: Stage, pattern: Pattern) -> Array | float:
-    """Now and then, the fast activity that rides on discharges: the ACNS's "plus F"."""
-    if not stage.chance(0.2):
-        return 0.0
-    fast = stage.band(stage.uniform(7, 18), 3)
-    return (
-        np.roll(np.abs(pattern.signal), round(0.08 * stage.sfreq), 1)
-        * fast
-        * stage.uniform(0.1, 0.4)
-    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from eeg_data.errors import DataError
 from eeg_data.preprocessing.prepared import Prepared
-from eeg_data.reading.events import Event
+from eeg_data.reading.recording import Event
 from eeg_data.simulate.planting.scalp import Array
 
 _MAX_DRAWS = 100

@@ -162,7 +162,7 @@ def rhythm(
     """Waves with no interval between them, from nearly a sine to sharply contoured."""
     last_hz = last_hz or hz
     start, stop = span or _span(stage, 0.45, shortest=max(3, 4.5 / hz))
-    irregularity = stage.between(0.04, 0.24)
+    irregularity = stage.between(0.06, 0.34)
     rate = np.exp(np.interp(stage.times, _evolving(stage, start, stop), np.log([hz, last_hz])))
     rate = rate * np.exp(irregularity * stage.wander(1 / hz))
     phase = 2 * np.pi * (np.cumsum(rate) / stage.sfreq + stage.rng.random())
@@ -188,14 +188,26 @@ def rhythm(
 
 
 def seizure(stage: Stage, source: Source) -> Pattern:
-    """Discharges above 2.5 Hz, or a rhythm that evolves in frequency and size."""
-    if stage.chance(0.45):
-        hz = stage.between(2.5, 5.5)
-        pattern = periodic_discharges(stage, source, hz, max(hz * stage.between(0.65, 1.2), 2.3))
+    """Discharges above 2.5 Hz, or a rhythm that evolves in frequency and size. It may spread."""
+    if stage.chance(0.4):
+        hz = stage.between(2.4, 5.5)
+        pattern = periodic_discharges(stage, source, hz, max(hz * stage.between(0.6, 1.2), 2))
     else:
-        slow = stage.between(1.8, 7)
-        fast = min(slow * stage.between(1.35, 2.4), stage.sfreq / 6.5)
+        slow = stage.between(1.4, 6)
+        fast = min(slow * stage.between(1.45, 2.6), stage.sfreq / 6.5)
         first, last = (fast, slow) if stage.chance(0.75) else (slow, fast)
-        pattern = rhythm(stage, source, first, last, _span(stage, 0.35, shortest=5))
-    growth = stage.uniform(-0.5, 1.2) * (stage.times / stage.seconds - 0.5)
-    return pattern._replace(signal=pattern.signal * np.exp(growth))
+        pattern = rhythm(stage, source, first, last, _span(stage, 0.45, shortest=5))
+    signal = pattern.signal
+    if stage.chance(0.5):
+        signal = signal + with_fast_activity(stage, signal, stage.uniform(0.15, 0.7))
+    progress = (stage.times - stage.seconds / 2).clip(-10, 10) / VOTED_SECONDS
+    # Each region grows at its own pace.
+    spread = stage.view(stage.lateral(), 0.5)
+    growth = stage.uniform(-0.5, 1.2) + spread / np.abs(spread).max() * stage.uniform(0, 1.5)
+    return pattern._replace(signal=signal * np.exp(growth * progress))
+
+
+def with_fast_activity(stage: Stage, signal: Array, size: float) -> Array:
+    """The sharp, fast activity that rides on a signal's waves: the ACNS's "plus F"."""
+    fast = stage.band(stage.uniform(7, 18), 3)
+    return np.roll(np.abs(signal), round(0.08 * stage.sfreq), 1) * fast * size

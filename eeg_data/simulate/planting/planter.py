@@ -13,13 +13,13 @@ from eeg_data.errors import DataError
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.signal.montages import mirrored
-from eeg_data.simulate.planting import clips, excerpts
+from eeg_data.simulate.planting import backgrounds, clips, excerpts
 from eeg_data.simulate.planting.excerpts import Excerpts, Span
 from eeg_data.simulate.planting.scalp import Array, Scalp
 from eeg_data.simulate.planting.stage import Stage
 
 # More of `other`, which is what nearly all of a recording is.
-SHARES = {"seizure": 0.15, "lpd": 0.135, "gpd": 0.135, "lrda": 0.135, "grda": 0.135, "other": 0.31}
+SHARES = {"seizure": 0.17, "lpd": 0.12, "gpd": 0.12, "lrda": 0.125, "grda": 0.115, "other": 0.35}
 _REAL_SEIZURES = 0.4
 _MICROVOLTS = (4, 60)
 
@@ -79,6 +79,8 @@ class ClipPlanter:
             real = real[rows] * np.array(signs)[:, None]
         if stage.chance(0.5):
             real = _slowed(real, stage.between(1, 1.2 if is_real else 1.5))
+        if stage.chance(0.5):
+            real = backgrounds.recoloured(stage, real)
         is_live = real.any(1) & _kept_channels(stage)
         clip = clips.real_seizure(stage, real) if is_real else clips.plant(stage, name, real)
         x = clip.background + fft.irfft(fft.rfft(clip.added) * self._gain, self._n_times)

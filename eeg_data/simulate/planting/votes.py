@@ -49,19 +49,19 @@ def of_discharges(pattern: Pattern, size: float, sides: np.ndarray) -> Array:
     seen *= _above(0.38, pattern.irregularity, 0.05)
     # Without an interval between them, they are rhythmic and not periodic.
     periodic = 1 - 0.35 * _above(pattern.duty, 0.85, 0.07)
-    return _split(seen, _lateralised(pattern, sides), periodic, _above(pattern.hz, 2.55, 0.22))
+    return _split(seen, _lateralised(pattern, sides), periodic, _above(pattern.hz, 2.5, 0.3))
 
 
 def of_rhythm(pattern: Pattern, size: float, sides: np.ndarray) -> Array:
     """`size` is its standard deviation over the background's."""
     seen = _above(np.log(size), np.log(0.62), 0.17) * _above(pattern.cycles, 4, 0.7)
-    seen *= _above(0.3, pattern.irregularity, 0.05)
-    seizure = 0.6 * _above(pattern.hz, 3.2, 0.3) * _above(size, 2, 0.5)
+    seen *= _above(0.38, pattern.irregularity, 0.05)
+    seizure = 0.6 * _above(pattern.hz, 2.7, 0.3) * _above(size, 2, 0.5)
     return _split(seen, _lateralised(pattern, sides), 0.03, seizure)
 
 
 def of_seizure(pattern: Pattern, size: float, sides: np.ndarray) -> Array:
     """`size` is its standard deviation over the background's."""
     seen = _above(np.log(size), np.log(0.85), 0.2)
-    seizure = 0.97 - 0.4 * _above(2.7, pattern.hz, 0.25)
+    seizure = 0.97 - 0.3 * _above(2.4, pattern.hz, 0.25)
     return _split(seen, _lateralised(pattern, sides), float(pattern.duty < 1), seizure)
