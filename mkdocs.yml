@@ -39,6 +39,7 @@ nav:
       - Seconds and electrodes: electrodes.md
       - Whole recordings: whole_recordings.md
       - Window stacking: stacking.md
+      - Screening in intensive care: icu.md
       - Harmful brain activity: hms.md
   - Going further:
       - Your own model, task and data: your_own.md

@@ -1,63 +1,60 @@
-"""Train every HMS model on simulated patients, at a size for a CPU, and compare them."""
+"""Train the HMS paper's models on patterns planted in real EEG, and score them on real clips.
+
+The sizes are for a CPU. DATA is the folder that docs/contributing.md describes.
+"""
 
 import argparse
-import os
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from eeg_runner.main import main as eeg
+import eeg_runner
+from benchmarks.icu import named_clips
+from benchmarks.runs import eeg
 from eeg_runner.runs.folder import RunFolder
-from eeg_runner.studies.processes import run_command
+from scripts.build_icu_classifier import RESTING, SEIZURES
 
-LONG = ["--trainer.max_epochs=20"]
-IMAGE = [*LONG, "--model.pretrained=false", "--model.image_size=[64, 96]"]
+IMAGE = ["--model.image_size=[64, 96]"]
+SCRATCH = [*IMAGE, "--model.pretrained=false"]
+RESNET = ["--config=hms/efficientnet_eegnet", "--model.backbone=resnet18.a1_in1k"]
 MODELS = {
-    "TinyViT + EEGNet": ["--config=hms/tinyvit_eegnet", *IMAGE],
-    "EfficientNet + EEGNet": ["--config=hms/efficientnet_eegnet", *IMAGE],
-    "EfficientNet + EEGNet, reverse": [
-        "--config=hms/efficientnet_eegnet",
-        "--config=hms/reverse_order",
-        *IMAGE,
-    ],
-    "EfficientNet-B0": ["--config=hms/efficientnet_b0", *IMAGE],
-    "EfficientNet-B2": ["--config=hms/efficientnet_b2", *IMAGE],
-    "ResNet34d": ["--config=hms/resnet34d", *IMAGE],
-    "ViT": ["--config=hms/vit", *IMAGE],
-    "WaveNet": ["--config=hms/wavenet", *LONG],
-    "EEGNet": ["--config=hms/eegnet", *LONG],
-    "MLP": ["--config=hms/mlp", *LONG],
-    "CatBoost": ["--config=hms/catboost", "--model.iterations=300", "--model.tree_depth=4"],
+    "eegnet": ["--config=hms/eegnet"],
+    "efficientnet_eegnet": ["--config=hms/efficientnet_eegnet", *SCRATCH],
+    "tinyvit_eegnet": ["--config=hms/tinyvit_eegnet", *SCRATCH],
+    "resnet_eegnet": [*RESNET, *SCRATCH],
+    "pretrained_resnet_eegnet": [*RESNET, *IMAGE],
 }
+TRAINING = [
+    "--trainer.max_epochs=8",
+    "--data.split.test=0.1",
+    "--data.split.val=0.1",
+    "--decision.calibrate=false",
+]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--source", type=Path, default=Path("runs/hms/simulated"))
-    parser.add_argument("--out", type=Path, default=Path("runs/hms"))
-    parser.add_argument("--jobs", type=int, default=2, help="trainings at once, one thread each")
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    options = parser.parse_args()
-    if not options.source.exists():
-        eeg(["simulate", str(options.source), "--layout=hms", "--patients=240"])
-    os.environ["OMP_NUM_THREADS"] = "1"
-    numbers = {name: number for number, name in enumerate(MODELS)}
-    runs = {name: RunFolder(options.out / str(numbers[name])) for name in options.models}
-
-    def train(name):
-        where = [
-            "--decision.calibrate=false",
-            f"--data.source={options.source}",
-            f"--run_dir={runs[name].path}",
-        ]
-        return not runs[name].finished and run_command(["fit", *MODELS[name], *where])
-
-    with ThreadPoolExecutor(options.jobs) as pool:
-        if any(list(pool.map(train, runs))):
-            raise SystemExit(1)
-    folders = [str(run.path) for run in runs.values()]
-    eeg(["compare", *folders, f"--out={options.out}", "--names", *runs])
-    print({name: run.info().train_seconds for name, run in runs.items()})
+def scores(name, data, out):
+    run, row = RunFolder(out / name), RunFolder(out / f"{name}-row")
+    source = f"--data.source={out / 'planted'}"
+    eeg("fit", *MODELS[name], *TRAINING, source, f"--run_dir={run.path}", unless=run.finished)
+    # Through `test`, so that the model reads the spectrogram that the competition supplies.
+    real = (f"--data.source={data / 'hms'}", f"--run_dir={row.path}")
+    eeg("test", f"--ckpt_path={run.path}", *real, unless=row.finished)
+    planted, real = run.metrics(), row.metrics()
+    return named_clips(eeg_runner.load_run(run.path), data) | {
+        "The HMS row: KL": f"{real['test/kl']:.2f}; class shares {real['test/prior_kl']:.2f}",
+        "Simulated: KL": f"{planted['test/kl']:.2f}; class shares {planted['test/prior_kl']:.2f}",
+        "Seconds of training": run.info().train_seconds,
+    }
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--out", type=Path, default=Path("runs/hms_benchmark"))
+    parser.add_argument("--models", nargs="*", choices=MODELS, default=list(MODELS))
+    options = parser.parse_args()
+    corpus = options.out / "planted"
+    background = [options.data / name for name in (*RESTING, *SEIZURES)]
+    planting = ("--layout=hms", "--patients=1500", "--background", *background)
+    eeg("simulate", corpus, *planting, unless=(corpus / "train.csv").exists())
+    for name in options.models:
+        for title, value in scores(name, options.data, options.out).items():
+            print(f"| {name} | {title} | {value} |", flush=True)

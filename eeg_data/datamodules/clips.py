@@ -164,7 +164,7 @@ class ClipDataModule(RecordingDataModule):
 
     def _can_be_judged(self, windows: np.ndarray) -> np.ndarray:
         """For `(window, time, channel)`: whether enough channels of each side have a signal."""
-        is_live = np.isnan(windows).mean(1) < 0.5
+        is_live = (np.abs(windows) > 0).mean(1) > 0.5  # Dead is NaN, and lacking is 0.
         counts = [is_live[:, self._sides == side].sum(1) for side in ("left", "right")]
         return np.minimum(*counts) >= MIN_PAIRS_A_SIDE
 

@@ -31,4 +31,5 @@ class TimedSignal:
             first, stop = max(start, segment.start), min(start + len(out), segment.stop)
             if stop > first:
                 out[first - start : stop - start] = self.prepared.window(first, stop - first)
+        out[:, ~np.nan_to_num(out).any(0)] = np.nan  # A pair that the file lacks is stored as 0.
         return out.T

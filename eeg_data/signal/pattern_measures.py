@@ -23,10 +23,17 @@ _MAX_SIZE = 3
 
 
 class Measures(NamedTuple):
-    """`hz` is NaN if it cannot be told. `sizes` is each channel's amplitude, or 0 if it lacks."""
+    """What is measured of a pattern.
+
+    Attributes:
+        hz: Its frequency, or NaN if that cannot be told.
+        sizes: Its amplitude in each channel, or 0 where there is no signal.
+        waves: `(channel, time)`: the pattern, with as little else as can be.
+    """
 
     hz: float
     sizes: Array
+    waves: Array
 
 
 def _centred(x: NDArray[np.floating]) -> Array:
@@ -62,7 +69,8 @@ def of_rhythm(
     length = 4 * centred.shape[1]
     taper = signal.get_window(("tukey", 0.3), centred.shape[1])
     hz = fft.rfftfreq(length, 1 / sfreq)
-    power = np.abs(fft.rfft(centred * taper, length)) ** 2
+    spectra = fft.rfft(centred * taper, length)
+    power = np.abs(spectra) ** 2
     # A living rhythm wanders, so its power is spread.
     power = ndimage.gaussian_filter1d(power, 0.12 / hz[1], axis=1)
     if twins is not None:
@@ -72,9 +80,11 @@ def of_rhythm(
     peaks, _ = signal.find_peaks(overall)
     peaks = peaks[(hz[peaks] >= lowest) & (hz[peaks] <= highest)]
     if not len(peaks):
-        return Measures(np.nan, centred.std(1))
+        return Measures(np.nan, centred.std(1), centred)
     peak = peaks[overall[peaks].argmax()]
-    return Measures(float(hz[peak]), np.sqrt(power[:, peak]) * np.sqrt(_limits(centred)[:, 0]))
+    around_peak = np.exp(-0.5 * ((hz - hz[peak]) / 0.3) ** 2)
+    waves = fft.irfft(spectra * around_peak)[:, : centred.shape[1]]
+    return Measures(float(hz[peak]), np.sqrt(power[:, peak] * _limits(centred)[:, 0]), waves)
 
 
 def of_discharges(x: NDArray[np.floating], sfreq: float) -> Measures:
@@ -92,14 +102,14 @@ def of_discharges(x: NDArray[np.floating], sfreq: float) -> Measures:
     # What the discharges have in common finds them better than their size does.
     for _ in range(2):
         if len(peaks) < 3:
-            return Measures(np.nan, sharp.std(1))
+            return Measures(np.nan, sharp.std(1), sharp)
         template = _around(relative, peaks, reach).mean(1)
         fit = signal.fftconvolve(relative, template[:, ::-1], "same", axes=1).sum(0)
         peaks = _peaks(fit, sfreq)
     if len(peaks) < 3:
-        return Measures(np.nan, sharp.std(1))
-    sizes = np.median(_around(sharp, peaks, reach), axis=1).std(1)
-    return Measures(float(sfreq / np.median(np.diff(peaks))), sizes)
+        return Measures(np.nan, sharp.std(1), sharp)
+    typical = np.median(_around(sharp, peaks, reach), axis=1)
+    return Measures(float(sfreq / np.median(np.diff(peaks))), typical.std(1), typical)
 
 
 def _peaks(curve: Array, sfreq: float) -> NDArray[np.intp]:

@@ -14,15 +14,19 @@ from eeg_metrics.votes import CLASSES
 PATTERNS = list(CLASSES)[:-1]
 COLUMNS = ["onset", "duration", "pattern", "side", "region", "frequency", "confidence"]
 _LATERALISED = ("lpd", "lrda")
-# Each region's pairs on the left and on the right.
-_REGIONS = {
-    "frontal": ("Fp1-F7", "Fp1-F3", "F3-C3", "Fp2-F8", "Fp2-F4", "F4-C4"),
-    "temporal": ("F7-T3", "T3-T5", "F8-T4", "T4-T6"),
-    "parietal": ("C3-P3", "C4-P4"),
-    "occipital": ("T5-O1", "P3-O1", "T6-O2", "P4-O2"),
+_LOBES = {
+    "frontal": ("Fp1", "F3", "Fp2", "F4"),
+    "temporal": ("F7", "T3", "T5", "F8", "T4", "T6"),
+    "central": ("C3", "C4"),
+    "parietal": ("P3", "P4"),
+    "occipital": ("O1", "O2"),
 }
+_ANTERIOR = ("Fp1-F7", "Fp1-F3", "F3-C3", "Fp2-F8", "Fp2-F4", "F4-C4")
+_POSTERIOR = ("T5-O1", "P3-O1", "T6-O2", "P4-O2")
 # One place predominates if it is so many times as large as another.
 _PREDOMINANT = 1.5
+# With fewer on its side, no lobe is named.
+_MIN_PAIRS = 4
 # A stretch is measured in so many of its clearest windows.
 _MEASURED_WINDOWS = 5
 _DURATIONS = {"very long": 3600, "long": 600, "intermediate": 60, "brief": 10, "very brief": 0}
@@ -74,7 +78,14 @@ def describe(
     sizes = {
         name: size for name, size in zip(signal.channels, np.mean(relative, 0), strict=True) if size
     }
-    return *_place(pattern, sizes), hz
+    side = _side(pattern, sizes)
+    if side == "generalised":
+        return side, _predominance(sizes), hz
+    rows = [
+        row for row, name in enumerate(signal.channels) if name in sizes and side_of(name) == side
+    ]
+    pairs = [signal.channels[row] for row in rows]
+    return side, _lobe(pairs, [each.waves[rows] for each in measures]), hz
 
 
 def _measure(pattern: str, clip: np.ndarray, signal: TimedSignal) -> pattern_measures.Measures:
@@ -86,38 +97,45 @@ def _measure(pattern: str, clip: np.ndarray, signal: TimedSignal) -> pattern_mea
     return pattern_measures.of_rhythm(clip, signal.sfreq, lowest, highest, twins)
 
 
-def _place(pattern: str, sizes: Mapping[str, float]) -> tuple[str, str]:
-    by_side = {
-        side: {name: size for name, size in sizes.items() if side_of(name) == side}
-        for side in ("left", "right")
-    }
-    # A side's three largest channels, so that one bad electrode's two do not decide alone.
-    strength = {
-        side: float(np.mean(sorted(own.values())[-3:] or 0)) for side, own in by_side.items()
-    }
+def _side(pattern: str, sizes: Mapping[str, float]) -> str:
+    strength = {}
+    for side in ("left", "right"):
+        own = sorted(size for name, size in sizes.items() if side_of(name) == side)
+        # Its three largest channels, so that one bad electrode's two do not decide alone.
+        strength[side] = float(np.mean(own[-3:] or 0))
     weaker, stronger = sorted(strength, key=strength.__getitem__)
     is_focal = pattern == "seizure" and strength[stronger] > _PREDOMINANT * strength[weaker]
-    if pattern in _LATERALISED or is_focal:
-        regions = _by_region(by_side[stronger])
-        if not regions:
-            return stronger, ""
-        if len(regions) > 1 and max(regions.values()) < _PREDOMINANT * min(regions.values()):
-            return stronger, "hemispheric"
-        return stronger, max(regions, key=regions.__getitem__)
-    regions = _by_region(sizes)
-    for region, other in (("frontal", "occipital"), ("occipital", "frontal")):
-        if regions.get(region, 0) > _PREDOMINANT * regions.get(other, math.inf):
-            return "generalised", region
-    return "generalised", ""
+    return stronger if pattern in _LATERALISED or is_focal else "generalised"
 
 
-def _by_region(sizes: Mapping[str, float]) -> dict[str, float]:
-    """The mean size of each region that has a channel among these."""
-    own = {
-        region: [sizes[pair] for pair in pairs if pair in sizes]
-        for region, pairs in _REGIONS.items()
-    }
-    return {region: float(np.mean(values)) for region, values in own.items() if values}
+def _predominance(sizes: Mapping[str, float]) -> str:
+    """Whether a generalised pattern is `frontal` or `occipital`, or else nothing."""
+    front = [sizes[pair] for pair in _ANTERIOR if pair in sizes]
+    back = [sizes[pair] for pair in _POSTERIOR if pair in sizes]
+    if not (front and back):
+        return ""
+    if np.mean(front) > _PREDOMINANT * np.mean(back):
+        return "frontal"
+    return "occipital" if np.mean(back) > _PREDOMINANT * np.mean(front) else ""
+
+
+def _lobe(pairs: Sequence[str], waves: Sequence[np.ndarray]) -> str:
+    """The lobe of the electrode that differs most from the rest of its hemisphere.
+
+    The largest pair would not do: it lies on a field's flank, and not on its peak.
+    """
+    ends = [pair.split("-") for pair in pairs]
+    electrodes = sorted({name for both in ends for name in both})
+    if len(pairs) < _MIN_PAIRS or any(len(both) != 2 for both in ends):
+        return ""
+    matrix = np.array([[(name == a) - (name == b) for name in electrodes] for a, b in ends])
+    sizes = np.zeros(len(electrodes))
+    for clip in waves:
+        potentials = np.linalg.pinv(matrix) @ clip
+        own = (potentials - np.median(potentials, axis=0)).std(1)
+        sizes += own / (own.max() or 1)
+    peak = electrodes[sizes.argmax()]
+    return next((lobe for lobe, names in _LOBES.items() if peak in names), "")
 
 
 def prevalence_by_hour(windows: pd.DataFrame) -> pd.DataFrame:

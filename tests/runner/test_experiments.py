@@ -167,7 +167,8 @@ def test_the_wheel_holds_experiments_templates_and_commands(tmp_path):
         scripts = wheel.read(next(name for name in names if name.endswith("entry_points.txt")))
     assert {f"eeg_runner/experiments/{name}.yaml" for name in shipped()} <= names
     assert "eeg_runner/reports/templates/run.html" in names
-    assert "eeg_runner/pretrained/seizures/checkpoints/best.ckpt" in names
+    for name in ("seizures", "icu"):
+        assert f"eeg_runner/pretrained/{name}/checkpoints/best.ckpt" in names
     assert any(name.endswith(".data/scripts/train.sbatch") for name in names)
     assert b"lightning = eeg_runner" in scripts and b"eeg = eeg_runner" in scripts
 

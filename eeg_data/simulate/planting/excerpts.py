@@ -69,7 +69,7 @@ class Excerpts:
             span = spans[rng.choice(len(spans), p=counts / counts.sum())]
             start = int(rng.integers(span.first, span.last + 1))
             x = span.prepared.window(start, self._n_times).T.astype(float, order="C")
-            is_live = np.isfinite(x).all(1)
+            is_live = np.isfinite(x).all(1) & x.any(1)
             if is_live.mean() > 0.5:
                 return span.person, np.where(is_live[:, None], x, 0)
         raise DataError("The background lacks half of the double banana nearly all the time.")

@@ -1,0 +1,15 @@
+purpose: >-
+  This classifier looks for seizures, periodic discharges and rhythmic delta activity, as the ACNS
+  defines them for intensive care. It misses some, and it raises false alarms.
+learnt_from: >-
+  No EEG from intensive care, and no rater's vote. It learnt from synthetic patterns and artefacts
+  that were planted in real EEG, and from real seizures: 148 of 15 children and 6 adults (CHB-MIT,
+  Shoeb and Guttag, PhysioNet, ODC-By 1.0; Siena, Detti 2020, PhysioNet, CC BY 4.0). The background
+  was theirs, and that of adults at rest (Miltiadous et al. 2023, OpenNeuro ds004504, CC0; Mumtaz
+  2016, figshare 4244171, CC BY 4.0).
+scores: >-
+  Of just 24 real clips from intensive care, TBD
+unknown: >-
+  Its false alarms in a day of monitoring, and how it does in children, in sleep and on hard cases.
+  It judges each 10 s alone, so it cannot see a seizure evolve slowly. Its probabilities have not
+  been calibrated on raters' votes.
