@@ -83,7 +83,7 @@ class ImageEncoder(Pretrained):
         second = self._create(pretrained=True, pretrained_cfg_overlay=overlay).state_dict()
         if lacking := [name for name in first if not first[name].equal(second[name])]:
             raise self._no_weights(f"it lacks {len(lacking)} tensors, such as {lacking[0]}")
-        self.backbone.load_state_dict(first)
+        self.backbone.load_state_dict({name: _chains_alike(each) for name, each in first.items()})
 
     def forward(self, *spectrograms: torch.Tensor) -> torch.Tensor:
         height, width = self.size
@@ -93,6 +93,17 @@ class ImageEncoder(Pretrained):
             rows = share + 1 if index < rows_left else share
             parts.append(_resized(spectrogram, rows, width))
         return self.backbone(torch.cat(parts, dim=2))
+
+
+def _chains_alike(weight: torch.Tensor) -> torch.Tensor:
+    """A first layer's filters with the colours' mean for each chain. Other weights are kept.
+
+    timm fills four channels with red, green, blue and red again, which ties LL to RP.
+    """
+    has_chains = weight.ndim == 4 and weight.shape[1] == N_CHAINS
+    if not has_chains or not weight[:, 0].equal(weight[:, 3]):
+        return weight
+    return weight[:, :3].mean(1, keepdim=True).expand_as(weight)
 
 
 def _resized(x: torch.Tensor, height: int, width: int) -> torch.Tensor:

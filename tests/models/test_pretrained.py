@@ -2,6 +2,7 @@ import pytest
 import timm
 import torch
 from safetensors.torch import save_file
+from torch.testing import assert_close
 
 from eeg_models import ModelError, SpectrogramNet
 
@@ -20,6 +21,28 @@ def test_weights_come_from_a_file(tmp_path, backbone, suffix):
         name for name in own if own[name].shape == weights[name].shape and own[name].ndim > 1
     ]
     assert len(fitting) > 5 and all(own[name].equal(weights[name]) for name in fitting)
+
+
+def encoder_from(file, backbone, weights):
+    save_file(weights, file)
+    model = SpectrogramNet(backbone=backbone, pretrained=str(file), image_size=(160, 160))
+    model.load_pretrained()
+    return model.image.backbone.eval()
+
+
+@pytest.mark.parametrize("backbone", ["test_resnet", "test_vit"])
+def test_each_chain_starts_as_a_quarter_of_a_grey_image(tmp_path, backbone):
+    source = timm.create_model(backbone).eval()
+    encoder = encoder_from(tmp_path / "model.safetensors", backbone, source.state_dict())
+    chains = torch.randn(2, 4, 160, 160)
+    grey = chains.mean(1, keepdim=True).expand(-1, 3, -1, -1)
+    assert_close(encoder.forward_features(chains), source.forward_features(grey), atol=1e-4, rtol=0)
+
+
+def test_filters_that_were_trained_on_four_chains_are_kept(tmp_path):
+    weights = timm.create_model("test_resnet", in_chans=4).state_dict()
+    encoder = encoder_from(tmp_path / "model.safetensors", "test_resnet", weights)
+    assert encoder.state_dict()["conv1.0.weight"].equal(weights["conv1.0.weight"])
 
 
 class Trap:
