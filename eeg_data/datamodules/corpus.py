@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ from eeg_data.errors import (
 from eeg_data.files import cache_root
 from eeg_data.garbage import no_collection
 from eeg_data.preprocessing.cache import Cache
-from eeg_data.preprocessing.cache_upkeep import bytes_to_add
+from eeg_data.preprocessing.cache_upkeep import bytes_to_add, signal_bytes
 from eeg_data.preprocessing.prepared import Loss, Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.simulate.corpus import Simulation, cached_corpus
@@ -233,11 +234,14 @@ class CorpusDataModule(LightningDataModule, ABC):
     def bytes_to_cache(self) -> int:
         """An estimate of what `load` will add to the cache for the signals."""
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # `load` gives them.
-            files = self._list(labelled=True).drop_duplicates("path")
+            catalogue = self._list(labelled=True)
+        return self._bytes_to_fill(catalogue)
+
+    def _bytes_to_fill(self, catalogue: pd.DataFrame) -> int:
         total = 0
-        for recipe, paths in self.by_recipe(files):
+        for recipe, paths in self.by_recipe(catalogue):
             cache = Cache.of_recipe(self.cache_dir, recipe)
-            total += bytes_to_add(cache, [Path(path) for path in paths], recipe)
+            total += bytes_to_add(cache, paths.tolist(), partial(signal_bytes, recipe=recipe))
         return total
 
     def profile(self) -> dict[str, list[float]]:

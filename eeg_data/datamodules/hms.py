@@ -19,9 +19,10 @@ from eeg_data.datamodules.hms_inputs import N_TIMES, SECONDS, HmsInputs, Transfo
 from eeg_data.datamodules.stages import Position, Stage, locate
 from eeg_data.errors import DataError, RecordingError, UnreadableError, check_positive
 from eeg_data.preprocessing.cache import Cache
+from eeg_data.preprocessing.cache_upkeep import bytes_to_add
 from eeg_data.preprocessing.prepared import SAMPLE, Loss, Prepared
 from eeg_data.preprocessing.recipe import Recipe
-from eeg_data.reading.hms_parquet import read_columns
+from eeg_data.reading.hms_parquet import count_rows, read_columns
 from eeg_data.reading.recording import Segment
 from eeg_data.signal import missing, spectrogram
 from eeg_data.signal.montages import CHAINS
@@ -63,6 +64,10 @@ def read_spectrogram(path: Path) -> Prepared:
     if not columns.shape[1] or (np.diff(columns[0]) != STEP).any():
         raise UnreadableError(f"its time does not run in steps of {STEP} s")
     return _log_spectrogram(columns[1:].T)
+
+
+def _spectrogram_bytes(path: Path) -> int:
+    return count_rows(path) * len(spectrogram.COLUMNS) * SAMPLE.itemsize
 
 
 def _cut(prepared: Prepared, start: int, length: int, segment: Segment) -> torch.Tensor:
@@ -193,6 +198,17 @@ class HmsDataModule(RecordingDataModule):
         if self.inputs == ("spec_lr",):
             self._pipeline.check_without_waveform()
 
+    @property
+    def _spectrogram_cache(self) -> Cache:
+        return Cache(self.cache_dir, "HMS spectrogram", read_spectrogram)
+
+    def _bytes_to_fill(self, catalogue: pd.DataFrame) -> int:
+        total = super()._bytes_to_fill(catalogue)
+        if "spec_lr" in self.inputs and "spectrogram_path" in catalogue:
+            paths = catalogue["spectrogram_path"].tolist()
+            total += bytes_to_add(self._spectrogram_cache, paths, _spectrogram_bytes)
+        return total
+
     def _fill(
         self, catalogue: pd.DataFrame, rank: int, world_size: int
     ) -> list[Prepared | RecordingError]:
@@ -202,7 +218,7 @@ class HmsDataModule(RecordingDataModule):
             )
         if "spec_lr" in self.inputs:
             paths = catalogue["spectrogram_path"].tolist()
-            cache = Cache(self.cache_dir, "HMS spectrogram", read_spectrogram)
+            cache = self._spectrogram_cache
             self._spectrograms = cache.fill(paths, self.cache_jobs, rank, world_size)
         # The EEG is read for every model, since the leak checks need it.
         return super()._fill(catalogue, rank, world_size)

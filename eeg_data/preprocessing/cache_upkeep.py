@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,20 +123,23 @@ def prune(root: Path, idle_days: float | None, dry_run: bool) -> int:
     return freed
 
 
-def bytes_to_add(cache: Cache, paths: Sequence[Path], recipe: Recipe) -> int:
-    """The bytes that caching these files will take, estimated from some of their headers."""
+def signal_bytes(path: Path, recipe: Recipe) -> float:
+    """The size of a recording's entry, going by its header."""
+    seconds = open_file(path).duration - recipe.start
+    if recipe.duration:
+        seconds = min(seconds, recipe.duration)
+    return max(seconds, 0) * recipe.sfreq * len(recipe.names) * SAMPLE.itemsize
 
-    def samples_to_add(path: Path) -> float:
+
+def bytes_to_add(cache: Cache, paths: Iterable[str], size_of: Callable[[Path], float]) -> int:
+    """The bytes that caching these files will take, estimated from `size_of` some of them."""
+
+    def size_to_add(path: str) -> float:
         try:
-            if cache.find(path):
-                return 0
-            seconds = open_file(path).duration - recipe.start
+            return 0 if cache.find(Path(path)) else size_of(Path(path))
         except RecordingError:
             return 0
-        if recipe.duration:
-            seconds = min(seconds, recipe.duration)
-        return max(seconds, 0) * recipe.sfreq
 
-    some = paths[:: len(paths) // _MAX_HEADERS + 1]
-    samples = sum(map(samples_to_add, some)) * len(paths) / max(len(some), 1)
-    return round(samples * len(recipe.names) * SAMPLE.itemsize)
+    files = list(dict.fromkeys(paths))
+    some = files[:: len(files) // _MAX_HEADERS + 1]
+    return round(sum(map(size_to_add, some)) * len(files) / max(len(some), 1))

@@ -39,6 +39,12 @@ def read_columns(path: Path, names: list[str]) -> NDArray[np.float32]:
         return np.stack([table[name].cast(pa.float32(), safe=False).to_numpy() for name in names])
 
 
+def count_rows(path: Path) -> int:
+    """The rows of a Parquet file, going by its header."""
+    with _parquet(path) as file:
+        return file.metadata.num_rows
+
+
 def is_hms_eeg(path: Path) -> bool:
     """Whether a Parquet file has the competition's columns. One that cannot be opened may have."""
     try:

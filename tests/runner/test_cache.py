@@ -3,6 +3,8 @@ import shutil
 from collections import namedtuple
 from pathlib import Path
 
+import pytest
+
 from tests.helpers import TINY
 
 
@@ -15,6 +17,14 @@ def test_prepare_estimates_the_disk_and_refuses_what_will_not_fit(eeg, corpus, m
     with monkeypatch.context() as patch:
         patch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(1000))
         assert "does not fit" in eeg(*prepare, code=2).err and not entries()
+    printed = eeg(*prepare).out
+    assert f"about {sum(file.stat().st_size for file in entries()) / 1e6:.1f} MB" in printed
+    assert "about 0 bytes" in eeg(*prepare).out
+
+
+@pytest.mark.parametrize("config", ["hms/mlp", "hms/eegnet"])
+def test_the_estimate_counts_spectrograms_if_the_model_reads_them(eeg, hms_corpus, config):
+    prepare = ("prepare", "--config", config, "--data.source", hms_corpus, "--data.cache_dir=cache")
     printed = eeg(*prepare).out
     assert f"about {sum(file.stat().st_size for file in entries()) / 1e6:.1f} MB" in printed
     assert "about 0 bytes" in eeg(*prepare).out
