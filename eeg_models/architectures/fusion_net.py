@@ -18,7 +18,7 @@ class FusionNet(EEGModel):
 
     Args:
         backbone: The image network's name in timm.
-        pretrained: True for its weights from the hub, a file of them, or false for none.
+        pretrained: True for its weights from the hub; a file, folder or repository; or false.
         spectrograms: Which it reads.
         image_size: Height and width to which they are resized, together.
         n_filters: EEGNet's temporal filters.

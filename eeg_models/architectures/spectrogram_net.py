@@ -14,7 +14,7 @@ class SpectrogramNet(EEGModel):
 
     Args:
         backbone: Its name in timm.
-        pretrained: True for weights from the hub, a file of them, or false for none.
+        pretrained: True for its weights from the hub; a file, folder or repository; or false.
         spectrograms: Which it reads.
         image_size: Height and width to which they are resized, together.
         drop_prob: Dropout before the last layer.

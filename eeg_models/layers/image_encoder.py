@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Literal
 
 import torch
@@ -12,7 +11,7 @@ from torch import nn
 from eeg_models.errors import ModelError
 from eeg_models.layers.basic import at_least_float32
 from eeg_models.layers.initialise import Pretrained
-from eeg_models.layers.weight_files import no_weights
+from eeg_models.layers.weight_files import no_weights, weight_file
 
 Spectrogram = Literal["spec_lr", "spec_hr"]
 N_CHAINS = 4
@@ -74,9 +73,7 @@ class ImageEncoder(Pretrained):
             return
         overlay = None
         if isinstance(self.pretrained, str):
-            file = Path(self.pretrained).expanduser()
-            if not file.is_file():
-                raise ModelError(f"pretrained is {file}, which is neither true, false nor a file.")
+            file = weight_file(self.pretrained)
             overlay = {"file": str(file), "custom_load": file.suffix == ".npz"}
         # timm leaves what a file lacks at random, without a word. Loading twice shows which.
         first = self._create(pretrained=True, pretrained_cfg_overlay=overlay).state_dict()

@@ -10,6 +10,8 @@ from eeg_models.errors import ModelError
 
 _SAFETENSORS = "model.safetensors"
 _TORCH_FILE = "pytorch_model.bin"
+# Any other dot may belong to a repository's name, as in timm/resnet18.a1_in1k.
+_FILE_SUFFIXES = (".safetensors", ".bin", ".pt", ".pth", ".ckpt", ".npz", ".pkl", ".tar", ".zip")
 
 
 def no_weights(source: str, cause: str) -> ModelError:
@@ -51,25 +53,36 @@ def _is_repository(source: str) -> bool:
     path = Path(source).expanduser()
     if path.exists() or path.parent.exists():
         return False
-    return source.count("/") == 1 and not path.suffix
+    return source.count("/") == 1 and path.suffix.lower() not in _FILE_SUFFIXES
+
+
+def weight_file(source: str) -> Path:
+    """The file itself, that of a downloaded folder, or that of a repository on the hub."""
+    path = Path(source).expanduser()
+    if _is_repository(source):
+        try:
+            return _download(source)
+        except Exception as error:  # The hub raises many kinds.
+            raise no_weights(source, str(error)) from None
+    if path.is_dir():
+        path = _file_in(path)
+    if not path.is_file():
+        raise no_weights(source, f"there is no file {path}")
+    return path
 
 
 def read_weights(source: str) -> dict[str, torch.Tensor]:
-    """The tensors of a file, of a downloaded folder, or of a repository on the hub."""
+    """The tensors in the `weight_file` of a source."""
     from safetensors.torch import load_file
 
-    path = Path(source).expanduser()
+    path = weight_file(source)
     try:
-        if path.is_dir():
-            path = _file_in(path)
-        elif _is_repository(source):
-            path = _download(source)
         if path.suffix == ".safetensors":
             weights: Any = load_file(path)
         else:
             weights = torch.load(path, "cpu", weights_only=True)
         return dict(weights.get("state_dict", weights))
-    except Exception as error:  # The hub and each format raise their own kinds.
+    except Exception as error:  # Each format raises its own kinds.
         raise no_weights(source, str(error)) from None
 
 

@@ -5,6 +5,7 @@ from safetensors.torch import save_file
 from torch.testing import assert_close
 
 from eeg_models import ModelError, SpectrogramNet
+from eeg_models.layers.weight_files import read_weights
 
 
 @pytest.mark.parametrize(
@@ -43,6 +44,37 @@ def test_filters_that_were_trained_on_four_chains_are_kept(tmp_path):
     weights = timm.create_model("test_resnet", in_chans=4).state_dict()
     encoder = encoder_from(tmp_path / "model.safetensors", "test_resnet", weights)
     assert encoder.state_dict()["conv1.0.weight"].equal(weights["conv1.0.weight"])
+
+
+@pytest.fixture
+def hub(tmp_path, monkeypatch):
+    """The repositories that were asked for. Each holds `model.safetensors` of the test's folder."""
+    asked = []
+
+    def download(repository, name):
+        asked.append(repository)
+        return tmp_path / name
+
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", download)
+    return asked
+
+
+@pytest.mark.parametrize("name", ["timm/resnet18.a1_in1k", "timm/vit.dino", "lab/model-v1.5"])
+def test_a_repositorys_name_may_have_a_dot(tmp_path, hub, name):
+    weights = timm.create_model("test_resnet").state_dict()
+    save_file(weights, tmp_path / "model.safetensors")
+    assert_close(read_weights(name), dict(weights))
+    model = SpectrogramNet(backbone="test_resnet", pretrained=name, image_size=(32, 32))
+    model.load_pretrained()
+    assert model.image.backbone.layer1[0].conv1.weight.equal(weights["layer1.0.conv1.weight"])
+    assert hub == [name, name]
+
+
+@pytest.mark.parametrize("name", ["lab/model.safetensors", "lab/a.PTH", "./v1.5", "a/b/v1.5"])
+def test_a_mistyped_file_does_not_reach_the_hub(hub, name):
+    with pytest.raises(ModelError, match="there is no file"):
+        read_weights(name)
+    assert not hub
 
 
 class Trap:
