@@ -10,7 +10,7 @@ import torch
 from lightning.pytorch import Callback, LightningModule
 from lightning.pytorch.utilities import move_data_to_device
 from torch.optim import Optimizer
-from torch.optim.lr_scheduler import LRScheduler, OneCycleLR, ReduceLROnPlateau
+from torch.optim.lr_scheduler import CyclicLR, LRScheduler, OneCycleLR, ReduceLROnPlateau
 
 from eeg_metrics.outputs import OutputCollector
 from eeg_models.errors import DIVERGED, ModelError, check_at_least_one
@@ -240,11 +240,26 @@ class EEGModel(LightningModule):
     def configure_callbacks(self) -> list[Callback]:
         return [FullFloat32Evaluation()]
 
+    def parameter_groups(self) -> list[Any]:
+        """What the optimiser is given: the weights that learn, or torch's groups of them.
+
+        A group's `lr_factor` multiplies the optimiser's rate. The first group's rate is logged.
+        """
+        return [weight for weight in self.parameters() if weight.requires_grad]
+
     def configure_optimizers(self) -> Any:
-        optimizer = self._optimizer([p for p in self.parameters() if p.requires_grad])
+        optimizer = self._optimizer(self.parameter_groups())
+        scaled = [group for group in optimizer.param_groups if "lr_factor" in group]
+        for group in scaled:
+            group["lr"] = group["lr"] * group["lr_factor"]
         if self._lr_scheduler is None:
             return optimizer
         scheduler = self._lr_scheduler(optimizer)
+        if scaled and isinstance(scheduler, OneCycleLR | CyclicLR):
+            raise ModelError(
+                f"{type(scheduler).__name__} sets rates of its own, which would undo the model's "
+                "layer decay. Use eeg_models.CosineSchedule."
+            )
         config: dict[str, Any] = {"scheduler": scheduler, "interval": "epoch"}
         if isinstance(scheduler, ReduceLROnPlateau):
             config["monitor"] = getattr(scheduler, "monitor", "val/loss")

@@ -11,6 +11,7 @@ import torch
 from eeg_metrics.extras import import_extra
 from eeg_models.base import EEGModel
 from eeg_models.errors import ModelError
+from eeg_models.layer_decay import decayed_groups
 from eeg_models.layers.initialise import Pretrained
 from eeg_models.layers.weight_files import load_all_but, read_weights, weight_source
 
@@ -46,6 +47,7 @@ class Braindecode(EEGModel):
         pretrained: A file, a downloaded folder or a hub repository with all weights but the head's.
         freeze: Train the head alone.
         channels: The input's channels, for models that know electrodes by name.
+        layer_decay: Each block's learning rate, as a share of the next one's. 1 is no decay.
     """
 
     def __init__(
@@ -59,13 +61,17 @@ class Braindecode(EEGModel):
         pretrained: bool | str = False,
         freeze: bool = False,
         channels: Sequence[str] | None = None,
+        layer_decay: float = 1.0,
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         if freeze and not pretrained:
             raise ModelError(
                 "freeze would keep random weights: give pretrained ones, or turn it off."
             )
+        if not 0 < layer_decay <= 1:
+            raise ModelError(f"layer_decay is {layer_decay}, but must be above 0 and at most 1.")
         self.frozen = freeze
+        self.layer_decay = layer_decay
         with warnings.catch_warnings(action="ignore"):
             model_class = _find(name)
             self._forward_options = {}
@@ -90,6 +96,11 @@ class Braindecode(EEGModel):
                 ) from None
         if shape != (2, n_outputs):
             raise ModelError(f"{name} gives outputs of shape {shape[1:]}, not one logit a class.")
+        if layer_decay < 1 and not isinstance(getattr(net, "blocks", None), torch.nn.ModuleList):
+            raise ModelError(
+                f"layer_decay needs a list of `blocks`, as Labram has and {name} has not. "
+                "Set --model.layer_decay 1."
+            )
         self.body = _Wrapped(net, weight_source(pretrained))
         if freeze:
             for key, weight in net.named_parameters():
@@ -103,6 +114,11 @@ class Braindecode(EEGModel):
             self.body.net.eval()
             getattr(self.body.net, _HEAD).train(mode)
         return self
+
+    def parameter_groups(self) -> list[Any]:
+        if self.layer_decay == 1:
+            return super().parameter_groups()
+        return decayed_groups(self.body.net, self.body.net.blocks, self.layer_decay)
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
         head_inputs: list[torch.Tensor] = []
