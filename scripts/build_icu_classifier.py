@@ -17,7 +17,7 @@ from eeg_runner.runs.pretrained import PRETRAINED
 
 RESTING = {"dementia": "control", "depression": "normal"}
 SEIZURES = ("seizures", "adult-seizures")
-EPOCHS = 24
+EPOCHS = 12
 
 
 def resting(data: Path, corpus: str) -> tuple[pd.DataFrame, pd.DataFrame]:

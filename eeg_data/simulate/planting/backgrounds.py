@@ -47,7 +47,7 @@ def diffuse_slowing(stage: Stage, x: Array) -> Array:
     slowing = spread @ _slow_noise(stage, spread.shape[1])
     if stage.chance(0.5):  # Some of it is the same on both sides.
         slowing += scaled(stage.view(stage.general()) * _slow_noise(stage, 1), slowing.std() * 1.3)
-    x = x / typical_size(x) + slowing * (stage.between(0.3, 3) / typical_size(slowing))
+    x = x / typical_size(x) + slowing * (stage.between(0.45, 3) / typical_size(slowing))
     return x / typical_size(x)
 
 

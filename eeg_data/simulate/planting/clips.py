@@ -59,7 +59,8 @@ def plant(stage: Stage, name: str, real: Array) -> Clip:
     if name == "other":
         return _other(stage, x)
     is_lateral = name in ("lpd", "lrda") or (name == "seizure" and stage.chance(0.65))
-    x = _sick(stage, x, slowed=0.9, focal=0.4 if is_lateral else 0.08)
+    # Rhythmic delta and periodic discharges are rare in a healthy background. Seizures are not.
+    x = _sick(stage, x, 0.8 if name == "seizure" else 0.96, focal=0.4 if is_lateral else 0.08)
     source = stage.lateral() if is_lateral else stage.general()
     sides = stage.scalp.sides
     if name in ("lpd", "gpd"):
@@ -90,7 +91,7 @@ def real_seizure(stage: Stage, real: Array) -> Clip:
 
 
 def _other(stage: Stage, x: Array) -> Clip:
-    if stage.chance(0.45):
+    if stage.chance(0.52):
         return _healthy(stage, x)
     x = _sick(stage, x, slowed=0.9, focal=0.05)
     added = _artefacts(stage, x)

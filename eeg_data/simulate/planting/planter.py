@@ -19,8 +19,8 @@ from eeg_data.simulate.planting.scalp import Array, Scalp
 from eeg_data.simulate.planting.stage import Stage
 
 # More of `other`, which is what nearly all of a recording is.
-SHARES = {"seizure": 0.17, "lpd": 0.12, "gpd": 0.12, "lrda": 0.125, "grda": 0.115, "other": 0.35}
-_REAL_SEIZURES = 0.4
+SHARES = {"seizure": 0.15, "lpd": 0.11, "gpd": 0.11, "lrda": 0.12, "grda": 0.11, "other": 0.4}
+_REAL_SEIZURES = 0.35
 _MICROVOLTS = (4, 60)
 
 
@@ -66,6 +66,9 @@ class ClipPlanter:
             ]
         self._quiet = Excerpts(quiet, self._n_times)
         self._seizures = Excerpts(seizures, self._n_times)
+        with_seizures = {span.person for span in seizures}
+        between = [span for span in quiet if span.person in with_seizures]
+        self._between_seizures = Excerpts(between, self._n_times)
         if not self._quiet:
             raise DataError(f"The background has no {seconds:g} s in a row without an event.")
 
@@ -73,7 +76,11 @@ class ClipPlanter:
         """A clip of this class. Its votes say how clear it has come out."""
         stage = Stage(self.scalp, self._n_times, self._sfreq, rng)
         is_real = name == "seizure" and bool(self._seizures) and stage.chance(_REAL_SEIZURES)
-        person, real = (self._seizures if is_real else self._quiet).draw(rng)
+        pool = self._seizures if is_real else self._quiet
+        # Or looking like one of those patients would be a sign of a seizure.
+        if name == "other" and self._between_seizures and stage.chance(0.4):
+            pool = self._between_seizures
+        person, real = pool.draw(rng)
         if self._twins and stage.chance(0.5):
             rows, signs = self._twins
             real = real[rows] * np.array(signs)[:, None]
