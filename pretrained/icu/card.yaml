@@ -8,7 +8,9 @@ learnt_from: >-
   was theirs, and that of adults at rest (Miltiadous et al. 2023, OpenNeuro ds004504, CC0; Mumtaz
   2016, figshare 4244171, CC BY 4.0).
 scores: >-
-  Of just 24 real clips from intensive care, TBD
+  Of just 24 real, clear examples from intensive care it named 18 rightly, among six classes. On 20
+  more, its KL divergence from the raters' votes was 0.58, and that of guessing 1.31. These clips
+  also guided its design, so expect less. It found nothing in 537 of 540 windows of 25 healthy adults.
 unknown: >-
   Its false alarms in a day of monitoring, and how it does in children, in sleep and on hard cases.
   It judges each 10 s alone, so it cannot see a seizure evolve slowly. Its probabilities have not
