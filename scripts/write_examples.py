@@ -40,7 +40,7 @@ EXAMPLES = {
     "classes": Example({"Test scores": 6}, RUN, "confusion"),
     "electrodes": Example({"": 3, "Scored": 2}, SCREENED),
     "hms": Example({"Test scores": 9}, RUN, "roc"),
-    "icu": Example({"": 3, "Scored": 2}, SCREENED, rank=4),
+    "icu": Example({"": 3, "Scored": 2}, SCREENED),
     "screening": Example({"": 3, "The model": 3}, SCREENED, rank=2),
     "seizures": Example({"": 3, "Scored": 2}, SCREENED),
     "stacking": Example({"Test scores": 7}, COMPARED),

@@ -87,7 +87,7 @@ def picture(
         image.set_clim(*_DECIBELS)
         axes.set(xlim=(0, end), ylim=(0.5, _HIGHEST_HZ), xticks=[])
         axes.set_yticks([5, 10, 15], ["5", "10", "15 Hz"], size=7)
-        axes.set_ylabel(_TITLES[chain], size=8, labelpad=0)
+        axes.set_ylabel(_TITLES[chain], size=8, labelpad=3)
     if panels:
         place = (0.92, _BELOW_INCHES / height + 0.05, 0.012, 0.9 - _BELOW_INCHES / height)
         below.figure.colorbar(image, below.figure.add_axes(place), label="dB µV²/Hz")

@@ -197,9 +197,9 @@ class View(TaskView):
 
 
 def _place(event: Any) -> str:
-    if event.side == "generalised" and event.region:
-        return f"generalised, {event.region}ly predominant"
-    return f"{event.side} {event.region}".strip()
+    if event.side != "generalised":
+        return f"{event.side} {event.region}".strip()
+    return f"{event.region}ly predominant" if event.region else "generalised"
 
 
 def _rate(event: Any) -> str:
