@@ -7,10 +7,12 @@ import torch
 from torch import nn
 
 from eeg_models.base import EEGModel
-from eeg_models.errors import ModelError, check_at_least_one
+from eeg_models.errors import ModelError, check_at_least_one, checked_length
 
 # Below this many microvolts, a clip is not scaled up any further.
 _MIN_SIZE = 2.0
+# The samples in each step of a channel's features.
+_STRIDE = 16
 
 
 def _convolution(n_in: int, n_out: int, size: int, stride: int = 1, dilation: int = 1) -> nn.Module:
@@ -62,6 +64,7 @@ class PatternNet(EEGModel):
     ) -> None:
         super().__init__(n_chans, n_times, n_outputs, sfreq)
         check_at_least_one(width=width)
+        checked_length("PatternNet", lambda length: length // _STRIDE, n_times, sfreq)
         names = channels or [f"{chr(65 + row // 2)}{1 + row % 2}" for row in range(n_chans)]
         left, right = _twin_rows(names)
         self.rows = left + right

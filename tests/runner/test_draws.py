@@ -78,6 +78,7 @@ def test_any_number_of_ranks_shares_the_same_batches(corpus, monkeypatch):
                 world_size=world_size,
                 global_rank=rank,
                 current_epoch=2,
+                lightning_module=None,
                 state=SimpleNamespace(status=None),
                 strategy=SimpleNamespace(root_device=SimpleNamespace(type="cpu")),
             )

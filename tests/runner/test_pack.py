@@ -19,7 +19,6 @@ import torch
 
 import eeg_models
 from eeg_data.digests import digest
-from eeg_models.classical.base import ClassicalModel
 from eeg_runner import load_run
 from eeg_runner.runs import archives
 from eeg_runner.runs.loading import open_stored
@@ -152,7 +151,7 @@ def test_support_vectors_are_refused(eeg, name):
 def test_only_models_that_were_looked_at_are_packed():
     models = [getattr(eeg_models, name) for name in eeg_models.__all__]
     keeping = {each.__name__ for each in models if getattr(each, "keeps_samples", False)}
-    assert keeping == {"RiemannianSVC", "ElectrodeSVM"} and ClassicalModel.keeps_samples
+    assert keeping == {"RiemannianSVC", "ElectrodeSVM", "ClassicalModel", "Estimator"}
 
 
 def test_its_report_and_its_card_tell_of_the_model(eeg, pack, trained, corpus):

@@ -106,7 +106,7 @@ def test_python_scores_a_path_or_a_raw(trained):
         assert result.probability == pytest.approx(row["probability"], abs=1e-4)
         assert result.windows["onset"].tolist() == list(row["window_onsets"]) and not result.notes
     assert (raw.get_data() == before).all()
-    with pytest.raises(DataError, match="a path or an mne"):
+    with pytest.raises(DataError, match=r"a path, an mne.*from_arrays"):
         model.score(before)
 
 
