@@ -6,6 +6,7 @@ scripts/build_icu_classifier.py keeps out of training.
 
 import argparse
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import edfio
@@ -131,17 +132,22 @@ def measures(screener, data):
     return rows
 
 
-def a_day(run, data):
+def write_day(data, path):
     """24 hours at 200 Hz, made of the real clips over and over."""
     clips = sorted((data / "icu-examples").glob("*.edf"))
     x = np.hstack([read_recording(file, ELECTRODES_19).signals for file in clips])
+    signals = [
+        edfio.EdfSignal(np.resize(row, 86_400 * 200), 200, label=name, physical_dimension="uV")
+        for row, name in zip(x, ELECTRODES_19, strict=True)
+    ]
+    edfio.Edf(signals).write(path)
+
+
+def a_day(run, data):
     with tempfile.TemporaryDirectory() as folder:
-        signals = [
-            edfio.EdfSignal(np.resize(row, 86_400 * 200), 200, label=name, physical_dimension="uV")
-            for row, name in zip(x, ELECTRODES_19, strict=True)
-        ]
-        edfio.Edf(signals).write(f"{folder}/day.edf")
-        del signals
+        # Elsewhere, since a process starts with its parent's peak of memory as its own.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_day, data, f"{folder}/day.edf").result()
         seconds, memory, _ = process(
             "-m", "eeg_runner", "screen", run, f"{folder}/day.edf", f"--out={folder}"
         )

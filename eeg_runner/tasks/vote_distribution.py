@@ -136,9 +136,10 @@ class View(TaskView):
         return ", ".join(filter(None, (_place(event), _rate(event))))
 
     def listed(self, result: Result, most: int) -> list[dict[str, Any]]:
-        """For the report: so many of the longest stretches in their order, with words for each."""
+        """For the report: so many stretches in their order, preferring seizures and long ones."""
         assert result.events is not None
-        longest = result.events.nlargest(most, ["duration", "confidence"]).sort_index()
+        events = result.events.assign(is_seizure=result.events["pattern"] == "seizure")
+        longest = events.nlargest(most, ["is_seizure", "duration", "confidence"]).sort_index()
         return [
             event._asdict()
             | {"title": CLASSES[event.pattern], "place": _place(event), "rate": _rate(event)}

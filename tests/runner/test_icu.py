@@ -157,7 +157,9 @@ def test_it_starts_a_training_on_votes_which_makes_a_submission(eeg, hms_corpus)
 
 
 @pytest.mark.slow
-def test_real_clips_of_intensive_care_and_a_real_routine_export(eeg, classifier, real_data):
+def test_real_clips_of_intensive_care_and_the_real_seizure_of_the_competition(
+    eeg, classifier, real_data
+):
     eeg("test", "--ckpt_path", SHIPPED, "--data.source", real_data / "icu", "--run_dir=tested")
     assert metrics_of("tested")["test/kl"] < 0.79
     files = sorted((real_data / "icu-examples").glob("*.edf"))
