@@ -6,6 +6,7 @@ import runpy
 import signal
 import socket
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -75,6 +76,19 @@ def run_ranks(count, *args, **environment):
         first, *others = (wait() for wait in waits)
     assert first or not any(others)
     return first
+
+
+def _call(function, args, environment):
+    os.environ.clear()
+    os.environ.update(environment)
+    multiprocessing.set_start_method(None, force=True)
+    function(*args)
+
+
+def call_in_new_process(function, *args):
+    """Call it where no earlier test has left any state. What it raises is raised here."""
+    with ProcessPoolExecutor(1, FORKS) as pool:
+        pool.submit(_call, function, args, dict(os.environ)).result()
 
 
 def call_on_two_ranks(function, *args):

@@ -9,8 +9,8 @@ import multiprocessing
 import os
 import sys
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import torch
@@ -24,11 +24,20 @@ from eeg_runner.studies.launch import train
 def train_side_by_side(experiments: Sequence[Experiment], origin: Path) -> None:
     """Train these runs in forked processes, where the machine allows it.
 
-    A run that fails is left unfinished, and fails again with its error when it is resumed.
+    What they leave unfinished is resumed here, so a run that has failed raises its error.
     """
     workers = _count_workers(experiments)
     if workers < 2:
         return
+    if _forks_can_train():
+        _train_in_forks(experiments, origin, workers)
+    # On one thread as well, since more would round otherwise.
+    with _one_thread():
+        for experiment in experiments:
+            train(experiment, origin)
+
+
+def _train_in_forks(experiments: Sequence[Experiment], origin: Path, workers: int) -> None:
     context = multiprocessing.get_context("fork")
     processes = [
         context.Process(target=_work, args=(experiments[first::workers], origin))
@@ -64,12 +73,42 @@ def _is_on_one_cpu(experiment: Experiment) -> bool:
     return on_cpu and is_one_process(experiment.trainer)
 
 
+def _forks_can_train() -> bool:
+    """Whether torch allows a backward pass in a process that is forked from this one.
+
+    It does not once autograd has started threads here, as after a backward pass on a machine with
+    a GPU, or one that follows `torch.compile`. Trying is the only public way to tell.
+    """
+    trial = multiprocessing.get_context("fork").Process(target=_try_backward)
+    trial.start()
+    trial.join()
+    return trial.exitcode == 0
+
+
+def _try_backward() -> None:
+    try:
+        with torch.enable_grad():
+            torch.ones((), requires_grad=True).backward()
+    except RuntimeError:
+        sys.exit(1)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
 def _work(experiments: Sequence[Experiment], origin: Path) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    # OpenMP's threads are not forked along, and a team of several would wait for them for ever.
-    torch.set_num_threads(1)
     gc.freeze()  # Or collecting garbage would copy all the memory that is shared with the parent.
-    with threadpool_limits(1), suppress(Exception, KeyboardInterrupt):
+    # OpenMP's threads are not forked along, and a team of several would wait for them for ever.
+    with _one_thread(), suppress(Exception, KeyboardInterrupt):
         for experiment in experiments:
             train(experiment, origin)
 

@@ -18,6 +18,7 @@ import eeg_runner
 from eeg_data.parallel import available_cpus
 from eeg_runner.studies import launch, side_by_side
 from tests.helpers import about_of, metrics_of, noise, predictions_of, run_eeg, write_edf
+from tests.processes import call_in_new_process
 
 # They share studies that take long to train.
 pytestmark = pytest.mark.slow
@@ -160,12 +161,11 @@ def test_the_large_networks_join_the_mean(eeg, tmp_path):
     assert "Scored 1 of 1" in eeg("screen", "run", "long/0.edf").out
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux" or available_cpus() < 2, reason="it forks on two cores")
-def test_folds_side_by_side_give_the_same_run_and_their_errors(planted_data, monkeypatch):
-    source = planted_data["source"]
+def compare_with_folds_side_by_side(source, folder):
+    os.chdir(folder)
     options = {"members": ["tangent", "network"], "permutations": 0, "folds": 2}
     options |= {"data.draws_per_epoch": 64, "trainer.max_epochs": 1}
+    torch.set_num_threads(1)
     in_a_row = eeg_runner.auto(source, **options)
     fit = launch.fit
 
@@ -173,13 +173,37 @@ def test_folds_side_by_side_give_the_same_run_and_their_errors(planted_data, mon
         Path(f"{os.getpid()}.pid").touch()
         return fit(experiment)
 
-    monkeypatch.setattr(launch, "fit", noting_the_process)
+    launch.fit = noting_the_process
     torch.set_num_threads(2)
     together = eeg_runner.auto(source, **options)
     assert together.predictions["probability"].equals(in_a_row.predictions["probability"])
     assert len(list(Path().glob("*.pid"))) == 4 and not Path(f"{os.getpid()}.pid").exists()
     with pytest.raises(ValueError, match="diverged"):
         eeg_runner.auto(source, **options, **{"optimizer.lr": 1e30})
+
+
+@pytest.mark.skipif(sys.platform != "linux" or available_cpus() < 2, reason="it forks on two cores")
+def test_folds_side_by_side_give_the_same_run_and_their_errors(planted_data):
+    # In a new process, since after some other tests torch lets no fork of this one train.
+    call_in_new_process(compare_with_folds_side_by_side, planted_data["source"], Path.cwd())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_where_no_fork_can_train_the_folds_train_here_on_one_thread(monkeypatch, tmp_path):
+    def refuse(_):
+        raise RuntimeError("Unable to handle autograd's threading")
+
+    def train(experiment, origin):
+        with (origin / "trained").open("a") as log:
+            print(experiment, os.getpid(), torch.get_num_threads(), file=log)
+
+    monkeypatch.setattr(torch.Tensor, "backward", refuse)
+    monkeypatch.setattr(side_by_side, "train", train)
+    monkeypatch.setattr(side_by_side, "_count_workers", len)
+    torch.set_num_threads(2)
+    side_by_side.train_side_by_side(["a", "b"], tmp_path)
+    assert (tmp_path / "trained").read_text() == f"a {os.getpid()} 1\nb {os.getpid()} 1\n"
+    assert torch.get_num_threads() == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")
@@ -192,6 +216,7 @@ def test_folds_side_by_side_end_when_their_parent_is_killed(monkeypatch):
 
     monkeypatch.setattr(side_by_side, "train", train)
     monkeypatch.setattr(side_by_side, "_count_workers", len)
+    monkeypatch.setattr(side_by_side, "_forks_can_train", lambda: True)
     parent = multiprocessing.get_context("fork").Process(
         target=side_by_side.train_side_by_side, args=([None, None], None)
     )
