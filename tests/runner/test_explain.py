@@ -103,9 +103,8 @@ def test_a_blend_of_one_experiments_models_is_explained_apart_and_screens_longer
     assert len(list(Path("out").glob("*gradients.csv"))) == 2 and any(Path("cache").rglob("*.bin"))
     path = write_edf(tmp_path / "a.edf", noise(seconds=90))
     blend, *parts = (load_run(run).score(path) for run in ("blend", trained, "other"))
-    expected = np.dot(
-        Ensemble(open_stored(Path("blend"))).weights, [part.probability for part in parts]
-    )
+    weights = Ensemble(open_stored(Path("blend")).members.values()).weights
+    expected = np.dot(weights, [part.probability for part in parts])
     assert blend.probability == pytest.approx(expected) and len(blend.windows) == 29
 
 

@@ -159,7 +159,11 @@ def options_of(command, capsys):
 @pytest.fixture(scope="module")
 def of_fit():
     configs = ("quickstart", "electrodes/seizures", "hms/tinyvit_eegnet", "mil/attention_p")
-    keys = {key for name in configs for key, _ in flatten(parsed("--config", name).settings)}
+    experiments = [parsed("--config", name) for name in configs]
+    # Models with options of their own, which their messages name.
+    for model in ("Braindecode", "Network"):
+        experiments.append(parsed("--config=quickstart", f"--model=eeg_models.{model}"))
+    keys = {key for each in experiments for key, _ in flatten(each.settings)}
     parents = {key.rsplit(".", depth)[0] for key in keys for depth in (1, 2)}
     return {f"--{key}" for key in (*keys, *parents, "config")}
 
@@ -174,7 +178,10 @@ def test_every_option_that_a_message_names_is_accepted_where_it_is_printed(capsy
     assert named_options("eeg_data/preprocessing/*") - (screen & of_fit) == set()
     of_corpora = of_events | named_options("eeg_data/corpora/*", "eeg_data/audit/*")
     assert of_corpora - (inspect & of_fit) == set()
-    assert named_options("eeg_data/datamodules/*", "eeg_models/[!s]*/*") - of_fit == set()
+    # No setting, and so not among those above. A stored estimator asks for it as it is loaded.
+    assert "--allow" in screen & options_of("fit", capsys)
+    of_models = named_options("eeg_data/datamodules/*", "eeg_models/[!s]*/*")
+    assert of_models - of_fit == {"--allow"}
     of_any = of_fit.union(*(options_of(command, capsys) for command in COMMANDS))
     of_slurm = {"--job", "--ntasks"}
     assert named_options("eeg_*/**/*") - of_any - of_slurm == set()
