@@ -46,9 +46,9 @@ def _coarse_levels() -> np.ndarray:
 def _event_titles() -> dict[str, str]:
     titles = {}
     for kind in TOLERANCES:
-        titles[f"{kind}_sensitivity"] = f"As {kind}s: sensitivity"
-        titles[f"{kind}_precision"] = f"As {kind}s: precision"
-        titles[f"{kind}_false_alarms"] = f"As {kind}s: false alarms an hour"
+        titles[f"{kind}_sensitivity"] = f"As {kind}s, pooled: sensitivity"
+        titles[f"{kind}_precision"] = f"As {kind}s, pooled: precision"
+        titles[f"{kind}_false_alarms"] = f"As {kind}s, pooled: false alarms an hour"
     return titles
 
 

@@ -37,6 +37,7 @@ from eeg_metrics.events import TOLERANCES, EventRule
 from eeg_metrics.intervals import Bounds, PatientDraws
 from eeg_metrics.scorers.averaging import mean_threshold
 from eeg_metrics.scorers.two_classes import TwoClassScorer
+from eeg_metrics.szcore import szcore_scores
 
 PATIENT_MEAN = "patient_mean/"
 _ANY_CHANNEL_TITLES = {
@@ -123,10 +124,10 @@ class ElectrodeScorer(TwoClassScorer):
         return len(table) + 8 * COARSE_LEVELS
 
     def summary(self, table: pd.DataFrame) -> dict[str, float]:
-        """What every scorer sums up, `electrode/<name>/<score>`, and `patient_mean/<score>`."""
+        """What every scorer sums up, with `electrode/`, `patient_mean/` and `szcore/` scores."""
         counts, cells, _ = histograms(table)
         by_channel = channel_scores(counts, cells, table["channels"].iloc[0])
-        return super().summary(table) | by_channel | _patient_means(table)
+        return super().summary(table) | by_channel | _patient_means(table) | szcore_scores(table)
 
     def by_patient(self, table: pd.DataFrame) -> pd.DataFrame:
         """Each patient's scores on any channel and of events."""

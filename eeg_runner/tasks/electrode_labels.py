@@ -23,6 +23,7 @@ from eeg_metrics.electrodes import (
 )
 from eeg_metrics.events import EventRule
 from eeg_metrics.scorers.electrodes import PATIENT_MEAN, ElectrodeScorer
+from eeg_metrics.szcore import POOLED, SUBJECT_MEAN, SZCORE_TITLES
 from eeg_models import EEGModel, ElectrodeLabels
 from eeg_runner.reports import timelines
 from eeg_runner.reports.text import number, with_interval
@@ -59,6 +60,16 @@ class View(TaskView):
         for name in OF_SEGMENTS:
             key = f"{side}/{PATIENT_MEAN}{ANY_CHANNEL}{name}"
             rows.append([TITLES[name], with_interval(metrics, key), metrics[f"{key}_patients"]])
+        return rows
+
+    def szcore_rows(self, metrics: Mapping[str, float], side: str) -> list[list[Any]]:
+        """For the report: each of SzCORE's scores pooled, and its mean, SD and subjects."""
+        rows = []
+        for name, title in SZCORE_TITLES.items():
+            mean = f"{side}/{SUBJECT_MEAN}{name}"
+            keys = (f"{side}/{POOLED}{name}", mean, f"{mean}_std")
+            scores = [number(metrics[key]) for key in keys]
+            rows.append([title, *scores, metrics[f"{mean}_subjects"]])
         return rows
 
     def patient_scores(self, patients: pd.DataFrame) -> list[list[str]]:
