@@ -48,13 +48,16 @@ def _recordings_and_others(source: Path, column: str | None) -> tuple[pd.DataFra
         "split": (),
     }
     chosen = {"label": column} if column else {}
-    people, others = read_table(file, columns, required=["patient"], chosen=chosen)
+    people, others = read_table(file, columns, required=["patient"], empty=True, chosen=chosen)
     if column and "label" not in people:
         raise DataError(
             f"{file} has no column {column!r}. Name one of {listing(others, 20)} as "
             "--data.label_column. If its labels are events, give --data.layout bids_events; and "
             "for none, --data.layout folder."
         )
+    files = _raw_files(source)
+    if people.empty and not column:  # With no label to look up, the folders are enough.
+        return files, others
     people["patient"] = "sub-" + people["patient"].str.removeprefix("sub-")
     if (twice := people["patient"].duplicated(keep=False)).any():
         raise DataError(
@@ -62,7 +65,6 @@ def _recordings_and_others(source: Path, column: str | None) -> tuple[pd.DataFra
         )
     if "age" in people:
         people["age"] = people["age"].str.removesuffix("+")  # BIDS writes 89+ for the oldest.
-    files = _raw_files(source)
     if unlisted := sorted(set(files["patient"]) - set(people["patient"])):
         raise DataError(f"{file} has no row for {listing(unlisted)}.")
     return people.reset_index().merge(files, on="patient").set_index("index"), others

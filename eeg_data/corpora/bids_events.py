@@ -1,11 +1,12 @@
 """A BIDS root whose recordings have an `events.tsv` each."""
 
 import warnings
+from itertools import compress
 from pathlib import Path
 
 import pandas as pd
 
-from eeg_data.corpora import bids
+from eeg_data.corpora import bids, bids_lobes
 from eeg_data.corpora.label_table import parse_rows
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataWarning, RecordingError, listing
@@ -52,4 +53,12 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     if not any(listed):
         return pd.DataFrame()
     events = [events_of(source, path, labels) for path in rows["path"][listed]]
+    if bids_lobes.are_guessed(compress(files, listed), rows["patient"][listed], events):
+        warnings.warn(
+            f"{source}: the events' channels only name each patient's lobe, as epilepsy2bids "
+            "guesses them for Siena. The events are taken as on the whole head.",
+            DataWarning,
+            2,
+        )
+        events = [[event._replace(channels=()) for event in own] for own in events]
     return parse_rows(source / "participants.tsv", rows[listed], labels).assign(events=events)
