@@ -1,4 +1,4 @@
-"""What BIDS says beside a recording: its bad channels, and its reference."""
+"""What BIDS says beside a recording: its bad channels, its reference, and its data set's name."""
 
 import json
 from pathlib import Path
@@ -31,3 +31,15 @@ def stated_reference(recording: Path) -> str | None:
         return str(json.loads(read_text(file))["EEGReference"]) if file else None
     except (ValueError, KeyError, TypeError):
         return None
+
+
+def dataset_names(folder: Path) -> list[str]:
+    """What the dataset_description.json in or above a folder calls the data set and its sources."""
+    for root in (folder, *folder.parents):
+        try:
+            description = json.loads(read_text(root / "dataset_description.json"))
+            names = [description.get(key) for key in ("Name", "DatasetDOI", "SourceDatasets")]
+        except (OSError, ValueError, AttributeError):
+            continue
+        return [str(name) for name in names if name]
+    return []

@@ -1,8 +1,11 @@
 """Apply a trained run to new recordings. Research software, not a medical device."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from eeg_data.audit.overlap import known_corpora
+from eeg_data.errors import DataWarning
 from eeg_runner.commands.options import Parser, add_reading_options, add_run_options, reading_from
 from eeg_runner.inference.predictor import Predictor
 from eeg_runner.inference.screener import data_changes
@@ -39,6 +42,7 @@ def main(command: str, args: Sequence[str]) -> int:
         options.bad_channels,
     )
     trained = Predictor(options.run, options.device, options.allow, changes)
+    _warn_of_known_corpora(trained, paths)
     screening = FolderScreening(trained, options.run, options.out)
     for earlier, now in screening.keep_earlier_lists():
         print(f"The earlier {earlier} is now {now.name}.")
@@ -52,6 +56,15 @@ def main(command: str, args: Sequence[str]) -> int:
     scored = sum(row.scored for row in screening.rows)
     print(f"Scored {scored} of {len(paths)} recordings: {screening.table}\nPage: {screening.index}")
     return 0 if scored else 1
+
+
+def _warn_of_known_corpora(trained: Predictor, paths: Sequence[Path]) -> None:
+    corpora: dict[str, list[str]] = {}
+    for member in trained.members:
+        corpora |= member.info.training_corpora
+    absolute = [str(path.absolute()) for path in paths]
+    for each in known_corpora(absolute, patients=(), corpora=corpora):
+        warnings.warn(f"Among these files, {each}.", DataWarning, 2)
 
 
 def _line(row: Screened, task: TaskView) -> str:

@@ -17,7 +17,7 @@ def model_card(run: StoredRun) -> str:
         "An EEG model, packed by clinical-eeg. Research software, not a medical device.",
     ]
     if run.card:
-        paragraphs += [markdown_text(str(text)) for text in vars(run.card).values()]
+        paragraphs += [markdown_text(str(text)) for text in run.card.paragraphs]
     if info.simulated:
         paragraphs.append("It was trained on simulated data, and says nothing about real EEG.")
     paragraphs += ["## The model", _table(_facts(run))]

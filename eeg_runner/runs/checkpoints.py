@@ -171,6 +171,11 @@ class StoredModel:
             return False
         return not is_one_process(trainer)
 
+    def with_corpora(self, corpora: dict[str, list[str]]) -> "StoredModel":
+        """The same model, known to have learnt from these public corpora too."""
+        info = replace(self.info, training_corpora=self.info.training_corpora | corpora)
+        return replace(self, info=info)
+
     def for_inference(self, info: CheckpointInfo) -> "StoredModel":
         """Only what applying it needs, under this description."""
         entries = {"state_dict": self.weights, "task": self.entries["task"], KEY: info.to_plain()}

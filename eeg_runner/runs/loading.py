@@ -25,8 +25,16 @@ def open_stored(path: Path) -> StoredRun:
             run = read_pack(file, member="/".join(path.relative_to(file).parts))
             for message in run.info.warnings:
                 warnings.warn(f"{file}: {message}", DataWarning, 2)
-            return run
-    return _read_folder(path)
+            return _with_corpora(run)
+    return _with_corpora(_read_folder(path))
+
+
+def _with_corpora(run: StoredRun) -> StoredRun:
+    """The run, whose models know the corpora on its card, so that these follow the weights."""
+    if run.card is None:
+        return run
+    corpora = run.card.corpora
+    return replace(run, read=lambda name: run.read(name).with_corpora(corpora))
 
 
 def _read_folder(path: Path) -> StoredRun:

@@ -1,6 +1,6 @@
 """The trained models that come with the package, and the cards that describe them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from eeg_runner.errors import UsageError
@@ -23,12 +23,27 @@ def find_run(path: Path) -> Path:
 
 @dataclass(frozen=True)
 class Card:
-    """What every report of a shipped model says about it, each as a paragraph."""
+    """What every report of a shipped model says about it, each as a paragraph.
+
+    Attributes:
+        corpora: No paragraph, but the name of each public corpus that it has learnt from, with the
+            other names that copies of it go by. In these, `#` stands for a digit.
+    """
 
     purpose: str
     learnt_from: str
     scores: str
     unknown: str
+    corpora: dict[str, list[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not _is_names_by_name(self.corpora):
+            raise TypeError("corpora must give a list of names for each corpus")
+
+    @property
+    def paragraphs(self) -> list[str]:
+        """Its text, in order."""
+        return [self.purpose, self.learnt_from, self.scores, self.unknown]
 
     @classmethod
     def of(cls, folder: Path) -> "Card | None":
@@ -40,5 +55,17 @@ class Card:
             return cls(**read_yaml(file))
         except TypeError:
             raise UsageError(
-                f"{file} must have the keys purpose, learnt_from, scores and unknown."
+                f"{file} must have the keys purpose, learnt_from, scores and unknown. It may "
+                "have corpora, as in {CHB-MIT: [chb##]}, with numbers in quotes."
             ) from None
+
+
+def _is_names_by_name(value: object) -> bool:
+    if not isinstance(value, dict):
+        return False
+    for name, aliases in value.items():
+        if not isinstance(aliases, list):
+            return False
+        if not all(isinstance(each, str) for each in (name, *aliases)):
+            return False
+    return True

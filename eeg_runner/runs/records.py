@@ -186,6 +186,7 @@ class CheckpointInfo:
         training_range: The range of amplitude and spectrum among the training recordings.
         training_patients: Digests of the patients that it was trained or validated on.
         training_signals: Digests of their signals.
+        training_corpora: The public corpora behind its weights, as a card lists them.
         ended: Whether a callback has ended the training before its last epoch.
         arbiter: In a stack's copy, the state of the second stage.
     """
@@ -197,6 +198,7 @@ class CheckpointInfo:
     training_range: dict[str, list[float]]
     training_patients: list[str]
     training_signals: list[str]
+    training_corpora: dict[str, list[str]] = field(default_factory=dict)
     ended: bool = False
     arbiter: dict[str, Any] | None = None
 
@@ -216,6 +218,7 @@ class CheckpointInfo:
             training_range=values["profile"],
             training_patients=values["seen"]["patients"],
             training_signals=values["seen"]["signals"],
+            training_corpora=values.get("corpora", {}),
             ended=values.get("ended", False),
             arbiter=values.get("arbiter"),
         )
@@ -230,6 +233,7 @@ class CheckpointInfo:
             "division": self.division,
             "profile": self.training_range,
             "seen": self.seen,
+            "corpora": self.training_corpora or None,
             "ended": self.ended,
             "arbiter": self.arbiter,
         }

@@ -11,6 +11,7 @@ from eeg_runner.reports.text import clock
 from eeg_runner.runs.checkpoints import corpus_of
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.identity import member_tracking
+from eeg_runner.runs.overlap import warn_of_overlap
 from eeg_runner.runs.predictions import read_predictions
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings.command_line import CommandLine
@@ -82,7 +83,9 @@ def cross_validate(
 
     folds = check_folds(parts.data).numbers
     if experiment.init_from:  # Now, and not when the first fold with such a patient has its turn.
-        check_patients(open_starting_point(experiment.init_from), parts.data)
+        source = open_starting_point(experiment.init_from)
+        check_patients(source, parts.data)
+        warn_of_overlap(source, parts.data.catalogue)
     assert experiment.seed is not None
     seeds = range(experiment.seed, experiment.seed + experiment.seeds)
     catalogue = parts.data.catalogue.assign(fold=folds.astype("Int64"))

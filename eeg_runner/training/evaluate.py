@@ -19,6 +19,7 @@ from eeg_runner.reports.run import Outcome
 from eeg_runner.runs.checkpoints import SIGNALS_ONLY, StoredModel, division_of
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.loading import open_stored
+from eeg_runner.runs.overlap import warn_of_overlap
 from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.stored_run import StoredRun
 from eeg_runner.settings.changes import differences, flatten
@@ -217,6 +218,9 @@ def _describe(command: str, first: Restored, trained: StoredRun, protocol: str) 
         models=len(trained.members),
         warnings=info.warnings + [f"Of the trained run: {each}" for each in inherited],
     )
+    if command == "test" and protocol == "other_corpus":
+        overlap = warn_of_overlap(first.stored, first.parts.data.catalogue)
+        info = replace(info, warnings=[*info.warnings, *overlap])
     learnt, target = first.stored.info.run.target, info.target
     if learnt and target and learnt.casefold() != target.casefold():
         # Not refused, since another table may have another heading for the same thing.

@@ -16,6 +16,7 @@ from eeg_runner.reports.run import Outcome
 from eeg_runner.runs import sweeps
 from eeg_runner.runs.checkpoints import StoredModel, amend_checkpoint, division_of
 from eeg_runner.runs.folder import RunFolder
+from eeg_runner.runs.overlap import warn_of_overlap
 from eeg_runner.runs.records import CheckpointInfo, RunInfo
 from eeg_runner.runs.tracking import check_tracking
 from eeg_runner.settings import slurm
@@ -124,11 +125,12 @@ class _Training:
 
     def _describe(self) -> RunInfo:
         info = describe_run("fit", self.experiment.name, self.parts)
+        overlap = warn_of_overlap(self.source, self.data.catalogue) if self.source else []
         continues = self.folder.info().continues if self.folder.started else None
         return replace(
             info,
             world_size=self.trainer.world_size,
-            warnings=info.warnings + self.weight_warnings,
+            warnings=info.warnings + self.weight_warnings + overlap,
             remarks=self.remarks,
             accelerated=replacements(self.model) or None,
             continues=continues or resuming.origin(self.experiment),
@@ -247,4 +249,5 @@ def _checkpoint_info(
         training_range=data.profile(),
         training_patients=seen["patients"],
         training_signals=seen["signals"],
+        training_corpora=source.info.training_corpora if source else {},
     )

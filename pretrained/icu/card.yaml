@@ -15,3 +15,9 @@ unknown: >-
   Its false alarms in a day of monitoring, and how it does in children, in sleep and on hard cases.
   It judges each 10 s alone, so it cannot see a seizure evolve slowly. Its probabilities have not
   been calibrated on raters' votes.
+# How copies of its corpora are known: by ids, file and folder names, titles and DOIs.
+corpora:
+  CHB-MIT: [chb##, C2K01R]
+  Mumtaz 2016: [Mumtaz, "4244171", MDD S#, MDD S##, H S# EC, H S## EC]
+  Siena: [PN##, 5d4a-j060]
+  OpenNeuro ds004504: [ds004504, Miltiadous, A dataset of 88 EEG recordings]

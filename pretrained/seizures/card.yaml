@@ -11,3 +11,7 @@ scores: >-
 unknown: >-
   Its false alarms in a day of monitoring, its latency, and how it does in newborns, in intensive
   care and in sleep. It has learnt from no seizure of an adult or of another hospital.
+# How copies of its corpora are known: by ids, file and folder names, titles and DOIs.
+corpora:
+  CHB-MIT: [chb##, C2K01R]
+  Mumtaz 2016: [Mumtaz, "4244171", MDD S#, MDD S##, H S# EC, H S## EC]
