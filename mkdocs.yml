@@ -37,6 +37,7 @@ nav:
       - Predicting a number: regression.md
       - Seizures: seizures.md
       - Seconds and electrodes: electrodes.md
+      - SzCORE: szcore.md
       - Whole recordings: whole_recordings.md
       - Window stacking: stacking.md
       - Screening in intensive care: icu.md

@@ -29,6 +29,7 @@ COMMANDS = {
     "stack": ("stack", "learn a second stage over a run's windows, or over several runs"),
     "blend": ("blend", "average several runs, with weights fitted on held-out predictions"),
     "screen": ("screen", "apply a trained run to new recordings"),
+    "szcore": ("szcore", "write one recording's seizures as the SzCORE benchmark takes them"),
     "explain": ("explain", "show what a trained run has learnt to look at"),
     "features": ("features", "write band powers and other features, or a model's embeddings"),
     "export": ("export", "write a trained run as ONNX, with its recipe"),

@@ -12,6 +12,7 @@ from eeg_data.reading.base import SignalFile
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import write_csv
 
+EVENT_COLUMNS = ["onset", "duration", "channels", "confidence"]
 _UNKNOWN = "n/a"
 
 
@@ -34,7 +35,7 @@ def write_szcore(path: Path, events: pd.DataFrame, recording: Path) -> None:
     seconds = round(file.end, 2)  # As SzCORE's references, whose length it must match.
     rows = [
         (round(onset, 3), duration, "sz", round(confidence, 4), channels or _UNKNOWN)
-        for onset, duration, channels, confidence in events.to_numpy()
+        for onset, duration, channels, confidence in events[EVENT_COLUMNS].to_numpy()
     ]
     background = (0.0, seconds, "bckg", _UNKNOWN, _UNKNOWN)
     columns = ["onset", "duration", "eventType", "confidence", "channels"]
@@ -55,7 +56,7 @@ def _start(recording: Path) -> dict[str, Any]:
 def write_annotations(path: Path, events: pd.DataFrame, recording: Path) -> None:
     """Write an EDF+ file that holds annotations alone, and nothing of the patient."""
     annotations = []
-    for onset, duration, channels, confidence in events.to_numpy():
+    for onset, duration, channels, confidence in events[EVENT_COLUMNS].to_numpy():
         text = f"abnormal ({confidence:.2f})"
         if channels:
             text += f": {channels}"
