@@ -49,6 +49,12 @@ def test_a_table_needs_no_labels_unless_their_column_is_named(planted_data):
         eeg_runner.features("a.csv", data={"target": "scores"})
 
 
+def test_labels_that_are_measurements_are_kept_as_numbers(planted_data):
+    rows = pd.read_csv(planted_data["source"] / "labels.csv")[:6]
+    rows = rows.assign(path=f"{planted_data['source']}/" + rows["path"], label=rows["score"])
+    assert eeg_runner.features(rows, kinds="power")["label"].equals(rows["score"])
+
+
 def test_arrays_without_labels_have_features_and_scores(trained):
     x = np.random.default_rng(0).normal(0, 20, (2, 19, 1500))
     source = eeg_data.from_arrays(x, sfreq=100, ch_names=eeg_data.Recipe(19).names, unit="uV")

@@ -20,6 +20,10 @@ _MAX_CLASSES = 30
 _MAX_CODES = 5
 
 
+class MeasuredLabelsError(DataError):
+    """Labels were to be classes, and look like a measured number."""
+
+
 class NamedClasses(Target):
     """The catalogue's `label` is a class's index, and `class_name` its name as a Categorical."""
 
@@ -100,7 +104,7 @@ def as_classes(words: Sequence[str]) -> list[str] | None:
     in_order = sorted(spellings.values(), key=lambda word: (parse_number(word) or 0, word.lower()))
     found = f"There are {len(in_order)} different labels ({listing(in_order, 4)})"
     if _looks_measured(in_order):
-        raise DataError(
+        raise MeasuredLabelsError(
             f"{found}, which look like measurements. {TO_PREDICT_A_NUMBER} If they are classes, "
             "name them as --data.classes."
         )

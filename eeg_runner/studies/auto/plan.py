@@ -19,6 +19,7 @@ from eeg_data.corpora.catalogue import (
     recognise,
 )
 from eeg_data.corpora.targets import target_of
+from eeg_data.corpora.targets.classes import MeasuredLabelsError
 from eeg_data.errors import DataError, DataWarning, check_choice
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_runner.errors import UsageError
@@ -167,7 +168,13 @@ def catalogue_of(
     label_map, encoding = data["label_map"], data["recipe"]["encoding"]
     names, target = data["classes"], data["target"]
     if not (names or target):
-        names = own_classes(source, layout, label_map, column, encoding)
+        try:
+            names = own_classes(source, layout, label_map, column, encoding)
+        except MeasuredLabelsError:
+            if require_labels:
+                raise
+            # Nothing will be learnt from them, so a wrong guess does no harm.
+            target = choices.choose("data.target", column or "label", "the labels are measurements")
     if names:
         choices.choose("data.classes", names, "the labels are not normal and abnormal")
     return load_catalogue(
