@@ -17,7 +17,9 @@ AnySource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | InMemorySource
 
 def as_paths(source: AnySource | Sequence[AnySource], cache_root: Path) -> str | list[str]:
     """The path of a source, or of each in a list. One in memory is saved below `cache_root`."""
-    # Not any iterable, since iterating over `Epochs` changes them.
+    # `Epochs` are an iterator too, and iterating over them changes them.
+    if hasattr(source, "drop_log"):
+        return _as_path(source, cache_root)
     if isinstance(source, list | tuple | Set | Iterator | np.ndarray | pd.Series):
         return [_as_path(each, cache_root) for each in source]
     return _as_path(source, cache_root)

@@ -55,10 +55,13 @@ class RecordingDataModule(CorpusDataModule):
     def request(self, inputs: Sequence[str]) -> None:
         """Make only these inputs, which a model names, from now on."""
         if unknown := [name for name in inputs if name not in self.offers]:
-            raise DataError(
+            message = (
                 f"The model reads {listing(unknown)}, but {type(self).__name__} has "
                 f"{listing(self.offers)} only. Start from an experiment with this model."
             )
+            if unknown == ["x"]:
+                message += " x is a window of the signal, as the experiment quickstart gives it."
+            raise DataError(message)
         self.inputs = tuple(inputs)
 
     def model_input(self, batch: Sample, training: bool = False) -> Sample:

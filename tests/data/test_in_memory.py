@@ -191,6 +191,9 @@ def test_bare_signals_are_sent_to_the_right_function(tmp_path):
         read_recording(noise(3, 100))
     with pytest.raises(DataError, match="from_mne"):
         as_paths([as_raw(noise(3, 100))], tmp_path)
+    epochs = mne.make_fixed_length_epochs(as_raw(noise(3, 400)), 1, verbose="error")
+    with pytest.raises(DataError, match=r"not Epochs\. For signals"):
+        as_paths(epochs, tmp_path)
     with pytest.raises(DataError, match="EpochsArray, RawArray"):
         from_mne([as_raw(noise(3, 100)), as_epochs(noise(2, 3, 100))])
 

@@ -107,6 +107,11 @@ def test_an_estimator_is_fed_what_was_chosen(planted_data, config, features, sha
         eeg_runner.load_run(run, allow=__name__.partition(".")[0])
 
 
+def test_an_estimator_of_windows_is_told_which_experiment_has_them(planted_data):
+    with pytest.raises(ValueError, match="quickstart"):
+        eeg_runner.fit("estimator", model=LinearSVC(), features="windows", data=planted_data)
+
+
 def test_an_estimators_own_class_is_loaded_only_if_allowed(mine, planted_data, eeg):
     pipeline = make_pipeline(mine.Doubled(), LogisticRegression())
     run = eeg_runner.fit("estimator", model=pipeline, data=planted_data, run_dir="run", quiet=True)
