@@ -10,6 +10,7 @@ import pytest
 import yaml
 from wandb_workspaces.workspaces.internal import WorkspaceViewspec
 
+from eeg_models import tasks
 from eeg_runner import load_run
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.settings.yaml_files import shipped
@@ -204,6 +205,12 @@ TASKS = {
         "--data.label_column=site",
         "--data.classes=[site-1, site-2, site-3]",
     ),
+    "regression": (
+        "planted",
+        "--config=quickstart",
+        "--data.target=score",
+        "--data.recipe.channels=[O1, O2]",
+    ),
     "vote_distribution": ("hms_corpus", "--config=hms/mlp"),
     "electrode_labels": ("events_corpus", "--config=electrodes/meegnet"),
     "whole_head": (
@@ -213,6 +220,12 @@ TASKS = {
         "--data.split.val=0.3",
     ),
 }
+
+
+def test_the_dashboard_of_every_task_is_tested_and_documented():
+    assert set(TASKS) == set(tasks.TASKS)
+    page = (ROOT / "docs/wandb.md").read_text()
+    assert [name for name in TASKS if f"`{name}`" not in page] == []
 
 
 @pytest.mark.slow
@@ -246,7 +259,7 @@ def test_each_panel_of_the_dashboard_shows_what_a_run_logs(
     WorkspaceViewspec.model_validate_json(view["spec"])
     spec = json.loads(view["spec"])["section"]
     panels = [panel for each in spec["panelBankConfig"]["sections"] for panel in each["panels"]]
-    assert len(panels) == 13 and all(map(keys_of, panels))
+    assert len(panels) == (14 if task == "regression" else 13) and all(map(keys_of, panels))
     lacking = set().union(*map(keys_of, panels)) - found
     assert lacking == {"system/gpu.0.gpu", "system/gpu.0.memoryAllocated"}  # Tests have no GPU.
 
