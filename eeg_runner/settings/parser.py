@@ -270,6 +270,11 @@ class _Cli(LightningCLI):
     def _explain(self, message: str) -> str:
         files = self._line.configs
         if not files and not self._base and "model" in message and "required" in message:
+            if given := self._line.values("--ckpt_path"):
+                return (
+                    f"No model: {given[-1]} is no run folder and lies in none. Check the path, or "
+                    "give its experiment as --config. To start from a pack's weights: --init_from"
+                )
             return "No model: give an experiment, as in --config quickstart, or a --ckpt_path."
         return explain_complaint(message, self.parser, files)
 

@@ -182,6 +182,11 @@ def test_it_is_tested_as_its_run_is_and_still_knows_its_signals(eeg, pack, train
     assert "on the signals of 1" in eeg("test", pack, "--data.source=mixed", code=2).err
 
 
+def test_resuming_it_is_sent_to_init_from(eeg, pack):
+    for experiment in ((), TINY):
+        assert "--init_from" in eeg("fit", *experiment, "--ckpt_path", pack, code=2).err
+
+
 def test_a_training_starts_from_it_as_from_its_run(eeg, pack, trained, other):
     for name, start in (("of_pack", pack), ("of_run", trained)):
         eeg("fit", *TINY, "--data.source", other, "--init_from", start, "--run_dir", name)
