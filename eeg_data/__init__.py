@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from eeg_data.corpora.from_mne import from_mne
     from eeg_data.datamodules.bags import BagDataModule
     from eeg_data.datamodules.clips import ClipDataModule
+    from eeg_data.datamodules.episodes import EpisodeDataModule
     from eeg_data.datamodules.features import BandFeatureDataModule, FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.hms_inputs import Transforms
@@ -67,6 +68,7 @@ _MODULES = {
     "Recording": "reading.recording",
     "RecordingError": "errors",
     "SegmentDataModule": "datamodules.segments",
+    "EpisodeDataModule": "datamodules.episodes",
     "SignFlip": "augmentation.basic",
     "SignalBatch": "augmentation.base",
     "Simulation": "simulate.corpus",
@@ -96,6 +98,7 @@ __all__ = [
     "ClipDataModule",
     "DataError",
     "DataWarning",
+    "EpisodeDataModule",
     "Equaliser",
     "FeatureDataModule",
     "Gain",

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.reading.read import Reader
+from eeg_data.signal import bad_channels
 from eeg_data.signal.filters import Signals
 
 FAULTS = ("flat", "clipped", "noisy")
@@ -26,15 +28,26 @@ class Quality:
 
     Attributes:
         channels: Their names.
-        shares: `(channel, fault)`: the share of seconds with each of `FAULTS`. NaN counts as flat.
+        shares: `(channel, fault)`: the share of seconds with each of `faults`. NaN counts as flat.
         usable: The share of seconds in which most channels have no fault.
         seconds: The length of what was judged.
+        faults: Their names.
     """
 
     channels: list[str]
     shares: np.ndarray
     usable: float
     seconds: float
+    faults: tuple[str, ...] = FAULTS
+
+    @classmethod
+    def of_masks(cls, prepared: Prepared, sfreq: float) -> "Quality":
+        """From what a recipe with `mask_faults` has left out. A second is usable if any is left."""
+        seconds = prepared.shape[0] / sfreq
+        blank = sum(loss.stop - loss.start for loss in prepared.losses if loss.kind == "all")
+        shares = np.array(list(prepared.faults.values())) / max(int(seconds), 1)
+        usable = max(1 - blank / seconds, 0)
+        return cls(list(prepared.faults), shares, usable, seconds, bad_channels.FAULTS)
 
 
 def _faults(x: Signals, sfreq: float) -> np.ndarray:

@@ -64,13 +64,16 @@ class Segments(Windows):
 
     def __getitems__(self, indices: Sequence[int]) -> Sample:
         windows = np.array(indices) if self.chosen is None else self.chosen[indices]
-        batch = super().__getitems__(windows.tolist())
+        return super().__getitems__(windows.tolist())
+
+    def describe(self, indices: np.ndarray) -> Sample:
+        batch = super().describe(indices)
         milliseconds = round(1000 * self.length / self.recipe.sfreq)
-        batch["seconds_ms"] = torch.full((len(windows),), milliseconds)
+        batch["seconds_ms"] = torch.full((len(indices),), milliseconds)
         if self.marks is not None:
-            batch["target"] = torch.from_numpy(self.marks[windows])
+            batch["target"] = torch.from_numpy(self.marks[indices])
         if self.touched is not None:
-            batch["touched"] = torch.from_numpy(self.touched[windows])
+            batch["touched"] = torch.from_numpy(self.touched[indices])
         return batch
 
 

@@ -28,11 +28,12 @@ class Faults:
         self._is_reference = is_reference
         self._lowest = np.full(len(names), np.inf)
         self._highest = np.full(len(names), -np.inf)
+        self._n_samples = 0
         self._amplitudes: list[float] = []
         self._lengths: list[int] = []
 
-    def add(self, piece: Signals) -> None:
-        """Take the next piece of `(channel, time)` microvolts."""
+    def add(self, piece: Signals, left_out: np.ndarray | None = None) -> None:
+        """Take the next piece of `(channel, time)` microvolts, and a mask of what is not used."""
         parts = map_parts(lambda rows: _extremes(piece[rows]), len(piece), piece.size)
         lowest, highest = np.concatenate(parts).T
         self._lowest = np.fmin(self._lowest, lowest)
@@ -41,18 +42,23 @@ class Faults:
         if clip:
             for row in np.flatnonzero(np.fmax(-lowest, highest) > clip):
                 self.n_clipped[row] += np.count_nonzero(np.abs(piece[row]) > clip)
-        varies = highest > lowest
-        # A recipe that makes do with a few channels must not be refused for its dead ones.
-        judged = piece[varies] if self._recipe.least_pairs and 0 < varies.mean() < 1 else piece
-        self._amplitudes.append(units.typical_amplitude(judged))
-        self._lengths.append(piece.shape[1])
+        self._n_samples += piece.shape[1]
+        length = piece.shape[1]
+        if left_out is not None and left_out.all():
+            length = 1  # It counts only if nothing else is left.
+        elif left_out is not None and left_out.any():
+            rows, times = ~left_out.all(1), ~left_out.all(0)
+            piece = np.where(left_out, np.nan, piece)[rows].compress(times, 1)
+            length = piece.shape[1]
+        self._amplitudes.append(units.typical_amplitude(piece))
+        self._lengths.append(length)
 
     def judge(self) -> list[str]:
         """Refuse a signal that the recipe turns into nonsense; return notes on lesser faults."""
         typical = np.quantile(self._amplitudes, 0.5, weights=self._lengths, method="inverted_cdf")
         if doubt := units.doubt(float(typical)):
             raise RecordingError(doubt)
-        clipped_share = self.n_clipped / sum(self._lengths)
+        clipped_share = self.n_clipped / self._n_samples
         if clipped_share.mean() > 0.5:
             raise RecordingError(
                 f"{clipped_share.mean():.0%} of the samples lie beyond the recipe's clip of "

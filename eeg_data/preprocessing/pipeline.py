@@ -6,14 +6,14 @@ is bounded and the result is that of one piece.
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocessing.faults import Faults
-from eeg_data.preprocessing.prepared import SAMPLE, Loss, Prepared, Spool, as_samples
+from eeg_data.preprocessing.masks import Masks
+from eeg_data.preprocessing.prepared import SAMPLE, Prepared, Spool, as_samples
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_21, ChannelMap
@@ -24,8 +24,6 @@ from eeg_data.signal import filters, missing
 from eeg_data.signal.filters import Signals
 from eeg_data.signal.interpolation import spline_weights
 from eeg_data.signal.montages import derivable, derivation
-
-Mask = NDArray[np.bool_]
 
 PIECE_SECONDS = 1800
 # Offsets are measured on so much of a stretch's beginning, which its first piece must hold.
@@ -129,7 +127,7 @@ class _Pipeline:
         self.fingerprint = Fingerprint(to_read)
         self.is_reference = np.array([name == stored.reference for name in self.names])
         self.faults = Faults(self.names, recipe, self.is_reference)
-        self.losses: list[Loss] = []
+        self.masks = Masks(self.names, recipe, self.sfreq, self.montage, self.is_reference)
         self.in_pieces = False
         # Those of the present stretch: each channel's median as read, and its mean after filtering.
         self.offset: Signals | None = None
@@ -158,7 +156,7 @@ class _Pipeline:
                     is_coarse = np.abs(signals[:, first:last:_COARSE_STRIDE]) > _COARSE_MICROVOLTS
                     n_coarse += _COARSE_STRIDE * is_coarse.sum(1)
                 piece_start += signals.shape[1]
-        notes = self.reader.notes + self.faults.judge()
+        notes = self.reader.notes + self.faults.judge() + self.masks.notes()
         if not segments:
             raise RecordingError(self._why_no_frame())
         if self.lacking:
@@ -176,7 +174,8 @@ class _Pipeline:
             segments=segments,
             fingerprint=self.fingerprint.digest(),
             notes=notes,
-            losses=self.losses,
+            losses=self.masks.losses,
+            faults=self.masks.faults(),
             set_up=self.file.set_up(),
         )
 
@@ -205,7 +204,7 @@ class _Pipeline:
             return piece, 0
         filter_memory = sum(each.memory for each in self.filters)
         resampling_memory = _RESAMPLING_REACH / min(float(self.ratio), 1)
-        memory = filter_memory + resampling_memory + self.second_samples
+        memory = filter_memory + resampling_memory + self.masks.reach
         return piece, math.ceil(memory / margin_unit) * margin_unit
 
     def _pieces(self, span: Segment) -> Iterator[tuple[Signals, list[tuple[int, int]]]]:
@@ -222,11 +221,11 @@ class _Pipeline:
             inner = slice(start - read_start, stop - read_start)  # The piece without its margins.
             self.fingerprint.add(raw[:, inner])
             raw = self._without_offset(self._with_interpolated(raw))
-            self.faults.add(raw[:, inner])
             if self.recipe.mask_missing:
                 onset = span.onset + (start - span.start) / self.sfreq
                 signals = self._transform_masked(raw, inner, onset)
             else:
+                self.faults.add(raw[:, inner])
                 signals = self._transform(raw)
             signals = signals[:, int(inner.start * self.ratio) : math.ceil(inner.stop * self.ratio)]
             yield signals, self._good_runs(raw[:, inner], signals)
@@ -272,39 +271,20 @@ class _Pipeline:
         return x
 
     def _transform_masked(self, x: Signals, inner: slice, onset: float) -> Signals:
-        """`_transform` with NaN wherever a channel rests on an electrode that recorded nothing.
+        """`_transform` with NaN wherever a channel rests on an electrode that is left out.
 
         The losses within the samples `inner`, which begin at `onset` seconds, are noted.
         """
-        nan = np.isnan(x)
-        dead = missing.dead(x, self.second_samples)
-        dead[self.is_reference] = False
-        lost = nan | dead
-        if not lost.any():
+        recorded, lost = self.masks.find(x, inner, onset)
+        # A recipe that makes do with a few channels must not be refused for its dead ones.
+        self.faults.add(x[:, inner], recorded[:, inner] if self.recipe.least_pairs else None)
+        if not recorded.any():
             return self._transform(x)
-        missing.bridge(x, lost)
+        missing.bridge(x, recorded)
         signals = self._transform(x)
-        if self.montage is not None:
-            lost = np.stack([lost[weights != 0].any(0) for weights in self.montage])
         nearest = np.arange(signals.shape[1]) * self.ratio.denominator // self.ratio.numerator
         signals[lost[:, nearest.clip(max=lost.shape[1] - 1)]] = np.nan
-        self._note_losses(nan[:, inner], dead[:, inner], lost[:, inner], onset)
         return signals
-
-    def _note_losses(self, nan: Mask, dead: Mask, lost: Mask, onset: float) -> None:
-        """Add to `losses` from `(channel, time)` masks that begin at `onset` seconds."""
-        # Second by second, which keeps the list short however scattered the values are.
-        starts = np.arange(0, nan.shape[1], self.second_samples)
-        all_nan = nan.all(1)  # Such a channel counts as a dead electrode.
-        flags: dict[Literal["nan", "dead", "most"], Mask] = {
-            "nan": np.logical_or.reduceat(nan[~all_nan].any(0), starts),
-            "dead": np.logical_or.reduceat(dead.any(0), starts) | all_nan.any(),
-            "most": np.add.reduceat(lost.mean(0), starts) > self.second_samples / 2,
-        }
-        seconds = self.second_samples / self.sfreq
-        for kind, flag in flags.items():
-            for first, last in missing.runs(flag):
-                self.losses.append(Loss(kind, onset + first * seconds, onset + last * seconds))
 
     def _good_runs(self, raw: Signals, signals: Signals) -> list[tuple[int, int]]:
         """Runs of whole frames that pass the recipe's limits, as samples of `signals`."""

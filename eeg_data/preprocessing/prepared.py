@@ -23,9 +23,12 @@ _SAMPLES_AT_ONCE = 1400
 
 
 class Loss(NamedTuple):
-    """Seconds of the file with NaN values or a dead electrode, or where most channels are so."""
+    """Seconds of the file with NaN values or a dead electrode, or where most channels are so.
 
-    kind: Literal["nan", "dead", "most"]
+    With `Recipe.mask_faults`, `all` are those in which no channel is left.
+    """
+
+    kind: Literal["nan", "dead", "most", "all"]
     start: float
     stop: float
 
@@ -36,6 +39,7 @@ class Prepared:
 
     Time comes first so that a window is one run of bytes. `Recipe.scale` is not yet applied,
     since small units would underflow 16 bits. What `Recipe.mask_missing` blanks out is NaN.
+    With `Recipe.mask_faults`, `faults` has each recorded channel's seconds with each of `FAULTS`.
     """
 
     samples: NDArray[np.floating] | Path | str
@@ -46,6 +50,7 @@ class Prepared:
     losses: list[Loss] = field(default_factory=list)
     dtype: str = SAMPLE.str
     set_up: SetUp | None = None
+    faults: dict[str, list[int]] = field(default_factory=dict)
 
     def plain(self) -> dict[str, Any]:
         """Its fields but the samples, in their order, for JSON."""

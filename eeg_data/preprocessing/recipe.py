@@ -47,6 +47,8 @@ class Recipe:
         encoding: The code page of labels, annotations and tables that are not in Unicode.
         force_unit: The unit of all channels, whatever the header says.
         bad_channels: `missing` treats the channels that the lab has marked as bad as absent.
+        mask_faults: Also blank out a channel's seconds that are saturated, mains, a test signal,
+            noise or far off the others' scale, and all of a second with fewer than `least_pairs`.
     """
 
     channels: int | list[str] = 21
@@ -75,6 +77,7 @@ class Recipe:
     encoding: str | None = None
     force_unit: str | None = None
     bad_channels: BadChannels = "keep"
+    mask_faults: bool = False
 
     def __post_init__(self) -> None:
         check_choice("recipe.unit", self.unit, [None, *MICROVOLTS])
@@ -109,6 +112,8 @@ class Recipe:
                 "recipe.least_pairs needs recipe.mask_missing, and a recipe.montage of that many "
                 "pairs or more."
             )
+        if self.mask_faults and not self.mask_missing:
+            raise DataError("recipe.mask_faults needs recipe.mask_missing.")
         if self.frame * self.sfreq < 1:
             raise DataError(f"recipe.frame is {self.frame:g} s, which is less than one sample.")
 

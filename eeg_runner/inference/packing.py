@@ -144,6 +144,7 @@ def _anonymous_model(stored: StoredModel, warnings: Sequence[str] = ()) -> Store
         training_signals=stored.info.training_signals,
         training_range=stored.info.training_range,
         arbiter=stored.info.arbiter,
+        training_corpora=stored.info.training_corpora,
     )
     return stored.for_inference(info)
 

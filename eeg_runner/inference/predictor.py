@@ -175,6 +175,7 @@ class Predictor:
         first = self.members[0]
         self.data = first.data
         self.task = view_of(first.model.task.scorer)
+        self.task.finding = self.run.card.finding if self.run.card else ""
         found = list(self.run.info.warnings)
         for member in self.members:
             found += member.warnings
@@ -184,6 +185,11 @@ class Predictor:
                 member.model.to(torch.device(device))
         except (RuntimeError, AssertionError) as error:
             raise UsageError(f"The device {device} cannot be used: {error}") from None
+
+    @property
+    def version(self) -> str | None:
+        """Which shipped model it is, if any."""
+        return (self.run.card.version or None) if self.run.card else None
 
     def predict(self, file: SignalFile) -> Prediction:
         """Apply all models to one recording. Neighbours that read it alike share the work."""

@@ -55,12 +55,18 @@ class Screener:
     def _score(self, file: SignalFile) -> Result:
         task, recipe = self._trained.task, self._trained.data.recipe
         row, notes, kept_seconds, signal = self._trained.predict(file)
-        quality = _quality(file, recipe)
-        notes += _signal_notes(file, recipe, quality, notes)
-        # What is left over after the last whole frame is no fault of the signal.
-        kept_share = min((kept_seconds + recipe.frame) / quality.seconds, 1)
         windows = task.windows(row)
-        reason = _abstention(quality, kept_share) or _too_few_pairs(windows, recipe)
+        notes += _unread(file, recipe)
+        if recipe.mask_faults:  # The model has seen no fault, so whatever is left is scored.
+            quality = Quality.of_masks(signal.prepared, signal.sfreq)
+            reason = _nothing_left(windows, recipe)
+        else:
+            quality = _quality(file, recipe)
+            notes += _signal_notes(quality, notes)
+            # What is left over after the last whole frame is no fault of the signal.
+            kept_share = min((kept_seconds + recipe.frame) / quality.seconds, 1)
+            reason = _abstention(quality, kept_share) or _too_few_pairs(windows, recipe)
+        notes += task.notes(row)
         figures = task.figures(row)
         if reason:
             figures.pop(task.scorer.output)
@@ -77,6 +83,8 @@ class Screener:
             _overview=task.overview(signal),
             _used_seconds=_covered(windows) or kept_seconds,
             class_probabilities=task.class_probabilities(row),
+            judged_share=task.judged_share(windows),
+            model_version=self._trained.version,
         )
 
 
@@ -146,14 +154,17 @@ def _quality(file: SignalFile, recipe: Recipe) -> Quality:
     return assess(reader, without_flat=partly)
 
 
-def _signal_notes(
-    file: SignalFile, recipe: Recipe, quality: Quality, earlier: Sequence[str]
-) -> list[str]:
-    """What is left unread, and which channels are mostly faulty, unless an earlier note says so."""
-    notes = []
+def _unread(file: SignalFile, recipe: Recipe) -> list[str]:
+    """A note, if the recipe ends before the file does."""
     end = recipe.start + (recipe.duration or math.inf)
-    if file.end > end:
-        notes.append(f"the model reads only {recipe.start:g} s to {end:g} s of {file.end:g} s")
+    if file.end <= end:
+        return []
+    return [f"the model reads only {recipe.start:g} s to {end:g} s of {file.end:g} s"]
+
+
+def _signal_notes(quality: Quality, earlier: Sequence[str]) -> list[str]:
+    """Which channels are mostly faulty, unless an earlier note says so."""
+    notes = []
     for fault, shares in zip(FAULTS, quality.shares.T, strict=True):
         faulty = [name for name, share in zip(quality.channels, shares, strict=True) if share > 0.5]
         if faulty and not any(note.startswith(fault) for note in earlier):
@@ -171,6 +182,13 @@ def _abstention(quality: Quality, kept: float) -> str | None:
     if kept < MIN_USABLE:
         return f"only {kept:.0%} of the signal is left after artefact rejection"
     return None
+
+
+def _nothing_left(windows: pd.DataFrame, recipe: Recipe) -> str | None:
+    """The reason to abstain if every window was left out for its faults, or None."""
+    if "probability" not in windows or windows["probability"].notna().any():
+        return None
+    return f"at no time do {recipe.least_pairs or 1} pairs or more have a signal without a fault"
 
 
 def _too_few_pairs(windows: pd.DataFrame, recipe: Recipe) -> str | None:

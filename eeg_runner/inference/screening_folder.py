@@ -102,7 +102,10 @@ class FolderScreening:
         for row in self.rows:
             columns = asdict(row)
             task_columns = columns.pop("task_columns")
-            records.append(columns | task_columns)
+            columns |= task_columns
+            if self._trained.version:
+                columns["model_version"] = self._trained.version
+            records.append(columns)
         # As objects, or a column of counts with a gap in it would become one of floats.
         write_csv(self.table, pd.DataFrame(records, dtype=object).fillna(pd.NA))
         write_index(self.index, self.rows, self._trained)

@@ -133,6 +133,7 @@ def write_screening_report(page: Path, recording: Path, result: Result, trained:
         length=file.duration,
         unused=max(1 - result._used_seconds / file.duration, 0),
         usable=quality.usable,
+        fault_names=quality.faults,
         faults=_fault_rows(quality),
         timeline=trained.task.timeline(result, end, trained.data.channels),
         plot=(100 * timelines.LEFT, 100 * timelines.WIDTH),

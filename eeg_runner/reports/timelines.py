@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from eeg_metrics.binary import THRESHOLD
+from eeg_metrics.events import runs
 from eeg_runner.reports.plots import COLOURS, literal, render
 from eeg_runner.reports.text import clock
 
@@ -97,7 +98,7 @@ def draw_classes(
     )
 
 
-def heat_map(windows: pd.DataFrame, end: float, channels: Sequence[str]) -> bytes:
+def heat_map(windows: pd.DataFrame, end: float, channels: Sequence[str], positive: str) -> bytes:
     """Electrodes by time. A column shows its highest value, so that brief events stay visible."""
     axes = time_axes(end, 0.9 + 0.15 * len(channels))
     seconds = windows["duration"].iloc[0]
@@ -116,5 +117,25 @@ def heat_map(windows: pd.DataFrame, end: float, channels: Sequence[str]) -> byte
     )
     axes.set_xlim(0, end)
     axes.set_yticks(range(len(channels)), channels, size=8)
-    axes.figure.colorbar(shown, axes.inset_axes((1.015, 0, 0.015, 1)), label="P(abnormal)")
+    axes.figure.colorbar(
+        shown, axes.inset_axes((1.015, 0, 0.015, 1)), label=literal(f"P({positive})")
+    )
+    _mark_unjudged(axes, windows, end)
     return render(axes)
+
+
+def _mark_unjudged(axes: Axes, windows: pd.DataFrame, end: float) -> None:
+    """Hatch the windows without a probability, and name the long runs of them."""
+    onsets = windows["onset"].to_numpy()
+    seconds = windows["duration"].iloc[0]
+    spans = []
+    for run in runs(onsets, seconds, windows["probability"].isna().to_numpy()):
+        spans.append((onsets[run[0]], len(run) * seconds))
+    across = axes.get_xaxis_transform()
+    style = {"facecolor": "#cccccc", "edgecolor": "#777777", "hatch": "//", "linewidth": 0}
+    axes.broken_barh(spans, (0, 1), transform=across, **style)
+    box = {"facecolor": "white", "linewidth": 0}
+    for onset, duration in spans:
+        if duration > end / 8:
+            middle = onset + duration / 2
+            axes.text(middle, 0.5, "Not judged", transform=across, ha="center", bbox=box)

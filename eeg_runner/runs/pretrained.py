@@ -13,12 +13,28 @@ def find_run(path: Path) -> Path:
     """The path itself if it exists, or else the shipped model that it names."""
     if path.exists() or path.parts[:-1] != ("pretrained",):
         return path
-    if not (PRETRAINED / path.name).is_dir():
-        names = ", ".join(
-            f"pretrained/{each.parent.name}" for each in PRETRAINED.glob("*/card.yaml")
-        )
+    shipped = _shipped()
+    if path.name not in shipped:
+        names = ", ".join(f"pretrained/{name}" for name in shipped)
         raise UsageError(f"{path} is neither a folder nor a shipped model. These are: {names}.")
-    return PRETRAINED / path.name
+    return shipped[path.name]
+
+
+def earlier_versions(folder: Path) -> list[Path]:
+    """The shipped models that once had this one's name, the latest first."""
+    if folder.resolve().parent != PRETRAINED.resolve():
+        return []
+    return sorted(PRETRAINED.glob(f"{folder.name}-*"), reverse=True)
+
+
+def _shipped() -> dict[str, Path]:
+    """Each shipped model's folder, by that folder's name and by its version."""
+    folders = {}
+    for folder in sorted(PRETRAINED.iterdir()):
+        if card := Card.of(folder):
+            folders[folder.name] = folder
+            folders[card.version or folder.name] = folder
+    return folders
 
 
 @dataclass(frozen=True)
@@ -28,6 +44,8 @@ class Card:
     Attributes:
         corpora: No paragraph, but the name of each public corpus that it has learnt from, with the
             other names that copies of it go by. In these, `#` stands for a digit.
+        version: The name that stands for these very weights in every release.
+        finding: What a detector's events are, as in `seizure`.
     """
 
     purpose: str
@@ -35,8 +53,12 @@ class Card:
     scores: str
     unknown: str
     corpora: dict[str, list[str]] = field(default_factory=dict)
+    version: str = ""
+    finding: str = ""
 
     def __post_init__(self) -> None:
+        if not (isinstance(self.version, str) and isinstance(self.finding, str)):
+            raise TypeError("version and finding must be text")
         if not _is_names_by_name(self.corpora):
             raise TypeError("corpora must give a list of names for each corpus")
 
@@ -56,7 +78,8 @@ class Card:
         except TypeError:
             raise UsageError(
                 f"{file} must have the keys purpose, learnt_from, scores and unknown. It may "
-                "have corpora, as in {CHB-MIT: [chb##]}, with numbers in quotes."
+                "have the texts version and finding, and corpora, as in {CHB-MIT: [chb##]}, with "
+                "numbers in quotes."
             ) from None
 
 

@@ -40,6 +40,7 @@ class TaskView(ABC):
         kept_minutes: Which part of a long recording's EEG such a report holds.
         index_order: The sentence that says how a folder's recordings are ordered.
         decision_rule: For a run's report, how a decision is made if no threshold makes it.
+        finding: What a shipped detector's card calls its events.
     """
 
     control_score = "auroc"
@@ -55,6 +56,7 @@ class TaskView(ABC):
         "which need a reader as much."
     )
     decision_rule = ""
+    finding = ""
 
     def __init__(self, scorer: Any) -> None:
         self.scorer = scorer
@@ -175,6 +177,14 @@ class TaskView(ABC):
     ) -> pd.DataFrame | None:
         """The events in those windows, for a task that finds any."""
         return None
+
+    def judged_share(self, windows: pd.DataFrame) -> float:
+        """The share of those windows that have a result, for a task in which some may not."""
+        return math.nan
+
+    def notes(self, row: pd.Series) -> list[str]:
+        """What a reader should know of the outputs, and the decision does not say."""
+        return []
 
     def overview(self, signal: TimedSignal) -> Any:
         """What `timeline` needs of the signal, which a result does not keep."""

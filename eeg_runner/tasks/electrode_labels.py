@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.preprocessing.timed import TimedSignal
-from eeg_data.signal.montages import side_of
+from eeg_data.signal.montages import MONTAGES, side_of
 from eeg_metrics.binary import TITLES
 from eeg_metrics.electrodes import (
     ABSENT,
@@ -21,19 +22,26 @@ from eeg_metrics.electrodes import (
     grid,
     probability_grid,
 )
-from eeg_metrics.events import EventRule
+from eeg_metrics.events import EventRule, find_events
 from eeg_metrics.scorers.electrodes import PATIENT_MEAN, ElectrodeScorer
 from eeg_metrics.szcore import POOLED, SUBJECT_MEAN, SZCORE_TITLES
 from eeg_models import EEGModel, ElectrodeLabels
 from eeg_runner.reports import timelines
-from eeg_runner.reports.text import number, with_interval
+from eeg_runner.reports.text import clock, number, with_interval
 from eeg_runner.tasks.base import TaskView
 from eeg_runner.tasks.event_channels import named_channels
 from eeg_runner.tasks.event_files import write_annotations, write_events, write_szcore
-from eeg_runner.tasks.result import Result, Screened
+from eeg_runner.tasks.result import Result, Screened, Urgency
 
 # The seconds that a page of traces shows before an event.
 _LEAD = 2
+_MOSTLY_JUDGED = 0.9
+
+
+def _place_in_traces(channel: str) -> tuple[int, str]:
+    """Pairs stand as in the traces below them, and other channels by their side."""
+    pairs = MONTAGES["double_banana"]
+    return pairs.index(channel) if channel in pairs else len(pairs), side_of(channel)
 
 
 class View(TaskView):
@@ -114,15 +122,44 @@ class View(TaskView):
             events.append((event.onset, duration, channels, event.probabilities.max()))
         return pd.DataFrame(events, columns=["onset", "duration", "channels", "confidence"])
 
+    def judged_share(self, windows: pd.DataFrame) -> float:
+        return float(windows["probability"].notna().mean())
+
+    def notes(self, row: pd.Series) -> list[str]:
+        """Scores that reach the threshold too briefly for an event."""
+        onsets = np.asarray(row["window_onsets"])
+        rule = EventRule.of(row)
+        where = (onsets, row["window_seconds"], probability_grid(row), row["threshold"])
+        kept = {event.onset for event in find_events(*where, rule)}
+        flagged = find_events(*where, replace(rule, min_duration=0))
+        brief = [event for event in flagged if event.onset not in kept]
+        if not brief:
+            return []
+        highest = max(brief, key=lambda event: event.probabilities.max())
+        note = (
+            f"a high score of {highest.probabilities.max():.2f} at {clock(highest.onset)} is too "
+            f"short for an event, which needs {rule.min_duration:g} s"
+        )
+        return [f"{note}; so are {len(brief) - 1} more" if len(brief) > 1 else note]
+
+    def readable_part(self, judged_share: float) -> str:
+        """The words that limit a result to the time that was judged, or none if all was."""
+        if judged_share >= 1:
+            return ""
+        percent = min(max(round(100 * judged_share), 1), 99)
+        return f" in the {percent}% that could be read"
+
     def channels_in_words(self, result: Result) -> str:
         """For a page: which channels the model has used, and which it has not."""
         shares = result.windows.drop(columns=["onset", "duration", "probability"]).notna().mean()
+        _, *others = result._quality.shares.T
+        cause = "faulty" if np.any(others) and "saturated" in result._quality.faults else "dead"
         sentence = f"It used {', '.join(shares.index[shares > 0])}."
         if len(partly := shares[(shares > 0) & (shares < 1)]):
             listed = ", ".join(f"{name} {1 - share:.1%}" for name, share in partly.items())
-            sentence += f" Left out for part of the time, while dead: {listed}."
+            sentence += f" Left out for part of the time, while {cause}: {listed}."
         if (shares == 0).any():
-            sentence += f" Missing or dead throughout: {', '.join(shares.index[shares == 0])}."
+            sentence += f" Missing or {cause} throughout: {', '.join(shares.index[shares == 0])}."
         return sentence
 
     def write_files(self, result: Result, recording: Path, out: Path, stem: str) -> dict[str, Any]:
@@ -130,6 +167,9 @@ class View(TaskView):
         assert events is not None
         columns = super().write_files(result, recording, out, stem)
         columns["n_events"] = len(events)
+        is_unjudged = result.windows["probability"].isna()
+        columns["judged_share"] = round(result.judged_share, 4)
+        columns["unjudged_seconds"] = round(result.windows["duration"][is_unjudged].sum(), 3)
         columns["events"] = f"{stem}_events.tsv"
         write_events(out / columns["events"], events)
         if len(events):  # EDF has no form for a file without signals or annotations.
@@ -140,13 +180,30 @@ class View(TaskView):
         return columns
 
     def summary(self, row: Screened) -> str:
-        return f"{super().summary(row)}, events: {row.task_columns['n_events']}"
+        probability = f"P({self.finding or self.positive}) {number(row.probability)}"
+        return f"{self._in_words(row)}, {probability}, events: {row.task_columns['n_events']}"
+
+    def _in_words(self, row: Screened) -> str:
+        words = row.decision or ""
+        if self.finding:
+            words = self.finding if row.task_columns["n_events"] else f"no {self.finding} found"
+        return words + self.readable_part(row.task_columns["judged_share"])
 
     def headline(self, row: Screened) -> str:
-        count = row.task_columns["n_events"]
-        if count == 0:
-            return super().headline(row)
-        return f"{super().headline(row)}, {count} {'event' if count == 1 else 'events'}"
+        words = self._in_words(row)
+        if count := row.task_columns["n_events"]:
+            words += f", {count} {'event' if count == 1 else 'events'}"
+        return words[:1].upper() + words[1:]
+
+    def urgency(self, row: Screened) -> Urgency:
+        """One without an event still needs a reader if much was unread, or a score was high."""
+        columns = row.task_columns
+        if columns["n_events"]:
+            return Urgency.FINDING
+        is_high = (row.probability or 0) >= columns["threshold"]
+        if is_high or columns["judged_share"] < _MOSTLY_JUDGED:
+            return Urgency.NO_RESULT
+        return Urgency.NO_FINDING
 
     def time_span(self, result: Result, model: EEGModel, data: RecordingDataModule) -> str:
         task = cast(ElectrodeLabels, model.task)
@@ -161,7 +218,8 @@ class View(TaskView):
         return sentence
 
     def timeline(self, result: Result, end: float, channels: Sequence[str]) -> bytes:
-        return timelines.heat_map(result.windows, end, sorted(channels, key=side_of))
+        ordered = sorted(channels, key=_place_in_traces)
+        return timelines.heat_map(result.windows, end, ordered, self.finding or self.positive)
 
     def stretches(self, result: Result) -> pd.DataFrame:
         """The events, the surest first, or without any the most suspicious windows."""

@@ -31,6 +31,9 @@ class Result:
         reason: Why the model abstained, if it did.
         class_probabilities: With more than two classes, each one's probability by its name.
         prediction: For a model of a number, its estimate in that number's unit.
+        judged_share: For per-electrode models, the share of the windows that had enough signal.
+            The others have no probability, and the decision says nothing of them.
+        model_version: Which shipped model gave it, as in `seizures-2`.
     """
 
     decision: str
@@ -45,6 +48,8 @@ class Result:
     class_probabilities: dict[str, float] | None = None
     prediction: float = math.nan
     _overview: Any = field(default=None, repr=False)
+    judged_share: float = math.nan
+    model_version: str | None = None
 
 
 @dataclass

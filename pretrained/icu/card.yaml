@@ -1,3 +1,4 @@
+version: icu-1
 purpose: >-
   This classifier looks for seizures, periodic discharges and rhythmic delta activity, as the ACNS
   defines them for intensive care. It misses some, and it raises false alarms.

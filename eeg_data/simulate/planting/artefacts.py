@@ -128,3 +128,26 @@ def interference(stage: Stage) -> Array:
     hz = stage.uniform(12, 0.48 * stage.sfreq)
     view = stage.scalp.matrix @ stage.rng.lognormal(0, 0.8, len(X))
     return scaled(view[:, None] * np.sin(2 * np.pi * hz * stage.times), stage.between(0.5, 10))
+
+
+def calibration_signal(stage: Stage) -> Array:
+    """An amplifier's test sine or square wave, which never changes."""
+    wave = np.sin(2 * np.pi * (stage.between(0.5, 20) * stage.times + stage.rng.random()))
+    if stage.chance(0.3):
+        wave = np.tanh(8 * wave)
+    view = np.ones(len(stage.scalp.sides))
+    if stage.chance(0.6):
+        view = stage.scalp.matrix @ (stage.rng.standard_normal(len(X)) * _some_electrodes(stage))
+    return scaled(view[:, None] * wave, stage.between(1, 30))
+
+
+def amplifier_noise(stage: Stage) -> Array:
+    """White or coloured noise on every electrode, or on some."""
+    noise = stage.noise((1 + stage.hz) ** -stage.uniform(-0.3, 1), len(X))
+    weights = stage.rng.lognormal(0, stage.uniform(0, 0.5), len(X)) * _some_electrodes(stage)
+    return scaled((stage.scalp.matrix * weights) @ noise, stage.between(0.7, 30))
+
+
+def _some_electrodes(stage: Stage) -> Array:
+    """1 for all electrodes, or for a random few."""
+    return (stage.rng.random(len(X)) < stage.uniform(0.1, 2)).astype(float)

@@ -114,3 +114,21 @@ def brief_rhythm(stage: Stage, x: Array) -> Array:
     source = stage.lateral() if stage.chance(0.5) else stage.general()
     signal = rhythm(stage, source, hz, span=(start, start + stage.uniform(1.5, 3) / hz)).signal
     return x + signal * (stage.between(2, 7) / (np.abs(signal).max() + 1e-12))
+
+
+def hypnagogic_slowing(stage: Stage, x: Array) -> Array:
+    """A drowsy child's bursts of large theta or delta over both sides, at one frequency."""
+    bursts = (stage.wander(stage.between(1.5, 5)) + stage.uniform(-0.3, 0.8)).clip(0, 1)
+    waves = stage.band(stage.uniform(2.5, 5.5), stage.uniform(0.4, 1), 3)
+    source = stage.general()
+    views = np.hstack([stage.view(source), *(0.5 * stage.view(source, 0.35) for _ in range(2))])
+    return x + scaled(views @ waves * bursts, stage.between(0.7, 3))
+
+
+def spindles(stage: Stage, x: Array) -> Array:
+    """Sleep: bursts of 11 to 16 Hz around the vertex, of a second or two."""
+    centres = stage.rng.uniform(0, stage.seconds, round(stage.seconds / stage.uniform(3, 8)) + 1)
+    envelope = sum(stage.bump(centre, stage.uniform(0.2, 0.6)) for centre in centres)
+    source = Source(0.25, stage.uniform(-0.3, 0.5), 0.5, 0.5, 1)
+    wave = stage.band(stage.uniform(11, 16), 0.4)
+    return x + scaled(stage.view(source, 0.1) * wave * envelope, stage.between(0.5, 2))

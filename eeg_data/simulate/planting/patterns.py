@@ -131,12 +131,16 @@ def _evolving(stage: Stage, start: float, stop: float) -> tuple[float, float]:
 
 
 def periodic_discharges(
-    stage: Stage, source: Source, hz: float, last_hz: float | None = None
+    stage: Stage,
+    source: Source,
+    hz: float,
+    last_hz: float | None = None,
+    span: tuple[float, float] | None = None,
 ) -> Pattern:
     """Discharges at nearly regular intervals, whose rate may drift to `last_hz`."""
     last_hz = last_hz or hz
     jitter = stage.between(0.04, 0.33)
-    start, stop = _span(stage, 0.25, shortest=max(4, 4.5 / hz))
+    start, stop = span or _span(stage, 0.25, shortest=max(4, 4.5 / hz))
     peaks = [start + stage.uniform(0, 1 / hz)]
     while peaks[-1] < stop:
         rate = np.interp(peaks[-1], _evolving(stage, start, stop), (hz, last_hz))
@@ -187,16 +191,17 @@ def rhythm(
     return Pattern(signal * gate, float(np.sqrt(hz * last_hz)), cycles, active, irregularity)
 
 
-def seizure(stage: Stage, source: Source) -> Pattern:
+def seizure(stage: Stage, source: Source, span: tuple[float, float] | None = None) -> Pattern:
     """Discharges above 2.5 Hz, or a rhythm that evolves in frequency and size. It may spread."""
     if stage.chance(0.4):
         hz = stage.between(2.4, 5.5)
-        pattern = periodic_discharges(stage, source, hz, max(hz * stage.between(0.6, 1.2), 2))
+        last = max(hz * stage.between(0.6, 1.2), 2)
+        pattern = periodic_discharges(stage, source, hz, last, span)
     else:
         slow = stage.between(1.4, 6)
         fast = min(slow * stage.between(1.45, 2.6), stage.sfreq / 6.5)
         first, last = (fast, slow) if stage.chance(0.75) else (slow, fast)
-        pattern = rhythm(stage, source, first, last, _span(stage, 0.45, shortest=5))
+        pattern = rhythm(stage, source, first, last, span or _span(stage, 0.45, shortest=5))
     signal = pattern.signal
     if stage.chance(0.5):
         signal = signal + with_fast_activity(stage, signal, stage.uniform(0.15, 0.7))

@@ -10,15 +10,22 @@ from eeg_data.simulate.planting.scalp import LEFT, RIGHT, Array, Scalp, Source
 class Stage:
     """Draws the parts of one clip. Signals are `(channel, time)`, and times are seconds."""
 
-    def __init__(self, scalp: Scalp, n_times: int, sfreq: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        scalp: Scalp,
+        n_times: int,
+        sfreq: float,
+        rng: np.random.Generator,
+        judged: float = VOTED_SECONDS,
+    ) -> None:
         self.scalp = scalp
         self.sfreq = sfreq
         self.rng = rng
         self.times = np.arange(n_times) / sfreq
         self.seconds = n_times / sfreq
         # The seconds that a reader judges, which lie in the middle.
-        self.first = (self.seconds - VOTED_SECONDS) / 2
-        self.last = self.first + VOTED_SECONDS
+        self.first = (self.seconds - judged) / 2
+        self.last = self.first + judged
         self.is_judged = (self.times >= self.first) & (self.times < self.last)
         self.hz = fft.rfftfreq(n_times, 1 / sfreq)
         # The hemisphere of the lesion, which all that is lateralised prefers.
