@@ -1,179 +1,244 @@
-"""The seizure detector, mEEGNet and the SVM on real seizures: three draws of five folds by patient.
+"""Both shipped seizure detectors on real EEG: five folds by patient, and recordings at rest.
 
-DATA is a folder with seizures/, depression/ and adhd/; see docs/contributing.md.
+DATA is the folder that docs/contributing.md describes.
 """
 
 import argparse
+from dataclasses import dataclass
 from pathlib import Path
 
-import edfio
+import mne
 import numpy as np
 import pandas as pd
+from scipy.signal import resample_poly
 from sklearn.metrics import roc_auc_score
 
+from benchmarks.broken_signals import FAULTS, broken
 from benchmarks.runs import eeg
-from eeg_data import RecordingError, read_recording
-from eeg_data.signal.montages import MONTAGES
-from eeg_metrics.electrodes import events_of, grid
-from eeg_metrics.events import smooth
+from eeg_data import read_recording
+from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.formats import open_file
+from eeg_data.signal.montages import MONTAGES, derivable, derivation
+from eeg_metrics.events import EventRule, find_events
 from eeg_runner import load_run
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions, rows_of
+from scripts.build_seizure_detector import EXPERIMENT, write_tables
 
-BIPOLAR = "--config=electrodes/bipolar"
-MODELS = {
-    "detector": ["--config=electrodes/seizures"],
-    # Its validation loss is lowest within the first few of the paper's 30 epochs.
-    "meegnet": ["--config=electrodes/meegnet", BIPOLAR, "--trainer.max_epochs=10"],
-    "svm": ["--config=electrodes/svm", BIPOLAR],
-}
 PAIRS = MONTAGES["double_banana"]
-KEPT_PAIRS = [pair for pair in PAIRS if "O" not in pair and "z" not in pair]
-SFREQ = 256
-# The most seconds of background in front of a spliced seizure.
-LEAD = 60
+RULE = EventRule(merge_gap=10, min_duration=3)
+THRESHOLDS = np.arange(0.4, 0.9, 0.01).round(2)
+# The seconds of background to either side of a spliced seizure.
+LEAD = 30
+PEOPLE_WITH_FAULTS = 5
 
 
-def write_edf(path, signals, pairs):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    rows = zip(signals.astype(float), pairs, strict=True)
-    edfio.Edf(
-        [edfio.EdfSignal(x, SFREQ, label=pair, physical_dimension="uV") for x, pair in rows]
-    ).write(path)
+class Detector:
+    """A shipped detector, and its experiment's folds for the people that it has learnt from."""
+
+    def __init__(self, name, options, out):
+        study = RunFolder(out / name)
+        eeg("crossval", *options, f"--run_dir={study.path}", unless=study.finished)
+        self.shipped = load_run(f"pretrained/{name}")
+        self.folds = {}
+        self.at_rest = []
+        for member in study.info().members:
+            fold = RunFolder(study.path / member)
+            tested = rows_of(read_predictions(fold.predictions), "test")
+            self.folds |= dict.fromkeys(tested["patient"], load_run(fold.path))
+            for row in tested.query("source == 'background'").itertuples():
+                self.at_rest.append(Clip(row.patient, np.asarray(row.window_probabilities)))
+
+    def score(self, patient, recording):
+        return self.folds.get(patient, self.shipped).score(recording)
+
+    def clip(self, patient, recording, onset=np.nan, duration=np.nan):
+        outputs = self.score(patient, recording).windows["probability"]
+        # A second that was not judged counts as called normal.
+        return Clip(patient, outputs.fillna(0).to_numpy(), onset, onset + duration)
 
 
-def write_variants(source, out):
-    """Copies of the clips: with fewer pairs, and each seizure behind its patient's background.
+@dataclass
+class Clip:
+    """A recording's output for each second, and its seizure if it has one."""
 
-    Returns:
-        The seconds that each spliced clip has gained at its start.
-    """
-    clips = pd.read_csv(source / "events.csv").fillna({"duration": 0})
-    leads = {}
-    for _, own in clips.groupby("patient"):
-        signals = {path: read_recording(source / path, PAIRS).signals for path in own["path"]}
-        # From the ends of the clips, which lie furthest from a seizure.
-        calm = {c.path: signals[c.path][:, int(c.duration) * SFREQ :] for c in own.itertuples()}
-        for clip in own.itertuples():
-            x = signals[clip.path]
-            write_edf(out / "fewer" / clip.path, x[np.isin(PAIRS, KEPT_PAIRS)], KEPT_PAIRS)
-            leads[clip.path] = 0
-            if clip.duration:
-                others = [part for path, part in calm.items() if path != clip.path]
-                turn = clip.Index % len(others)
-                lead = np.hstack(others[turn:] + others[:turn])[:, -LEAD * SFREQ :]
-                leads[clip.path] = lead.shape[1] // SFREQ
-                x = np.hstack([lead, x])
-            write_edf(out / "spliced" / clip.path, x, PAIRS)
-    return leads
+    patient: str
+    outputs: np.ndarray
+    onset: float = np.nan
+    end: float = np.nan
+
+    @property
+    def labels(self):
+        middles = np.arange(len(self.outputs)) + 0.5
+        return (middles > self.onset) & (middles < self.end)
+
+    def events(self, threshold):
+        onsets = np.arange(len(self.outputs), dtype=float)
+        events = find_events(onsets, 1, self.outputs[:, None], threshold, RULE)
+        if np.isnan(self.onset):
+            return events
+        return [event for event in events if event.onset < self.end and event.end > self.onset]
 
 
-def during(events, labels):
-    """Whether one of these `(onset, end)` events touches a second with a seizure."""
-    return any(labels[int(onset) : int(np.ceil(end))].any() for onset, end in events)
+def as_raw(x, names, sfreq):
+    return mne.io.RawArray(1e-6 * x, mne.create_info(list(names), sfreq, "eeg"), verbose="error")
 
 
-def clip_rows(fold, out, leads):
-    """For each test clip of one fold: its labels and outputs, as it is and in its variants."""
-    screener = load_run(fold.path)
-    table = rows_of(read_predictions(fold.predictions), "test").query("source != 'background'")
-    for row in table.itertuples():
-        labels = grid(row, "electrode_labels").any(1)
-        events = [(each.onset, each.end) for each in events_of(row, row.threshold)]
-        averaged = smooth(row.window_onsets, 1, grid(row).max(1, keepdims=True).astype(float), 15)
-        spliced = screener.score(out / "spliced" / row.recording)
-        spliced_labels = np.r_[np.zeros(leads[row.recording], bool), labels]
-        ends = spliced.events["onset"] + spliced.events["duration"]
-        try:
-            fewer = screener.score(out / "fewer" / row.recording).windows["probability"]
-        except RecordingError:
-            fewer = None
-        yield {
-            "patient": row.patient,
-            "labels": labels,
-            "outputs": row.window_probabilities,
-            "averaged": averaged[:, 0],
-            "raised": during(events, labels) if labels.any() else bool(events),
-            "fewer": fewer,
-            "spliced": spliced.windows["probability"],
-            "spliced_labels": spliced_labels,
-            "spliced_raised": during(
-                zip(spliced.events["onset"], ends, strict=True), spliced_labels
-            ),
-        }
+def as_pairs(path):
+    """The pairs of the double banana that a file gives, as their names, signals and rate."""
+    stored = open_file(path).channel_map.rows
+    pairs = derivable(PAIRS, stored)
+    names, matrix = derivation(pairs, stored)
+    recording = read_recording(path, names)
+    return pairs, matrix @ recording.signals, recording.sfreq
 
 
-def auroc(clips, outputs="outputs", labels="labels"):
-    if clips[outputs].isna().any():
-        return np.nan
-    # A second without any signal has no output, and counts as called normal.
-    scores = np.nan_to_num(np.concatenate(list(clips[outputs])))
-    return roc_auc_score(np.concatenate(list(clips[labels])), scores)
+def clips_of(detector, folder, gain=None):
+    clips = []
+    for row in pd.read_csv(folder / "events.csv").itertuples():
+        recording = folder / row.path
+        if gain:
+            pairs, x, sfreq = as_pairs(recording)
+            recording = as_raw(gain * x, pairs, sfreq)
+        clips.append(detector.clip(row.patient, recording, row.onset, row.duration))
+    return clips
 
 
-def alarms(run, paths):
-    """Events an hour in these recordings: in all, and in those that had no part in the design."""
-    screener = load_run(run)
-    results = [screener.score(path) for path in paths]
-    events = np.array([len(result.events) for result in results])
-    hours = np.array([len(result.windows) for result in results]) / 3600
-    # The design was chosen on every third child.
-    unscored = np.arange(len(paths)) % 3 != 0
-    return events.sum() / hours.sum(), events[unscored].sum() / hours[unscored].sum()
+def spliced_clips(detector, folder):
+    """Each seizure between two stretches of its patient's background, as in a long recording."""
+    clips = []
+    for patient, own in pd.read_csv(folder / "events.csv").groupby("patient"):
+        read = [as_pairs(folder / path) for path in own["path"]]
+        pairs, _, sfreq = read[0]
+        ends = (own["duration"].fillna(0) * sfreq).astype(int)
+        calm = np.hstack([x[:, end:] for (_, x, _), end in zip(read, ends, strict=True)])
+        for number, ((_, x, _), end) in enumerate(zip(read, ends, strict=True)):
+            if end:
+                places = np.arange(round(2 * LEAD * sfreq)) + round(number * LEAD * sfreq)
+                before, after = np.hsplit(calm.take(places, 1, mode="wrap"), 2)
+                raw = as_raw(np.hstack([before, x[:, :end], after]), pairs, sfreq)
+                clips.append(detector.clip(patient, raw, LEAD, end / sfreq))
+    return clips
 
 
-def figures(clips, rates):
-    """The table's column for one draw of folds."""
-    has_seizure = clips["labels"].map(np.any)
-    by_patient = [auroc(own) for _, own in clips.groupby("patient")]
+def auroc(clips):
+    labels = np.concatenate([clip.labels for clip in clips])
+    return roc_auc_score(labels, np.concatenate([clip.outputs for clip in clips]))
+
+
+def with_event(clips, threshold, seizures):
+    """For each of the clips with a seizure, or of those without: whether it has an event."""
+    chosen = [clip for clip in clips if clip.labels.any() == seizures]
+    flags = [bool(clip.events(threshold)) for clip in chosen]
+    return pd.Series(flags, [clip.patient for clip in chosen])
+
+
+def count(flags):
+    return f"{flags.sum()} of {len(flags)}"
+
+
+def an_hour(clips, threshold):
+    events = sum(len(clip.events(threshold)) for clip in clips)
+    return 3600 * events / sum(len(clip.outputs) for clip in clips)
+
+
+def choose_threshold(clips, at_rest):
+    """The best by Youden's index, less the events an hour at rest. Each patient counts once."""
+    rows = {}
+    for threshold in THRESHOLDS:
+        found, false = (
+            with_event(clips, threshold, seizures).groupby(level=0).mean().mean()
+            for seizures in (True, False)
+        )
+        rows[threshold] = {"found": found, "false": false, "rest": an_hour(at_rest, threshold)}
+    table = pd.DataFrame(rows).T
+    table["merit"] = table["found"] - table["false"] - table["rest"] / 10
+    print(table.round(3).to_string())
+    return table["merit"].rolling(5, center=True).mean().idxmax()
+
+
+def planted_faults(detector, data):
+    """Of real recordings at rest with each fault at 128 and 256 Hz: events, and right names."""
+    people = pd.read_csv(data / "depression/labels.csv")[:: 40 // PEOPLE_WITH_FAULTS]
+    raised, named = [], []
+    for row in people.itertuples():
+        whole = read_recording(data / "depression" / row.path, ELECTRODES_19, duration=60).signals
+        for sfreq, x in ((256, whole), (128, resample_poly(whole, 1, 2, axis=1))):
+            for fault, words in FAULTS.items():
+                raw = as_raw(broken(fault, x, sfreq), ELECTRODES_19, sfreq)
+                result = detector.score(row.patient, raw)
+                raised.append(not result.reason and len(result.events) > 0)
+                named.append(any(words in text for text in [*result.notes, result.reason or ""]))
+    return pd.Series(raised), pd.Series(named)
+
+
+def on_patients(detector, data, threshold):
+    children, adults = (clips_of(detector, data / name) for name in ("seizures", "adult-seizures"))
+    both = children + adults
+    chosen = choose_threshold(both, detector.at_rest)
+    spliced = spliced_clips(detector, data / "seizures")
+    spliced += spliced_clips(detector, data / "adult-seizures")
+    delays = []
+    for clip in clips_of(detector, data / "seizure-onsets"):
+        events = clip.events(threshold)
+        delays.append(events[0].onset - clip.onset if events else np.inf)
+    figures = {
+        "Threshold; the one that the folds suggest": f"{threshold:.2f}; {chosen:.2f}",
+        "AUROC by second, both hospitals": f"{auroc(both):.3f}",
+        "... children; adults": f"{auroc(children):.3f}; {auroc(adults):.3f}",
+        "... each seizure between background": f"{auroc(spliced):.3f}",
+        "Adults' seizures with an event": count(with_event(adults, threshold, True)),
+        "Children's seizures with an event": count(with_event(children, threshold, True)),
+        "... all, between background": count(with_event(spliced, threshold, True)),
+        "Adults' clips without a seizure, with one": count(with_event(adults, threshold, False)),
+        "Children's": count(with_event(children, threshold, False)),
+        "Delay in s: median; range": f"{np.median(delays):g}; {min(delays):g} to {max(delays):g}",
+        "Events an hour in the adults at rest": f"{an_hour(detector.at_rest, threshold):.2f}",
+    }
+    for gain in (0.5, 2):
+        changed = clips_of(detector, data / "adult-seizures", gain)
+        figures[f"Adults' seizures at {gain:g} times the gain"] = count(
+            with_event(changed, threshold, True)
+        )
+    return figures
+
+
+def on_others(detector, data, threshold):
+    """The shipped weights on people who had no part in training, design or threshold."""
+    adolescents, adhd = (
+        [detector.clip(None, path) for path in sorted((data / name).glob("*.edf"))]
+        for name in ("adolescents", "adhd")
+    )
+    raised, named = planted_faults(detector, data)
     return {
-        "AUROC by second, pooled": auroc(clips),
-        "  without O1, O2 and the midline": auroc(clips, "fewer"),
-        "  with each seizure behind background": auroc(clips, "spliced", "spliced_labels"),
-        "  averaged over 15 s more": auroc(clips, "averaged"),
-        "  mean of the patients": np.mean(by_patient),
-        "  worst patient": np.min(by_patient),
-        "Seizures with an event": clips["raised"][has_seizure].mean(),
-        "  behind background": clips["spliced_raised"][has_seizure].mean(),
-        "Clips without a seizure that have an event": clips["raised"][~has_seizure].mean(),
-        "Events an hour on adhd": rates[0],
-        "  on the children who had no say in the design": rates[1],
+        "adolescents: files with an event": count(with_event(adolescents, threshold, False)),
+        "adhd: events an hour": f"{an_hour(adhd, threshold):.2f}",
+        "Planted faults that raise an event": count(raised),
+        "... that are named": count(named),
     }
 
 
-def measure(name, data, out, leads):
-    """One model's figures, with a column for each draw of folds."""
-    study = RunFolder(out / name)
-    sources = (f"--data.source={data / 'seizures'}", f"--data.background={data / 'depression'}")
-    eeg("crossval", *MODELS[name], *sources, "--repeats=3", f"--run_dir={study.path}")
-    children = [data / "adhd" / path for path in pd.read_csv(data / "adhd/labels.csv")["path"]]
-    draws = {}
-    for repeat in range(3):
-        members = study.info().members.items()
-        folds = [RunFolder(study.path / name) for name, each in members if each.repeat == repeat]
-        clips = pd.DataFrame(row for fold in folds for row in clip_rows(fold, out, leads))
-        rates = np.mean([alarms(fold.path, children) for fold in folds], axis=0)
-        draws[f"draw {repeat}"] = figures(clips, rates)
-    return pd.DataFrame(draws)
-
-
-def shipped(data):
-    """Print the shipped detector's false alarms."""
-    children = [data / "adhd" / path for path in pd.read_csv(data / "adhd/labels.csv")["path"]]
-    print(f"Shipped, events an hour on adhd: {alarms('pretrained/seizures', children)[0]:.2f}")
+def detector_of(name, data, out):
+    if name == "seizures-1":  # As it was trained: without the adults.
+        tables = {"source": data / "seizures", "background": data / "depression"}
+        experiment = "electrodes/seizures"
+    else:
+        tables, experiment = write_tables(data, out / "tables"), EXPERIMENT
+    options = [f"--data.{option}={table}" for option, table in tables.items()]
+    return Detector(name, [f"--config={experiment}", *options, "--wandb.mode=disabled"], out)
 
 
 if __name__ == "__main__":
-    parts = [*MODELS, "shipped"]
+    names = ["seizures-2", "seizures-1"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/seizures"))
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
     options = parser.parse_args()
-    if "shipped" in options.only:
-        shipped(options.data)
-    if names := [name for name in options.only if name in MODELS]:
-        leads = write_variants(options.data / "seizures", options.out)
-        tables = {name: measure(name, options.data, options.out, leads) for name in names}
-        for name, table in tables.items():
-            print(f"\n{name}\n{table.assign(mean=table.mean(axis=1)).round(3).to_string()}")
+    columns = {}
+    for name in options.only:
+        detector = detector_of(name, options.data, options.out)
+        threshold = detector.shipped.score(options.data / "adult-seizures/PN00-1_neg.edf").threshold
+        columns[name] = on_patients(detector, options.data, threshold)
+        columns[name] |= on_others(detector, options.data, threshold)
+    print(pd.DataFrame(columns).to_string())

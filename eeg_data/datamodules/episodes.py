@@ -77,7 +77,7 @@ class Passes(Dataset[Sample]):
 
     def __init__(self, segments: Segments) -> None:
         self._segments = segments
-        self._spans = []
+        self._spans: list[tuple[int, int]] = []
         for first, stop in pairwise([0, *segments.ends]):
             self._spans += pairwise([*range(first, stop, _SEGMENTS_AT_ONCE), stop])
 

@@ -131,7 +131,7 @@ def _is_off_scale(power: _Spectra, sound: Mask) -> Mask:
     """
     too_large = sound & (sound.sum(0) >= _MIN_CHANNELS_TO_COMPARE)
     too_small = too_large.copy()
-    for band in ((1, 7), (8, 30)):
+    for band in ((1, 7), (14, 30)):  # Not alpha, whose size differs much over the head.
         sizes = np.sqrt(power.between(*band))
         lower, _, upper = _quartiles(sizes, sound)
         too_large &= _lasting(sizes / upper) > _MAX_SIZE_RATIO

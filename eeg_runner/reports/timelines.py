@@ -132,8 +132,9 @@ def _mark_unjudged(axes: Axes, windows: pd.DataFrame, end: float) -> None:
     for run in runs(onsets, seconds, windows["probability"].isna().to_numpy()):
         spans.append((onsets[run[0]], len(run) * seconds))
     across = axes.get_xaxis_transform()
-    style = {"facecolor": "#cccccc", "edgecolor": "#777777", "hatch": "//", "linewidth": 0}
-    axes.broken_barh(spans, (0, 1), transform=across, **style)
+    axes.broken_barh(
+        spans, (0, 1), transform=across, facecolor="#ccc", edgecolor="#777", hatch="//", linewidth=0
+    )
     box = {"facecolor": "white", "linewidth": 0}
     for onset, duration in spans:
         if duration > end / 8:

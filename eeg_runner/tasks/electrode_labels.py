@@ -213,6 +213,8 @@ class View(TaskView):
             sentence = f"Each {seconds:g} s judged from the {seen:g} s around it."
         if task.averaging:
             sentence += f" The outputs are averaged over {task.averaging:g} s."
+        if task.surroundings:
+            sentence += f" The {task.surroundings:g} s around each count too."
         if task.channel_naming != "flagged":
             sentence += " Differences between channels do not localise an event."
         return sentence
@@ -244,11 +246,17 @@ class View(TaskView):
             "result": "Divide the logits by the temperature, and take each channel's sigmoid.",
             "events": asdict(self.scorer.event_rule),
         }
-        if task.averaging:
+        if task.averaging or task.surroundings:
             facts["result"] = (
                 "Take each segment's highest logit and the centred moving mean of these over "
                 "`averaging` seconds. Divide it by the temperature, and take its sigmoid. "
                 f"A logit of {ABSENT:g} marks a channel without a signal."
             )
-            return facts | {"averaging": task.averaging}
+            facts["averaging"] = task.averaging
+        if task.surroundings:
+            facts["surroundings"] = task.surroundings
+            facts["result"] += (
+                " Before dividing, average that with the logarithm of the centred moving mean of "
+                "the segments' highest odds over `surroundings` seconds."
+            )
         return facts

@@ -1,3 +1,5 @@
+version: seizures-2
+finding: seizure
 purpose: >-
   This detector looks for seizures. It misses some, and it raises false alarms.
 learnt_from: >-
@@ -15,3 +17,5 @@ unknown: >-
 corpora:
   CHB-MIT: [chb##, C2K01R]
   Mumtaz 2016: [Mumtaz, "4244171", MDD S#, MDD S##, H S# EC, H S## EC]
+  Siena: [PN##, 5d4a-j060]
+  OpenNeuro ds004504: [ds004504, Miltiadous, A dataset of 88 EEG recordings]

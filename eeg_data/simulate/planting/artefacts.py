@@ -131,14 +131,14 @@ def interference(stage: Stage) -> Array:
 
 
 def calibration_signal(stage: Stage) -> Array:
-    """An amplifier's test sine or square wave, which never changes."""
+    """An amplifier's test sine or square wave. A larger one is masked before a model sees it."""
     wave = np.sin(2 * np.pi * (stage.between(0.5, 20) * stage.times + stage.rng.random()))
     if stage.chance(0.3):
         wave = np.tanh(8 * wave)
     view = np.ones(len(stage.scalp.sides))
     if stage.chance(0.6):
         view = stage.scalp.matrix @ (stage.rng.standard_normal(len(X)) * _some_electrodes(stage))
-    return scaled(view[:, None] * wave, stage.between(1, 30))
+    return scaled(view[:, None] * wave, stage.between(0.7, 6))
 
 
 def amplifier_noise(stage: Stage) -> Array:

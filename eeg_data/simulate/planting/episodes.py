@@ -19,7 +19,7 @@ from eeg_data.simulate.planting.scalp import Array, Scalp, Source
 from eeg_data.simulate.planting.stage import Stage
 
 # With their shares of the episodes.
-KINDS = {"real seizure": 0.36, "planted seizure": 0.16, "patient": 0.2, "anyone": 0.28}
+KINDS = {"real seizure": 0.32, "planted seizure": 0.22, "patient": 0.2, "anyone": 0.26}
 _MIN_EXCERPT_SECONDS = 3
 _MAX_SPEED = 1.4
 # A planted seizure labels the channels in which it has this share of its largest size.
@@ -37,7 +37,7 @@ def _rhythmic_delta(stage: Stage, x: Array) -> Array:
     """A run of delta waves that keeps its frequency."""
     source = stage.general() if stage.chance(0.85) else stage.lateral()
     start = stage.uniform(0, stage.seconds - 3)
-    span = (start, start + stage.between(2, 12))
+    span = (start, start + stage.between(2, 8))
     pattern = patterns.rhythm(stage, source, stage.uniform(0.8, 2.5), span=span)
     return x + clips.sized(pattern, x, stage.between(0.7, 3), clips.deviation).signal
 
@@ -117,6 +117,9 @@ class EpisodePlanter:
         if kind == "planted seizure":
             signal, is_seizure = _planted_seizure(stage, x)
             added += signal
+            if stage.chance(0.3):  # People chew and tense up in a seizure too.
+                artefact = artefacts.chewing if stage.chance(0.3) else artefacts.muscle
+                added += artefact(stage) * _now_and_then(stage)
         elif kind != "real seizure" and stage.chance(0.3):
             added += _FAULTS[rng.integers(len(_FAULTS))](stage) * _now_and_then(stage)
         x = x + fft.irfft(fft.rfft(added) * self._gain, self._n_times)
@@ -206,20 +209,33 @@ def _with_mimic(stage: Stage, x: Array) -> Array:
 def _planted_seizure(stage: Stage, x: Array) -> tuple[Array, np.ndarray]:
     """Its signal for this background, and the channels and samples that show it."""
     source = stage.lateral() if stage.chance(0.8) else stage.general()
-    if stage.chance(0.7):
+    size = stage.between(0.8, 5)
+    if stage.chance(0.3):
+        pattern = _regular_seizure(stage, source)
+        size = stage.between(2, 25)
+    elif stage.chance(0.5):
         pattern = patterns.seizure(stage, source, _random_span(stage))
     else:
         pattern = _temporal_seizure(stage)
-    pattern = clips.sized(pattern, x, stage.between(0.8, 5), clips.deviation)
+    pattern = clips.sized(pattern, x, size, clips.deviation)
     sizes = pattern.signal.std(1)
     return pattern.signal, (sizes >= _SHOWING * sizes.max())[:, None] & pattern.active
 
 
+def _regular_seizure(stage: Stage, source: Source) -> patterns.Pattern:
+    """One that slows down smoothly. Without these, being regular would be a sign of a machine."""
+    hz = stage.between(3, 11)
+    last_hz = max(hz / stage.between(1.2, 3), 2.2)
+    return patterns.rhythm(
+        stage, source, hz, last_hz, _random_span(stage), stage.between(0.03, 0.5)
+    )
+
+
 def _temporal_seizure(stage: Stage) -> patterns.Pattern:
-    """An adult's commonest: delta or theta over one temporal lobe, whose frequency changes slowly."""
+    """An adult's commonest: delta or theta over one temporal lobe, which evolves slowly."""
     place = (stage.side * stage.uniform(0.8, 1.1), stage.uniform(-0.3, 0.7))
-    source = Source(*place, stage.uniform(0.3, 0.7), stage.uniform(0.4, 0.9), stage.uniform(0, 0.5))
-    hz = stage.between(1.6, 7)
+    source = Source(*place, stage.uniform(0.3, 0.7), stage.uniform(0.4, 0.9), stage.uniform(0, 0.8))
+    hz = stage.between(1.3, 8)
     change = stage.between(1.15, 1.7) ** stage.rng.choice([-1, 1])
     return patterns.rhythm(stage, source, hz, hz * change, _random_span(stage, 15))
 

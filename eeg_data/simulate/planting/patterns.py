@@ -162,17 +162,21 @@ def rhythm(
     hz: float,
     last_hz: float | None = None,
     span: tuple[float, float] | None = None,
+    disorder: float = 1.0,
 ) -> Pattern:
-    """Waves with no interval between them, from nearly a sine to sharply contoured."""
+    """Waves with no interval between them, from nearly a sine to sharply contoured.
+
+    With less `disorder`, their rate and their size vary less from one to the next.
+    """
     last_hz = last_hz or hz
     start, stop = span or _span(stage, 0.45, shortest=max(3, 4.5 / hz))
-    irregularity = stage.between(0.06, 0.34)
+    irregularity = disorder * stage.between(0.06, 0.34)
     rate = np.exp(np.interp(stage.times, _evolving(stage, start, stop), np.log([hz, last_hz])))
     rate = rate * np.exp(irregularity * stage.wander(1 / hz))
     phase = 2 * np.pi * (np.cumsum(rate) / stage.sfreq + stage.rng.random())
     sharpness = stage.uniform(0, 0.55)
     skew = stage.uniform(0, 2 * np.pi)
-    waxing = stage.uniform(0.15, 0.5)
+    waxing = disorder * stage.uniform(0.15, 0.5)
     envelope = np.exp(waxing * stage.wander(stage.between(1, 4) / hz))
     signal = np.zeros((len(stage.scalp.sides), len(stage.times)))
     # Parts of the source keep only roughly in step, so that no two channels are quite alike.
@@ -180,8 +184,8 @@ def rhythm(
         own = phase
         size = envelope
         if part:
-            own = phase + stage.uniform(-1.5, 1.5) + 0.6 * stage.wander(2 / hz)
-            size = envelope * stage.uniform(0.15, 0.8) * (1 + 0.4 * stage.wander(2 / hz))
+            own = phase + stage.uniform(-1.5, 1.5) + 0.6 * disorder * stage.wander(2 / hz)
+            size = envelope * stage.uniform(0.15, 0.8) * (1 + 0.4 * disorder * stage.wander(2 / hz))
         wave = np.cos(own) + sharpness * np.cos(2 * own + skew)
         wave += sharpness**2 * np.cos(3 * own + 2 * skew)
         signal += stage.view(source, 0.35 * bool(part)) * (size * wave)
