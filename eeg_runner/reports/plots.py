@@ -12,9 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from eeg_metrics.calibration import Cases, reliability
 from eeg_metrics.scorers.probabilities import ProbabilityScorer
+from eeg_runner.reports.publication import COLOURS
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _LINE_STYLES = ("-", "--", "-.")
 
 
