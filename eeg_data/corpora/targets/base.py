@@ -97,6 +97,11 @@ class Target:
         """The groups of which every part of a split gets its share."""
         return self.classes(rows)
 
+    def compared_groups(self, rows: pd.DataFrame) -> pd.Series:
+        """The group of each labelled recording in a table of participants, as a Categorical."""
+        names = self.classes(rows).where(rows["label"].notna())
+        return names.astype(pd.CategoricalDtype(self._order(rows)))
+
     def contrasts(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         """What to test for confounds: what a sentence calls each group, and who is in it."""
         return {"the label": is_abnormal(rows["label"])}

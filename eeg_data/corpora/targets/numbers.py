@@ -87,6 +87,14 @@ class Numbers(Target):
         numbers = 2 * np.searchsorted(np.unique(borders), of_rows) + np.isin(of_rows, shared)
         return pd.Series(numbers, rows.index)
 
+    def compared_groups(self, rows: pd.DataFrame) -> pd.Series:
+        """The values up to the median, and those above it."""
+        known = rows.dropna(subset="label")
+        (is_high,) = self.contrasts(known).values()
+        names = [f"{half} {rows['target_name'].iloc[0]}" for half in ("lower", "higher")]
+        groups = pd.Categorical.from_codes(is_high.astype(int), names)
+        return pd.Series(groups, known.index).reindex(rows.index)
+
     def contrasts(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         values = rows["label"]
         is_high = values > values.median()
