@@ -37,6 +37,7 @@ COMMANDS = {
     "sync": ("sync", "upload all that run folders have logged offline to W&B"),
     "dashboard": ("dashboard", "build a W&B workspace that compares a project's runs"),
     "inspect": ("inspect", "show what is in the data and what is wrong with it"),
+    "describe": ("describe", "show how the groups differ: spectra, scalp maps and their tests"),
     "prepare": ("prepare", "fill the cache ahead of training"),
     "cache": ("cache", "list or prune the cache"),
     "simulate": ("simulate", "write a simulated corpus"),

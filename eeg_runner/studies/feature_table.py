@@ -12,6 +12,7 @@ from eeg_data.audit.survey import read_headers
 from eeg_data.corpora.catalogue import COLUMNS, Source, existing_paths
 from eeg_data.corpora.other_columns import RESERVED
 from eeg_data.datamodules.bags import FrameStream
+from eeg_data.datamodules.windows import Windows
 from eeg_data.errors import DataWarning, check_choice
 from eeg_data.parallel import map_files
 from eeg_data.preprocessing.recipe import Recipe
@@ -47,7 +48,7 @@ def feature_table(
     kinds = [kinds] if isinstance(kinds, str) else kinds
     for kind in kinds or ():
         check_choice("--kinds", kind, KINDS)
-    data, choices = _data_for(sources, args)
+    data, choices = band_data("features", sources, args)
     available = list(KINDS)
     if not can_compute(data.sfreq, data.recipe.frame):
         if "coherence" in (kinds or ()):
@@ -61,8 +62,7 @@ def feature_table(
 
     def of_recording(row: int) -> pd.DataFrame:
         frames = data.frames(row, overlap=by == "recording")
-        stream = FrameStream(frames).split(_FRAMES_AT_ONCE)
-        parts = [part.numpy() / np.float32(data.recipe.scale) for part in stream]
+        parts = in_microvolts(frames)
         if by == "recording":
             return pd.DataFrame([of_frames(parts)], [row], dtype=np.float32)
         values = [of_frames([frame[None]]) for part in parts for frame in part]
@@ -75,22 +75,31 @@ def feature_table(
     return Features(beside_catalogue(rows, values), choices)
 
 
-def _data_for(
-    sources: Sequence[Source], args: Sequence[str]
+def in_microvolts(frames: Windows) -> list[np.ndarray]:
+    """A recording's frames, in arrays of `(frame, channel, time)`."""
+    stream = FrameStream(frames).split(_FRAMES_AT_ONCE)
+    return [part.numpy() / np.float32(frames.recipe.scale) for part in stream]
+
+
+def band_data(
+    command: str, sources: Sequence[Source], args: Sequence[str]
 ) -> tuple[BandFeatureDataModule, Choices]:
+    """The sources under `auto`'s recipe, with every usable recording on the side `predict`."""
     request = read_request(args)
     for option in request.options:
         if not option.key.startswith("data."):
-            raise UsageError(f"--{option.key} has no effect on features. Options of --data have.")
+            raise UsageError(
+                f"--{option.key} has no effect on `eeg {command}`. Options of --data have."
+            )
     options = with_sources(existing_paths(sources), request)
-    experiment = parse_experiment(CommandLine("features", words_for(_MEMBER, options)))
+    experiment = parse_experiment(CommandLine(command, words_for(_MEMBER, options)))
     choices = Choices(given_settings(experiment, options))
     reading = Recipe(**experiment.data_options["recipe"]).reading
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # Loading gives them.
         catalogue = catalogue_of(choices, experiment.data_options, require_labels=False)
         choose_recipe(choices, read_headers(catalogue["path"].tolist(), reading))
     words = words_for(_MEMBER, [*from_settings(choices.settings), *options])
-    data = parse_experiment(CommandLine("features", words)).instances().data
+    data = parse_experiment(CommandLine(command, words)).instances().data
     assert isinstance(data, BandFeatureDataModule)
     data.request(())
     data.predict_all()

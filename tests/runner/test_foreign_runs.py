@@ -66,7 +66,7 @@ OPENINGS = {
 # These build nothing that the run names, and so have no reason to refuse it.
 SUCCEED = ("fit, starting from it", "prepare", "compare", "stack, of two", "blend", "sync")
 SUCCEED += ("pack",)  # A pack leaves out the split, where the trap is set.
-OPEN_NO_RUN = {"inspect", "cache", "simulate", "check", "dashboard", "szcore"}
+OPEN_NO_RUN = {"inspect", "cache", "simulate", "check", "dashboard", "szcore", "describe"}
 
 
 @pytest.fixture(autouse=True)
