@@ -50,6 +50,7 @@ nav:
       - Models: models.md
       - Papers: papers.md
       - Clusters: cluster.md
+      - External validation: external.md
       - Sharing runs: sharing.md
       - Weights & Biases: wandb.md
       - Python and ONNX: python.md

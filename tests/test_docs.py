@@ -92,7 +92,7 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
     shutil.copy(next((long_corpus if page == "stacking" else corpus).rglob("*.edf")), "new.edf")
     Path("new_recordings").symlink_to(corpus / "edf/eval/normal")
-    if page in ("training", "sharing"):
+    if page in ("training", "sharing", "external"):
         eeg("simulate", "other_hospital", "--patients=8", "--duration=120", "--seed=9")
     if page == "classes":
         Path("my_groups").mkdir()
@@ -103,7 +103,7 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
         Path("my_ages").mkdir()
         ages = tmp_path / "my_ages/labels.csv"
         label_table(corpus, ages, age=lambda rows: 20 + 3 * pd.factorize(rows["patient"])[0])
-    if page in ("screening", "python", "sharing"):
+    if page in ("screening", "python", "sharing", "external"):
         shutil.copytree(request.getfixturevalue("trained"), "runs/mine")
     data = {"/data/tuab": long_corpus}
     if page == "hms":

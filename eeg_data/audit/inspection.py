@@ -59,7 +59,7 @@ class _FileFacts:
 def inspect_source(
     source: Source | Sequence[Source],
     layout: str | None = None,
-    label_map: Mapping[str, float | None] | None = None,
+    label_map: Mapping[str, float | str | None] | None = None,
     label_column: str | None = None,
     *,
     reading: Reading = AS_STATED,

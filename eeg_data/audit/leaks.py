@@ -89,6 +89,11 @@ def seen_rows(rows: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> pd.Index
     return found
 
 
+def is_seen_patient(patient: str | None, seen: Mapping[str, Sequence[str]]) -> bool:
+    """Whether `seen_by` recorded this id."""
+    return patient is not None and digest(patient.casefold()) in seen["patients"]
+
+
 def refuse_seen(catalogue: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> None:
     """Raise if the test side holds a patient or a signal that `seen_by` recorded."""
     test = catalogue[catalogue["split"] == "test"]

@@ -8,6 +8,7 @@ from scipy import signal
 from eeg_data.preprocessing.prepared import Prepared
 
 BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+UNLIKE = "unlike the training data: "
 # A recording is far outside once it lies this many decibels beyond the training range.
 _MARGIN = 6
 _MAX_RECORDINGS = 200
@@ -52,4 +53,4 @@ def departures(prepared: Prepared, sfreq: float, known: Mapping[str, list[float]
     weaker = [band for band, decibels in band_excess.items() if decibels < -_MARGIN]
     if weaker:
         found.append(f"its spectrum has far less {', '.join(weaker)} than any")
-    return [f"unlike the training data: {each} there" for each in found]
+    return [f"{UNLIKE}{each} there" for each in found]

@@ -23,7 +23,7 @@ from eeg_data.corpora import (
     vote_table,
 )
 from eeg_data.corpora.event_labels import keep_events
-from eeg_data.corpora.named_classes import ClassName, label_key
+from eeg_data.corpora.named_classes import ClassName, LabelMap, label_key, renamed_labels
 from eeg_data.corpora.options import Labels, checked_labels
 from eeg_data.corpora.origin import origin_of
 from eeg_data.corpora.sources import AnySource, as_paths
@@ -79,7 +79,7 @@ SIMULATION_MARKER = "simulation.json"
 def load_catalogue(
     source: AnySource | Sequence[AnySource],
     layout: str | None = None,
-    label_map: Mapping[str, float | None] | None = None,
+    label_map: LabelMap | None = None,
     label_column: str | None = None,
     *,
     events: bool = False,
@@ -97,8 +97,8 @@ def load_catalogue(
         source: A corpus folder, a label table, or a list of these. Also a DataFrame, or what
             `from_arrays` or `from_mne` returns, which is saved in the cache.
         layout: One of `LAYOUTS`. By default it is recognised.
-        label_map: A table's own label words, each with its value from 0 (normal) to 1.
-            None leaves its recordings out.
+        label_map: A table's own label words, each with a class's name or a value from 0 (normal)
+            to 1. None leaves its recordings out.
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
         events: Look for a layout with events, even where the source also has recording labels.
         event_labels: The events that count, as in `sz*`. None means all but background.
@@ -156,13 +156,13 @@ def has_events(layout: str) -> bool:
 def own_classes(
     source: Source | Sequence[Source],
     layout: str | None,
-    label_map: Mapping[str, float | None] | None,
+    label_map: LabelMap | None,
     label_column: str | None,
     encoding: str | None,
 ) -> list[str] | None:
     """The classes that tables or BIDS name, or None if their labels mean normal and abnormal."""
     label_map = label_map or {}
-    if any(value is not None for value in label_map.values()):
+    if any(isinstance(value, int | float) for value in label_map.values()):
         return None
     words = []
     for path in existing_paths(source):
@@ -170,8 +170,10 @@ def own_classes(
             name = layout or recognise(path, events=False)
             if name in ("table", "bids"):
                 words += LAYOUTS[name].label_words(path, label_column)
-    unwanted = {label_key(str(word)) for word in label_map}
-    return as_classes([word for word in words if label_key(word) not in unwanted])
+    unwanted = {label_key(str(word)) for word, value in label_map.items() if value is None}
+    renamed = renamed_labels(label_map)
+    kept = [word for word in words if label_key(word) not in unwanted]
+    return as_classes([renamed.get(label_key(word), word) for word in kept])
 
 
 def existing_paths(source: Source | Sequence[Source]) -> list[Path]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
-from eeg_data.errors import DataError
+from eeg_data.errors import DataError, listing, suggestion
 from eeg_data.reading.tables import parse_number
 
 # YAML reads names such as 0 and yes as numbers and booleans.
 ClassName = str | bool | int | float
+# For a table's label word: a class's name, a share of abnormal, or None to leave its rows out.
+LabelMap = Mapping[str, ClassName | None]
 UNLABELLED = "unlabelled"
 
 
@@ -25,16 +27,18 @@ def _as_text(name: ClassName | None) -> str:
     return "" if name is None else str(name).strip()
 
 
+def renamed_labels(label_map: LabelMap) -> dict[str, str]:
+    """What the label map calls each word that it keeps, by the word's `label_key`."""
+    kept = {word: value for word, value in label_map.items() if value is not None}
+    return {label_key(str(word)): _as_text(value) for word, value in kept.items()}
+
+
 def class_names(
-    classes: Sequence[ClassName] | None, label_map: Mapping[str, float | None] | None = None
+    classes: Sequence[ClassName] | None, label_map: LabelMap | None = None
 ) -> list[str] | None:
     """The value of `--data.classes` as checked text, or None if no classes are named."""
     if classes is None:
         return None
-    if any(value is not None for value in (label_map or {}).values()):
-        raise DataError(
-            "--data.classes and --data.label_map both say what the labels mean. Give one of them."
-        )
     if isinstance(classes, str) or len(classes) < 2:
         raise DataError(
             f"--data.classes is {classes!r}, but must list two or more names, as in '[a, b, c]'."
@@ -55,4 +59,10 @@ def class_names(
         if key in earlier:
             raise DataError(f"--data.classes names a class twice: {earlier[key]!r} and {name!r}.")
         earlier[key] = name
+    for name in renamed_labels(label_map or {}).values():
+        if label_key(name) not in earlier:
+            raise DataError(
+                f"--data.label_map gives {name!r}, but the classes are {listing(names, 30)}. "
+                f"Map each label to one of these names, or to null.{suggestion(name, names)}"
+            )
     return names

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from eeg_data.corpora.named_classes import ClassName, class_names
+from eeg_data.corpora.named_classes import ClassName, LabelMap, class_names
 from eeg_data.errors import DataError
 from eeg_data.reading.options import AS_STATED, Reading
 
@@ -12,7 +12,7 @@ class Labels(NamedTuple):
     """Where a corpus's labels are and what they mean.
 
     Attributes:
-        words: A table's own label words, each with its value from 0 (normal) to 1.
+        words: A table's own label words, each with a class's name or a value from 0 (normal) to 1.
             None leaves its rows out.
         column: The column that holds the labels, if it is not called `label`.
         events: The patterns of the events that count. None means all but background.
@@ -24,7 +24,7 @@ class Labels(NamedTuple):
         required: Whether a table must have the column of its labels.
     """
 
-    words: Mapping[str, float | None]
+    words: LabelMap
     column: str | None
     events: Sequence[str] | None = None
     classes: Sequence[str] | None = None
@@ -36,7 +36,7 @@ class Labels(NamedTuple):
 
 
 def checked_labels(
-    label_map: Mapping[str, float | None] | None,
+    label_map: LabelMap | None,
     label_column: str | None,
     classes: Sequence[ClassName] | None,
     target: str | None,

@@ -38,6 +38,7 @@ from eeg_data.preprocessing.cache import Cache
 from eeg_data.preprocessing.cache_upkeep import bytes_to_add, signal_bytes
 from eeg_data.preprocessing.prepared import Loss, Prepared
 from eeg_data.preprocessing.recipe import Recipe
+from eeg_data.reading.base import SetUp
 from eeg_data.simulate.corpus import Simulation, cached_corpus
 from eeg_data.splits import Split
 
@@ -71,8 +72,8 @@ class CorpusDataModule(LightningDataModule, ABC):
         source: A corpus folder, a label table, or a list of these. From Python also a DataFrame,
             or what `from_arrays` or `from_mne` returns, which is saved in the cache.
         layout: The source's, such as `table`, `tuab`, `bids` or `events`. Null recognises it.
-        label_map: A table's own label words, each with its value from 0 (normal) to 1.
-            Null leaves its recordings out.
+        label_map: A table's own label words, each with a class's name or a value from 0 (normal)
+            to 1. Null leaves its recordings out.
         label_column: The column of a table or of participants.tsv, if it is not called `label`.
         simulate: The corpus to simulate when there is no source.
         recipe: The preprocessing.
@@ -95,7 +96,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         self,
         source: str | list[str] | None = None,
         layout: str | None = None,
-        label_map: dict[str, float | None] | None = None,
+        label_map: dict[str, ClassName | None] | None = None,
         label_column: str | None = None,
         simulate: Simulation | None = None,
         recipe: Recipe = Recipe(),  # noqa: B008
@@ -164,6 +165,16 @@ class CorpusDataModule(LightningDataModule, ABC):
         rows = self.catalogue.drop(columns=set_ups.columns, errors="ignore")
         table = rows.join(set_ups, how="inner").sort_values("recording")
         return list(find_confounds(table))
+
+    def prepared(self, row: int) -> Prepared:
+        """The preprocessed signal of one usable row of the catalogue."""
+        return self._prepared[row]
+
+    def with_set_ups(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """These usable rows of the catalogue, with what their headers say of the set-up."""
+        known = {row: each for row in rows.index if (each := self._prepared[row].set_up)}
+        set_ups = pd.DataFrame(known.values(), known, SetUp._fields)
+        return rows.drop(columns=set_ups.columns, errors="ignore").join(set_ups)
 
     def _losses(self, row: int) -> list[Loss]:
         return self._prepared[row].losses

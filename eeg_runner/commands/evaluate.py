@@ -22,7 +22,7 @@ def main(command: str, args: Sequence[str]) -> None:
     flags = {arg.partition("=")[0] for arg in args}
     if flags & {"-h", "--help", "--print_config"}:
         parse_experiment(line)  # It prints, and exits.
-    raise UsageError(f"`{command}` needs trained weights: give a run folder as --ckpt_path.")
+    raise UsageError(f"`{command}` needs trained weights: give a run first, or as --ckpt_path.")
 
 
 def _checkpoint_path(line: CommandLine) -> Path | None:

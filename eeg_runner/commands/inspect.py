@@ -14,10 +14,19 @@ _MAX_NAMED = 3
 _NULLS = ("null", "Null", "NULL", "~", "")
 
 
-def label_map(text: str) -> dict[str, float | None]:
+def label_map(text: str) -> dict[str, float | str | None]:
     """The value of `--label_map`."""
     values = mapping(text)
-    return {word: None if each in _NULLS else float(each) for word, each in values.items()}
+    return {word: _label_value(each) for word, each in values.items()}
+
+
+def _label_value(text: str) -> float | str | None:
+    if text in _NULLS:
+        return None
+    try:
+        return float(text)
+    except ValueError:  # The name of a class.
+        return text
 
 
 def mapping(text: str) -> dict[str, str]:

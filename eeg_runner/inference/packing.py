@@ -133,6 +133,8 @@ def _without_run_names(warning: str) -> str:
 
 def _anonymous_model(stored: StoredModel, warnings: Sequence[str] = ()) -> StoredModel:
     run = _anonymous_run(stored.info.run, warnings)
+    # Ages are to the decade. The ends of the other ranges are single recordings' values.
+    ages = {name: ends for name, ends in stored.info.training_cohort.items() if name == "age"}
     info = CheckpointInfo(
         run=run,
         settings=_anonymous_settings(stored.inference_settings()) | {"name": run.name},
@@ -143,6 +145,7 @@ def _anonymous_model(stored: StoredModel, warnings: Sequence[str] = ()) -> Store
         # That of a signal can be matched only by someone who has the signal.
         training_signals=stored.info.training_signals,
         training_range=stored.info.training_range,
+        training_cohort=ages,
         arbiter=stored.info.arbiter,
         training_corpora=stored.info.training_corpora,
     )

@@ -12,7 +12,10 @@ import pandas as pd
 import torch
 from lightning.pytorch.utilities import move_data_to_device
 
+from eeg_data.audit.cohort import age_departures, joined_ranges
+from eeg_data.audit.leaks import is_seen_patient
 from eeg_data.audit.profile import departures
+from eeg_data.corpora.subjects import Subject
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.digests import digest
 from eeg_data.errors import RecordingError
@@ -191,14 +194,15 @@ class Predictor:
         """Which shipped model it is, if any."""
         return (self.run.card.version or None) if self.run.card else None
 
-    def predict(self, file: SignalFile) -> Prediction:
+    def predict(self, file: SignalFile, subject: Subject) -> Prediction:
         """Apply all models to one recording. Neighbours that read it alike share the work."""
         seconds = min(file.duration, self.data.recipe.duration or math.inf)
         with nullcontext() if seconds >= _SECONDS_FOR_KERNELS else without_kernels():
-            return self._predict(file)
+            return self._predict(file, subject)
 
-    def _predict(self, file: SignalFile) -> Prediction:
+    def _predict(self, file: SignalFile, subject: Subject) -> Prediction:
         tables = {}
+        know_signal = set()
         notes: list[str] = []
         kept_seconds = math.inf
         recipe = None
@@ -214,10 +218,36 @@ class Predictor:
                 batch_key = member.batch_key
                 batches = data.file_dataloader(prepared)
                 notes += prepared.notes
+            if prepared.fingerprint in member.info.training_signals:
+                know_signal.add(number)
             tables[number], own_notes = member.predict(batches)
             notes += own_notes
         row = self.ensemble.combine(self.task.scorer, tables).iloc[0]
         if pd.isna(row[self.task.scorer.output]):
             raise RecordingError("the model's output for it is not a number")
+        ages = joined_ranges(member.info.training_cohort for member in self.members)
+        threats = self._seen_notes(tables, know_signal, subject) + age_departures(subject.age, ages)
         signal = TimedSignal(prepared, data.channels, data.sfreq)
-        return Prediction(row, list(dict.fromkeys(notes)), kept_seconds, signal)
+        return Prediction(row, list(dict.fromkeys(threats + notes)), kept_seconds, signal)
+
+    def _seen_notes(
+        self, tables: Mapping[int, pd.DataFrame], know_signal: set[int], subject: Subject
+    ) -> list[str]:
+        """A note if any model has learnt from this signal or patient, with what the others say."""
+        unseen = {
+            number: table
+            for number, table in tables.items()
+            if number not in know_signal
+            and not is_seen_patient(subject.patient, self.members[number].info.seen)
+        }
+        if len(unseen) == len(tables):
+            return []
+        what = "this recording" if know_signal else "a patient with this id"
+        note = f"the model was trained or validated on {what}, so its result is no test"
+        # A second stage, or weights fitted across folds, may have seen the patient all the same.
+        is_held_out = not (self.ensemble.regresses or self.info.fitted_across_folds)
+        if unseen and is_held_out and not self.info.leaks:
+            row = self.ensemble.combine(self.task.scorer, unseen).iloc[0]
+            output = self.task.scorer.output
+            note += f". Out of fold: {self.task.decision(row)}, {output} {row[output]:.3g}"
+        return [note]

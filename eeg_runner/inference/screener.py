@@ -12,6 +12,7 @@ import pandas as pd
 from eeg_data.audit.quality import FAULTS, Quality, assess
 from eeg_data.corpora.data_frame import from_table
 from eeg_data.corpora.in_memory import InMemorySource
+from eeg_data.corpora.subjects import Subject, SubjectFinder, subjects_of
 from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SignalFile
@@ -32,12 +33,14 @@ class Screener:
 
     def __init__(self, trained: Predictor) -> None:
         self._trained = trained
+        self._subjects = SubjectFinder()
 
     def score(self, recording: Any) -> Any:
         """The `Result` for a path, an `mne.io.Raw` or `mne.Epochs`, which is left unchanged.
 
         A DataFrame, or what `from_arrays` or `from_mne` returns, gives a list with a result for
-        each of its recordings.
+        each of its recordings. Their patients and ages, or those in a file's `labels.csv`, are
+        compared with the training data's.
 
         Raises:
             eeg_data.RecordingError: If it cannot be read, or lacks what the model needs.
@@ -45,16 +48,22 @@ class Screener:
         if isinstance(recording, pd.DataFrame):
             recording = from_table(recording)
         if isinstance(recording, InMemorySource):
-            return [self.score(each) for each in recording.recordings()]
+            pairs = zip(recording.recordings(), subjects_of(recording.table), strict=True)
+            return [self._open_and_score(each, subject) for each, subject in pairs]
+        if isinstance(recording, str | os.PathLike):
+            return self._open_and_score(recording, self._subjects.find(recording))
+        return self._open_and_score(recording, Subject())
+
+    def _open_and_score(self, recording: Any, subject: Subject) -> Result:
         try:
-            return self._score(open_file(recording, self._trained.data.recipe.reading))
+            return self._score(open_file(recording, self._trained.data.recipe.reading), subject)
         except RecordingError as error:
             error.path = Path(recording) if isinstance(recording, str | os.PathLike) else None
             raise
 
-    def _score(self, file: SignalFile) -> Result:
+    def _score(self, file: SignalFile, subject: Subject) -> Result:
         task, recipe = self._trained.task, self._trained.data.recipe
-        row, notes, kept_seconds, signal = self._trained.predict(file)
+        row, notes, kept_seconds, signal = self._trained.predict(file, subject)
         windows = task.windows(row)
         notes += _unread(file, recipe)
         if recipe.mask_faults:  # The model has seen no fault, so whatever is left is scored.

@@ -187,6 +187,7 @@ class CheckpointInfo:
         training_patients: Digests of the patients that it was trained or validated on.
         training_signals: Digests of their signals.
         training_corpora: The public corpora behind its weights, as a card lists them.
+        training_cohort: The range of the training patients' ages, and of their files' set-ups.
         ended: Whether a callback has ended the training before its last epoch.
         arbiter: In a stack's copy, the state of the second stage.
     """
@@ -199,6 +200,7 @@ class CheckpointInfo:
     training_patients: list[str]
     training_signals: list[str]
     training_corpora: dict[str, list[str]] = field(default_factory=dict)
+    training_cohort: dict[str, list[float]] = field(default_factory=dict)
     ended: bool = False
     arbiter: dict[str, Any] | None = None
 
@@ -219,6 +221,7 @@ class CheckpointInfo:
             training_patients=values["seen"]["patients"],
             training_signals=values["seen"]["signals"],
             training_corpora=values.get("corpora", {}),
+            training_cohort=values.get("cohort", {}),
             ended=values.get("ended", False),
             arbiter=values.get("arbiter"),
         )
@@ -234,6 +237,7 @@ class CheckpointInfo:
             "profile": self.training_range,
             "seen": self.seen,
             "corpora": self.training_corpora or None,
+            "cohort": self.training_cohort or None,
             "ended": self.ended,
             "arbiter": self.arbiter,
         }

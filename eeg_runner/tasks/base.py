@@ -14,6 +14,7 @@ from eeg_data.errors import DataError
 from eeg_data.preprocessing.timed import TimedSignal
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import thresholds
+from eeg_metrics.calibration_line import calibration_line
 from eeg_models import EEGModel
 from eeg_runner.reports import plots, timelines
 from eeg_runner.reports.page import chance
@@ -114,6 +115,31 @@ class TaskView(ABC):
         return (
             f"The Brier score is {brier}, and the calibration error {error}: the mean distance of "
             "the dots from the diagonal."
+        )
+
+    # A test on another corpus
+
+    @property
+    def compared_scores(self) -> dict[str, str]:
+        """The titles of the scores that stand beside the internal ones, by their names."""
+        calibration = {"brier": "Brier score", "calibration_error": "Calibration error"}
+        return {**self.scorer.titles, **calibration}
+
+    def calibration(self, table: pd.DataFrame) -> dict[str, float]:
+        """Further figures of how well these predictions are calibrated, by their titles."""
+        if len(self.scorer.classes) > 2:
+            return {}
+        slope, intercept = calibration_line(self.scorer.cases(table))
+        return {"Calibration slope": slope, "Calibration intercept": intercept}
+
+    @property
+    def calibration_key(self) -> str:
+        """How to read those."""
+        if len(self.scorer.classes) > 2:
+            return ""
+        return (
+            "A calibration slope below 1 means too sure, and an intercept below 0 that "
+            f"{self.positive} is predicted too often."
         )
 
     # A comparison

@@ -60,6 +60,15 @@ class View(TaskView):
             rows.append([name, *(with_interval(metrics, key) for key in keys)])
         return rows
 
+    @property
+    def compared_scores(self) -> dict[str, str]:
+        # Another corpus may lack a class, and then only the single classes have scores.
+        by_class = {}
+        for score in ("auroc", "sensitivity"):
+            for name in self.class_names:
+                by_class[f"class/{name}/{score}"] = f"{_CLASS_SCORES[score]}, {name}"
+        return super().compared_scores | by_class
+
     def class_probabilities(self, row: pd.Series) -> dict[str, float]:
         return dict(zip(self.class_names, map(float, row["class_probabilities"]), strict=True))
 

@@ -70,6 +70,22 @@ class View(TaskView):
             "people with like true values."
         )
 
+    @property
+    def compared_scores(self) -> dict[str, str]:
+        return dict(self.scorer.titles)
+
+    def calibration(self, table: pd.DataFrame) -> dict[str, float]:
+        true, predicted = table["label"].to_numpy(), table["prediction"].to_numpy()
+        slope = np.polyfit(predicted, true, 1)[0] if np.ptp(predicted) else np.nan
+        return {"Calibration slope": float(slope), "Mean error": float((predicted - true).mean())}
+
+    @property
+    def calibration_key(self) -> str:
+        return (
+            "The calibration slope is that of the true values on the predicted, and is best at 1. "
+            "A mean error above 0 means too high."
+        )
+
     def comparison_plots(self, tables: Mapping[str, pd.DataFrame]) -> Iterator[plots.Plot]:
         yield self._scatter(tables)
 

@@ -1,5 +1,6 @@
 """Applying a trained run to a source, into a run folder of its own."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 from lightning.pytorch import Trainer
 
 from eeg_data.audit import leaks
-from eeg_data.errors import listing
+from eeg_data.errors import DataWarning, listing
 from eeg_data.splits import LEAKING
 from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
@@ -28,6 +29,7 @@ from eeg_runner.settings.experiment import Experiment, Parts
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.tasks.views import view_of
+from eeg_runner.training.external import Shift, external_findings
 from eeg_runner.training.results import conclude, summarise
 from eeg_runner.training.run_setup import choose_folder, describe_run, open_run
 from eeg_runner.training.scoring import Scored, score_side
@@ -101,14 +103,27 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
 
     catalogue = first.parts.data.catalogue
     with open_run(run, info, experiment, catalogue, trainer, config) as tracker:
-        table, figures = _predict_with_all(line, first, trained, trainer)
+        shift = Shift() if tracker and protocol == "other_corpus" else None
+        table, figures = _predict_with_all(line, first, trained, trainer, shift)
         if tracker:
             view_of(info.scorer).write_predicted(run.path, table, catalogue)
             metrics = summarise(table, info.scorer) | figures
             if info.per_window:
                 metrics |= window_scores(metrics)
-            conclude(run, tracker, Outcome(catalogue, table, metrics), experiment.quiet)
+            outcome = Outcome(catalogue, table, metrics)
+            if shift:
+                outcome = _beside_training(run, trained, outcome, shift)
+            conclude(run, tracker, outcome, experiment.quiet)
     return run
+
+
+def _beside_training(run: RunFolder, trained: StoredRun, outcome: Outcome, shift: Shift) -> Outcome:
+    """The outcome on another corpus, with how that and its scores differ from the run's own."""
+    info = run.info()
+    task = view_of(info.scorer)
+    found = external_findings(run.path, trained, task, outcome.table, outcome.metrics, shift)
+    run.note(remarks=info.remarks + found.remarks)
+    return replace(outcome, metrics={**outcome.metrics, **found.metrics}, findings=found.sections)
 
 
 def restore(line: CommandLine, trained: StoredRun, stored: StoredModel) -> Restored:
@@ -239,10 +254,15 @@ def _stacking(restored: Restored) -> Stacking | None:
 
 
 def _predict_with_all(
-    line: CommandLine, first: Restored, trained: StoredRun, trainer: Trainer
+    line: CommandLine, first: Restored, trained: StoredRun, trainer: Trainer, shift: Shift | None
 ) -> Scored:
-    """The predictions of all the run's models as one table, after a stack's later stages."""
+    """The predictions of all the run's models as one table, after a stack's later stages.
+
+    `shift` is shown each model with its data, since they are not kept.
+    """
     side = _SIDES[line.command]
+    if shift:
+        shift.add(first.loaded, side)
     table, figures = _predict(first, trainer, side)
     stacking = _stacking(first)
     _, *others = trained.members
@@ -250,9 +270,16 @@ def _predict_with_all(
         figures.pop(f"{side}/loss", None)  # It is that of the first network alone.
     if others:
         tables = [table]
+        loaded_before = {first.loaded.batch_key}
         for name in others:
             restored = restore(line, trained, trained.read(name))
-            _select_recordings(line.command, restored, trainer)
+            with warnings.catch_warnings():
+                if restored.loaded.batch_key in loaded_before:  # Its warnings have been given.
+                    warnings.simplefilter("ignore", DataWarning)
+                _select_recordings(line.command, restored, trainer)
+            loaded_before.add(restored.loaded.batch_key)
+            if shift:
+                shift.add(restored.loaded, side)
             tables.append(_predict(restored, trainer, side).table)
         table = Ensemble(trained.members.values()).combine_corpus(
             first.parts.model.task.scorer, tables

@@ -7,6 +7,7 @@ import pandas as pd
 from lightning.pytorch import Callback
 
 from eeg_data.audit import leaks
+from eeg_data.audit.cohort import cohort_ranges
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataWarning
 from eeg_models import RecordingLabel, Task
@@ -247,6 +248,7 @@ def _checkpoint_info(
         corpus=data.identity(),
         division=division_of(data),
         training_range=data.profile(),
+        training_cohort=cohort_ranges(data.with_set_ups(data.side("train"))),
         training_patients=seen["patients"],
         training_signals=seen["signals"],
         training_corpora=source.info.training_corpora if source else {},

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eeg_data.corpora.named_classes import UNLABELLED, label_key
+from eeg_data.corpora.named_classes import UNLABELLED, ClassName, label_key, renamed_labels
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing, suggestion
 from eeg_data.reading.tables import parse_number
@@ -55,11 +55,8 @@ class Target:
     def parser(self, file: Path, cells: pd.Series, labels: Labels) -> Callable[[str], float]:
         """The function from one of a table's cells to the catalogue's `label`."""
         values = {word: value for word, value in labels.words.items() if value is not None}
-        label_map = {label_key(str(word)): float(value) for word, value in values.items()}
-        if label_map and not any(label_key(text) in label_map for text in cells):
-            raise DataError(
-                f"{file}: no label is among those of the label map ({listing(labels.words)})."
-            )
+        label_map = {label_key(str(word)): _mapped_share(value) for word, value in values.items()}
+        check_map_applies(file, cells, labels)
         return partial(_share_abnormal, label_map=label_map)
 
     def marked(self, catalogue: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -141,6 +138,27 @@ def written_share(word: str) -> float | None:
         percent = parse_number(word[:-1].strip())
         return None if percent is None else percent / 100
     return parse_number(word)
+
+
+def check_map_applies(file: Path, cells: pd.Series, labels: Labels) -> None:
+    """Refuse a label map that was meant for another table."""
+    renamed = renamed_labels(labels.words)
+    if renamed and not any(label_key(text) in renamed for text in cells):
+        raise DataError(
+            f"{file}: no label is among those of the label map ({listing(labels.words)})."
+        )
+
+
+def _mapped_share(value: ClassName) -> float:
+    """The share of abnormal that a value of the label map stands for."""
+    share = written_share(value.casefold()) if isinstance(value, str) else float(value)
+    if share is None:
+        raise DataError(
+            f"--data.label_map gives {value!r}, but the classes are normal and abnormal. Map each "
+            "label to one of these, to a number from 0 to 1, or to null. To train on classes of "
+            "your own, name them as --data.classes."
+        )
+    return share
 
 
 def _share_abnormal(text: str, label_map: Mapping[str, float]) -> float:

@@ -8,9 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eeg_data.corpora.named_classes import label_key
+from eeg_data.corpora.named_classes import label_key, renamed_labels
 from eeg_data.corpora.options import Labels
-from eeg_data.corpora.targets.base import TO_PREDICT_A_NUMBER, Target, written_share
+from eeg_data.corpora.targets.base import (
+    TO_PREDICT_A_NUMBER,
+    Target,
+    check_map_applies,
+    written_share,
+)
 from eeg_data.errors import DataError, listing, suggestion
 from eeg_data.reading.tables import parse_number
 
@@ -44,6 +49,9 @@ class NamedClasses(Target):
     def parser(self, file: Path, cells: pd.Series, labels: Labels) -> Callable[[str], float]:
         names = labels.classes or ()
         indices = {label_key(name): index for index, name in enumerate(names)}
+        check_map_applies(file, cells, labels)
+        renamed = renamed_labels(labels.words)
+        indices |= {word: indices[label_key(name)] for word, name in renamed.items()}
         return partial(_class_index, indices=indices, names=names)
 
     def marked(self, catalogue: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -90,7 +98,10 @@ def _class_index(text: str, indices: Mapping[str, int], names: Sequence[str]) ->
     if key in ("on", "off"):
         message += " Put the names on and off in quotes, or YAML reads them as yes and no."
     message += suggestion(text, names)
-    raise DataError(f"{message} To leave a group out, give --data.label_map '{{its name: null}}'.")
+    raise DataError(
+        f"{message} To take it for a class, give --data.label_map '{{its name: the class}}'. "
+        "To leave a group out, give --data.label_map '{its name: null}'."
+    )
 
 
 def as_classes(words: Sequence[str]) -> list[str] | None:
