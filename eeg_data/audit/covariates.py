@@ -20,6 +20,8 @@ DEFAULT_COVARIATES = ("sex", "age", "site")
 _OWN_COLUMNS = (*DEFAULT_COVARIATES, "session", "source")
 # Text with more different values than this, most of them single, identifies people.
 _MAX_SINGLE_VALUES = 10
+# A standardised difference of this size is commonly taken for an imbalance.
+_IMBALANCE = 0.25
 
 
 class Covariates(NamedTuple):
@@ -169,6 +171,24 @@ def balance_table(patients: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     return ["", *map(str, groups), title], rows
 
 
+def balance_note(patients: pd.DataFrame) -> str:
+    """The sentences that go with `balance_table`, which name the covariates that differ."""
+    groups = [group for _, group in patients.groupby("group", observed=True)]
+    text = "Each patient counts once in a group."
+    if len(groups) < 2:
+        return text
+    differing = []
+    for name, column in patients.items():
+        terms = [[group[name].dropna() for group in groups]]
+        if not is_numeric_dtype(column):
+            terms = [[each == level for each in terms[0]] for level in column.dropna().unique()]
+        if any(abs(_largest_difference(term)) >= _IMBALANCE for term in terms):
+            differing.append(name)
+    if not differing:
+        return f"{text} No standardised difference reaches {_IMBALANCE}."
+    return f"{text} The groups differ in {listing(differing)}, by {_IMBALANCE} SD or more."
+
+
 def _mean_and_sd(values: pd.Series) -> str:
     if values.empty:
         return "not known"
@@ -183,9 +203,13 @@ def _count(is_member: pd.Series) -> str:
     return "not known" if is_member.empty else f"{is_member.sum()} ({is_member.mean():.0%})"
 
 
-def _difference(groups: Sequence[pd.Series]) -> str:
+def _largest_difference(groups: Sequence[pd.Series]) -> float:
     pairs = pd.Series([standardised_difference(*pair) for pair in combinations(groups, 2)])
-    value = pairs.iloc[0] if len(groups) == 2 else pairs.abs().max()
+    return pairs.iloc[0] if len(groups) == 2 else pairs.abs().max()
+
+
+def _difference(groups: Sequence[pd.Series]) -> str:
+    value = _largest_difference(groups)
     if pd.isna(value):
         return "undefined"
     return "no overlap" if np.isinf(value) else f"{value:.2f}"

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeg_data.audit.confounds import find_confounds
+from eeg_data.audit.confounds import find_confounds, find_covariate_confounds
+from eeg_data.audit.covariates import balance_note, balance_table, by_patient, read_covariates
 from eeg_data.audit.leaks import copies, find_leaks, patient_keys
 from eeg_data.corpora.catalogue import Source, load_catalogue, own_classes
 from eeg_data.corpora.event_labels import event_counts
@@ -64,11 +65,13 @@ def inspect_source(
     *,
     reading: Reading = AS_STATED,
     unit: str | None = None,
+    covariates: Sequence[str] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Counts, rates, durations, channels and a list of `problems`, as plain values.
 
     `shared_problems` has each problem of single files once, with the recordings that have it.
+    `covariates` names the columns to show by class: by default sex, age and site.
     The options are those of `load_catalogue`. Labels in words of the user's own become classes.
     """
     with warnings.catch_warnings(record=True) as caught:
@@ -80,6 +83,7 @@ def inspect_source(
         catalogue = load_catalogue(
             source, layout, label_map, label_column, encoding=reading.encoding, **options
         )
+    values, notes = read_covariates(catalogue, covariates)
     files = catalogue["path"].drop_duplicates()
     examined = map_files(partial(_examine, reading=reading, unit=unit), list(files), "Reading")
     facts = pd.DataFrame([each.as_row() for each in examined], index=files)
@@ -87,6 +91,7 @@ def inspect_source(
     table = rows.drop_duplicates("path")  # HMS rows share files.
     problems = [str(warning.message) for warning in caught if warning.category is DataWarning]
     problems += _corpus_problems(table)
+    problems += find_covariate_confounds(catalogue, values)
     shared: dict[str, list[str]] = {}
     for recording, problem in _file_problems(table):
         problems.append(f"{recording}: {problem}")
@@ -113,9 +118,20 @@ def inspect_source(
         "seconds": seconds,
         "signals_per_file": _counts(table["n_channels"].dropna().map("{:g}".format)),
         "channels": dict(Counter(chain.from_iterable(table["channels"].dropna()))),
+        "covariates": _balance(catalogue, values),
+        "covariate_notes": notes,
         "problems": problems,
         "shared_problems": shared,
     }
+
+
+def _balance(catalogue: pd.DataFrame, values: pd.DataFrame) -> dict[str, Any] | None:
+    """The covariates by class, if there are any and the recordings have labels."""
+    if values.empty or catalogue["label"].isna().all():
+        return None
+    patients = by_patient(catalogue, values)
+    header, rows = balance_table(patients)
+    return {"names": list(values), "note": balance_note(patients), "header": header, "rows": rows}
 
 
 def _counts(values: pd.Series) -> dict[str, int]:

@@ -50,6 +50,9 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     parser.add_argument("source", nargs="+", help="a corpus folder, a label table or a recording")
     parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument(
+        "--covariates", type=names, help="columns to show by class, as in '[a, b]' (sex, age, site)"
+    )
 
     def add(key: str, **options: Any) -> None:
         parser.add_argument(f"--{key}", f"--data.{key}", **options)
@@ -72,6 +75,7 @@ def main(command: str, args: Sequence[str]) -> None:
         options.label_column,
         reading=reading_from(options),
         unit=options.unit,
+        covariates=options.covariates,
         classes=options.classes,
         target=options.target,
         events=bool(options.event_labels or options.event_marks or clock_times),
@@ -117,6 +121,11 @@ def _show(found: Mapping[str, Any]) -> None:
         "In some files": _counted({k: n for k, n in found["channels"].items() if n < readable}),
     }
     print_table(["", ""], [row for row in rows.items() if row[1]])
+    if balance := found["covariates"]:
+        print(f"Covariates. {balance['note']}")
+        print_table(balance["header"], balance["rows"])
+    for note in found["covariate_notes"]:
+        print(note)
     print("Problems:" if found["problems"] else "No problems found.")
     for line in _problem_lines(found):
         print(f"  warning: {line}")

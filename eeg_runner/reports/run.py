@@ -2,28 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from eeg_data.corpora.targets import target_of
 from eeg_metrics.base import Scorer
 from eeg_runner.reports import plots
+from eeg_runner.reports.covariates import verdict
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.scores import SIDE_TITLES, Scores, is_ensemble
+from eeg_runner.reports.section import Section
 from eeg_runner.reports.text import main_score, number, with_interval
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import rows_of
 from eeg_runner.runs.records import RunInfo
-
-
-class Section(NamedTuple):
-    """A table under a title and a few sentences."""
-
-    title: str
-    text: str
-    header: list[str]
-    rows: list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -83,6 +76,7 @@ def write_run_report(
         task=task,
         metrics=outcome.metrics,
         scores=scores,
+        covariates=verdict(info, outcome.metrics),
         ensemble=is_ensemble(info),
         own_tables={title: _as_rows(table) for title, table in own_tables.items()},
         results=results,

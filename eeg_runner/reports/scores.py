@@ -25,13 +25,23 @@ class Scores:
 
     Attributes:
         side: `test` or `val`: the side of the split that the scores are of.
+        headline: The main score in a sentence.
+        threats: What casts doubt on the scores.
+        notes: How they were made.
     """
 
     side: str
     caption: str
     header: list[str]
     rows: list[list[str]]
-    remarks: list[str]
+    headline: str
+    threats: list[str]
+    notes: list[str]
+
+    @property
+    def remarks(self) -> list[str]:
+        """All that must be said beside the scores."""
+        return self.threats + self.notes
 
     @classmethod
     def of(cls, run: RunInfo, metrics: Mapping[str, float]) -> "Scores | None":
@@ -54,7 +64,13 @@ class Scores:
                 cells = [each.cell(metrics, f"{prefix}/{each.level}{name}") for each in columns]
                 rows.append([label + title, *cells])
         header = ["", *(column.heading for column in columns)]
-        return cls(side, caption, header, rows, _remarks(run, metrics, side))
+        main = main_score(scorer)
+        headline = (
+            f"{scorer.titles[main]} {with_interval(metrics, f'{side}/{main}')} on "
+            f"{metrics[f'{side}/n_patients']} {SIDE_TITLES[side].lower()} patients"
+        )
+        notes = run.remarks + _design_remarks(run)
+        return cls(side, caption, header, rows, headline, _threats(run, metrics, side), notes)
 
 
 class _Column(NamedTuple):
@@ -94,7 +110,7 @@ def _parts(metrics: Mapping[str, float], side: str) -> dict[str, str]:
     return parts
 
 
-def _remarks(run: RunInfo, metrics: Mapping[str, float], side: str) -> list[str]:
+def _threats(run: RunInfo, metrics: Mapping[str, float], side: str) -> list[str]:
     remarks = []
     if run.leaks:
         remarks.append(LEAK_NOTICE)
@@ -102,7 +118,7 @@ def _remarks(run: RunInfo, metrics: Mapping[str, float], side: str) -> list[str]
         remarks.append("The epoch was chosen on these recordings, so the scores are optimistic.")
     if left_out := metrics.get(f"{side}/n_windows_not_scored"):
         remarks.append(f"A limit of the trainer left {left_out} windows out of these scores.")
-    remarks += run.warnings + run.remarks + _design_remarks(run)
+    remarks += run.warnings
     if (patients := metrics[f"{side}/n_patients"]) < FEW_PATIENTS:
         remedy = "" if run.members else " Cross-validation tests on all patients."
         remarks.append(f"With {patients} patients the scores say little.{remedy}")

@@ -89,6 +89,8 @@ class RunInfo:
     quality: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    covariates: list[str] | None = None
+    not_adjusted: str | None = None
 
     # A training
     world_size: int | None = None

@@ -27,7 +27,7 @@ FREE = (
 )
 
 # Settings that were added later, and that an earlier run must not be given unnoticed.
-_NULL_IF_ABSENT = ("init_from", "data.classes", "data.target")
+_NULL_IF_ABSENT = ("init_from", "data.classes", "data.target", "covariates")
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

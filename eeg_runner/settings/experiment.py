@@ -97,6 +97,11 @@ class Experiment:
         return self.settings["score_test"]
 
     @property
+    def covariates(self) -> list[str] | None:
+        """The columns to control for, if the user has named any."""
+        return self.settings["covariates"]
+
+    @property
     def trainer(self) -> dict[str, Any]:
         """The settings of Lightning's Trainer."""
         return self.settings["trainer"]

@@ -230,6 +230,11 @@ class _Cli(LightningCLI):
             const=True,
             help="Train through torch.compile.",
         )
+        add(
+            "--covariates",
+            type=list[str] | None,
+            help="The table's columns to control for, as in '[a, b]'; by default sex, age, site.",
+        )
         add("--score_test", type=bool, default=True, help="End training by scoring the test set.")
         add("--seeds", type=int, default=1, help="For crossval: trainings of each fold.")
         add("--quiet", type=bool, default=False, help="Print one line at the end, and no more.")

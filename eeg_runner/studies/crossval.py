@@ -18,7 +18,9 @@ from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.parser import parse_variant
 from eeg_runner.studies import nested
+from eeg_runner.studies.covariates import score_covariates
 from eeg_runner.studies.folds import Design, check_folds, fold_split, parse_study, plan_trainings
+from eeg_runner.studies.held_out import first_trainings
 from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.launch import fit_arguments, train
 from eeg_runner.studies.pooling import pool, spread, stored_members
@@ -31,7 +33,7 @@ from eeg_runner.studies.study import (
 )
 from eeg_runner.studies.tuning import check_search, store_search, tune
 from eeg_runner.training.results import conclude, show
-from eeg_runner.training.run_setup import describe_run
+from eeg_runner.training.run_setup import describe_run, with_covariates
 from eeg_runner.training.starting_weights import check_patients, open_starting_point
 
 _NOTABLE_SECONDS = 10
@@ -98,6 +100,7 @@ def cross_validate(
     if search:
         remark = "Each fold's settings were searched within its own training data."
         info = replace(info, remarks=[remark])
+    info = with_covariates(info, experiment, catalogue)
 
     with run.lock():
         options = {"protocol": info.protocol, "search": asdict(search) if search else None}
@@ -115,6 +118,8 @@ def cross_validate(
             name: read_predictions(RunFolder(run.path / name).predictions) for name in members
         }
         table, metrics = pool(run, info.members, tables, info.scorer)
+        if not experiment.tracking.is_member:  # A portfolio scores them against its own result.
+            metrics |= score_covariates(run, catalogue, table, first_trainings(run))
         outcome = Outcome(catalogue, table, metrics)
         with Tracker(experiment.tracking, run.path, info).running(experiment.settings) as tracker:
             conclude(run, tracker, outcome, experiment.quiet, experiment.allowed)
@@ -165,7 +170,7 @@ def _train(
 def _note_trainings(study: RunFolder) -> None:
     """Add to the study's run.json what those of its trainings say."""
     sizes: list[int] = []
-    found: list[str] = []
+    found = list(study.info().warnings)
     for training in study.trainings():
         info = training.info_with_warnings()
         found += info.warnings

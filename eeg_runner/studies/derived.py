@@ -80,6 +80,7 @@ class Derived:
             sources=first.sources,
             simulated=first.simulated,
             quality=first.quality,
+            covariates=first.covariates,
             seeds=min(info.seeds for info in infos),
             repeats=first.repeats,
             warnings=[f"Of {each}" for each in inherited],

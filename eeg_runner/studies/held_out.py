@@ -44,6 +44,11 @@ def trainings_by_fold(run: RunFolder) -> dict[Fold, list[RunFolder]]:
     return folds
 
 
+def first_trainings(run: RunFolder) -> list[RunFolder]:
+    """One training of each fold of the first repeat."""
+    return [seeds[0] for fold, seeds in trainings_by_fold(run).items() if not fold.repeat]
+
+
 class HeldOut:
     """Several runs' validation and test predictions, fold by fold and averaged over seeds.
 

@@ -42,7 +42,9 @@ def study_folder(experiment: Experiment) -> RunFolder:
 
 def refuse_other_study(run: RunFolder, experiment: Experiment, corpus: str) -> None:
     """Keep results of different settings or data from being mixed in one folder."""
-    fixed = (*FIXED, "trainer", "seeds", "decision")
+    fixed: tuple[str, ...] = (*FIXED, "trainer", "seeds", "decision")
+    if run.finished:  # They change no training, but its results.
+        fixed += ("covariates",)
     free = (*FREE, *(f"trainer.{key}" for key in _ANYWHERE))
     changes = differences(read_yaml(run.config), experiment.settings, fixed, free)
     if corpus != run.info().corpus:

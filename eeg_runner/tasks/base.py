@@ -15,6 +15,7 @@ from eeg_data.preprocessing.timed import TimedSignal
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import thresholds
 from eeg_metrics.calibration_line import calibration_line
+from eeg_metrics.covariates.baselines import Baseline, ClassBaseline
 from eeg_models import EEGModel
 from eeg_runner.reports import plots, timelines
 from eeg_runner.reports.page import chance
@@ -34,6 +35,7 @@ class TaskView(ABC):
         control_score: The score by which `auto` judges its members and its controls.
         control_title: What tables call it.
         telling_score: The value of it from which the headers alone deserve a warning.
+        baseline: The regression from covariates to its labels, if a recording has one label.
         has_saliency: Whether `explain` shows single examples, and not gradients by band.
         stretches_title: What a screening report calls the stretches that it shows.
         max_stretches: The most that it shows.
@@ -47,6 +49,7 @@ class TaskView(ABC):
     control_score = "auroc"
     control_title = "AUROC"
     telling_score = 0.65
+    baseline: type[Baseline] | None = ClassBaseline
     has_saliency = False
     stretches_title = "The most suspicious stretches"
     max_stretches = 3

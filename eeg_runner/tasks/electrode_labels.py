@@ -47,6 +47,7 @@ def _place_in_traces(channel: str) -> tuple[int, str]:
 class View(TaskView):
     """A probability for each channel in each window."""
 
+    baseline = None
     scorer: ElectrodeScorer
 
     def with_columns(self, table: pd.DataFrame, data: RecordingDataModule) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_metrics.covariates.baselines import NumberBaseline
 from eeg_models import EEGModel
 from eeg_models.bags import BagModel
 from eeg_runner.reports import plots, timelines
@@ -27,6 +28,7 @@ class View(TaskView):
     control_score = "r2"
     control_title = "R²"
     telling_score = 0.1
+    baseline = NumberBaseline
     kept_minutes = "its first 20 minutes"
     index_order = "Recordings without a result come first."
 

@@ -39,6 +39,7 @@ _SPECTROGRAM_STEPS = 300
 class View(TaskView):
     """A probability for each class in each window. A recording's worst window speaks for it."""
 
+    baseline = None
     has_saliency = True
     stretches_title = "The clearest example of each pattern"
     max_stretches = len(acns.PATTERNS)

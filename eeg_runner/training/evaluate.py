@@ -31,7 +31,7 @@ from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.tasks.views import view_of
 from eeg_runner.training.external import Shift, external_findings
 from eeg_runner.training.results import conclude, summarise
-from eeg_runner.training.run_setup import choose_folder, describe_run, open_run
+from eeg_runner.training.run_setup import choose_folder, describe_run, open_run, with_covariates
 from eeg_runner.training.scoring import Scored, score_side
 from eeg_runner.training.trainer import build_trainer
 
@@ -217,6 +217,7 @@ def _select_recordings(command: str, restored: Restored, trainer: Trainer) -> st
 
 def _describe(command: str, first: Restored, trained: StoredRun, protocol: str) -> RunInfo:
     info = describe_run(command, first.experiment.name, first.parts)
+    info = with_covariates(info, first.experiment, first.parts.data.catalogue)
     inherited = list(dict.fromkeys(trained.info.warnings + first.loaded.warnings))
     if protocol != "other_corpus":
         inherited = [each for each in inherited if each not in info.warnings]
@@ -226,7 +227,7 @@ def _describe(command: str, first: Restored, trained: StoredRun, protocol: str) 
         model=trained.info.model,
         n_parameters=trained.info.n_parameters,
         per_window=trained.info.per_window,
-        remarks=[SIGNALS_ONLY] if checks_signals_only else [],
+        remarks=[SIGNALS_ONLY, *info.remarks] if checks_signals_only else info.remarks,
         trained_on=replace(trained.info, members={}),
         protocol=protocol,
         leaks=protocol in LEAKING,

@@ -29,7 +29,7 @@ from eeg_runner.training import resuming
 from eeg_runner.training.callbacks import History, SaveCheckpoints, SeedEachEpoch
 from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
 from eeg_runner.training.results import conclude, show, summarise
-from eeg_runner.training.run_setup import announce_events, describe_run, open_run
+from eeg_runner.training.run_setup import announce_events, describe_run, open_run, with_covariates
 from eeg_runner.training.scoring import Scored, score_side
 from eeg_runner.training.starting_weights import check_patients, open_starting_point, start_from
 from eeg_runner.training.trainer import add_callbacks, build_trainer, trainer_errors
@@ -126,6 +126,9 @@ class _Training:
 
     def _describe(self) -> RunInfo:
         info = describe_run("fit", self.experiment.name, self.parts)
+        if not self.experiment.tracking.is_member:  # Its study says it once for all.
+            info = with_covariates(info, self.experiment, self.data.catalogue)
+            self.remarks += [each for each in info.remarks if each not in self.remarks]
         overlap = warn_of_overlap(self.source, self.data.catalogue) if self.source else []
         continues = self.folder.info().continues if self.folder.started else None
         return replace(

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -12,12 +13,14 @@ from eeg_metrics.base import Scorer
 from eeg_metrics.breakdown import breakdown
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.packing import pack_run
+from eeg_runner.reports.covariates import added_value_sections, balance_sections, verdict
 from eeg_runner.reports.run import Outcome, Section, write_run_report
 from eeg_runner.reports.scores import Scores
 from eeg_runner.reports.text import print_table
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.loading import open_stored
 from eeg_runner.runs.predictions import rows_of, write_predictions
+from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.tasks.views import view_of
 
@@ -45,6 +48,7 @@ def conclude(
 ) -> None:
     """Store and show a run's results, and mark it as finished. Its pack may name `allowed`."""
     info = run.info()
+    outcome = _with_covariates(info, outcome)
     write_predictions(run.predictions, outcome.table)
     scores = Scores.of(info, outcome.metrics)
     groups = pd.DataFrame()
@@ -68,6 +72,14 @@ def conclude(
     elif scores:
         title, value, *_ = scores.rows[0]
         print(f"{run.path.name}: {scores.side} {title} {value}", flush=True)
+
+
+def _with_covariates(info: RunInfo, outcome: Outcome) -> Outcome:
+    """The outcome with the covariates' sections. Their scores come before all other findings."""
+    balance = balance_sections(info, outcome.catalogue)
+    if scored := added_value_sections(info, outcome.metrics):
+        return replace(outcome, findings=[*scored, *balance, *outcome.findings])
+    return replace(outcome, findings=[*outcome.findings, *balance])
 
 
 def _log_model(
@@ -100,6 +112,8 @@ def show(run: RunFolder, metrics: Mapping[str, float], findings: Sequence[Sectio
             print_table(by_class[0], by_class[1:])
         for remark in scores.remarks:
             print(remark)
+    if answer := verdict(info, metrics):
+        print(answer.text)
     for section in findings:
         print_section(section)
     print(f"Run folder: {run.path}\nReport:     {run.report}")

@@ -3,12 +3,15 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from lightning.pytorch import Trainer
 
+from eeg_data.audit.confounds import find_covariate_confounds
+from eeg_data.audit.covariates import read_covariates
 from eeg_data.corpora.event_labels import describe_events
 from eeg_data.splits import LEAKING
 from eeg_models.tasks import TASKS
@@ -20,6 +23,7 @@ from eeg_runner.runs.records import RunInfo
 from eeg_runner.runs.tracking import Tracker
 from eeg_runner.settings import slurm
 from eeg_runner.settings.experiment import Experiment, Parts
+from eeg_runner.tasks.views import view_of
 
 # Through this variable, the ranks that Lightning starts learn the folder that the first has chosen.
 _INHERITED = "EEG_PARENT_RUN_DIR"
@@ -61,6 +65,25 @@ def describe_run(kind: str, name: str, parts: Parts) -> RunInfo:
         quality=data.quality(),
         simulated=bool(data.catalogue["simulated"].any()),
         warnings=[f"In the run's data, {each}." for each in data.confounds()],
+    )
+
+
+def with_covariates(info: RunInfo, experiment: Experiment, catalogue: pd.DataFrame) -> RunInfo:
+    """The description with the covariates that vary, and with what must be said of them."""
+    if not view_of(info.scorer).baseline:
+        if experiment.covariates:
+            raise UsageError(
+                "--covariates is for recordings with one label each, and not for votes or events."
+            )
+        return info
+    rows = catalogue[catalogue["reason"].isna()]
+    values, notes = read_covariates(rows, experiment.covariates)
+    found = [f"In the run's data, {each}." for each in find_covariate_confounds(rows, values)]
+    return replace(
+        info,
+        covariates=list(values) or None,
+        warnings=info.warnings + found,
+        remarks=info.remarks + notes,
     )
 
 

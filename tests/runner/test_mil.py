@@ -119,9 +119,10 @@ def test_meta_is_fitted_on_validation_folds_and_screens(eeg, sites):
     assert "Friedman" in eeg("compare", "rg", "net", "meta").out
 
     groups = pd.read_csv("meta/breakdown.csv").set_index(["by", "group"])
+    oldest = groups.loc["age"].index[-1]
     for (by, name), rows in [
         *((("site", n), r) for n, r in meta.groupby("site")),
-        (("age", "65 and over"), meta[meta["age"] >= 65]),
+        (("age", oldest), meta[meta["age"] >= float(oldest.split()[0])]),
     ]:
         assert groups["auroc"][by, name] == pytest.approx(
             roc_auc_score(rows["label"], rows["probability"])

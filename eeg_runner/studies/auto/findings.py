@@ -19,12 +19,12 @@ _KINDS = {
 
 
 def findings(run: RunInfo, metrics: Mapping[str, float], members: Sequence[str]) -> list[Section]:
-    """The sections on the members, on the headers and on chance."""
+    """The sections on the headers, on chance and on the members."""
     task = view_of(run.scorer)
-    sections = [_members(task, metrics, members), _headers(task, metrics)]
+    sections = [_headers(task, metrics)]
     if tested := [name for name in members if f"shuffled/{name}/p" in metrics]:
         sections.append(_chance(task, metrics, tested))
-    return sections
+    return [*sections, _members(task, metrics, members)]
 
 
 def _members(task: TaskView, metrics: Mapping[str, float], members: Sequence[str]) -> Section:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from eeg_data.audit.covariates import read_covariates
 from eeg_data.audit.leaks import patient_keys
 from eeg_data.audit.survey import Header, read_headers
 from eeg_data.corpora.catalogue import (
@@ -144,6 +145,7 @@ def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan
     choices = Choices(given)
     data = experiment.data_options
     catalogue = _labelled(catalogue_of(choices, data))
+    read_covariates(catalogue, experiment.covariates)  # A wrong name is refused before any work.
     rarest = design_rules.patients_of_rarest_class(catalogue)
     headers = read_headers(catalogue["path"].tolist(), Recipe(**data["recipe"]).reading)
 

@@ -24,9 +24,10 @@ from eeg_runner.studies.auto.design_rules import CHEAP, SMALL
 from eeg_runner.studies.auto.findings import findings
 from eeg_runner.studies.auto.options import as_settings, from_settings, read_request
 from eeg_runner.studies.auto.plan import Plan, make_plan
+from eeg_runner.studies.covariates import score_covariates
 from eeg_runner.studies.crossval import cross_validate, crossval
 from eeg_runner.studies.folds import Design, parse_study
-from eeg_runner.studies.held_out import HeldOut, trainings_by_fold
+from eeg_runner.studies.held_out import HeldOut, first_trainings
 from eeg_runner.tasks.views import view_of
 from eeg_runner.training.results import conclude, print_section, show
 
@@ -160,12 +161,13 @@ def _run_portfolio(
     # A cohort loads the corpus. The cheap members come first, and without any one member serves.
     controlled = [name for name in members if name in CHEAP] or [first]
     cohorts = {
-        name: controls.Cohort(_first_trainings(members[name]), plan.experiment.allowed)
+        name: controls.Cohort(first_trainings(members[name]), plan.experiment.allowed)
         for name in controlled
     }
     metrics |= _control_scores(cohorts, plan, settings["permutations"])
 
     catalogue = _catalogue(next(iter(cohorts.values())), table)
+    metrics |= score_covariates(run, catalogue, table, first_trainings(members[first]))
     run.write_splits(catalogue)
     write_csv(run.choices, plan.choices.table())
     outcome = Outcome(
@@ -207,7 +209,7 @@ def _describe(begun: RunInfo, members: Mapping[str, RunFolder]) -> RunInfo:
         seeds=1,
         world_size=max(info.world_size or 1 for info in infos),
         warnings=list(dict.fromkeys(each for info in infos for each in info.warnings)),
-        remarks=[remark],
+        remarks=[remark, *infos[0].remarks],
     )
 
 
@@ -225,11 +227,6 @@ def _member_scores(members: Mapping[str, RunFolder], held_out: HeldOut) -> dict[
             table = pd.concat([held_out.combined(fold, others) for fold in folds])
             scores[f"member/{name}/{score}_without"] = held_out.scorer.score(table)[score]
     return scores
-
-
-def _first_trainings(member: RunFolder) -> list[RunFolder]:
-    """One training of each fold of the first repeat."""
-    return [seeds[0] for fold, seeds in trainings_by_fold(member).items() if not fold.repeat]
 
 
 def _control_scores(

@@ -1,0 +1,1 @@
+"""What covariates predict alone, and what the EEG adds to them."""
