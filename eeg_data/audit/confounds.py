@@ -28,7 +28,7 @@ _PERIODS = 6
 _BANDS = 4
 # Two classes do not overlap if fewer patients than this, and at most this share of the smaller
 # class, have a like one in the other. Of a class with fewer patients nothing can be said.
-_MIN_OVERLAP = 5
+MIN_OVERLAP = 5
 _OVERLAP_SHARE = 0.1
 
 
@@ -79,14 +79,15 @@ def without_overlap(catalogue: pd.DataFrame, covariates: pd.DataFrame) -> list[s
     found = []
     for name, values in covariates.loc[rows.index[is_first]].items():
         by_class = [each.dropna() for _, each in values.groupby(classes)]
-        if any(_lie_apart(*pair) for pair in combinations(by_class, 2)):
+        if any(lie_apart(*pair) for pair in combinations(by_class, 2)):
             found.append(str(name))
     return found
 
 
-def _lie_apart(first: pd.Series, second: pd.Series) -> bool:
+def lie_apart(first: pd.Series, second: pd.Series) -> bool:
+    """Whether hardly a patient of one class has a value like that of one of the other."""
     smaller = min(len(first), len(second))
-    if smaller < _MIN_OVERLAP:
+    if smaller < MIN_OVERLAP:
         return False
     if is_numeric_dtype(first):
         shared = max(first.min(), second.min()), min(first.max(), second.max())
@@ -94,7 +95,7 @@ def _lie_apart(first: pd.Series, second: pd.Series) -> bool:
     else:
         counts = pd.concat([first.value_counts(), second.value_counts()], axis=1)
         matched = counts.fillna(0).min(axis=1).sum()
-    return matched < _MIN_OVERLAP and matched <= _OVERLAP_SHARE * smaller
+    return matched < MIN_OVERLAP and matched <= _OVERLAP_SHARE * smaller
 
 
 def _one_each(catalogue: pd.DataFrame) -> pd.DataFrame:

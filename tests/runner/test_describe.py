@@ -146,7 +146,7 @@ def test_a_patient_in_two_groups_is_left_out_and_bad_groups_are_refused(rows, tm
     ("age", "obstacle", "n_patients"),
     [
         (np.arange(20.0), "do not overlap in age", 20),
-        (np.r_[np.arange(10.0), [np.nan] * 10], "too few patients of one group have", 20),
+        (np.r_[np.arange(10.0), [np.nan] * 10], "under 5 patients with values of age", 20),
         (np.r_[np.nan, np.arange(19.0) % 7], "", 19),
     ],
 )

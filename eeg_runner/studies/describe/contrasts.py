@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
+from eeg_data.audit.confounds import MIN_OVERLAP, lie_apart
 from eeg_data.errors import listing
 from eeg_metrics.group_differences import Cluster, Estimate, GroupModel, cluster_test
 from eeg_runner.errors import UsageError
@@ -17,7 +17,6 @@ LEVEL = 0.05
 PERMUTATIONS = 5000
 # Of more groups than this, each is compared with the first only.
 _MAX_GROUPS_IN_PAIRS = 4
-_MIN_OVERLAPPING = 2
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def _design(cohort: Cohort, is_compared: np.ndarray, second: str) -> Design:
     """The model of the patients whose covariates are known, or else one without covariates."""
     rows = np.flatnonzero(is_compared)
     is_second = cohort.is_in(second)[rows]
-    # One that only another group has values of, or differs in, means nothing for these two.
+    # A covariate that varies only in other groups means nothing for these two.
     covariates = cohort.patients.iloc[rows].dropna(axis=1, how="all")
     covariates = covariates.loc[:, covariates.nunique(dropna=False) > 1]
     plain = GroupModel(is_second, np.empty((len(rows), 0)))
@@ -115,24 +114,14 @@ def _design(cohort: Cohort, is_compared: np.ndarray, second: str) -> Design:
         return Design(rows, plain, [])
 
     is_known = covariates.notna().all(axis=1).to_numpy()
-    if _smaller_group(is_second[is_known]) < MIN_PATIENTS:
-        with_gaps = listing(covariates.columns[covariates.isna().any()])
-        return Design(rows, plain, [], f"too few patients of one group have a value of {with_gaps}")
+    if _smaller_group(is_second[is_known]) < MIN_OVERLAP:
+        few = f"a group has under {MIN_OVERLAP} patients with values of {listing(covariates)}"
+        return Design(rows, plain, [], few)
     known, is_second = covariates[is_known], is_second[is_known]
-    if apart := [name for name in known if not _overlap(known[name], is_second)]:
+    apart = [name for name, each in known.items() if lie_apart(each[~is_second], each[is_second])]
+    if apart:
         return Design(rows, plain, [], f"the groups do not overlap in {listing(apart)}")
     model = GroupModel(is_second, pd.get_dummies(known).to_numpy(float))
     if not model.is_estimable:
         return Design(rows, plain, [], f"the groups do not overlap in {listing(known)} together")
     return Design(rows[is_known], model, list(known))
-
-
-def _overlap(values: pd.Series, is_second: np.ndarray) -> bool:
-    """Whether each group has patients within the other's range, or in its categories."""
-    first, second = values[~is_second], values[is_second]
-    if is_numeric_dtype(values):
-        counts = [(first >= second.min()).sum(), (first <= second.max()).sum()]
-        counts += [(second >= first.min()).sum(), (second <= first.max()).sum()]
-    else:
-        counts = [first.isin(second).sum(), second.isin(first).sum()]
-    return min(counts) >= _MIN_OVERLAPPING

@@ -10,14 +10,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eeg_data.audit.covariates import balance_table
+from eeg_data.audit.covariates import balance_note, balance_table
 from eeg_data.errors import listing
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.group_differences import CLUSTER_FORMING_P
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
 from eeg_runner.reports.publication import save_figure, save_table
-from eeg_runner.reports.run import Section
+from eeg_runner.reports.section import Section
 from eeg_runner.studies.auto.choices import Choices
 from eeg_runner.studies.describe import figures, tables
 from eeg_runner.studies.describe.cohort import MEASURES, Cohort
@@ -83,11 +83,9 @@ class Description:
 
     def participants(self) -> Section:
         """The table of participants."""
-        recordings = self.cohort.n_recordings.sum()
-        text = (
-            f"{recordings} recordings of {len(self.cohort.patients)} patients, who count once each."
-        )
-        return Section("Participants", text, *balance_table(self.cohort.patients))
+        patients = self.cohort.patients
+        text = f"{self.cohort.n_recordings.sum()} recordings of {len(patients)} patients."
+        return Section("Participants", f"{text} {balance_note(patients)}", *balance_table(patients))
 
 
 class _Picture(NamedTuple):
