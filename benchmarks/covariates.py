@@ -45,7 +45,7 @@ SCENARIOS = [
     Scenario(patients=200),
     Scenario(shape="nothing"),
     Scenario(shape="age, U-shaped", patients=200),
-    Scenario(shape="age by sex", patients=200),
+    Scenario(shape="age by sex"),
     Scenario(recordings=3),
     Scenario("three classes", patients=90),
     Scenario("a number"),
@@ -127,7 +127,7 @@ def mean_scores(scenario, studies):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=1000, help="for each level")
+    parser.add_argument("--studies", type=int, default=500, help="for each level")
     studies = parser.parse_args().studies
     print(
         "| Label | Label and EEG depend on | Patients | Score | Adjusted | False findings "
@@ -143,7 +143,7 @@ def main():
             rejections(each, 1, studies // 5),
             rejections(each, 2, studies // 5),
         ]
-        cells = [f"{score:.2f}" for score in mean_scores(each, studies // 25)]
+        cells = [f"{score:.2f}" for score in mean_scores(each, studies // 10)]
         cells += [f"{share:.1%}" for share in shares]
         print("|", " | ".join([each.label, each.shape, patients, *cells]), "|", flush=True)
 

@@ -11,7 +11,7 @@ from eeg_metrics.base import beside_intervals, count_patients
 from eeg_metrics.binary import Array
 from eeg_metrics.bootstrap import bootstrap, interval
 from eeg_metrics.covariates.baselines import Baseline, Estimate
-from eeg_metrics.covariates.design import design_matrix, standardised
+from eeg_metrics.covariates.design import TO_ADJUST, TO_PREDICT, design_matrix, standardised
 from eeg_metrics.covariates.independence import covariance_test
 from eeg_metrics.intervals import PatientDraws
 
@@ -54,7 +54,7 @@ def out_of_fold(
     targets = baseline.targets(rows["label"])
     predicted = np.full(targets.shape, np.nan)
     for train, test in folds:
-        features = design_matrix(covariates, train, count_patients(rows.iloc[train]))
+        features = design_matrix(covariates, train, count_patients(rows.iloc[train]), TO_PREDICT)
         if outputs is not None:
             features = np.c_[features, standardised(outputs, train)]
         predicted[test] = baseline.predict(features[train], targets[train], features[test])
@@ -123,7 +123,7 @@ def adjust(baseline: Baseline, table: pd.DataFrame, covariates: pd.DataFrame) ->
         raise NotAdjustableError(
             "the covariates all but determine the label, so the two cannot be told apart"
         )
-    features = design_matrix(covariates, np.arange(len(table)), n_patients)
+    features = design_matrix(covariates, np.arange(len(table)), n_patients, TO_ADJUST)
     score = baseline.within_strata(table, baseline.predict(features, targets, features))
     if score is None:
         raise NotAdjustableError("too few patients have like covariates and different labels")

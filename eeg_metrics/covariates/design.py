@@ -11,10 +11,14 @@ from eeg_metrics.binary import Array
 
 _KNOTS = (3, 8)
 # Products of covariates join a regression only if it has so many patients for each column.
-_PATIENTS_A_COLUMN = 5
+# A needless column spoils a prediction, but it is a lacking one that spoils an adjustment.
+TO_PREDICT = 10
+TO_ADJUST = 4
 
 
-def design_matrix(covariates: pd.DataFrame, train: np.ndarray, n_patients: int) -> Array:
+def design_matrix(
+    covariates: pd.DataFrame, train: np.ndarray, n_patients: int, patients_a_column: int
+) -> Array:
     """`(row, column)`: linear terms, a cubic spline of each number, and products if there is room.
 
     Means, categories and knots are those of the rows `train`, which are of `n_patients` patients.
@@ -24,7 +28,7 @@ def design_matrix(covariates: pd.DataFrame, train: np.ndarray, n_patients: int) 
     main = np.hstack([*linear.values(), *(_spline(each, train, n_patients) for each in numbers)])
     pairs = list(combinations(linear.values(), 2))
     n_products = sum(first.shape[1] * second.shape[1] for first, second in pairs)
-    if (main.shape[1] + n_products) * _PATIENTS_A_COLUMN > n_patients:
+    if (main.shape[1] + n_products) * patients_a_column > n_patients:
         return main
     products = [first[:, :, None] * second[:, None, :] for first, second in pairs]
     return np.hstack([main, *(each.reshape(len(main), -1) for each in products)])

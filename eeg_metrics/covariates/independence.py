@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import linalg, stats
 
 from eeg_metrics.binary import Array
-from eeg_metrics.covariates.design import design_matrix
+from eeg_metrics.covariates.design import TO_ADJUST, design_matrix
 
 LEVEL = 0.05
 # In cross-validation each of two patients helps to predict the other, so their terms are
@@ -47,7 +47,7 @@ def covariance_test(
     count = len(names)
     if count <= _MIN_DEGREES or not targets.var(axis=0).any():
         return Independence(np.nan, np.nan)
-    features = design_matrix(covariates, np.arange(len(codes)), count)
+    features = design_matrix(covariates, np.arange(len(codes)), count, TO_ADJUST)
     basis = linalg.orth(np.c_[np.ones(len(codes)), features])
     degrees = count - basis.shape[1]
     if degrees < _MIN_DEGREES:

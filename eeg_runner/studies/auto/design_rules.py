@@ -44,6 +44,8 @@ def patients_of_rarest_class(catalogue: pd.DataFrame) -> int:
 
 def choose_folds(choices: Choices, catalogue: pd.DataFrame, most: int, is_cheap: bool) -> None:
     """Choose the number of folds: up to `most`, and more than five only if trainings are cheap."""
+    if str(choices.given.get("data.split.protocol")).startswith("leave_one_"):
+        return  # There are as many as sites or patients.
     patients = patient_keys(catalogue).nunique()
     folds, reason = 5, f"{patients} patients"
     if patients < _FEW_PATIENTS and most > folds and is_cheap:
