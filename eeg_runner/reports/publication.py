@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 from eeg_data.files import write_bytes, write_text
 from eeg_data.reading.tables import write_csv
+from eeg_runner.reports.fonts import small_font
 
 # Inches: 89 and 183 mm.
 ONE_COLUMN = 89 / 25.4
@@ -53,12 +54,17 @@ def save_figure(figure: Figure, stem: Path, width: float = ONE_COLUMN) -> None:
     The figure is changed: it is brought to that width, and its text is scaled with it.
     """
     _resize(figure, width)
+    _save(figure, stem, "svg")
+    figure.set_layout_engine(None)  # The layout is found once, and is most of the work.
+    with small_font(figure):
+        _save(figure, stem, "pdf")
+
+
+def _save(figure: Figure, stem: Path, kind: str) -> None:
+    buffer = io.BytesIO()
     with mpl.rc_context(_EDITABLE):  # type: ignore[arg-type]
-        for kind, metadata in _UNDATED.items():
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=kind, dpi=300, metadata=metadata)
-            write_bytes(stem.with_name(f"{stem.name}.{kind}"), buffer.getvalue())
-            figure.set_layout_engine("none")  # The layout is found once, and is most of the work.
+        figure.savefig(buffer, format=kind, dpi=300, metadata=_UNDATED[kind])
+    write_bytes(stem.with_name(f"{stem.name}.{kind}"), buffer.getvalue())
 
 
 def _resize(figure: Figure, width: float) -> None:
