@@ -29,6 +29,7 @@ nav:
       - Installing: install.md
       - Your data: data.md
       - Files and formats: files.md
+      - How the groups differ: describe.md
       - Without settings: auto.md
       - Training: training.md
       - Screening and explaining: screening.md
@@ -46,6 +47,7 @@ nav:
       - Your own model, task and data: your_own.md
       - A notebook: notebook.md
       - Studies: studies.md
+      - Covariates: covariates.md
       - Augmentation: augmentation.md
       - Models: models.md
       - Papers: papers.md

@@ -26,6 +26,10 @@ def _score_of(metrics: Mapping[str, float]) -> str | None:
     return next((name for name in _TITLES if f"covariates/{name}" in metrics), None)
 
 
+def _p_text(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
 def verdict(run: RunInfo, metrics: Mapping[str, float]) -> Verdict | None:
     """The answer for a report's first lines, if the run has scored its covariates."""
     score = _score_of(metrics)
@@ -36,19 +40,21 @@ def verdict(run: RunInfo, metrics: Mapping[str, float]) -> Verdict | None:
     if run.not_adjusted:
         return Verdict(f"{text} No adjusted score is given: {run.not_adjusted}.", is_threat=True)
     p = metrics["covariates/p"]
-    p_text = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    p_text = _p_text(p)
     gain = with_interval(metrics, f"covariates/gain/{score}")
-    if p < LEVEL:
+    if p >= LEVEL:
+        text += f" The EEG is not shown to add to them ({p_text}); the gain is {gain}."
+    elif (metrics[f"covariates/gain/{score}_low"] or 0) > 0:
         text += f" The EEG adds to them ({p_text}), with a gain of {gain}."
     else:
-        text += f" The EEG is not shown to add to them ({p_text}); the gain is {gain}."
+        text += f" The EEG adds to them ({p_text}), but the gain in the score is unsure: {gain}."
     return Verdict(text, is_threat=p >= LEVEL)
 
 
 def added_value_sections(run: RunInfo, metrics: Mapping[str, float]) -> list[Section]:
     """The scores of the covariates and of the EEG side by side, if the run has them."""
-    score, answer = _score_of(metrics), verdict(run, metrics)
-    if score is None or answer is None:
+    score = _score_of(metrics)
+    if score is None:
         return []
     keys = {"The EEG alone": "test", "The covariates alone": "covariates"}
     text = "A regression on the covariates, on the same folds."
@@ -61,7 +67,8 @@ def added_value_sections(run: RunInfo, metrics: Mapping[str, float]) -> list[Sec
         }
         text += (
             " The adjusted score compares patients within strata of what their covariates predict."
-            " p is one-sided, from the generalised covariance measure (Shah and Peters 2020)."
+            f" That the EEG adds nothing has {_p_text(metrics['covariates/p'])}, one-sided, by the "
+            "generalised covariance measure (Shah and Peters 2020)."
         )
     rows = [[title, with_interval(metrics, f"{key}/{score}")] for title, key in keys.items()]
     header = ["", f"{_TITLES[score]} [95% interval]"]
