@@ -44,6 +44,7 @@ SMALL = {
         "--data.draws_per_epoch=64",
     ],
     "crossval": ["--folds=2"],
+    "describe": ["--permutations=60", "--data.recipe.channels=[Cz, O1, O2]"],
     "tune": ["--trials=1"],
     "scaling": ["--sizes", 3, 4, 5, 6],
     "stack": ["--trees=5", "--depths=[2]", "--folds=2"],

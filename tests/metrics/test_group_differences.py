@@ -61,5 +61,7 @@ def test_clusters_keep_to_their_map_and_direction_and_both_directions_count_alik
     assert sorted(each.p for each in plain) == sorted(each.p for each in negated)
 
 
-def test_values_that_never_vary_give_no_cluster():
-    assert cluster_test(GroupModel(IS_SECOND, NONE), np.full((30, 2, 6), 7.0), CHAIN, 20) == []
+def test_rounding_error_in_values_that_never_vary_is_no_difference():
+    model, maps = GroupModel(IS_SECOND, NONE), np.full((30, 2, 6), 10.1)
+    assert model.estimate(maps).p.min() > 0.99
+    assert cluster_test(model, maps, CHAIN, 20) == []

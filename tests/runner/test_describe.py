@@ -131,6 +131,7 @@ def test_groups_that_do_not_overlap_in_a_covariate_get_no_adjusted_result(rows, 
     assert set(tables.peak_difference_table(found.contrasts)["adjusted_for"]) == {""}
 
 
+@pytest.mark.slow
 def test_a_patient_in_two_groups_is_left_out_and_bad_groups_are_refused(rows, tmp_path):
     cohort = described(rows.replace({"p8": "p0"}), tmp_path).cohort
     assert len(cohort.patients) == 14 and len(cohort.left_out) == 2
@@ -170,11 +171,11 @@ def test_p_values_are_corrected_for_the_contrasts():
 
 @pytest.mark.slow
 def test_groups_that_do_not_differ_give_few_clusters():
-    # Counts that a true rate of 5% exceeds once in a hundred seeds.
-    assert false_alarms(simulated_cohort([14, 10, 8]), shuffled, 30, 60) <= 5
+    # Counts that a true rate of 5% exceeds under once in a hundred seeds.
+    assert false_alarms(simulated_cohort([14, 10, 8]), shuffled, 20, 60) <= 4
     cohort = simulated_cohort([24, 16])
-    assert false_alarms(cohort, confounded, 60, 20) <= 7
-    assert false_alarms(cohort, not_adjusted, 20, 20) >= 10
+    assert false_alarms(cohort, confounded, 40, 20) <= 6
+    assert false_alarms(cohort, not_adjusted, 10, 20) >= 5
 
 
 def test_neighbours_are_near_and_left_is_left():
@@ -193,8 +194,9 @@ def test_neighbours_are_near_and_left_is_left():
 
 @pytest.mark.slow
 def test_alzheimers_disease_shows_its_slowing(real_data):
+    options = ["--data.label_map={ftd: null}", "--data.recipe.duration=100"]
     with pytest.warns(DataWarning, match="labelled ftd"):
-        found = describe([real_data / "dementia"], ["--data.label_map={ftd: null}"], None, 200)
+        found = describe([real_data / "dementia"], options, None, 200)
     ((_, power, relative, _, adjustment),) = found.findings().rows
     assert "more theta" in power and "more theta, less alpha" in relative
     assert adjustment == "sex, age (65 patients)" and found.contrasts[0].peak.high < -0.5

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from mne.viz import plot_topomap
+from scipy.spatial.distance import pdist
 
 from eeg_runner.reports.plots import colour, literal, new_axes
 from eeg_runner.reports.publication import DIVERGING, ONE_COLUMN, SEQUENTIAL, TWO_COLUMNS
@@ -22,6 +23,9 @@ STYLE = {"font.size": 7, "axes.titlesize": 7, "axes.linewidth": 0.6}
 # So that the groups can be told apart in grey too.
 _LINE_STYLES = ("-", "--", "-.", ":")
 _ROW_INCHES = 1.2
+_MIN_CUBIC_DISTANCE = HEAD_RADIUS / 5
+# With fewer, only the scalp near the channels is coloured.
+_MIN_CHANNELS_FOR_HEAD = 14
 _SIGNIFICANT = {"marker": "o", "markerfacecolor": "w", "markeredgecolor": "k", "markersize": 3}
 
 Bands = Mapping[str, tuple[float, float]]
@@ -118,14 +122,19 @@ def _grid(labels: list[str], bands: Bands, margin: float) -> tuple[Figure, np.nd
 def _draw_map(
     axes: Axes, values: np.ndarray, scalp: Scalp, colours: str, limits: tuple[float, float]
 ) -> AxesImage:
+    places = scalp.places[scalp.mapped]
+    # A cubic surface overshoots beside channels that lie close together, as bipolar pairs do.
+    is_crowded = pdist(places).min() < _MIN_CUBIC_DISTANCE
     image, _ = plot_topomap(
         values,
-        scalp.places[scalp.mapped],
+        places,
         axes=axes,
         sphere=HEAD_RADIUS,
         cmap=colours,
         vlim=limits,
         contours=0,
+        image_interp="linear" if is_crowded else "cubic",
+        extrapolate="head" if len(places) >= _MIN_CHANNELS_FOR_HEAD else "local",
         show=False,
     )
     return image

@@ -16,7 +16,7 @@ from eeg_data.reading.tables import write_csv
 from eeg_metrics.group_differences import CLUSTER_FORMING_P
 from eeg_runner.reports.page import write_page
 from eeg_runner.reports.plots import render
-from eeg_runner.reports.publication import save_figure, save_table
+from eeg_runner.reports.publication import ONE_COLUMN, save_figure, save_table
 from eeg_runner.reports.section import Section
 from eeg_runner.studies.auto.choices import Choices
 from eeg_runner.studies.describe import figures, tables
@@ -85,7 +85,9 @@ class Description:
         """The table of participants."""
         patients = self.cohort.patients
         text = f"{self.cohort.n_recordings.sum()} recordings of {len(patients)} patients."
-        return Section("Participants", f"{text} {balance_note(patients)}", *balance_table(patients))
+        if len(patients.columns):
+            text += f" {balance_note(patients)}"
+        return Section("Participants", text, *balance_table(patients))
 
 
 class _Picture(NamedTuple):
@@ -147,7 +149,7 @@ def write_description(out: Path, found: Description) -> None:
             figure = picture.axes.get_figure(root=True)
             assert isinstance(figure, Figure)
             save_figure(figure, out / picture.name, figure.get_figwidth())
-            shown.append((picture, render(picture.axes), figure.get_figwidth() > 5))
+            shown.append((picture, render(picture.axes), figure.get_figwidth() > ONE_COLUMN))
     write_page(
         out / PAGE,
         "description.html",
