@@ -53,6 +53,7 @@ nav:
       - Papers: papers.md
       - Clusters: cluster.md
       - External validation: external.md
+      - For the manuscript: manuscript.md
       - Sharing runs: sharing.md
       - Weights & Biases: wandb.md
       - Python and ONNX: python.md

@@ -51,21 +51,30 @@ def one_thread():
 @pytest.fixture(scope="session", autouse=True)
 def drawn_twice(isolated):
     """Drawing is a third of a small run's time. So each of a run's plots is made as ever, but
-    from the third time on, the second's picture stands for it."""
+    from the third time on, the second's picture stands for it, and no PDF or SVG is saved."""
     from eeg_runner.reports import plots
+    from eeg_runner.reports.manuscript import files
 
     render, drawn = plots.render, {}
 
     def quickly(axes, kind="png"):
         if (caller := sys._getframe(1).f_code).co_filename != plots.__file__:
             return render(axes, kind)
-        earlier = drawn.setdefault((caller, kind, len(axes.lines)), [])
+        earlier = drawn.setdefault((caller, kind, axes.get_xlabel(), len(axes.lines)), [])
         if len(earlier) < 2:
             earlier.append(render(axes, kind))
         return earlier[-1]
 
+    save_figure, saved = files.save_figure, []
+
+    def seldom(figure, stem):
+        if saved.count(stem.name) < 2:
+            saved.append(stem.name)
+            save_figure(figure, stem)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plots, "render", quickly)
+        patch.setattr(files, "save_figure", seldom)
         yield
 
 

@@ -31,6 +31,7 @@ WITHOUT_COMMANDS = [
     "install",
     "contributing",
     "formats",
+    "manuscript",
     "reference",
     "results",
     "performance",

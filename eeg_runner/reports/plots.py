@@ -1,4 +1,4 @@
-"""Plots as PNG. They name no patient, so that they may leave the machine."""
+"""Plots. They name no patient, so that they may leave the machine."""
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
@@ -44,7 +44,13 @@ def render(axes: Axes, kind: str = "png") -> bytes:
     figure = axes.get_figure(root=True)
     assert figure is not None
     figure.savefig(buffer, format=kind, dpi=150)
+    figure.set_layout_engine(None)  # Another format keeps this layout, which is most of the work.
     return buffer.getvalue()
+
+
+def pictures(figures: Mapping[str, Axes]) -> dict[str, bytes]:
+    """Each of these named figures as a PNG."""
+    return {name: render(axes) for name, axes in figures.items()}
 
 
 def literal(text: str) -> str:
@@ -72,14 +78,14 @@ def curves(history: pd.DataFrame, name: str, title: str, best_epoch: int | None)
     return render(axes)
 
 
-def by_position(rows: Sequence[np.ndarray], title: str) -> bytes:
+def by_position(rows: Sequence[np.ndarray], title: str) -> Axes:
     """The mean at each window position, over the rows that are long enough to have it."""
     means = pd.DataFrame([np.asarray(row, float) for row in rows]).mean()
     axes = new_axes()
     axes.bar(means.index + 1, means, color=COLOURS[0])
     axes.set(xlabel="Window position", ylabel=title)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return render(axes)
+    return axes
 
 
 def roc_axes() -> Axes:
@@ -112,7 +118,7 @@ def roc_curves(tables: Mapping[str, pd.DataFrame], scorer: ProbabilityScorer) ->
         yield Plot("roc", axes, f"ROC curves over the test {scorer.case}s.")
 
 
-def reliability_diagram(cases: Cases) -> bytes:
+def reliability_diagram(cases: Cases) -> Axes:
     """How often what the model gives a probability comes true. A dot's area shows its cases."""
     stated, observed, counts = reliability(cases)
     axes = new_axes()
@@ -122,10 +128,10 @@ def reliability_diagram(cases: Cases) -> bytes:
         stated, observed, 10 + 150 * counts / counts.max(), color=COLOURS[0], clip_on=False
     )
     axes.set(xlabel="Probability given", ylabel="Share that came true")
-    return render(axes)
+    return axes
 
 
-def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
+def confusion(counts: np.ndarray, classes: Sequence[str]) -> Axes:
     """A confusion matrix with the true classes as rows."""
     axes = new_axes()
     axes.imshow(counts, cmap="Blues", vmin=0)
@@ -136,10 +142,10 @@ def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
     axes.set_xticks(range(len(names)), names, size="small" if len(names) > 2 else None)
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="Decision", ylabel="Label")
-    return render(axes)
+    return axes
 
 
-def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, bytes]:
+def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, Axes]:
     """ROC curves of each class against the rest, the confusion matrix and the reliability."""
     cases = scorer.cases(table)
     axes = roc_axes()
@@ -152,7 +158,7 @@ def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, by
     if len(curves) > 1:
         names = [str(curve.get_label()) for curve in curves]
         axes.legend(curves, names, frameon=False, loc="lower right")
-    pictures = {"roc": render(axes)} if curves else {}
-    pictures["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
-    pictures["reliability"] = reliability_diagram(cases)
-    return pictures
+    figures = {"roc": axes} if curves else {}
+    figures["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
+    figures["reliability"] = reliability_diagram(cases)
+    return figures

@@ -34,10 +34,6 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    # At the start of a row, LaTeX would take these for options of the line break before it.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
     "±": r"$\pm$",
     "\N{MINUS SIGN}": "$-$",
     "≤": r"$\leq$",
@@ -115,4 +111,6 @@ def _alignment(cells: list[str]) -> str:
 
 
 def _row(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"
+    row = " & ".join(cells) + r" \\"
+    # LaTeX would take these for options of the rule or the line break before them.
+    return "{}" + row if row.lstrip().startswith(("[", "*", "(")) else row

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from eeg_data.corpora.targets import target_of
 from eeg_metrics.base import Scorer
@@ -37,7 +38,7 @@ class Outcome:
     table: pd.DataFrame
     metrics: Mapping[str, float]
     history: Sequence[Mapping[str, float]] = ()
-    position_plots: Mapping[str, bytes] = field(default_factory=dict)
+    position_plots: Mapping[str, Axes] = field(default_factory=dict)
     findings: Sequence[Section] = ()
     settings: Section | None = None
 
@@ -49,6 +50,7 @@ def write_run_report(
     groups: pd.DataFrame,
     patients: pd.DataFrame,
     task: Any,
+    figures: Mapping[str, Axes],
 ) -> dict[str, bytes]:
     """Write report.html, and return its plots.
 
@@ -59,12 +61,13 @@ def write_run_report(
         groups: Its scores by site, sex and age.
         patients: Each patient's scores, if its task has any.
         task: Its `TaskView`, which the template asks for the task's own sections.
+        figures: The plots of its scored predictions.
     """
     info, catalogue = run.info(), outcome.catalogue
-    results, own_tables = {}, {}
+    results, position_plots = plots.pictures(figures), plots.pictures(outcome.position_plots)
+    own_tables = {}
     if scores:
         scored = rows_of(outcome.table, scores.side)
-        results = task.result_plots(scored)
         own_tables = info.task_type.report_tables(scored)
     curves = _curves(info, pd.DataFrame(outcome.history))
     skipped = catalogue.dropna(subset="reason")
@@ -81,20 +84,20 @@ def write_run_report(
         own_tables={title: _as_rows(table) for title, table in own_tables.items()},
         results=results,
         curves=curves,
-        position_plots=outcome.position_plots,
+        position_plots=position_plots,
         findings=outcome.findings,
         settings=outcome.settings,
-        groups=_group_rows(groups, info.scorer),
+        groups=group_rows(groups, info.scorer),
         patients=patients,
         predictions=outcome.table,
-        members=_member_rows(run, info.scorer),
+        members=member_rows(run, info.scorer),
         member_remarks=_member_remarks(run, info),
-        splits=_split_rows(catalogue),
+        splits=split_rows(catalogue),
         skipped=skipped[["recording", "reason"]].to_numpy().tolist(),
         notes=remarked[["recording", "notes"]].to_numpy().tolist(),
         config=run.config.read_text(encoding="utf-8"),
     )
-    return results | curves | dict(outcome.position_plots)
+    return results | curves | position_plots
 
 
 def _as_rows(table: pd.DataFrame) -> list[list[Any]]:
@@ -114,7 +117,7 @@ def _curves(run: RunInfo, history: pd.DataFrame) -> dict[str, bytes]:
     return curves
 
 
-def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
+def split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
     """For each side of the split, or each fold: its recordings, patients and labels."""
     parts = {title: rows_of(catalogue, side) for side, title in SIDE_TITLES.items()}
     if "fold" in catalogue and catalogue["fold"].nunique() > 1:
@@ -128,7 +131,7 @@ def _split_rows(catalogue: pd.DataFrame) -> list[list[Any]]:
     return table
 
 
-def _member_rows(run: RunFolder, scorer: Scorer) -> list[list[str]]:
+def member_rows(run: RunFolder, scorer: Scorer) -> list[list[str]]:
     """A study's runs with their scores, the header first, or no rows for a single run."""
     if not run.members.exists():
         return []
@@ -145,7 +148,7 @@ def _member_remarks(run: RunFolder, info: RunInfo) -> dict[str, list[str]]:
     return {name: own for name, own in remarks.items() if own}
 
 
-def _group_rows(groups: pd.DataFrame, scorer: Scorer) -> list[list[str]]:
+def group_rows(groups: pd.DataFrame, scorer: Scorer) -> list[list[str]]:
     """The main scores by site, sex and age, the header first."""
     table = [["", "", "Patients", *(scorer.titles[name] for name in scorer.main)]]
     for row in groups.to_dict("records"):

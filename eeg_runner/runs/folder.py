@@ -6,7 +6,7 @@ import platform
 import subprocess
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -34,7 +34,16 @@ _REQUEUED = (
     "threshold may be those of the weights at the requeue, not of best.ckpt. To score it again, "
     "give its folder to `eeg rescore`."
 )
-_LIBRARIES = ("clinical-eeg", "torch", "lightning", "torchmetrics", "numpy", "scipy", "mne")
+_LIBRARIES = (
+    "clinical-eeg",
+    "torch",
+    "lightning",
+    "torchmetrics",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "mne",
+)
 
 
 def nan_as_null(metrics: Mapping[str, float]) -> dict[str, float | None]:
@@ -87,6 +96,7 @@ class RunFolder:
         self.predictions = path / "predictions.parquet"
         self.metrics_file = path / "metrics.json"
         self.report = path / "report.html"
+        self.manuscript = path / "manuscript"
         self.pack = path / "model.eegpack"
         self.best = path / "checkpoints" / "best.ckpt"
         self.last = path / "checkpoints" / "last.ckpt"
@@ -240,6 +250,11 @@ class RunFolder:
         """The values of one column of splits.csv on these sides."""
         splits = _read_rows(self.splits)
         return set(splits[column][splits["split"].isin(sides)])
+
+    def sizes(self, sides: Sequence[str]) -> dict[str, int]:
+        """How many recordings splits.csv has on each of these sides."""
+        listed = pd.read_csv(self.splits, usecols=["split"])["split"]
+        return {side: int((listed == side).sum()) for side in sides}
 
     def skipped_recordings(self) -> set[str]:
         """The names in skipped.csv."""

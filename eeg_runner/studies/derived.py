@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from eeg_data.errors import listing
 from eeg_runner.errors import UsageError
@@ -113,7 +114,7 @@ class Derived:
         self,
         table: pd.DataFrame,
         metrics: Mapping[str, float],
-        position_plots: Mapping[str, bytes] | None = None,
+        position_plots: Mapping[str, Axes] | None = None,
         quiet: bool = False,
         allowed: Sequence[str] = (),
     ) -> None:

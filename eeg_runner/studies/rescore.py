@@ -52,6 +52,7 @@ def _copy_unfinished(source: RunFolder, target: Path) -> None:
         source.metrics_file.name,
         source.report.name,
         source.pack.name,
+        source.manuscript.name,
         "out_of_fold-*",
         "explanation",
     )

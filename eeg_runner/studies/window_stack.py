@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from sklearn.metrics import roc_auc_score
 
 from eeg_metrics.base import Scorer
@@ -136,7 +137,7 @@ def _remarks(
     return remarks
 
 
-def _plots(table: pd.DataFrame, stacks: dict[str, Stacked], settings: Stacking) -> dict[str, bytes]:
+def _plots(table: pd.DataFrame, stacks: dict[str, Stacked], settings: Stacking) -> dict[str, Axes]:
     right = [
         (row.window_probabilities >= THRESHOLD) == (row.label >= THRESHOLD)
         for row in table.itertuples()

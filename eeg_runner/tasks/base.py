@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataError
@@ -99,8 +100,8 @@ class TaskView(ABC):
         """A table of each class's scores against the rest, the header first, or no rows."""
         return []
 
-    def result_plots(self, table: pd.DataFrame) -> dict[str, bytes]:
-        """The pictures of these predictions, by their names."""
+    def result_plots(self, table: pd.DataFrame) -> dict[str, Axes]:
+        """The plots of these predictions, by their names."""
         return plots.result_plots(table, self.scorer)
 
     def above_plots(self, table: pd.DataFrame, ensemble: bool) -> str:

@@ -46,7 +46,7 @@ class View(TaskView):
     def as_catalogue(self, table: pd.DataFrame) -> pd.DataFrame:
         return super().as_catalogue(table).assign(target_name=self._name)
 
-    def result_plots(self, table: pd.DataFrame) -> dict[str, bytes]:
+    def result_plots(self, table: pd.DataFrame) -> dict[str, Axes]:
         predicted = self._scatter({"": table}).axes
         true = table["label"].to_numpy()
         errors = table["prediction"].to_numpy() - true
@@ -59,7 +59,7 @@ class View(TaskView):
             axes.plot(ends, slope * ends + intercept, color=plots.COLOURS[1])
             axes.set_title(f"Slope {slope:.2f}", size="medium", loc="right")
         axes.set(xlabel=plots.literal(f"True {self._name}"), ylabel="Predicted – true")
-        return {"predicted": plots.render(predicted), "errors": plots.render(axes)}
+        return {"predicted": predicted, "errors": axes}
 
     def above_plots(self, table: pd.DataFrame, ensemble: bool) -> str:
         return "Each dot is a recording."

@@ -1,7 +1,7 @@
 """Applying a trained run to a source, into a run folder of its own."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -104,7 +104,14 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
     catalogue = first.parts.data.catalogue
     with open_run(run, info, experiment, catalogue, trainer, config) as tracker:
         shift = Shift() if tracker and protocol == "other_corpus" else None
-        table, figures = _predict_with_all(line, first, trained, trainer, shift)
+        applied = []
+
+        def note(restored: Restored) -> None:
+            applied.append(restored.experiment.settings)
+            if shift:
+                shift.add(restored.loaded, _SIDES[command])
+
+        table, figures = _predict_with_all(line, first, trained, trainer, note)
         if tracker:
             view_of(info.scorer).write_predicted(run.path, table, catalogue)
             metrics = summarise(table, info.scorer) | figures
@@ -113,7 +120,7 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
             outcome = Outcome(catalogue, table, metrics)
             if shift:
                 outcome = _beside_training(run, trained, outcome, shift)
-            conclude(run, tracker, outcome, experiment.quiet)
+            conclude(run, tracker, outcome, experiment.quiet, applied=applied)
     return run
 
 
@@ -122,7 +129,7 @@ def _beside_training(run: RunFolder, trained: StoredRun, outcome: Outcome, shift
     info = run.info()
     task = view_of(info.scorer)
     found = external_findings(run.path, trained, task, outcome.table, outcome.metrics, shift)
-    run.note(remarks=info.remarks + found.remarks)
+    run.note(warnings=info.warnings + found.warnings)
     return replace(outcome, metrics={**outcome.metrics, **found.metrics}, findings=found.sections)
 
 
@@ -255,15 +262,18 @@ def _stacking(restored: Restored) -> Stacking | None:
 
 
 def _predict_with_all(
-    line: CommandLine, first: Restored, trained: StoredRun, trainer: Trainer, shift: Shift | None
+    line: CommandLine,
+    first: Restored,
+    trained: StoredRun,
+    trainer: Trainer,
+    note: Callable[[Restored], None],
 ) -> Scored:
     """The predictions of all the run's models as one table, after a stack's later stages.
 
-    `shift` is shown each model with its data, since they are not kept.
+    `note` is shown each model with its data, since they are not kept.
     """
     side = _SIDES[line.command]
-    if shift:
-        shift.add(first.loaded, side)
+    note(first)
     table, figures = _predict(first, trainer, side)
     stacking = _stacking(first)
     _, *others = trained.members
@@ -279,8 +289,7 @@ def _predict_with_all(
                     warnings.simplefilter("ignore", DataWarning)
                 _select_recordings(line.command, restored, trainer)
             loaded_before.add(restored.loaded.batch_key)
-            if shift:
-                shift.add(restored.loaded, side)
+            note(restored)
             tables.append(_predict(restored, trainer, side).table)
         table = Ensemble(trained.members.values()).combine_corpus(
             first.parts.model.task.scorer, tables

@@ -105,12 +105,12 @@ class ExternalFindings:
     """What a run on another corpus adds to its report.
 
     Attributes:
-        remarks: What threatens its scores, for the first lines.
+        warnings: What threatens its scores, for the first lines.
     """
 
     sections: list[Section]
     metrics: dict[str, float]
-    remarks: list[str]
+    warnings: list[str]
 
 
 def external_findings(
@@ -130,16 +130,18 @@ def external_findings(
     n_signals, n_ages = (int(is_unlike[column].sum()) for column in ("signal", "age"))
 
     counts: dict[str, float] = {"external/n_unlike_signals": n_signals}
-    remarks = []
+    warnings = []
     of_all = f"of {len(judged)} {task.scorer.unit}s"
     if n_signals:
         how = "in amplitude or spectrum"
-        remarks.append(f"{n_signals} {of_all} are unlike the training data {how}.")
+        warnings.append(f"{n_signals} {of_all} are unlike the training data {how}.")
     if "age" in shift.ranges and table["age"].notna().any():
         counts["external/n_unlike_ages"] = n_ages
     if n_ages:
         ages = cohort.age_range_text(shift.ranges)
-        remarks.append(f"{n_ages} {of_all} are of patients far outside the training ages ({ages}).")
+        warnings.append(
+            f"{n_ages} {of_all} are of patients far outside the training ages ({ages})."
+        )
 
     sections = []
     if "test/n_patients" in metrics:
@@ -147,7 +149,7 @@ def external_findings(
     sections.append(_differences(internal, task, table, shift))
     if len(unlike):
         sections.append(_unlike(unlike))
-    return ExternalFindings(sections, counts, remarks)
+    return ExternalFindings(sections, counts, warnings)
 
 
 def _scores(

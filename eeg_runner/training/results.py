@@ -14,6 +14,8 @@ from eeg_metrics.breakdown import breakdown
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.packing import pack_run
 from eeg_runner.reports.covariates import added_value_sections, balance_sections, verdict
+from eeg_runner.reports.manuscript.facts import Facts, Settings
+from eeg_runner.reports.manuscript.files import write_manuscript
 from eeg_runner.reports.run import Outcome, Section, write_run_report
 from eeg_runner.reports.scores import Scores
 from eeg_runner.reports.text import print_table
@@ -45,8 +47,12 @@ def conclude(
     outcome: Outcome,
     quiet: bool = False,
     allowed: Sequence[str] = (),
+    applied: Sequence[Settings] = (),
 ) -> None:
-    """Store and show a run's results, and mark it as finished. Its pack may name `allowed`."""
+    """Store and show a run's results, and mark it as finished. Its pack may name `allowed`.
+
+    A run that has applied stored models gives the settings of each as `applied`.
+    """
     info = run.info()
     outcome = _with_covariates(info, outcome)
     write_predictions(run.predictions, outcome.table)
@@ -61,7 +67,12 @@ def conclude(
         patients = info.scorer.by_patient(rows_of(outcome.table, scores.side))
     if len(patients):
         write_csv(run.path / "patients.csv", patients)
-    pictures = write_run_report(run, outcome, scores, groups, patients, view_of(info.scorer))
+    task = view_of(info.scorer)
+    figures = task.result_plots(rows_of(outcome.table, scores.side)) if scores else {}
+    pictures = write_run_report(run, outcome, scores, groups, patients, task, figures)
+    if scores and not quiet:
+        facts = Facts(run, info, outcome, scores, groups, applied)
+        write_manuscript(facts, {**figures, **outcome.position_plots}, task)
     tracker.log_warnings(info.warnings)
     tracker.log_results(outcome.metrics, pictures)
     run.finish(outcome.metrics)

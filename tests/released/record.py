@@ -177,7 +177,7 @@ def record_runs(release):
         probe = write_probe(Path("probe.edf"))
         expected = {name: outputs(name, probe) for name in names}
         for name in names:
-            skipped = ["report.html", ".lock", "out_of_fold*"]
+            skipped = ["report.html", "manuscript", ".lock", "out_of_fold*"]
             if name != "windows":
                 skipped.append("last.ckpt")
             shutil.copytree(name, target / name, ignore=shutil.ignore_patterns(*skipped))

@@ -99,7 +99,7 @@ def test_a_pack_is_tested_alike_and_holds_only_decades(eeg, study, away):
     printed = eeg("test", "model", "--data.source", away, NAMED, "--run_dir=run").out
     assert row_of(printed, "AUROC")[0][:5] == f"{metrics_of(study)['test/auroc']:.3f}"
     assert row_of(printed, "Sampling rate, Hz") == ["not known", "128"]
-    assert "far outside the training ages (50 to 80)" in about_of("run")["remarks"][-1]
+    assert "far outside the training ages (50 to 80)" in about_of("run")["warnings"][-1]
     (note,) = load_run("model").score(study.parent / "home/home03.edf").notes
     assert "trained or validated on this recording" in note
 
