@@ -43,8 +43,11 @@ def render(axes: Axes, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     figure = axes.get_figure(root=True)
     assert figure is not None
+    if engine := figure.get_layout_engine():
+        # Once and for all formats. Left to `savefig`, it costs a drawing of its own each time.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(buffer, format=kind, dpi=150)
-    figure.set_layout_engine(None)  # Another format keeps this layout, which is most of the work.
     return buffer.getvalue()
 
 

@@ -26,6 +26,8 @@ DIVERGING = "RdBu_r"
 # gives the same file.
 _EDITABLE = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "clinical-eeg"}
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+# A tick's length, the gap to its text, and that to the axis's label, as Matplotlib has them.
+_POINTS_TO_LABEL = 3.5 + 3.5 + 4
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -68,6 +70,10 @@ def _resize(figure: Figure, width: float) -> None:
     figure.set_size_inches(width, figure.get_figheight() * scale)
     for text in set(figure.findobj(Text)):
         text.set_fontsize(float(text.get_fontsize()) * scale)
+    # Ticks and gaps keep their size, and would push the labels of a finished layout off the page.
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.labelpad -= _POINTS_TO_LABEL * (1 - scale)
 
 
 def save_table(table: pd.DataFrame, stem: Path, caption: str = "") -> None:
@@ -96,7 +102,7 @@ def latex_table(table: pd.DataFrame, caption: str = "") -> str:
 
 
 def _cell(value: object) -> str:
-    if pd.isna(value):  # type: ignore[call-overload]
+    if pd.isna(value):
         return ""
     if isinstance(value, float):
         # A small p-value must not read as zero.

@@ -197,6 +197,7 @@ def _differences(internal: Internal, task: TaskView, table: pd.DataFrame, shift:
         rows.append(["Ages trained on, to the decade", cohort.age_range_text(shift.ranges), ""])
     for name, title in cohort.SET_UP.items():
         rows.append([title, _span(shift.ranges.get(name)), _span(shift.set_ups.get(name))])
+    rows = [row for row in rows if row[1:] != [_UNKNOWN, _UNKNOWN]]
     text = (
         "Labels, ages and sex are those behind each column's scores. The internal set-up is that "
         "of the training recordings."

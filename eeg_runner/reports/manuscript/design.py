@@ -115,7 +115,7 @@ def _external(facts: Facts) -> Iterator[str]:
     has_split = facts.used["official_split"].notna().any()
     which = "The official test set was" if has_split else "All usable recordings were"
     yield f"{which} scored."
-    yield "None had the signal of a recording that the model had been trained or validated on."
+    yield "No exact copy of a signal that the model is known to have learnt from was among them."
     yield to_authors("how it is known that no patient is in both corpora")
 
 

@@ -7,6 +7,7 @@ from eeg_metrics.covariates.independence import CROSS_VALIDATION_FACTOR
 from eeg_runner.reports.manuscript.facts import Facts
 from eeg_runner.reports.manuscript.task_words import words_of
 from eeg_runner.reports.manuscript.words import code, joined, plain
+from eeg_runner.reports.text import number
 
 _PAPERS = {"torch": "paszke2019", "mne": "gramfort2013", "scikit-learn": "pedregosa2011"}
 _NAMES = {"python": "Python", "torch": "PyTorch", "mne": "MNE-Python"}
@@ -15,6 +16,8 @@ _NAMES = {"python": "Python", "torch": "PyTorch", "mne": "MNE-Python"}
 def statistics(facts: Facts) -> Iterator[str]:
     """How the predictions were scored, and what they were tested against."""
     yield from words_of(facts.info).scores(facts)
+    if any(row[1] == number(None) for row in facts.scores.rows):
+        yield "Some of these scores were undefined on these data, and the table says which."
     yield (
         f"The 95% intervals came from a Bayesian bootstrap over patients [@rubin1981], with "
         f"{DRAWS:,} draws."
