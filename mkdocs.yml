@@ -31,6 +31,7 @@ nav:
       - Files and formats: files.md
       - How the groups differ: describe.md
       - Without settings: auto.md
+      - A study from start to finish: study.md
       - Training: training.md
       - Screening and explaining: screening.md
   - Tasks:

@@ -83,6 +83,8 @@ def smaller(command, args):
         options += ["--model.freeze=false"] * ("--model.freeze" in args)  # It has no weights here.
         options += ["--data.stride=2"] * ("runs/first" in args)
         options += ["--data.source=my_data"] * ("--data.source" not in args)
+    if "runs/alzheimer" in args and command == "auto":  # Other pages train the whole portfolio.
+        return ["--folds=2", "--members=tangent"]
     if command == "crossval" and name.startswith("mil/"):
         return options  # Their protocol needs three folds.
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
@@ -101,6 +103,17 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
         names = np.array(["control", "alzheimer", "ftd"])
         groups = tmp_path / "my_groups/labels.csv"
         label_table(corpus, groups, label=lambda rows: names[pd.factorize(rows["patient"])[0] % 3])
+    if page == "study":
+        Path("dementia").mkdir()
+        table = pd.read_csv("my_data/labels.csv")
+        number = pd.factorize(table["patient"])[0]
+        label = np.array(["control", "alzheimer", "ftd"])[number % 3]
+        table = table.assign(label=label, sex=np.where(number % 2, "F", "M"), age=60 + number)
+        table.to_csv("dementia/labels.csv", index=False)
+        eeg("simulate", "elsewhere", "--patients=8", "--duration=18", "--seed=9")
+        Path("other_hospital").mkdir()
+        other = tmp_path / "other_hospital/labels.csv"
+        label_table(tmp_path / "elsewhere", other, patient=lambda rows: "x" + rows["patient"])
     if page == "regression":
         Path("my_ages").mkdir()
         ages = tmp_path / "my_ages/labels.csv"
