@@ -181,6 +181,7 @@ def _scores(
     defined = [row for row in rows if row[-1] != number(None)]
     if len(defined) < len(rows):
         sentences.append("Scores that are undefined here, as for want of a class, are left out.")
+    sentences.append("Many scores also depend on the mix of labels, which may differ.")
     sentences.append(task.calibration_key)
     text = " ".join(sentences).strip()
     return Section("Internal and external scores", text, ["", "Internal", "External"], defined)
