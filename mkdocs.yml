@@ -29,7 +29,9 @@ nav:
       - Installing: install.md
       - Your data: data.md
       - Files and formats: files.md
+      - How the groups differ: describe.md
       - Without settings: auto.md
+      - A study from start to finish: study.md
       - Training: training.md
       - Screening and explaining: screening.md
   - Tasks:
@@ -46,10 +48,13 @@ nav:
       - Your own model, task and data: your_own.md
       - A notebook: notebook.md
       - Studies: studies.md
+      - Covariates: covariates.md
       - Augmentation: augmentation.md
       - Models: models.md
       - Papers: papers.md
       - Clusters: cluster.md
+      - External validation: external.md
+      - For the manuscript: manuscript.md
       - Sharing runs: sharing.md
       - Weights & Biases: wandb.md
       - Python and ONNX: python.md

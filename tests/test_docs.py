@@ -31,6 +31,7 @@ WITHOUT_COMMANDS = [
     "install",
     "contributing",
     "formats",
+    "manuscript",
     "reference",
     "results",
     "performance",
@@ -44,6 +45,7 @@ SMALL = {
         "--data.draws_per_epoch=64",
     ],
     "crossval": ["--folds=2"],
+    "describe": ["--permutations=60", "--data.recipe.channels=[Cz, O1, O2]"],
     "tune": ["--trials=1"],
     "scaling": ["--sizes", 3, 4, 5, 6],
     "stack": ["--trees=5", "--depths=[2]", "--folds=2"],
@@ -81,6 +83,8 @@ def smaller(command, args):
         options += ["--model.freeze=false"] * ("--model.freeze" in args)  # It has no weights here.
         options += ["--data.stride=2"] * ("runs/first" in args)
         options += ["--data.source=my_data"] * ("--data.source" not in args)
+    if "runs/alzheimer" in args and command == "auto":  # Other pages train the whole portfolio.
+        return ["--folds=2", "--members=tangent"]
     if command == "crossval" and name.startswith("mil/"):
         return options  # Their protocol needs three folds.
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
@@ -92,18 +96,29 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
     shutil.copy(next((long_corpus if page == "stacking" else corpus).rglob("*.edf")), "new.edf")
     Path("new_recordings").symlink_to(corpus / "edf/eval/normal")
-    if page in ("training", "sharing"):
+    if page in ("training", "sharing", "external"):
         eeg("simulate", "other_hospital", "--patients=8", "--duration=120", "--seed=9")
     if page == "classes":
         Path("my_groups").mkdir()
         names = np.array(["control", "alzheimer", "ftd"])
         groups = tmp_path / "my_groups/labels.csv"
         label_table(corpus, groups, label=lambda rows: names[pd.factorize(rows["patient"])[0] % 3])
+    if page == "study":
+        Path("dementia").mkdir()
+        table = pd.read_csv("my_data/labels.csv")
+        number = pd.factorize(table["patient"])[0]
+        label = np.array(["control", "alzheimer", "ftd"])[number % 3]
+        table = table.assign(label=label, sex=np.where(number % 2, "F", "M"), age=60 + number)
+        table.to_csv("dementia/labels.csv", index=False)
+        eeg("simulate", "elsewhere", "--patients=8", "--duration=18", "--seed=9")
+        Path("other_hospital").mkdir()
+        other = tmp_path / "other_hospital/labels.csv"
+        label_table(tmp_path / "elsewhere", other, patient=lambda rows: "x" + rows["patient"])
     if page == "regression":
         Path("my_ages").mkdir()
         ages = tmp_path / "my_ages/labels.csv"
         label_table(corpus, ages, age=lambda rows: 20 + 3 * pd.factorize(rows["patient"])[0])
-    if page in ("screening", "python", "sharing"):
+    if page in ("screening", "python", "sharing", "external"):
         shutil.copytree(request.getfixturevalue("trained"), "runs/mine")
     data = {"/data/tuab": long_corpus}
     if page == "hms":

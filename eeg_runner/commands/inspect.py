@@ -14,10 +14,19 @@ _MAX_NAMED = 3
 _NULLS = ("null", "Null", "NULL", "~", "")
 
 
-def label_map(text: str) -> dict[str, float | None]:
+def label_map(text: str) -> dict[str, float | str | None]:
     """The value of `--label_map`."""
     values = mapping(text)
-    return {word: None if each in _NULLS else float(each) for word, each in values.items()}
+    return {word: _label_value(each) for word, each in values.items()}
+
+
+def _label_value(text: str) -> float | str | None:
+    if text in _NULLS:
+        return None
+    try:
+        return float(text)
+    except ValueError:  # The name of a class.
+        return text
 
 
 def mapping(text: str) -> dict[str, str]:
@@ -41,6 +50,9 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     parser.add_argument("source", nargs="+", help="a corpus folder, a label table or a recording")
     parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument(
+        "--covariates", type=names, help="columns to show by class, as in '[a, b]' (sex, age, site)"
+    )
 
     def add(key: str, **options: Any) -> None:
         parser.add_argument(f"--{key}", f"--data.{key}", **options)
@@ -63,6 +75,7 @@ def main(command: str, args: Sequence[str]) -> None:
         options.label_column,
         reading=reading_from(options),
         unit=options.unit,
+        covariates=options.covariates,
         classes=options.classes,
         target=options.target,
         events=bool(options.event_labels or options.event_marks or clock_times),
@@ -108,6 +121,11 @@ def _show(found: Mapping[str, Any]) -> None:
         "In some files": _counted({k: n for k, n in found["channels"].items() if n < readable}),
     }
     print_table(["", ""], [row for row in rows.items() if row[1]])
+    if balance := found["covariates"]:
+        print(f"Covariates. {balance['note']}")
+        print_table(balance["header"], balance["rows"])
+    for note in found["covariate_notes"]:
+        print(note)
     print("Problems:" if found["problems"] else "No problems found.")
     for line in _problem_lines(found):
         print(f"  warning: {line}")

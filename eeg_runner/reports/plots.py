@@ -1,4 +1,4 @@
-"""Plots as PNG. They name no patient, so that they may leave the machine."""
+"""Plots. They name no patient, so that they may leave the machine."""
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,9 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from eeg_metrics.calibration import Cases, reliability
 from eeg_metrics.scorers.probabilities import ProbabilityScorer
+from eeg_runner.reports.publication import COLOURS
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _LINE_STYLES = ("-", "--", "-.")
 
 
@@ -44,8 +43,17 @@ def render(axes: Axes, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     figure = axes.get_figure(root=True)
     assert figure is not None
+    if engine := figure.get_layout_engine():
+        # Once and for all formats. Left to `savefig`, it costs a drawing of its own each time.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(buffer, format=kind, dpi=150)
     return buffer.getvalue()
+
+
+def pictures(figures: Mapping[str, Axes]) -> dict[str, bytes]:
+    """Each of these named figures as a PNG."""
+    return {name: render(axes) for name, axes in figures.items()}
 
 
 def literal(text: str) -> str:
@@ -73,14 +81,14 @@ def curves(history: pd.DataFrame, name: str, title: str, best_epoch: int | None)
     return render(axes)
 
 
-def by_position(rows: Sequence[np.ndarray], title: str) -> bytes:
+def by_position(rows: Sequence[np.ndarray], title: str) -> Axes:
     """The mean at each window position, over the rows that are long enough to have it."""
     means = pd.DataFrame([np.asarray(row, float) for row in rows]).mean()
     axes = new_axes()
     axes.bar(means.index + 1, means, color=COLOURS[0])
     axes.set(xlabel="Window position", ylabel=title)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return render(axes)
+    return axes
 
 
 def roc_axes() -> Axes:
@@ -113,7 +121,7 @@ def roc_curves(tables: Mapping[str, pd.DataFrame], scorer: ProbabilityScorer) ->
         yield Plot("roc", axes, f"ROC curves over the test {scorer.case}s.")
 
 
-def reliability_diagram(cases: Cases) -> bytes:
+def reliability_diagram(cases: Cases) -> Axes:
     """How often what the model gives a probability comes true. A dot's area shows its cases."""
     stated, observed, counts = reliability(cases)
     axes = new_axes()
@@ -123,10 +131,10 @@ def reliability_diagram(cases: Cases) -> bytes:
         stated, observed, 10 + 150 * counts / counts.max(), color=COLOURS[0], clip_on=False
     )
     axes.set(xlabel="Probability given", ylabel="Share that came true")
-    return render(axes)
+    return axes
 
 
-def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
+def confusion(counts: np.ndarray, classes: Sequence[str]) -> Axes:
     """A confusion matrix with the true classes as rows."""
     axes = new_axes()
     axes.imshow(counts, cmap="Blues", vmin=0)
@@ -137,10 +145,10 @@ def confusion(counts: np.ndarray, classes: Sequence[str]) -> bytes:
     axes.set_xticks(range(len(names)), names, size="small" if len(names) > 2 else None)
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="Decision", ylabel="Label")
-    return render(axes)
+    return axes
 
 
-def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, bytes]:
+def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, Axes]:
     """ROC curves of each class against the rest, the confusion matrix and the reliability."""
     cases = scorer.cases(table)
     axes = roc_axes()
@@ -153,7 +161,7 @@ def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, by
     if len(curves) > 1:
         names = [str(curve.get_label()) for curve in curves]
         axes.legend(curves, names, frameon=False, loc="lower right")
-    pictures = {"roc": render(axes)} if curves else {}
-    pictures["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
-    pictures["reliability"] = reliability_diagram(cases)
-    return pictures
+    figures = {"roc": axes} if curves else {}
+    figures["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
+    figures["reliability"] = reliability_diagram(cases)
+    return figures

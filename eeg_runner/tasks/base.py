@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataError
 from eeg_data.preprocessing.timed import TimedSignal
 from eeg_data.reading.tables import write_csv
 from eeg_metrics.base import thresholds
+from eeg_metrics.calibration_line import calibration_line
+from eeg_metrics.covariates.baselines import Baseline, ClassBaseline
 from eeg_models import EEGModel
 from eeg_runner.reports import plots, timelines
 from eeg_runner.reports.page import chance
@@ -33,6 +36,7 @@ class TaskView(ABC):
         control_score: The score by which `auto` judges its members and its controls.
         control_title: What tables call it.
         telling_score: The value of it from which the headers alone deserve a warning.
+        baseline: The regression from covariates to its labels, if a recording has one label.
         has_saliency: Whether `explain` shows single examples, and not gradients by band.
         stretches_title: What a screening report calls the stretches that it shows.
         max_stretches: The most that it shows.
@@ -46,6 +50,7 @@ class TaskView(ABC):
     control_score = "auroc"
     control_title = "AUROC"
     telling_score = 0.65
+    baseline: type[Baseline] | None = ClassBaseline
     has_saliency = False
     stretches_title = "The most suspicious stretches"
     max_stretches = 3
@@ -95,8 +100,8 @@ class TaskView(ABC):
         """A table of each class's scores against the rest, the header first, or no rows."""
         return []
 
-    def result_plots(self, table: pd.DataFrame) -> dict[str, bytes]:
-        """The pictures of these predictions, by their names."""
+    def result_plots(self, table: pd.DataFrame) -> dict[str, Axes]:
+        """The plots of these predictions, by their names."""
         return plots.result_plots(table, self.scorer)
 
     def above_plots(self, table: pd.DataFrame, ensemble: bool) -> str:
@@ -114,6 +119,31 @@ class TaskView(ABC):
         return (
             f"The Brier score is {brier}, and the calibration error {error}: the mean distance of "
             "the dots from the diagonal."
+        )
+
+    # A test on another corpus
+
+    @property
+    def compared_scores(self) -> dict[str, str]:
+        """The titles of the scores that stand beside the internal ones, by their names."""
+        calibration = {"brier": "Brier score", "calibration_error": "Calibration error"}
+        return {**self.scorer.titles, **calibration}
+
+    def calibration(self, table: pd.DataFrame) -> dict[str, float]:
+        """Further figures of how well these predictions are calibrated, by their titles."""
+        if len(self.scorer.classes) > 2:
+            return {}
+        slope, intercept = calibration_line(self.scorer.cases(table))
+        return {"Calibration slope": slope, "Calibration intercept": intercept}
+
+    @property
+    def calibration_key(self) -> str:
+        """How to read those."""
+        if len(self.scorer.classes) > 2:
+            return ""
+        return (
+            "A calibration slope below 1 means too sure, and an intercept below 0 that "
+            f"{self.positive} is predicted too often."
         )
 
     # A comparison

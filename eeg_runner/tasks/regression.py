@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from eeg_data.datamodules.base import RecordingDataModule
+from eeg_metrics.covariates.baselines import NumberBaseline
 from eeg_models import EEGModel
 from eeg_models.bags import BagModel
 from eeg_runner.reports import plots, timelines
@@ -27,6 +28,7 @@ class View(TaskView):
     control_score = "r2"
     control_title = "R²"
     telling_score = 0.1
+    baseline = NumberBaseline
     kept_minutes = "its first 20 minutes"
     index_order = "Recordings without a result come first."
 
@@ -44,7 +46,7 @@ class View(TaskView):
     def as_catalogue(self, table: pd.DataFrame) -> pd.DataFrame:
         return super().as_catalogue(table).assign(target_name=self._name)
 
-    def result_plots(self, table: pd.DataFrame) -> dict[str, bytes]:
+    def result_plots(self, table: pd.DataFrame) -> dict[str, Axes]:
         predicted = self._scatter({"": table}).axes
         true = table["label"].to_numpy()
         errors = table["prediction"].to_numpy() - true
@@ -57,7 +59,7 @@ class View(TaskView):
             axes.plot(ends, slope * ends + intercept, color=plots.COLOURS[1])
             axes.set_title(f"Slope {slope:.2f}", size="medium", loc="right")
         axes.set(xlabel=plots.literal(f"True {self._name}"), ylabel="Predicted – true")
-        return {"predicted": plots.render(predicted), "errors": plots.render(axes)}
+        return {"predicted": predicted, "errors": axes}
 
     def above_plots(self, table: pd.DataFrame, ensemble: bool) -> str:
         return "Each dot is a recording."
@@ -68,6 +70,22 @@ class View(TaskView):
             "high ones too low. The errors' slope is 0 without that bias, and -1 for a model that "
             "knows nothing. So errors, such as a brain age gap, can be compared only between "
             "people with like true values."
+        )
+
+    @property
+    def compared_scores(self) -> dict[str, str]:
+        return dict(self.scorer.titles)
+
+    def calibration(self, table: pd.DataFrame) -> dict[str, float]:
+        true, predicted = table["label"].to_numpy(), table["prediction"].to_numpy()
+        slope = np.polyfit(predicted, true, 1)[0] if np.ptp(predicted) else np.nan
+        return {"Calibration slope": float(slope), "Mean error": float((predicted - true).mean())}
+
+    @property
+    def calibration_key(self) -> str:
+        return (
+            "The calibration slope is that of the true values on the predicted, and is best at 1. "
+            "A mean error above 0 means too high."
         )
 
     def comparison_plots(self, tables: Mapping[str, pd.DataFrame]) -> Iterator[plots.Plot]:

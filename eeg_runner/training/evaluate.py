@@ -1,6 +1,7 @@
 """Applying a trained run to a source, into a run folder of its own."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from lightning.pytorch import Trainer
 
 from eeg_data.audit import leaks
-from eeg_data.errors import listing
+from eeg_data.errors import DataWarning, listing
 from eeg_data.splits import LEAKING
 from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
@@ -28,8 +29,9 @@ from eeg_runner.settings.experiment import Experiment, Parts
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.settings.yaml_files import read_yaml
 from eeg_runner.tasks.views import view_of
+from eeg_runner.training.external import Shift, external_findings
 from eeg_runner.training.results import conclude, summarise
-from eeg_runner.training.run_setup import choose_folder, describe_run, open_run
+from eeg_runner.training.run_setup import choose_folder, describe_run, open_run, with_covariates
 from eeg_runner.training.scoring import Scored, score_side
 from eeg_runner.training.trainer import build_trainer
 
@@ -101,14 +103,34 @@ def evaluate(line: CommandLine, path: Path) -> RunFolder:
 
     catalogue = first.parts.data.catalogue
     with open_run(run, info, experiment, catalogue, trainer, config) as tracker:
-        table, figures = _predict_with_all(line, first, trained, trainer)
+        shift = Shift() if tracker and protocol == "other_corpus" else None
+        applied = []
+
+        def note(restored: Restored) -> None:
+            applied.append(restored.experiment.settings)
+            if shift:
+                shift.add(restored.loaded, _SIDES[command])
+
+        table, figures = _predict_with_all(line, first, trained, trainer, note)
         if tracker:
             view_of(info.scorer).write_predicted(run.path, table, catalogue)
             metrics = summarise(table, info.scorer) | figures
             if info.per_window:
                 metrics |= window_scores(metrics)
-            conclude(run, tracker, Outcome(catalogue, table, metrics), experiment.quiet)
+            outcome = Outcome(catalogue, table, metrics)
+            if shift:
+                outcome = _beside_training(run, trained, outcome, shift)
+            conclude(run, tracker, outcome, experiment.quiet, applied=applied)
     return run
+
+
+def _beside_training(run: RunFolder, trained: StoredRun, outcome: Outcome, shift: Shift) -> Outcome:
+    """The outcome on another corpus, with how that and its scores differ from the run's own."""
+    info = run.info()
+    task = view_of(info.scorer)
+    found = external_findings(run.path, trained, task, outcome.table, outcome.metrics, shift)
+    run.note(warnings=info.warnings + found.warnings)
+    return replace(outcome, metrics={**outcome.metrics, **found.metrics}, findings=found.sections)
 
 
 def restore(line: CommandLine, trained: StoredRun, stored: StoredModel) -> Restored:
@@ -202,6 +224,7 @@ def _select_recordings(command: str, restored: Restored, trainer: Trainer) -> st
 
 def _describe(command: str, first: Restored, trained: StoredRun, protocol: str) -> RunInfo:
     info = describe_run(command, first.experiment.name, first.parts)
+    info = with_covariates(info, first.experiment, first.parts.data.catalogue)
     inherited = list(dict.fromkeys(trained.info.warnings + first.loaded.warnings))
     if protocol != "other_corpus":
         inherited = [each for each in inherited if each not in info.warnings]
@@ -211,7 +234,7 @@ def _describe(command: str, first: Restored, trained: StoredRun, protocol: str) 
         model=trained.info.model,
         n_parameters=trained.info.n_parameters,
         per_window=trained.info.per_window,
-        remarks=[SIGNALS_ONLY] if checks_signals_only else [],
+        remarks=[SIGNALS_ONLY, *info.remarks] if checks_signals_only else info.remarks,
         trained_on=replace(trained.info, members={}),
         protocol=protocol,
         leaks=protocol in LEAKING,
@@ -239,10 +262,18 @@ def _stacking(restored: Restored) -> Stacking | None:
 
 
 def _predict_with_all(
-    line: CommandLine, first: Restored, trained: StoredRun, trainer: Trainer
+    line: CommandLine,
+    first: Restored,
+    trained: StoredRun,
+    trainer: Trainer,
+    note: Callable[[Restored], None],
 ) -> Scored:
-    """The predictions of all the run's models as one table, after a stack's later stages."""
+    """The predictions of all the run's models as one table, after a stack's later stages.
+
+    `note` is shown each model with its data, since they are not kept.
+    """
     side = _SIDES[line.command]
+    note(first)
     table, figures = _predict(first, trainer, side)
     stacking = _stacking(first)
     _, *others = trained.members
@@ -250,9 +281,15 @@ def _predict_with_all(
         figures.pop(f"{side}/loss", None)  # It is that of the first network alone.
     if others:
         tables = [table]
+        loaded_before = {first.loaded.batch_key}
         for name in others:
             restored = restore(line, trained, trained.read(name))
-            _select_recordings(line.command, restored, trainer)
+            with warnings.catch_warnings():
+                if restored.loaded.batch_key in loaded_before:  # Its warnings have been given.
+                    warnings.simplefilter("ignore", DataWarning)
+                _select_recordings(line.command, restored, trainer)
+            loaded_before.add(restored.loaded.batch_key)
+            note(restored)
             tables.append(_predict(restored, trainer, side).table)
         table = Ensemble(trained.members.values()).combine_corpus(
             first.parts.model.task.scorer, tables

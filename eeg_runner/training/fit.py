@@ -7,6 +7,7 @@ import pandas as pd
 from lightning.pytorch import Callback
 
 from eeg_data.audit import leaks
+from eeg_data.audit.cohort import cohort_ranges
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.errors import DataWarning
 from eeg_models import RecordingLabel, Task
@@ -28,7 +29,7 @@ from eeg_runner.training import resuming
 from eeg_runner.training.callbacks import History, SaveCheckpoints, SeedEachEpoch
 from eeg_runner.training.chance import NOT_LEARNT, stayed_at_chance
 from eeg_runner.training.results import conclude, show, summarise
-from eeg_runner.training.run_setup import announce_events, describe_run, open_run
+from eeg_runner.training.run_setup import announce_events, describe_run, open_run, with_covariates
 from eeg_runner.training.scoring import Scored, score_side
 from eeg_runner.training.starting_weights import check_patients, open_starting_point, start_from
 from eeg_runner.training.trainer import add_callbacks, build_trainer, trainer_errors
@@ -125,6 +126,9 @@ class _Training:
 
     def _describe(self) -> RunInfo:
         info = describe_run("fit", self.experiment.name, self.parts)
+        if not self.experiment.tracking.is_member:  # Its study says it once for all.
+            info = with_covariates(info, self.experiment, self.data.catalogue)
+            self.remarks += [each for each in info.remarks if each not in self.remarks]
         overlap = warn_of_overlap(self.source, self.data.catalogue) if self.source else []
         continues = self.folder.info().continues if self.folder.started else None
         return replace(
@@ -247,6 +251,7 @@ def _checkpoint_info(
         corpus=data.identity(),
         division=division_of(data),
         training_range=data.profile(),
+        training_cohort=cohort_ranges(data.with_set_ups(data.side("train"))),
         training_patients=seen["patients"],
         training_signals=seen["signals"],
         training_corpora=source.info.training_corpora if source else {},
