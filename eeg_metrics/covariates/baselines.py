@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LogisticRegression, Ridge
 
 from eeg_metrics.base import count_patients
 from eeg_metrics.binary import THRESHOLD, Array, ratio, weighted_ranking
@@ -95,6 +94,8 @@ class ClassBaseline(Baseline):
         is_present = targets.any(axis=0)
         predicted = np.tile(is_present.astype(float), (len(new), 1))
         if is_present.sum() > 1:
+            from sklearn.linear_model import LogisticRegression  # Screening starts without it.
+
             # Balanced, or a fold's share of each class would shift its predictions against it.
             model = LogisticRegression(class_weight="balanced", max_iter=1000)
             model.fit(features, targets.argmax(axis=1))
@@ -160,6 +161,8 @@ class NumberBaseline(Baseline):
         return table[["prediction"]].to_numpy(float)
 
     def predict(self, features: Array, targets: Array, new: Array) -> Array:
+        from sklearn.linear_model import Ridge
+
         return Ridge().fit(features, targets[:, 0]).predict(new)[:, None]
 
     def with_predictions(self, table: pd.DataFrame, predicted: Array) -> pd.DataFrame:

@@ -78,8 +78,8 @@ class Card:
         except TypeError:
             raise UsageError(
                 f"{file} must have the keys purpose, learnt_from, scores and unknown. It may "
-                "have the texts version and finding, and corpora, as in {CHB-MIT: [chb##]}, with "
-                "numbers in quotes."
+                "have corpora, as in {CHB-MIT: [chb##]}, with numbers in quotes; and the texts "
+                "version and finding."
             ) from None
 
 
