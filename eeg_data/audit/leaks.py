@@ -1,6 +1,6 @@
 """Which recordings belong together, and the checks that they stay together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from eeg_data.digests import digest
 from eeg_data.errors import LeakError, listing
+from eeg_data.reading.cleaning import id_spellings
 
 SIDES = ("train", "val", "test")
 
@@ -65,41 +66,51 @@ def refuse_leaks(catalogue: pd.DataFrame, column: str) -> None:
         )
 
 
-def _digests(catalogue: pd.DataFrame) -> dict[str, pd.Series]:
-    """The digests of the recordings' `patients` and `signals`, where they are known."""
+def _named_patients(catalogue: pd.DataFrame) -> pd.Series:
     # A file name that stands in for a patient says nothing about another corpus.
-    named = catalogue["patient"] != catalogue["recording"]
-    return {
-        "patients": patient_keys(catalogue)[named].map(digest),
-        "signals": catalogue["fingerprint"].dropna(),
-    }
+    return patient_keys(catalogue)[catalogue["patient"] != catalogue["recording"]]
 
 
 def seen_by(catalogue: pd.DataFrame) -> dict[str, list[str]]:
     """Digests of the patients and signals that a model was trained or chosen on."""
     used = catalogue[catalogue["split"].isin(("train", "val"))]
-    return {kind: sorted(set(digests)) for kind, digests in _digests(used).items()}
+    return {
+        "patients": sorted(map(digest, _named_patients(used).unique())),
+        "signals": sorted(used["fingerprint"].dropna().unique()),
+    }
+
+
+def _is_among(patient: str, digests: Container[str]) -> bool:
+    """Whether an id is among these in any usual spelling: a run may know `007` as `7`."""
+    return any(digest(spelling) in digests for spelling in id_spellings(patient))
+
+
+def _seen_by_kind(rows: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> dict[str, pd.Index]:
+    """The rows whose `signals` `seen_by` recorded, and those whose `patients` it did."""
+    patients = _named_patients(rows)
+    digests = set(seen["patients"])
+    known = [name for name in patients.unique() if digests and _is_among(name, digests)]
+    return {
+        "signals": rows.index[rows["fingerprint"].isin(seen["signals"])],
+        "patients": patients.index[patients.isin(known)],
+    }
 
 
 def seen_rows(rows: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> pd.Index:
     """Those of these rows whose patient or signal `seen_by` recorded."""
-    found = rows.index[:0]
-    for kind, digests in _digests(rows).items():
-        found = found.union(digests.index[digests.isin(seen[kind])])
-    return found
+    found = _seen_by_kind(rows, seen)
+    return found["patients"].union(found["signals"])
 
 
 def is_seen_patient(patient: str | None, seen: Mapping[str, Sequence[str]]) -> bool:
     """Whether `seen_by` recorded this id."""
-    return patient is not None and digest(patient.casefold()) in seen["patients"]
+    return patient is not None and _is_among(patient, seen["patients"])
 
 
 def refuse_seen(catalogue: pd.DataFrame, seen: Mapping[str, Sequence[str]]) -> None:
     """Raise if the test side holds a patient or a signal that `seen_by` recorded."""
     test = catalogue[catalogue["split"] == "test"]
-    digests = _digests(test)
-    for kind in ("signals", "patients"):
-        rows = digests[kind].index[digests[kind].isin(seen[kind])]
+    for kind, rows in _seen_by_kind(test, seen).items():
         if len(rows) == 0:
             continue
         message = (

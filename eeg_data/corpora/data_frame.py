@@ -7,8 +7,8 @@ import pandas as pd
 
 from eeg_data.corpora.cells import as_text, meaning
 from eeg_data.corpora.in_memory import InMemorySource
-from eeg_data.corpora.label_table import resolve_path
 from eeg_data.corpora.origin import Origin
+from eeg_data.corpora.paths import resolve_path
 from eeg_data.errors import DataError, listing
 
 _NAME = "The DataFrame"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from eeg_data.errors import DataWarning, listing
 from eeg_data.reading import marks
+from eeg_data.reading.cleaning import clean_text, one_spelling
 from eeg_data.reading.events import fits, is_annotation, wanted
 from eeg_data.reading.recording import Event
 
@@ -80,7 +81,15 @@ def event_counts(
     events = chain.from_iterable(files.get("events", ()))
     ignored = files["ignored_events"].dropna() if "ignored_events" in files else ()
     counted = Counter(counted_as(event, patterns) for event in events)
-    return counted, Counter(chain.from_iterable(ignored))
+    return _in_one_spelling(counted), _in_one_spelling(Counter(chain.from_iterable(ignored)))
+
+
+def _in_one_spelling(counts: Counter[str]) -> Counter[str]:
+    spellings = one_spelling(counts)
+    joined: Counter[str] = Counter()
+    for label, count in counts.items():
+        joined[clean_text(spellings.get(label, label))] += count
+    return joined
 
 
 def describe_events(catalogue: pd.DataFrame, patterns: Sequence[str] | None) -> str:

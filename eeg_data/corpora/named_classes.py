@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from eeg_data.errors import DataError, listing, suggestion
+from eeg_data.reading.cleaning import clean_text, id_key
 from eeg_data.reading.tables import parse_number
 
 # YAML reads names such as 0 and yes as numbers and booleans.
@@ -13,18 +14,18 @@ UNLABELLED = "unlabelled"
 
 
 def label_key(text: str) -> str:
-    """What labels and names are matched by: letter case aside, 1.0 is 1, and yes is true."""
-    number = parse_number(text)
+    """What labels and names are matched by: as ids are, and 0.50 is 0.5, and yes is true."""
+    word = id_key(text)
+    number = parse_number(word)
     if number is not None:
         return f"{number:g}"
-    word = text.casefold()
     return {"yes": "true", "no": "false"}.get(word, word)
 
 
 def _as_text(name: ClassName | None) -> str:
     if isinstance(name, bool):
         return "yes" if name else "no"
-    return "" if name is None else str(name).strip()
+    return "" if name is None else clean_text(str(name))
 
 
 def renamed_labels(label_map: LabelMap) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Whose a single recording is, as far as a table near it says."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import pandas as pd
 from eeg_data.corpora import bids, label_table
 from eeg_data.corpora.cells import as_text, meaning
 from eeg_data.corpora.options import Labels
-from eeg_data.errors import DataError
+from eeg_data.errors import DataError, DataWarning
 from eeg_data.reading.tables import is_missing, parse_number
 
 _NO_LABELS = Labels({}, None)
@@ -47,7 +48,8 @@ class SubjectFinder:
         path = Path(os.path.normpath(Path(recording).absolute()))
         for folder in path.parents:
             if folder not in self._by_folder:
-                self._by_folder[folder] = _listed_in(folder)
+                with warnings.catch_warnings(action="ignore", category=DataWarning):
+                    self._by_folder[folder] = _listed_in(folder)
             if subject := self._by_folder[folder].get(str(path)):
                 return subject
         return Subject()

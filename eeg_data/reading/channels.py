@@ -3,9 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from string import ascii_uppercase
 
 from eeg_data.errors import DataError, RecordingError, listing
-from eeg_data.reading.spelling import ALIASES, Spelling, is_pair, is_site, normalise, spellings_of
+from eeg_data.reading.spelling import (
+    ALIASES,
+    Spelling,
+    is_known,
+    is_pair,
+    is_site,
+    normalise,
+    resembled,
+    spellings_of,
+)
 
 ELECTRODES_19 = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T3", "C3", "Cz"),
@@ -40,6 +50,8 @@ _PAIRS_OF_SCALP_REFERENCE = 8
 # A file holds the 10-20 set if it has so many of its sites, among them some that no connector has.
 _MAX_OF_10_20 = 12
 _UNNUMBERED = {"Fp1", "Fp2", "Fz", "Cz", "Pz"}
+BIOSEMI_SIZES = (16, 32, 64, 128, 160, 256)
+_BANK = 32
 RENAME = "if its channels go by other names, give those as --data.recipe.rename"
 
 
@@ -60,19 +72,26 @@ def channel_set(channels: int | Sequence[str]) -> list[str]:
 def _common_references(names: Sequence[str]) -> set[str]:
     """The electrodes that end so many pairs, or all, that they must be the file's reference."""
     uses = Counter(name.split("-")[1] for name in set(names) if is_pair(name))
-    if len(uses) == 1 and uses.total() > 2 and not any(map(is_site, names)):
+    has_only_pairs = not any(map(is_site, names))
+    if len(uses) == 1 and uses.total() > 2 and has_only_pairs:
         return set(uses)
-    references = set()
-    for electrode, count in uses.items():
-        is_ear = electrode in ("A1", "A2")
-        if count >= (_PAIRS_OF_EAR_REFERENCE if is_ear else _PAIRS_OF_SCALP_REFERENCE):
-            references.add(electrode)
+    references = {name for name, count in uses.items() if count >= _PAIRS_OF_SCALP_REFERENCE}
+    # The ears count together, or a hemisphere with fewer electrodes would be lost.
+    against_ears = uses["A1"] + uses["A2"]
+    if against_ears >= _PAIRS_OF_EAR_REFERENCE or (has_only_pairs and against_ears == uses.total()):
+        references |= {"A1", "A2"}
     return references
 
 
 def _is_beyond_scalp(site: str) -> bool:
     match = re.fullmatch(r"([A-Z])(\d{1,3})", site)
     return bool(match and match[1] in _HIGHEST and int(match[2]) > _HIGHEST[match[1]])
+
+
+def _is_on_scalp(name: str) -> bool:
+    """Whether an electrode, or a pair's first, is neither an ear, the nasion nor a spare input."""
+    site = name.partition("-")[0]
+    return not _is_beyond_scalp(site) and not re.fullmatch(r"[AMN](\d+|z)", site)
 
 
 def _connector_letters(sites: set[str]) -> set[str]:
@@ -85,6 +104,17 @@ def _connector_letters(sites: set[str]) -> set[str]:
     return {letter for letter, count in beyond_scalp.items() if count >= 2}
 
 
+def connectors(count: int) -> list[str]:
+    """The labels of a BioSemi cap of this size: A1 to A32, then B1 to B32, and so on."""
+    return [f"{ascii_uppercase[row // _BANK]}{row % _BANK + 1}" for row in range(count)]
+
+
+def biosemi_size(labels: Sequence[str]) -> int | None:
+    """The size of the largest BioSemi cap whose every connector is among these labels."""
+    names = set(map(normalise, labels))
+    return max((size for size in BIOSEMI_SIZES if names >= set(connectors(size))), default=None)
+
+
 class ChannelMap:
     """Which of a file's signals carry which electrode or bipolar pair.
 
@@ -93,12 +123,14 @@ class ChannelMap:
         stated_reference: What the file calls its reference, apart from the labels.
         bad_rows: The signals that the lab has marked as bad.
         drop_bad: Whether those count as missing.
+        notes: What is already to be said of the labels.
 
     Attributes:
         rows: For each normalised name, the indices of the signals that carry it.
         reference: The one electrode that all others were recorded against, if that is known.
         zero: The same if it is not stored. Its row is another electrode's, whose rate it shares.
         bad: The names of the bad signals.
+        notes: Those that were given, and one of labels that look like electrodes and are not read.
     """
 
     def __init__(
@@ -107,12 +139,20 @@ class ChannelMap:
         stated_reference: str | None = None,
         bad_rows: Collection[int] = (),
         drop_bad: bool = False,
+        notes: Sequence[str] = (),
     ) -> None:
         self.labels = list(labels)
         self.rows: dict[str, list[int]] = {}
         self._references: dict[int, str] = {}
-        self._assign(spellings_of(labels))
+        spellings = spellings_of(labels)
+        self._assign(spellings)
         self.reference = self._reference_electrode(stated_reference)
+        self.notes = list(notes)
+        if unread := self._unread(spellings):
+            self.notes.append(
+                f"some labels look like electrodes, and are not read as such: {listing(unread)}; "
+                "if they are, give their names as --data.recipe.rename"
+            )
         self.bad = [name for name, rows in self.rows.items() if rows[0] in bad_rows]
         self.zero = None if self.reference in self.rows else self.reference
         self._dropped = self.bad if drop_bad else []
@@ -142,6 +182,20 @@ class ChannelMap:
                     if electrode not in names:
                         self.rows.setdefault(electrode, []).append(row)
 
+    def _unread(self, spellings: Sequence[Spelling]) -> list[str]:
+        """The labels that seem to be of a scalp electrode or a pair which no signal gives."""
+        if self._connector_letters:  # `explain` says so.
+            return []
+        is_referential = len(self.scalp) > len(self.bipolar)
+        labels = []
+        for label, spelling in zip(self.labels, spellings, strict=True):
+            name = spelling.name if is_known(spelling) else resembled(label)
+            if name and is_referential:
+                name = name.partition("-")[0]
+            if name and name not in self.rows and name != self.reference and _is_on_scalp(name):
+                labels.append(label)
+        return labels
+
     def _reference_electrode(self, stated: str | None) -> str | None:
         named = {self._references.get(self.rows[name][0]) for name in self.scalp}
         if len(named) == 1 and (only := named.pop()) and normalise(only) in self._sites_of_pairs():
@@ -170,8 +224,7 @@ class ChannelMap:
     @property
     def scalp(self) -> list[str]:
         """The file's electrodes of the 10-10 system, without ears, mastoids and nasion."""
-        sites = [name for name in self.rows if is_site(name) and not _is_beyond_scalp(name)]
-        return [name for name in sites if not re.fullmatch(r"[AMN](\d+|z)", name)]
+        return [name for name in self.rows if is_site(name) and _is_on_scalp(name)]
 
     @property
     def bipolar(self) -> list[str]:
@@ -189,6 +242,9 @@ class ChannelMap:
 
     def explain(self, missing: Sequence[str]) -> str:
         """A phrase for an error: which channels are missing, and the likely cause."""
+        return "; ".join([self._cause(missing), *self.notes])
+
+    def _cause(self, missing: Sequence[str]) -> str:
         if self.electrodes or any(is_pair(name) for name in missing):
             lack = f"missing channels {listing(missing, 21)}"
         else:
@@ -197,9 +253,11 @@ class ChannelMap:
             return f"{lack}, since the lab has marked {listing(dropped)} as bad"
         if self._connector_letters:
             letter = min(self._connector_letters)
+            size = biosemi_size(self.labels)
+            cap = f", which for BioSemi's standard cap is biosemi{size}" if size else ""
             return (
                 f"{lack}: labels such as {letter}1 number the connectors of a "
-                f"{len(self.labels)}-channel cap and are not 10-20 sites; {RENAME}"
+                f"{len(self.labels)}-channel cap and are not 10-20 sites; {RENAME}{cap}"
             )
         if len(self.bipolar) > len(self.electrodes) and not any(map(is_pair, missing)):
             return (

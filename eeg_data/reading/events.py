@@ -1,11 +1,11 @@
 """Events in a recording, and the labels that they give its segments."""
 
 from collections.abc import Collection, Iterable, Sequence
-from fnmatch import fnmatchcase
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eeg_data.reading.cleaning import id_key, matches
 from eeg_data.reading.marks import is_unpaired, names_of
 from eeg_data.reading.recording import Event
 
@@ -25,7 +25,7 @@ def is_annotation(event: Event) -> bool:
 
 def is_background(label: str) -> bool:
     """Whether a label marks time that is no event."""
-    return label.casefold() in BACKGROUND + NEGATIVE
+    return id_key(label) in BACKGROUND + NEGATIVE
 
 
 def wanted(events: Iterable[Event], patterns: Sequence[str] | None) -> tuple[Event, ...]:
@@ -36,8 +36,8 @@ def wanted(events: Iterable[Event], patterns: Sequence[str] | None) -> tuple[Eve
 
 
 def fits(event: Event, pattern: str) -> bool:
-    """Whether an event's label fits a pattern, in any letter case."""
-    return any(fnmatchcase(name.casefold(), pattern.casefold()) for name in names_of(event.label))
+    """Whether an event's label fits a pattern, however either is spelt."""
+    return any(matches(name, pattern) for name in names_of(event.label))
 
 
 def shows_in(event: Event, channel: str) -> bool:

@@ -12,3 +12,5 @@ MAX_UNPACKED_BYTES = 20_000_000_000
 MAX_TABLE_BYTES = 500_000_000
 MAX_TABLE_ROWS = 2_000_000
 MAX_TABLE_COLUMNS = 2000
+# Rows times columns. Empty cells count, since they take memory too.
+MAX_TABLE_CELLS = 50_000_000

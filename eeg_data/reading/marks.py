@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from fnmatch import fnmatchcase
 from functools import lru_cache
 from string import digits
 from typing import NamedTuple
 
+from eeg_data.reading.cleaning import clean_text, matches
 from eeg_data.reading.recording import Event
 
 # Stands between the two marks' texts in the label of their event.
@@ -34,7 +34,7 @@ class Mark(NamedTuple):
 @lru_cache(4096)
 def usual_mark(text: str) -> Mark | None:
     """The meaning of a text such as `Seizure onset`, `szEnd` or `stop`, or None if it has none."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", text).casefold()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", clean_text(text)).casefold()
     # An end's word decides, as in `end of seizure on the left`.
     for is_onset in (False, True):
         if found := _WORDINGS[is_onset].search(words):
@@ -49,7 +49,7 @@ def usual_mark(text: str) -> Mark | None:
 def _mark_in(text: str, own: Mapping[str, str]) -> Mark | None:
     for onset, end in own.items():
         for is_onset, pattern in ((False, end), (True, onset)):
-            if fnmatchcase(text.casefold(), pattern.casefold()):
+            if matches(text, pattern):
                 return Mark(is_onset, end)
     if mark := usual_mark(text):
         return mark._replace(subject=_SEIZURE.sub("seizure ", mark.subject).replace(" ", ""))

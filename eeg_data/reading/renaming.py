@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eeg_data.errors import DataError, suggestion
-from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.errors import DataError, listing, suggestion
+from eeg_data.reading.channels import BIOSEMI_SIZES, ELECTRODES_19, biosemi_size, connectors
+from eeg_data.reading.cleaning import text_key
 from eeg_data.reading.options import Rename
 from eeg_data.reading.spelling import normalise
 from eeg_data.reading.tables import TABLE_SUFFIXES, is_missing, read_table
@@ -37,21 +38,53 @@ class Renaming(NamedTuple):
 
     Attributes:
         reference: The electrode that is the reference, where the renaming knows it.
+        cap_size: For a BioSemi cap, its number of electrodes. Each size is wired differently.
     """
 
     by_label: Mapping[str, str] = {}
     in_order: Sequence[str] = ()
     reference: str | None = None
+    cap_size: int | None = None
 
     def apply(self, labels: Sequence[str]) -> list[str]:
         """A file's labels after renaming. They match as they are, or in any usual spelling."""
         if self.in_order:
             return [*self.in_order, *labels[len(self.in_order) :]][: len(labels)]
-        exact = {old.strip().casefold(): new for old, new in self.by_label.items()}
+        if self._misfit(labels):
+            return list(labels)
+        found = zip(labels, self._new_names(labels), strict=True)
+        return [label if new is None else new for label, new in found]
+
+    def notes(self, labels: Sequence[str]) -> list[str]:
+        """What is to be said if it does not fit a file with these labels."""
+        if len(self.in_order) > len(labels):
+            return [f"rename lists {len(self.in_order)} names, for {len(labels)} signals"]
+        if misfit := self._misfit(labels):
+            return [f"rename is for a cap of {self.cap_size}, and is not applied, since {misfit}"]
+        if self.by_label and all(new is None for new in self._new_names(labels)):
+            return [f"rename matches no label: it is for {listing(self.by_label, 3)}"]
+        return []
+
+    def _new_names(self, labels: Sequence[str]) -> list[str | None]:
+        exact = {text_key(old): new for old, new in self.by_label.items()}
         # One that the file has as it is means no other, or two spellings could not be parted.
-        loose = exact.keys() - {label.casefold() for label in labels}
+        loose = exact.keys() - set(map(text_key, labels))
         usual = {normalise(old): new for old, new in exact.items() if old in loose}
-        return [exact.get(each.casefold(), usual.get(normalise(each), each)) for each in labels]
+        return [exact.get(text_key(each), usual.get(normalise(each))) for each in labels]
+
+    def _misfit(self, labels: Sequence[str]) -> str | None:
+        """Why these are not the labels of its BioSemi cap, if they are plainly not."""
+        if not self.cap_size:
+            return None
+        names = set(map(normalise, labels))
+        if len(names & {"Fp1", "Fp2", "Fz", "Cz", "Pz"}) > 1:  # Then A1 and A2 are the ears.
+            return "the labels name electrodes already"
+        size = biosemi_size(labels)
+        present = names & set(connectors(max(BIOSEMI_SIZES)))
+        is_larger = len(present) > self.cap_size
+        if is_larger or (size != self.cap_size and size == len(present)):
+            return f"the file has {len(present)} connectors"
+        return None
 
 
 def names_table(rename: object) -> bool:
@@ -77,7 +110,7 @@ def renaming_of(rename: Rename) -> Renaming:
 def _of_table(path: Path, version: int) -> Renaming:
     table, _ = read_table(path, _COLUMNS, required=list(_COLUMNS))
     labels = table["label"]
-    if (unusable := labels.str.casefold().duplicated() | (labels == "")).any():
+    if (unusable := labels.map(text_key).duplicated() | (labels == "")).any():
         raise DataError(f"{path}, row {unusable.idxmax()}: the label is empty, or listed twice.")
     electrodes = ["" if is_missing(name) else name for name in table["electrode"]]
     return Renaming(dict(zip(labels, electrodes, strict=True)))
@@ -100,6 +133,9 @@ def _of_montage(name: str) -> Renaming:
         electrodes |= dict.fromkeys(("VREF", "Vertex Reference"), "Cz")
         return Renaming(electrodes, reference="Cz")
     own = _directions(name)
+    cap_size = int(name.removeprefix("biosemi")) if name.startswith("biosemi") else None
+    if cap_size and "Fp1" in own:  # MNE names these caps' sites, in the order of the connectors.
+        return Renaming(dict(zip(connectors(cap_size), own, strict=True)), cap_size=cap_size)
     sites = {normalise(site): place for site, place in _directions("easycap-M1").items()}
     # The others are left out, since a cap's C3 is seldom the electrode C3.
     electrodes = dict.fromkeys(own, "")
@@ -108,7 +144,7 @@ def _of_montage(name: str) -> Renaming:
         nearest = max(cosines, key=cosines.__getitem__)
         if cosines[nearest] >= np.cos(np.radians(_MAX_DEGREES)):
             electrodes[nearest] = electrode
-    return Renaming(electrodes)
+    return Renaming(electrodes, cap_size=cap_size)
 
 
 def _directions(montage: str) -> dict[str, np.ndarray]:

@@ -5,15 +5,18 @@ import io
 import re
 import zipfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eeg_data.errors import DataError, listing
 from eeg_data.files import write_text
-from eeg_data.reading.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from eeg_data.reading.cleaning import text_key
+from eeg_data.reading.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from eeg_data.reading.text import check_size, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -21,6 +24,9 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _HEADER_WITHIN = 30
 # What pandas, R, spreadsheets, databases and BIDS write for a missing value, in lower case.
 MISSING = ("", "nan", "na", "<na>", "n/a", "#n/a", "null", "none", "\\n", "-")
+
+# A number format that pads with zeros, perhaps behind letters: 000, "P"000 or 00-000.
+_ID_FORMAT = re.compile(r"(?P<prefix>[^\W\d_]+[-_]?)?(?P<digits>0+(?:-0+)*)")
 
 # A row's number as the user sees it, and its cells.
 Row = tuple[int, list[str]]
@@ -32,6 +38,7 @@ def read_table(
     required: Sequence[str],
     empty: bool = False,
     chosen: Mapping[str, str] | None = None,
+    faults: dict[int, str] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read CSV, TSV or xlsx as text, indexed by the row numbers that the user sees.
 
@@ -41,6 +48,7 @@ def read_table(
         required: The columns by which the header row is recognised.
         empty: Whether a header without rows is a table too.
         chosen: The columns whose heading the user has named. No other heading means them.
+        faults: If given, a row with too many cells is noted here and cut short, and is no error.
 
     Returns:
         The columns that were asked for, and the others.
@@ -52,7 +60,7 @@ def read_table(
             known |= {_heading(heading): name for heading in (name, *synonyms)}
     known |= {_heading(heading): name for name, heading in chosen.items()}
     is_workbook = path.suffix.lower() == ".xlsx"
-    candidates = _sheets(path) if is_workbook else _dialects(path)
+    candidates = sheets(path) if is_workbook else _dialects(path)
     widest_row: list[str] = []
     found = []
     damage = None
@@ -68,7 +76,7 @@ def read_table(
             damage = damage or error
         if headings:
             header = [known.get(_heading(cell)) for cell in headings]
-            found.append(_body(path, headings, header, rows))
+            found.append(_body(path, headings, header, rows, faults))
             if not is_workbook:
                 break
     if not found and damage:
@@ -90,11 +98,15 @@ def read_table(
 
 def _heading(cell: str) -> str:
     """A heading as it is compared: in lower case, with only its letters and digits."""
-    return re.sub(r"[\W_]+", "", cell.casefold())
+    return re.sub(r"[\W_]+", "", text_key(cell))
 
 
 def _body(
-    path: Path, headings: list[str], header: list[str | None], rows: Iterator[Row]
+    path: Path,
+    headings: list[str],
+    header: list[str | None],
+    rows: Iterator[Row],
+    faults: dict[int, str] | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows below the header, as a table of the known columns and one of the others.
 
@@ -112,15 +124,30 @@ def _body(
         if cells == headings:  # Tables that were joined repeat their header.
             continue
         if len(cells) > len(header):
-            raise DataError(
-                f"{path}, row {number}: {len(cells)} cells under {len(header)} headings. "
+            fault = (
+                f"{len(cells)} cells under {len(header)} headings. "
                 "Put quotes around a cell that holds the separator."
             )
-        body[number] = cells + [""] * (len(header) - len(cells))
+            if faults is None:
+                raise DataError(f"{path}, row {number}: {fault}")
+            faults[number] = fault
+            del cells[len(header) :]
+        body[number] = cells
+        _check_cells(path, len(body) * len(header))
+    for cells in body.values():
+        cells.extend([""] * (len(header) - len(cells)))
     names = [name or heading for name, heading in zip(header, headings, strict=True)]
     table = pd.DataFrame(list(body.values()), index=list(body), columns=names, dtype="str")
     wanted = np.array([name is not None for name in header])
     return table.loc[:, wanted], table.loc[:, ~wanted]
+
+
+def _check_cells(path: Path, count: int) -> None:
+    if count > MAX_TABLE_CELLS:
+        raise DataError(
+            f"{path}: more cells than the limit of {MAX_TABLE_CELLS:,}, empty ones included. "
+            "Delete the columns that are not needed."
+        )
 
 
 def _tidy(cells: Sequence[object]) -> list[str]:
@@ -153,7 +180,7 @@ def _dialects(path: Path) -> Iterator[Iterator[Row]]:
         yield rows(delimiter)
 
 
-def _sheets(path: Path) -> Iterator[Iterator[Row]]:
+def sheets(path: Path) -> Iterator[Iterator[Row]]:
     """The rows of each sheet of a workbook, without the empty ones."""
     import openpyxl
 
@@ -161,17 +188,44 @@ def _sheets(path: Path) -> Iterator[Iterator[Row]]:
     try:
         content = io.BytesIO(path.read_bytes())
         check_size(path, sum(part.file_size for part in zipfile.ZipFile(content).infolist()))
-        sheets = []
+        found = []
+        n_cells = 0
         for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # Or one stray cell far out would pad every row up to it.
-            rows = islice(sheet.iter_rows(values_only=True), MAX_TABLE_ROWS)
-            numbered = enumerate(map(_tidy, rows), 1)
-            sheets.append([(number, cells) for number, cells in numbered if cells])
+            rows = []
+            for number, row in enumerate(islice(sheet.iter_rows(), MAX_TABLE_ROWS), 1):
+                n_cells += len(row)
+                _check_cells(path, n_cells)
+                if cells := _tidy([None if cell.value is None else _shown(cell) for cell in row]):
+                    rows.append((number, cells))
+            found.append(rows)
     except (DataError, OSError):
         raise
     except Exception as error:  # Zip, XML and openpyxl each raise their own kinds.
         raise DataError(f"{path}: not an xlsx workbook, or a damaged one.") from error
-    yield from map(iter, sheets)
+    yield from map(iter, found)
+
+
+def _shown(cell: Any) -> object:
+    """A workbook cell's value, or for an id that its format pads with zeros, what the user sees."""
+    value = cell.value
+    if type(value) not in (int, float) or value < 0 or value % 1:
+        return value
+    if not (pattern := _id_format(cell.number_format)):
+        return value
+    first, *others = pattern["digits"].split("-")
+    digits = str(int(value)).zfill(len(first) + sum(map(len, others)))
+    groups: list[str] = []
+    for group in reversed(others):
+        digits, last = digits[: -len(group)], digits[-len(group) :]
+        groups.insert(0, last)
+    return (pattern["prefix"] or "") + "-".join([digits, *groups])
+
+
+@lru_cache(64)
+def _id_format(number_format: str) -> re.Match[str] | None:
+    for_positive_numbers = number_format.partition(";")[0]
+    return _ID_FORMAT.fullmatch(re.sub(r'["\\]', "", for_positive_numbers))
 
 
 def is_missing(text: str) -> bool:

@@ -46,7 +46,7 @@ def looks_garbled(text: str) -> bool:
     return bool(re.search("[\x80-\x9f\xa1-\xff]{4,}", text))
 
 
-def _encodings(raw: bytes) -> list[str]:
+def encodings(raw: bytes) -> list[str]:
     """The encodings to try on these bytes, the likeliest first."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -69,7 +69,7 @@ def read_text(path: Path) -> str:
     """The file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     check_size(path, path.stat().st_size)
     raw = path.read_bytes()
-    for encoding in _encodings(raw):
+    for encoding in encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:

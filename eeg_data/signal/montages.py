@@ -59,6 +59,16 @@ def derivable(pairs: Sequence[str], stored: Collection[str]) -> list[str]:
     return [pair for pair in pairs if all(name in stored for name in _terms(pair, stored))]
 
 
+def bridged(stored: Collection[str]) -> list[str]:
+    """The pairs along the double banana's chains, stepping over electrodes that are absent."""
+    present = {electrode for name in stored for electrode in name.split("-")}
+    pairs: list[str] = []
+    for chain in (*CHAINS.values(), _chain("Fz Cz Pz")):
+        electrodes = dict.fromkeys("-".join(chain).split("-"))
+        pairs += _chain(" ".join(each for each in electrodes if each in present))
+    return derivable(list(dict.fromkeys(pairs)), stored)
+
+
 def derivation(
     pairs: Sequence[str], stored: Collection[str], partly: bool = False
 ) -> tuple[list[str], NDArray[np.float32]]:

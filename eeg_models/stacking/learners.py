@@ -1,12 +1,15 @@
 """The meta-models. Their state is tensors and plain values, so it is stored without pickle."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import torch
 import torch.nn.functional as F
+from threadpoolctl import threadpool_limits
 from torch import nn
 
 from eeg_metrics.extras import import_extra
@@ -90,15 +93,35 @@ def _deepest(booster: Any) -> int:
     return max(line.count("\t") for tree in booster.get_dump() for line in tree.splitlines())
 
 
+def _threads() -> int:
+    """How many threads XGBoost may use.
+
+    On macOS, it and torch each load an OpenMP runtime of their own, and threads that one starts
+    crash or hang in the other. Torch is safe since it is imported first, and XGBoost starts none.
+    """
+    return 1 if sys.platform == "darwin" else torch.get_num_threads()
+
+
+@contextmanager
+def _within_threads() -> Iterator[None]:
+    """On macOS, limit OpenMP itself, since XGBoost's own setting does not reach all its work."""
+    import_extra("xgboost", "classical")  # Only a runtime that is loaded can be limited.
+    with threadpool_limits(1, user_api="openmp") if sys.platform == "darwin" else nullcontext():
+        yield
+
+
 class XGBoost:
     """Boosted trees with the settings of Zhu et al. They need the extra `classical`."""
 
+    @_within_threads()
     def __init__(self, state: dict[str, Any]) -> None:
         self.state = state
         self._xgboost = import_extra("xgboost", "classical")
         self._trees = self._xgboost.Booster(model_file=bytearray(state["trees"].numpy()))
+        self._trees.set_param("nthread", _threads())
 
     @classmethod
+    @_within_threads()
     def fit(
         cls,
         x: np.ndarray,
@@ -125,12 +148,12 @@ class XGBoost:
             "colsample_bytree": 0.7,
             "max_bin": bins,
             "seed": seed,
-            "nthread": torch.get_num_threads(),
+            "nthread": _threads(),
         }
         abnormal = labels >= 0.5
 
         def train(rows: Any, depth: int) -> Any:
-            data = xgboost.DMatrix(x[rows], labels[rows], weight=weights[rows])
+            data = xgboost.DMatrix(x[rows], labels[rows], weight=weights[rows], nthread=_threads())
             return xgboost.train(settings | {"max_depth": depth}, data, trees)
 
         def best_depth() -> int:
@@ -164,11 +187,14 @@ class XGBoost:
             {"depth": depth, "trees": torch.from_numpy(np.frombuffer(content, np.uint8).copy())}
         )
 
+    @_within_threads()
     def predict(self, x: np.ndarray) -> np.ndarray:
         """P(abnormal) of each row."""
         return np.asarray(self._trees.inplace_predict(x), float)
 
+    @_within_threads()
     def importance(self, x: np.ndarray) -> np.ndarray:
         """Each input's mean absolute SHAP value on these rows."""
-        contributions = self._trees.predict(self._xgboost.DMatrix(x), pred_contribs=True)
+        data = self._xgboost.DMatrix(x, nthread=_threads())
+        contributions = self._trees.predict(data, pred_contribs=True)
         return np.abs(contributions[:, :-1]).mean(0)  # The last column is the bias.

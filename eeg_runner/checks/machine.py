@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 
 import torch
 
+from eeg_runner.checks import openmp
 from eeg_runner.checks.agreement import Case, Finding
 from eeg_runner.checks.ddp import ddp_errors, ddp_model
 from eeg_runner.checks.layers import LAYERS
@@ -48,6 +50,8 @@ def check_machine(device: torch.device, cpu_processes: int | None = None) -> lis
     if cpu_processes is not None and cpu_processes < 2:
         raise UsageError(f"--cpu_processes is {cpu_processes}, but DDP needs 2 or more.")
     checks = {name: partial(_case, make, device) for name, make in (LAYERS | MODELS).items()}
+    if find_spec("xgboost"):
+        checks[openmp.NAME] = openmp.errors
     if device == torch.device("cuda"):
         gpus = torch.cuda.device_count()
         if gpus > 1:

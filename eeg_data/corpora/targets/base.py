@@ -11,9 +11,10 @@ import pandas as pd
 from eeg_data.corpora.named_classes import UNLABELLED, ClassName, label_key, renamed_labels
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, listing, suggestion
+from eeg_data.reading.cleaning import id_key
 from eeg_data.reading.tables import parse_number
 
-_WORDS = {
+WORDS = {
     **dict.fromkeys(("normal", "healthy", "control", "nonpathological", "negative"), 0.0),
     **dict.fromkeys(("abnormal", "pathological", "pathologic", "positive"), 1.0),
     **{"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0},
@@ -129,9 +130,10 @@ def is_abnormal(labels: pd.Series) -> pd.Series:
 
 def written_share(word: str) -> float | None:
     """The value of a known word, a number, votes such as 2/3, or a percentage."""
+    word = id_key(word)
     joined = re.sub(r"[\s_-]", "", word)
-    if joined in _WORDS:
-        return _WORDS[joined]
+    if joined in WORDS:
+        return WORDS[joined]
     if votes := re.fullmatch(r"(\d+)\s*/\s*([1-9]\d*)", word):
         return int(votes[1]) / int(votes[2])
     if word.endswith("%"):
@@ -151,7 +153,7 @@ def check_map_applies(file: Path, cells: pd.Series, labels: Labels) -> None:
 
 def _mapped_share(value: ClassName) -> float:
     """The share of abnormal that a value of the label map stands for."""
-    share = written_share(value.casefold()) if isinstance(value, str) else float(value)
+    share = written_share(value) if isinstance(value, str) else float(value)
     if share is None:
         raise DataError(
             f"--data.label_map gives {value!r}, but the classes are normal and abnormal. Map each "
@@ -167,7 +169,7 @@ def _share_abnormal(text: str, label_map: Mapping[str, float]) -> float:
     if value is not None and 0 <= value <= 1:
         return value
     message = f"the label is {text!r}, but must be normal, abnormal, 0, 1 or a fraction of raters."
-    message += suggestion(word, _WORDS)
+    message += suggestion(word, WORDS)
     if parse_number(word) is not None:
         message += f" {TO_PREDICT_A_NUMBER}"
     raise DataError(

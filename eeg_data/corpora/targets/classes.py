@@ -1,6 +1,7 @@
 """Labels that are classes of the user's own."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,15 +9,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from eeg_data.corpora.bad_rows import MAX_SHARE_OF_SLIP
 from eeg_data.corpora.named_classes import label_key, renamed_labels
 from eeg_data.corpora.options import Labels
 from eeg_data.corpora.targets.base import (
     TO_PREDICT_A_NUMBER,
+    WORDS,
     Target,
     check_map_applies,
     written_share,
 )
 from eeg_data.errors import DataError, listing, suggestion
+from eeg_data.reading.cleaning import clean_text
 from eeg_data.reading.tables import parse_number
 
 _HEALTHY = re.compile(r"(normal|healthy|control|ctrl?|negative).*|h|hc|cn|nc|td|none|well")
@@ -104,13 +108,35 @@ def _class_index(text: str, indices: Mapping[str, int], names: Sequence[str]) ->
     )
 
 
+def is_healthy(name: str) -> bool:
+    """Whether a class's name is a usual one for a control group."""
+    return bool(_HEALTHY.fullmatch(name.lower()))
+
+
+def _is_share(word: str) -> bool:
+    share = written_share(word)
+    return share is not None and 0 <= share <= 1
+
+
+def _are_shares(counts: Mapping[str, int]) -> bool:
+    """Whether labels, each with its count, mean normal and abnormal but for a few slips."""
+    others = [word for word in counts if not _is_share(word)]
+    if not others:
+        return True
+    values = {written_share(word) for word in counts if word not in others}
+    if len(values) < 2 or any(counts[word] > 1 for word in others):
+        return False
+    unlike = [word for word in others if not suggestion(word, WORDS, cutoff=0.8)]
+    return len(unlike) <= MAX_SHARE_OF_SLIP * sum(counts.values())
+
+
 def as_classes(words: Sequence[str]) -> list[str] | None:
-    """The distinct labels, a healthy class first. None if each is a share of abnormal."""
+    """The distinct labels, a healthy class first. None if they are shares of abnormal."""
     spellings: dict[str, str] = {}
-    for word in sorted(words):
-        spellings.setdefault(label_key(word), word)
-    shares = [written_share(word.casefold()) for word in spellings.values()]
-    if all(share is not None and 0 <= share <= 1 for share in shares) or len(shares) < 2:
+    counts: Counter[str] = Counter()
+    for word, count in sorted(Counter(words).items()):
+        counts[spellings.setdefault(label_key(word), clean_text(word))] += count
+    if len(counts) < 2 or _are_shares(counts):
         return None
     in_order = sorted(spellings.values(), key=lambda word: (parse_number(word) or 0, word.lower()))
     found = f"There are {len(in_order)} different labels ({listing(in_order, 4)})"
@@ -123,7 +149,7 @@ def as_classes(words: Sequence[str]) -> list[str] | None:
         raise DataError(
             f"{found}, which cannot be classes. Name the right column as --data.label_column."
         )
-    return sorted(in_order, key=lambda word: not _HEALTHY.fullmatch(word.lower()))
+    return sorted(in_order, key=lambda word: not is_healthy(word))
 
 
 def _looks_measured(words: Sequence[str]) -> bool:

@@ -32,10 +32,12 @@ from eeg_runner.settings.yaml_files import find_config, parse_yaml, read_yaml
 from eeg_runner.studies.auto import design_rules
 from eeg_runner.studies.auto.choices import Choices
 from eeg_runner.studies.auto.options import Option, Request, from_settings, words_for
-from eeg_runner.studies.auto.signal_rules import choose_recipe
+from eeg_runner.studies.auto.signal_rules import choose_pairs, choose_recipe
 
 _DETECTOR = "electrodes/seizures"
 _OF_EVENTS = ("data.event_labels", "data.event_marks", "data.clock_times")
+# A detector's montage is chosen by the headers of about so many files.
+_MAX_HEADERS = 200
 _OF_VOTES = {
     "hms": ("hms/tinyvit_eegnet", "the source is the HMS data"),
     "votes": ("hms/icu", "the source has votes on 10 s of each file"),
@@ -129,10 +131,15 @@ def _single(name: str, reason: str, options: Sequence[Option]) -> Plan:
     )
     choices = Choices(given_settings(experiment, options))
     choices.choose("config", name, reason)
-    tested = catalogue[catalogue["label"] > 0] if name == _DETECTOR else catalogue
+    tested = catalogue
+    if name == _DETECTOR:
+        tested = catalogue[catalogue["label"] > 0]
+        recipe = Recipe(**data["recipe"])
+        paths = sorted(catalogue["path"])[:: len(catalogue) // _MAX_HEADERS + 1]
+        choose_pairs(choices, read_headers(paths, recipe.reading), recipe)
     design_rules.choose_folds(choices, catalogue, patient_keys(tested).nunique(), is_cheap=False)
-    folds = {key: value for key, value in choices.settings.items() if key != "config"}
-    return Plan({name: line.plus(folds)}, choices, [], experiment)
+    chosen = {key: value for key, value in choices.settings.items() if key != "config"}
+    return Plan({name: line.plus(chosen)}, choices, [], experiment)
 
 
 def _portfolio(options: Sequence[Option], members: Sequence[str] | None) -> Plan:
@@ -197,6 +204,6 @@ def _labelled(catalogue: pd.DataFrame) -> pd.DataFrame:
     if catalogue["label"].isna().any():
         raise DataError(
             "These recordings have no labels. Put a labels.csv beside them, with the columns "
-            "path, label and patient."
+            "path, label and patient. If each folder is a class, give --data.layout class_folders."
         )
     return catalogue

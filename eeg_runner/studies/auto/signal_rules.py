@@ -7,8 +7,9 @@ import numpy as np
 
 from eeg_data.audit.survey import Header, Levels, measure_levels
 from eeg_data.errors import DataError, listing
+from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.channels import ELECTRODES_19, channel_set
-from eeg_data.signal.montages import MONTAGES, derivable
+from eeg_data.signal.montages import MONTAGES, bridged, derivable
 from eeg_runner.studies.auto.choices import Choices
 
 # A rule suits at least this share of the files, so that a few odd ones do not decide for all.
@@ -88,6 +89,31 @@ def _choose_channels(choices: Choices, headers: Sequence[Header]) -> list[str]:
     choices.choose("data.recipe.channels", electrodes, reason)
     _choose_reference(choices, electrodes)
     return electrodes
+
+
+def choose_pairs(choices: Choices, headers: Sequence[Header], recipe: Recipe) -> None:
+    """Give a detector the pairs that the files have, if most have too few of its own montage."""
+    maps = [header.channels for header in headers]
+    needed = recipe.least_pairs or len(recipe.pairs)
+    suited = sum(len(derivable(recipe.pairs, each.rows)) >= needed for each in maps)
+    if suited >= len(maps) / 2 or "data.recipe.montage" in choices.given:
+        return
+    offered = [pair for each in maps for pair in each.bipolar or bridged(each.rows)]
+    candidates = _without_reverses(list(dict.fromkeys(offered)))
+    counts = Counter(pair for each in maps for pair in derivable(candidates, each.rows))
+    pairs = [pair for pair in candidates if counts[pair] >= len(maps) / 2]
+    if not pairs:
+        raise DataError(
+            "The files share no pair of electrodes along the double banana. The first has "
+            f"{listing(maps[0].labels)}. List the pairs to use, as in --data.recipe.montage "
+            "'[C3-C4]' --data.recipe.least_pairs 1, or give the channels their electrodes' names "
+            "with --data.recipe.rename."
+        )
+    choices.choose(
+        "data.recipe.montage", pairs, "the files have too few pairs of the usual montage"
+    )
+    if recipe.least_pairs and len(pairs) < recipe.least_pairs:
+        choices.choose("data.recipe.least_pairs", len(pairs), "the files have no more")
 
 
 def _without_reverses(pairs: Sequence[str]) -> list[str]:
