@@ -7,8 +7,10 @@ import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from numbers import Real
 from pathlib import Path
 
+import numpy as np
 from filelock import FileLock
 
 from eeg_data.digests import digest
@@ -22,9 +24,10 @@ from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.renaming import renaming_of
 from eeg_data.reading.sidecars import names_of_files
+from eeg_data.reading.unfetched import check_fetched
 
 # Raise this whenever reading or preprocessing changes its result: entries are then rebuilt.
-CACHE_FORMAT = 4
+CACHE_FORMAT = 5
 DESCRIPTION = "about.json"
 _SAMPLES_PER_WRITE = 500_000
 # A disk counts as slow if looking up so many entries takes longer than this.
@@ -34,6 +37,15 @@ _SLOW_SECONDS = 0.2
 _MIN_INDEXED = 1000
 
 Found = Prepared | RecordingError | None
+
+
+def _with_floats(key: object) -> object:
+    """A key in which every number is a float, so that 50 and 50.0 share their entries."""
+    if isinstance(key, dict):
+        return {name: _with_floats(value) for name, value in key.items()}
+    if isinstance(key, list | tuple):
+        return [_with_floats(value) for value in key]
+    return float(key) if isinstance(key, Real) else key
 
 
 def _checksum(path: Path) -> int:
@@ -49,6 +61,7 @@ def _versions(path: str) -> Versions:
     try:
         stats = [os.stat(file) for file in names_of_files(path)]  # noqa: PTH116 (pathlib is slow)
     except FileNotFoundError as error:
+        check_fetched(Path(path))
         raise UnreadableError("no such file") from error
     except OSError as error:
         raise UnreadableError(f"cannot be opened: {error.strerror}") from error
@@ -81,20 +94,19 @@ class Cache:
     """
 
     def __init__(self, root: Path, key: object, build: Callable[[Path], Prepared]) -> None:
-        self.folder = root / f"v{CACHE_FORMAT}" / digest(key)
-        self._key = key
+        self._key = _with_floats(key)
+        self.folder = root / f"v{CACHE_FORMAT}" / digest(self._key)
         self._build = build
 
     @classmethod
     def of_recipe(cls, root: Path, recipe: Recipe) -> "Cache":
         """The cache of the recordings as this recipe makes them."""
         key = asdict(recipe)
-        for name, value in key.items():
-            if isinstance(value, int):  # So that 100 and 100.0 share their entries.
-                key[name] = float(value)
         key["channels"] = recipe.names
-        key["notch"] = [float(hz) for hz in recipe.notches]
+        key["notch"] = recipe.notches
         key["rename"] = renaming_of(recipe.rename) if recipe.rename else None
+        key["filter_order"] = np.broadcast_to(recipe.filter_order, 2).tolist()
+        key["stream"] = recipe.stream and str(recipe.stream)
         key["scale"] = None  # It is applied only after loading.
         return cls(root, key, lambda path: preprocess(path, recipe))
 

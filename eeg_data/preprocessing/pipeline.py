@@ -37,6 +37,9 @@ _COARSE_MICROVOLTS = 4096
 _COARSE_STRIDE = 50
 # The resampling filter reaches less far than this, in samples of the lower rate.
 _RESAMPLING_REACH = 12
+_OTHER_PAIRS = (
+    "; to train on other pairs, list them as --data.recipe.montage '[Fp1-T3, T3-O1, ...]'"
+)
 
 
 def preprocess(source: Any, recipe: Recipe) -> Prepared:
@@ -69,7 +72,7 @@ def _lacking_pairs(recipe: Recipe, stored: ChannelMap) -> list[str]:
         cause = stored.explain([name for name in names if name not in stored.rows])
         raise RecordingError(
             f"it gives {len(present)} of the montage's pairs, and {recipe.least_pairs} are "
-            f"needed: {cause}"
+            f"needed: {cause}{_OTHER_PAIRS}"
         )
     return [pair for pair in recipe.pairs if pair not in present]
 

@@ -1,12 +1,12 @@
 """Preprocessing as a plain value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 from eeg_data.errors import DataError, check_choice, check_positive
 from eeg_data.reading.channels import channel_set
 from eeg_data.reading.limits import MAX_HZ
-from eeg_data.reading.options import BadChannels, Reading, Rename
+from eeg_data.reading.options import BadChannels, BadSpans, Reading, Rename
 from eeg_data.reading.units import MICROVOLTS
 from eeg_data.signal.montages import MONTAGES
 
@@ -49,6 +49,10 @@ class Recipe:
         bad_channels: `missing` treats the channels that the lab has marked as bad as absent.
         mask_faults: Also blank out a channel's seconds that are saturated, mains, a test signal,
             noise or far off the others' scale, and all of a second with fewer than `least_pairs`.
+        bad_spans: `drop` leaves out the time that the lab has marked as bad.
+        file_sfreq: The sampling rate in Hz of tables and arrays that state none.
+        stream: The name or number of the EEG among several streams of XDF, or several arrays.
+        sample_bits: 16 or 32, the width of a sample in Neuroscan's files. Null infers it.
     """
 
     channels: int | list[str] = 21
@@ -78,6 +82,10 @@ class Recipe:
     force_unit: str | None = None
     bad_channels: BadChannels = "keep"
     mask_faults: bool = False
+    bad_spans: BadSpans = "keep"
+    file_sfreq: float | None = None
+    stream: int | str | None = None
+    sample_bits: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("recipe.unit", self.unit, [None, *MICROVOLTS])
@@ -120,7 +128,7 @@ class Recipe:
     @property
     def reading(self) -> Reading:
         """How files are to be opened."""
-        return Reading(self.rename, self.encoding, self.force_unit, self.bad_channels)
+        return Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)})
 
     @property
     def notches(self) -> list[float]:

@@ -10,13 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eeg_data.errors import UnreadableError
+from eeg_data.errors import RecordingError, UnreadableError, listing
 from eeg_data.reading import timeline
 from eeg_data.reading.channels import ChannelMap
 from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.recording import Annotation
-from eeg_data.reading.spelling import normalise
+from eeg_data.reading.spelling import is_pair, is_site, normalise
 from eeg_data.reading.timeline import Pause, Stretch
+
+
+def is_electrode(label: str) -> bool:
+    """Whether a label by itself names an electrode, or a pair of them."""
+    name = normalise(label)
+    return is_site(name) or is_pair(name)
 
 
 class SignalInfo(NamedTuple):
@@ -43,6 +49,18 @@ class SetUp(NamedTuple):
     day: int | None
 
 
+def _overwritten(labels: Sequence[str], names: Sequence[str]) -> list[str]:
+    """A note if a list of names, perhaps meant for other files, changes electrodes into others."""
+    changes = [
+        f"{label} to {name}"
+        for label, name in zip(labels, names, strict=False)
+        if name and is_electrode(label) and normalise(label) != normalise(name)
+    ]
+    return (
+        [f"the list of names changes its own electrodes: {listing(changes, 3)}"] if changes else []
+    )
+
+
 class SignalFile(ABC):
     """An opened file: a row of equally long blocks, each with some samples of every signal.
 
@@ -50,11 +68,14 @@ class SignalFile(ABC):
         pauses: Where time passed that its annotations' own times do not count.
         marked_bad: The labels of the signals that the lab has marked as bad.
         stated_reference: What it calls its reference, apart from the signals' labels.
+        own_references: The same for each signal, in formats that give one for each.
+        options: Which of `stream` and `sample_bits` its format has a use for.
     """
 
     signals: list[SignalInfo]
     block_seconds: float
     stretches: list[Stretch]
+    options: tuple[str, ...] = ()
 
     def __init__(self, reading: Reading = AS_STATED) -> None:
         self.reading = reading
@@ -62,6 +83,10 @@ class SignalFile(ABC):
         self.pauses: list[Pause] = []
         self.marked_bad: list[str] = []
         self.stated_reference: str | None = None
+        self.own_references: list[str] = []
+        self._bad_spans: list[tuple[float, float]] = []
+        # The stretches before any bad span is left out.
+        self._recorded: list[Stretch] = []
 
     def _settle_time(
         self, n_blocks: int, pauses: Sequence[Pause], annotations: Sequence[Annotation]
@@ -79,6 +104,41 @@ class SignalFile(ABC):
         )
         if not self.stretches:
             raise UnreadableError("the file holds no samples")
+        self.mark_bad(annotations)
+
+    def mark_bad(self, annotations: Iterable[Annotation]) -> None:
+        """Take note of the bad spans among annotations in true time, and drop them if asked to."""
+        spans = [note[:2] for note in annotations if timeline.is_bad_span(note)]
+        if not spans:
+            return
+        self._bad_spans += spans
+        self._recorded = self._recorded or self.stretches
+        if self.reading.bad_spans == "drop":
+            self.stretches = self._good_stretches()
+            if not self.stretches:
+                raise RecordingError("all of its time is marked as bad")
+
+    def _good_stretches(self) -> list[Stretch]:
+        spans = self._bad_spans
+        return timeline.cut_out(self._recorded, spans, self.block_seconds, self.highest_rate)
+
+    def bad_span_notes(self) -> list[str]:
+        """A note on how much of its time is marked as bad, if any is."""
+        if not self._bad_spans:
+            return []
+        recorded = self._seconds(self._recorded)
+        bad = round(recorded - self._seconds(self._good_stretches()), 3)
+        if bad == 0:
+            return []
+        marked = f"{bad:g} s of {recorded:g} s are marked as bad"
+        if self.reading.bad_spans == "drop":
+            return [f"{marked}, and left out"]
+        return [
+            f"{marked}, and used all the same; to leave them out, give --data.recipe.bad_spans drop"
+        ]
+
+    def _seconds(self, stretches: Iterable[Stretch]) -> float:
+        return sum(stop - start for start, stop, _ in stretches) * self.block_seconds
 
     @cached_property
     def channel_map(self) -> ChannelMap:
@@ -87,13 +147,36 @@ class SignalFile(ABC):
         bad = {normalise(label) for label in self.marked_bad}
         bad_rows = [row for row, label in enumerate(labels) if bad and normalise(label) in bad]
         reference = self.stated_reference
+        notes = []
         if self.reading.rename:
             from eeg_data.reading.renaming import renaming_of  # pandas is slow to import.
 
             renaming = renaming_of(self.reading.rename)
+            notes = renaming.notes(labels)
+            if renaming.in_order:
+                notes += _overwritten(labels, renaming.in_order)
             labels = renaming.apply(labels)
             reference = reference or renaming.reference
-        return ChannelMap(labels, reference, bad_rows, self.reading.bad_channels == "missing")
+        drop_bad = self.reading.bad_channels == "missing"
+        return ChannelMap(labels, reference, bad_rows, drop_bad, notes)
+
+    @property
+    def other_electrodes(self) -> list[str]:
+        """Its 10-10 electrodes, if those are most of its signals, as in a headband."""
+        scalp = self.channel_map.scalp
+        return scalp if len(scalp) >= len(self.signals) / 2 else []
+
+    @property
+    def eeg_channels(self) -> list[str]:
+        """Its 10-20 electrodes, or else its bipolar pairs, or else its `other_electrodes`."""
+        return self.channel_map.electrodes or self.channel_map.pairs or self.other_electrodes
+
+    def references(self, rows: Sequence[int]) -> list[str]:
+        """What these signals were recorded against, by their labels or else by the header."""
+        labelled = self.channel_map.references(rows)
+        if labelled or not self.own_references:
+            return labelled
+        return sorted({normalise(self.own_references[row]) or "the common one" for row in rows})
 
     @property
     def highest_rate(self) -> float:
@@ -103,12 +186,12 @@ class SignalFile(ABC):
     @property
     def duration(self) -> float:
         """Seconds of signal, gaps not counted."""
-        return sum(stop - start for start, stop, _ in self.stretches) * self.block_seconds
+        return self._seconds(self.stretches)
 
     @property
     def end(self) -> float:
         """The time of the last sample, gaps counted."""
-        start, stop, onset = self.stretches[-1]
+        start, stop, onset = (self._recorded or self.stretches)[-1]
         return onset + (stop - start) * self.block_seconds
 
     def rate(self, row: int) -> float:
@@ -133,8 +216,7 @@ class SignalFile(ABC):
 
     def set_up(self) -> SetUp:
         """The file's duration, number of signals, EEG sampling rate and day of recording."""
-        names = self.channel_map.electrodes or self.channel_map.pairs
-        eeg_rows = [self.channel_map.rows[name][0] for name in names]
+        eeg_rows = [self.channel_map.rows[name][0] for name in self.eeg_channels]
         sfreq = max(self.rate(row) for row in eeg_rows or range(len(self.signals)))
         started = self.started()
         day = started.toordinal() if started else None

@@ -1,17 +1,21 @@
 """What MNE's reader drops of BrainVision's files: the times of pauses, and the reference."""
 
+import shutil
+import tempfile
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from eeg_data.errors import UnreadableError
 from eeg_data.reading.options import Reading
 from eeg_data.reading.other_formats import MneFile, open_with_mne
 from eeg_data.reading.recording import Annotation
-from eeg_data.reading.sections import Sections
+from eeg_data.reading.sections import Sections, samples_file
 from eeg_data.reading.sidecars import beside
 from eeg_data.reading.timeline import Pause, pauses_from_clock
 
 _NEW_SEGMENT = "New Segment"
+_DATA_SUFFIXES = (".eeg", ".dat")
 
 
 def _date(text: str) -> datetime | None:
@@ -21,25 +25,38 @@ def _date(text: str) -> datetime | None:
         return None
 
 
+def _open(header: Path, data: Path) -> Any:
+    overrides = {"marker_fname": False, "data_fname": str(data.absolute())}
+    if header.suffix.islower():
+        return open_with_mne(header, "brainvision", overrides=overrides)
+    with tempfile.TemporaryDirectory() as folder:  # MNE takes no suffix in capitals.
+        copy = shutil.copyfile(header, Path(folder, f"header{header.suffix.lower()}"))
+        return open_with_mne(copy, "brainvision", overrides=overrides)
+
+
 class BrainVisionFile(MneFile):
     """A `.vhdr` or `.ahdr`, with its markers."""
 
     def __init__(self, path: Path, reading: Reading) -> None:
         header = Sections(path, reading.encoding)
-        name = header.values("Common Infos").get("markerfile", "")
-        # Renaming the files, as for BIDS, often leaves the old name in the header.
-        markers = beside(path, name) or beside(path, f"{path.stem}.vmrk")
+        infos = header.values("Common Infos")
+        data, note = samples_file(path, infos.get("datafile", ""), _DATA_SUFFIXES)
+        name = infos.get("markerfile", "")
+        named, own = beside(path, name), beside(path, f"{path.stem}.vmrk")
+        markers = (own or named) if data.stem == path.stem else (named or own)
         self._markers = []
         if markers:
             lines = Sections(markers, reading.encoding).lines("Marker Infos")
             self._markers = [line.partition("=")[2].split(",") for line in lines if "=" in line]
-        raw = open_with_mne(path, "brainvision", overrides={"marker_fname": False})
-        super().__init__(raw, reading)
+        super().__init__(_open(path, data), reading)
+        self.notes += [note] if note else []
         if name and not markers:
             self.notes.append("its file of markers is missing, so any pause is unknown")
         channels = [line.split(",") for line in header.values("Channel Infos").values()]
-        references = {fields[1].strip() for fields in channels if len(fields) > 1} - {""}
-        if len(references) == 1:
+        stated = [fields[1].strip() if len(fields) > 1 else "" for fields in channels]
+        if len(stated) == len(self.signals):
+            self.own_references = stated
+        if len(references := set(stated) - {""}) == 1:
             self.stated_reference = references.pop()
 
     def _seconds_before(self, marker: list[str]) -> float:

@@ -49,6 +49,10 @@ _SIGNAL_FIELDS = {
 }
 _RECORDS_AT_ONCE = 1000
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
+_NO_SIGNALS = (
+    "the file holds annotations only, and no signals. If it is named NAME-Hypnogram.edf, it is "
+    "read with the recording NAME-PSG.edf beside it"
+)
 _TIME = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?")
 
 
@@ -139,12 +143,12 @@ class EdfFile(SignalFile):
             self._settle_time(self._n_records, [], self._marks())
 
     def _marks(self) -> list[Annotation]:
-        """The annotations if any may mark a join. Searching is far quicker than parsing them."""
+        """The annotations if any may mark a join or a bad span. Searching is far quicker."""
         records = self._records()
         for slot in self._annotation_slots:
             for start in range(0, self._n_records, _RECORDS_AT_ONCE):
                 raw = self._slot(records[start : start + _RECORDS_AT_ONCE], slot).tobytes()
-                if any(mark.encode() in raw for mark in MARKS):
+                if any(mark.encode() in raw for mark in MARKS) or b"\x14bad" in raw.lower():
                     return self._stored_annotations()
         return []
 
@@ -174,8 +178,7 @@ class EdfFile(SignalFile):
                 self._signal_slots.append(slot)
                 self.signals.append(SignalInfo(label, _text(self._fields["unit"][slot]), length))
         if not self.signals:
-            held = "annotations only, and " if self._annotation_slots else ""
-            raise UnreadableError(f"the file holds {held}no signals")
+            raise UnreadableError(_NO_SIGNALS if self._annotation_slots else "it has no signals")
 
     def _count_records(self, stated: int) -> int:
         """How many data records to read, with a note if the header states another number."""

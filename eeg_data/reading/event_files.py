@@ -9,6 +9,7 @@ import pandas as pd
 from eeg_data.errors import DataError, suggestion
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_21
+from eeg_data.reading.cleaning import clean_text
 from eeg_data.reading.events import BACKGROUND, NEGATIVE, is_background
 from eeg_data.reading.marks import usual_mark
 from eeg_data.reading.recording import Event
@@ -69,7 +70,7 @@ def _event(cells: Mapping[str, str], where: str, early: bool) -> Event | None:
     end = _seconds(cells, "end")
     has_extent = duration is not None or end is not None
     channels = _channels(cells.get("channels", ""))
-    label = cells.get("label", "")
+    label = clean_text(cells.get("label", ""))
     if label.lower() in _NOTHING:
         label = ""
     if onset is None:
@@ -108,12 +109,17 @@ def _meaning(heading: str, cells: pd.Series) -> str | None:
 
 
 def parse_events(
-    file: Path, table: pd.DataFrame, others: pd.DataFrame, early: bool = False
+    file: Path,
+    table: pd.DataFrame,
+    others: pd.DataFrame,
+    early: bool = False,
+    faults: dict[int, str] | None = None,
 ) -> dict[int, Event]:
     """The events of a table with `COLUMNS`, by row number. A row without times has none.
 
     `others` holds the file's remaining columns, as `read_table` returns them.
     With `early`, an event may begin before the recording, as BIDS allows.
+    With `faults`, a bad row is noted there, by its number, and raises no error.
     """
     # Ignoring these would spread focal events over the head, or count background as events.
     if "channels" not in table or "label" not in table:
@@ -130,7 +136,9 @@ def parse_events(
             if event := _event(cells, f"{file.name}, row {row}", early):
                 events[row] = event
         except DataError as error:
-            raise DataError(f"{file}, row {row}: {error}") from None
+            if faults is None:
+                raise DataError(f"{file}, row {row}: {error}") from None
+            faults[row] = str(error)
     return events
 
 

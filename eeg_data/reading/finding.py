@@ -5,9 +5,12 @@ import os
 from collections.abc import Container, Iterator
 from pathlib import Path
 
-from eeg_data.reading import kinds
+from eeg_data.reading import hypnogram, kinds
+from eeg_data.reading.arrays import holds_array
 from eeg_data.reading.hms_parquet import is_hms_eeg
-from eeg_data.reading.sidecars import files_of, is_brainvision_data
+from eeg_data.reading.sidecars import FIF, is_brainvision_data, signal_files
+from eeg_data.reading.text_layout import holds_signals
+from eeg_data.reading.unfetched import is_unfetched_signal
 
 _HEADERS = (".vhdr", ".ahdr", ".lay", ".set", ".dap")
 # Files of these kinds are not opened to see whether they hold EDF.
@@ -22,22 +25,28 @@ def is_recording(path: Path) -> bool:
             return file.read(8) == b"0       "
     if name.endswith(".parquet"):  # Spectrograms and tables have that suffix too.
         return not name.startswith(".") and is_hms_eeg(path)
+    if name.endswith(hypnogram.HYPNOGRAM) and hypnogram.is_of_a_recording(path):
+        return False
     return (
         name.endswith(kinds.READABLE) and not name.startswith(".") and not is_brainvision_data(path)
     )
 
 
 def looks_like_recording(path: Path) -> bool:
-    """Whether it is one, or a vendor's file, an archive, or an EDF by another name."""
+    """Whether it is one, a vendor's file, an archive, a table or array of samples, or any EDF."""
     name = path.name.lower()
     if name.endswith((*kinds.READABLE, ".parquet")):
         return is_recording(path)
-    if name.startswith(".") or name.endswith(_DOCUMENTS):
+    if name.startswith("."):
         return False
-    return kinds.has_telling_name(name) or kinds.holds_edf(path)
+    if name.endswith(".npy"):
+        return holds_array(path)
+    if name.endswith(_DOCUMENTS):
+        return holds_signals(path)
+    return kinds.has_telling_name(name) or kinds.holds_edf(path) or holds_signals(path)
 
 
-def _folders(folder: Path, known: Container[str]) -> Iterator[list[Path]]:
+def _folders(folder: Path, known: Container[str], skipped: Container[str]) -> Iterator[list[Path]]:
     """The entries of each folder below this one. Links to folders are followed, each once."""
 
     def fail(error: OSError) -> None:
@@ -52,6 +61,8 @@ def _folders(folder: Path, known: Container[str]) -> Iterator[list[Path]]:
         visited.add(real)
         bundles = [name for name in folders if name.lower().endswith(kinds.FOLDERS)]
         visible = [name for name in folders if not name.startswith(".")]
+        if parent == str(folder):
+            visible = [name for name in visible if name not in skipped]
         folders[:] = sorted(name for name in visible if name not in bundles)
         # An EDF is no part of another recording, so one that is known needs no further look.
         prefix = os.path.join(parent, "")  # noqa: PTH118 (pathlib is slow)
@@ -69,9 +80,9 @@ def _without_parts(paths: list[Path]) -> list[Path]:
     first_of_kind: dict[str, Path] = {}
     for path in paths:
         suffix = path.suffix.lower()
-        if suffix in (*_HEADERS, ".fif"):
+        if suffix in _HEADERS or path.name.lower().endswith(FIF):
             with contextlib.suppress(OSError):  # Opening it says what is wrong.
-                others = files_of(path)[1:]
+                others = signal_files(path)[1:]
                 parts.update(each for each in others if each.suffix.lower() not in _HEADERS)
         elif suffix == ".hea":
             parts.add(path.with_suffix(".dat"))
@@ -80,15 +91,26 @@ def _without_parts(paths: list[Path]) -> list[Path]:
     return [path for path in paths if path not in parts]
 
 
-def find_candidates(folder: Path, known: Container[str] = ()) -> list[Path]:
+def _is_candidate(path: Path) -> bool:
+    return looks_like_recording(path) or is_unfetched_signal(path)
+
+
+def find_candidates(
+    folder: Path, known: Container[str] = (), skipped: Container[str] = ()
+) -> list[Path]:
     """All below a folder that looks like a recording and is not `known`, in order.
 
-    Some may be in no format that is read.
+    Some may be in no format that is read. `skipped` names folders at the top to stay out of.
     """
     found = []
-    for paths in _folders(folder, known):
-        found += _without_parts([path for path in paths if looks_like_recording(path)])
+    for paths in _folders(folder, known, skipped):
+        found += _without_parts([path for path in paths if _is_candidate(path)])
     return sorted(path for path in found if str(path) not in known)
+
+
+def recordings_among(paths: list[Path]) -> list[Path]:
+    """Those of one folder's files that are in a format that is read, and no part of another."""
+    return _without_parts([path for path in paths if is_recording(path)])
 
 
 def find_recordings(folder: Path) -> list[Path]:

@@ -6,15 +6,15 @@ from pathlib import Path
 
 EDF = (".edf", ".bdf", ".rec", ".edf+")
 PACKED_EDF = (".edf.gz", ".bdf.gz", ".rec.gz")
-# Each with the name of MNE's reader, where the suffix alone would not find it.
-THROUGH_MNE = {
-    **dict.fromkeys((".fif", ".fif.gz", ".gdf", ".nxe")),
-    **dict.fromkeys((".mff", ".raw"), "egi"),
-    **dict.fromkeys((".cdt", ".dap"), "curry"),
-    ".cnt": "cnt",
-    ".nedf": "nedf",
-}
-READABLE = (*EDF, *PACKED_EDF, *THROUGH_MNE, ".vhdr", ".ahdr", ".set", ".eeg", ".lay")
+XDF = (".xdf", ".xdfz", ".xdf.gz")
+# These may hold anything, so that no corpus's layout takes them for its recordings.
+ARRAYS = (".npy", ".npz", ".mat")
+# Those that MNE reads without help, each with the name of its reader.
+THROUGH_MNE = {".gdf": "gdf", ".cdt": "curry", ".dap": "curry", ".nedf": "nedf"}
+READABLE = (
+    *(*EDF, *PACKED_EDF, *XDF, *THROUGH_MNE),
+    *(".fif", ".fif.gz", ".nxe", ".mff", ".raw", ".cnt", ".vhdr", ".ahdr", ".set", ".eeg", ".lay"),
+)
 
 _VENDORS = {
     "Nicolet": (".e", ".data"),
@@ -33,16 +33,18 @@ _VENDORS = {
     "Neuroelectrics' text export": (".easy",),
     "MEF": (".mef", ".mefd"),
     "DICOM": (".dcm",),
-    "XDF": (".xdf", ".xdfz"),
     "NWB": (".nwb",),
     "WFDB": (".hea",),
-    "MATLAB": (".mat",),
     "HDF5": (".h5", ".hdf5"),
 }
 _FOREIGN = {suffix: vendor for vendor, suffixes in _VENDORS.items() for suffix in suffixes}
 _ARCHIVES = (".7z", ".rar", ".tar", ".tgz", ".tar.gz", ".bz2", ".xz", ".zst", ".iso")
 # Samples whose header is another file.
 _HEADERLESS = (".dat", ".fdt")
+_SIDECARS = {
+    **{".vmrk": ".vhdr", ".amrk": ".ahdr", ".seg": ".cnt", ".evt": ".cnt"},
+    **dict.fromkeys((".21e", ".pnt"), ".EEG"),
+}
 # One recording of these is many files, for which the first stands.
 IN_MANY_FILES = (".erd", ".rda", ".ncs", ".ebm", ".dcm", ".mef")
 FOLDERS = (".mff", ".mefd")
@@ -84,7 +86,7 @@ def _is_packed(name: str) -> bool:
 
 def has_telling_name(name: str) -> bool:
     """Whether a name in lower case looks like that of a recording, or of an archive of some."""
-    return name.endswith((*READABLE, *_FOREIGN, *_HEADERLESS, ".zip")) or _is_packed(name)
+    return name.endswith((*READABLE, *ARRAYS, *_FOREIGN, *_HEADERLESS, ".zip")) or _is_packed(name)
 
 
 def why_unread(path: Path) -> str | None:
@@ -95,8 +97,12 @@ def why_unread(path: Path) -> str | None:
             "an .eeg that is not Nihon Kohden's, and has no BrainVision .vhdr beside it. Put its "
             "header there, or export it as EDF from the software that recorded it"
         )
-    if name.endswith(READABLE):
+    if suffix == ".mat" and path.with_suffix(".hea").exists():  # Its numbers lack their scale.
+        suffix = ".hea"
+    elif name.endswith((*READABLE, *ARRAYS)):
         return None
+    if suffix in _SIDECARS:
+        return f"a part of a recording. Give its {_SIDECARS[suffix]}"
     if suffix in _FOREIGN:
         return (
             f"its format ({_FOREIGN[suffix]}) is not read. Export it as EDF or EDF+ from the "

@@ -9,6 +9,8 @@ MAX_HZ = 100_000
 MIN_HZ = 16
 # Of a recording in gzip or zip, which is unpacked into a temporary file.
 MAX_UNPACKED_BYTES = 20_000_000_000
+# Of a .mat or .npz, which is loaded whole.
+MAX_ARRAY_BYTES = 4_000_000_000
 MAX_TABLE_BYTES = 500_000_000
 MAX_TABLE_ROWS = 2_000_000
 MAX_TABLE_COLUMNS = 2000

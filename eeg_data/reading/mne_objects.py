@@ -61,20 +61,27 @@ def plain_raw(volts: np.ndarray, header: Header, marks: Sequence[Annotation] = (
 
 
 def plain_copy(raw: Any) -> Any:
-    """A `Raw`'s signals, bad channels, joins and pauses. Its other annotations may name people."""
+    """A `Raw`'s signals, joins, pauses and what is bad. Its other annotations may name people."""
     marks = []
     notes = raw.annotations
     for onset, duration, text in zip(notes.onset, notes.duration, notes.description, strict=True):
+        start = timeline.on_sample(onset - raw.first_time, raw.info["sfreq"])
+        note = Annotation(start, float(np.nan_to_num(duration)), str(text))
         if text in timeline.MARKS:
-            start = timeline.on_sample(onset - raw.first_time, raw.info["sfreq"])
-            marks.append(Annotation(start, float(np.nan_to_num(duration)), str(text)))
+            marks.append(note)
+        elif timeline.is_bad_span(note):
+            marks.append(note._replace(description="BAD"))
     return plain_raw(raw.get_data(verbose="error"), header_of(raw.info, raw.first_time), marks)
+
+
+def _without_dropped(epochs: Any) -> Any:
+    """Epochs that reading does not change. It would drop bad ones of those not yet loaded."""
+    return epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
 
 
 def epoch_data(epochs: Any) -> np.ndarray:
     """The `(epoch, channel, time)` volts of the good epochs. The object is left unchanged."""
-    if not epochs.preload:  # Reading would drop its bad epochs.
-        epochs = epochs.copy().drop_bad(verbose="error")
+    epochs = _without_dropped(epochs)
     if len(epochs) == 0:
         raise DataError("The Epochs object is empty. Its `drop_log` says why each was dropped.")
     volts: np.ndarray = epochs.get_data(copy=False, verbose="error")
@@ -82,12 +89,26 @@ def epoch_data(epochs: Any) -> np.ndarray:
     return volts
 
 
-def joined(volts: np.ndarray, header: Header) -> Any:
+def joined(volts: np.ndarray, header: Header, notes: Sequence[Annotation] = ()) -> Any:
     """`(epoch, channel, time)` volts end to end as one `Raw`, with a break between epochs."""
     n_epochs, _, n_times = volts.shape
     onsets = np.arange(1, n_epochs) * n_times / header.sfreq
     marks = [Annotation(onset, 0.0, "EDGE boundary") for onset in onsets]
-    return plain_raw(np.concatenate(volts, axis=1), header, marks)
+    return plain_raw(np.concatenate(volts, axis=1), header, [*marks, *notes])
+
+
+def _epoch_annotations(epochs: Any) -> list[Annotation]:
+    """Each epoch's event, which spans it, and its own annotations, with the epochs end to end."""
+    names = {code: name for name, code in epochs.event_id.items()}
+    seconds = len(epochs.times) / epochs.info["sfreq"]
+    found = []
+    for number, notes in enumerate(epochs.get_annotations_per_epoch()):
+        origin = number * seconds
+        found.append(Annotation(origin, seconds, names.get(epochs.events[number, 2], "epoch")))
+        for onset, duration, text, *_ in notes:
+            start, stop = np.clip(np.array([onset, onset + duration]) - epochs.tmin, 0, seconds)
+            found.append(Annotation(origin + start, stop - start, text))
+    return found
 
 
 def as_raw(source: Any) -> Any:
@@ -97,7 +118,8 @@ def as_raw(source: Any) -> Any:
     if isinstance(source, mne.io.BaseRaw):
         return source
     if isinstance(source, mne.BaseEpochs):
-        return joined(epoch_data(source), header_of(source.info))
+        source = _without_dropped(source)
+        return joined(epoch_data(source), header_of(source.info), _epoch_annotations(source))
     message = f"Expected a path, an mne.io.Raw or mne.Epochs, not {type(source).__name__}."
     if hasattr(source, "shape"):
         message += (

@@ -1,11 +1,8 @@
 """The formats that are read through MNE."""
 
-import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import io
+from contextlib import redirect_stdout, suppress
 from datetime import datetime, timedelta
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +12,13 @@ from numpy.typing import NDArray
 from eeg_data.errors import UnreadableError
 from eeg_data.reading import timeline
 from eeg_data.reading.base import SignalFile, SignalInfo
+from eeg_data.reading.libraries import library_errors, require_library
+from eeg_data.reading.mne_objects import as_raw
 from eeg_data.reading.options import Reading
 from eeg_data.reading.recording import Annotation
 from eeg_data.reading.text import decode
 from eeg_data.reading.units import stated_factor
 
-# MNE's log level is global, so threads take turns.
-_MNE = threading.Lock()
-_FILE_NAME = re.compile(r"(?i)\S\.(eeg|[va]mrk|dat|fdt|fif)\b")
-_MAX_CHARACTERS = 300
 # MNE's readers that need another library, and the name of their format.
 _LIBRARIES = {
     "curry": ("curryreader", "Curry's format"),
@@ -32,38 +27,7 @@ _LIBRARIES = {
 }
 # Where a block of Nihon Kohden's has its date and time, as six bytes of two decimal digits each.
 _BLOCK_TIME = 0x14
-
-
-def _whole_sentences(message: str) -> str:
-    text = " ".join(message.split())
-    if len(text) > _MAX_CHARACTERS:
-        text = text[:_MAX_CHARACTERS].rpartition(". ")[0]
-    return text.rstrip(".")
-
-
-@contextmanager
-def library_errors(library: str = "MNE") -> Iterator[None]:
-    """Let one thread at a time use a library, and report its errors as those of the file."""
-    with _MNE:
-        try:
-            yield
-        except Exception as error:  # MNE's readers raise all kinds on damaged files.
-            cause = _whole_sentences(str(error))
-            if not cause or isinstance(error, AttributeError | LookupError | TypeError):
-                cause = "it is damaged, or lacks a part of what its format requires"
-            # Headers name their other files, often after the patient.
-            if isinstance(error, OSError) or _FILE_NAME.search(str(error)):
-                cause = "it is damaged, or a file that its header names is missing or damaged"
-            raise UnreadableError(f"{library} cannot read it: {cause}") from None
-
-
-def require_library(module: str, what: str) -> None:
-    """Refuse a file whose reader is not installed, and name the extra that brings it."""
-    if find_spec(module) is None:
-        raise UnreadableError(
-            f"{what} needs {module}, which the extra `formats` installs. In the project's folder: "
-            "pip install -c constraints.txt '.[formats]'"
-        )
+_NOT_RECORDINGS = {"evoked": "an average of epochs", "ica": "an ICA", "events": "a list of events"}
 
 
 def open_with_mne(path: Path, reader: str | None, **options: Any) -> Any:
@@ -82,17 +46,24 @@ def _as_annotations(notes: Any, origin: float) -> list[Annotation]:
     return [Annotation(float(at - origin), float(seconds), str(text)) for at, seconds, text in rows]
 
 
+def _epoch_notes(source: Any) -> list[str]:
+    if not hasattr(source, "drop_log"):
+        return []
+    seconds = len(source.times) / source.info["sfreq"]
+    return [f"it holds epochs of {seconds:g} s, which lie end to end; no window spans two"]
+
+
 class MneFile(SignalFile):
-    """An `mne.io.Raw`. Its blocks are single samples."""
+    """An `mne.io.Raw`, or `mne.Epochs` end to end. Its blocks are single samples."""
 
     # The unit of the file's own numbers, where MNE does not tell it.
     _usual_microvolts = 1e6
 
-    def __init__(self, raw: Any, reading: Reading) -> None:
+    def __init__(self, source: Any, reading: Reading) -> None:
         from mne.io.constants import FIFF
 
         super().__init__(reading)
-        self._raw: Any = raw
+        self._raw: Any = as_raw(source)
         if self._raw.n_times == 0:
             raise UnreadableError("the file holds no samples")
         self.signals = []
@@ -125,7 +96,17 @@ class MneFile(SignalFile):
 
     def started(self) -> datetime | None:
         date = self._raw.info["meas_date"]
-        return date + timedelta(seconds=self._raw.first_time) if date else None
+        if date is None:
+            return None
+        # Where a file states its zone, as EGI's do, MNE has moved the clock's time to UTC.
+        with suppress(TypeError, ValueError):
+            date = date.astimezone(datetime.strptime(self._raw.info["utc_offset"], "%z").tzinfo)
+        return date + timedelta(seconds=self._raw.first_time)
+
+    def _by_local_clock(self) -> datetime | None:
+        """The start in formats whose clock MNE takes to be in this computer's zone."""
+        date = self._raw.info["meas_date"]
+        return date.astimezone() if date else None
 
     def annotations(self) -> list[Annotation]:
         return timeline.in_true_time(self._stored_annotations(), self.pauses)
@@ -142,16 +123,80 @@ class EeglabFile(MneFile):
         with path.open("rb") as file:
             if file.read(10) == b"MATLAB 7.3":
                 require_library("pymatreader", "a .set in MATLAB's format 7.3")
-        raw = open_with_mne(path, "eeglab")
-        self._notes = raw.annotations
-        # The Raw cuts a boundary's duration off at the end of the samples.
-        if "boundary" in raw.annotations.description:
-            with library_errors(), mne.use_log_level("error"):
-                self._notes = mne.read_annotations(path)
-        super().__init__(raw, reading)
+        with library_errors(), mne.use_log_level("error"):
+            try:
+                source = mne.io.read_raw_eeglab(path)
+            except TypeError as error:
+                if "trials" not in str(error):
+                    raise
+                source = mne.read_epochs_eeglab(path)
+            # The Raw cuts a boundary's duration off at the end of the samples.
+            is_cut = (
+                isinstance(source, mne.io.BaseRaw) and "boundary" in source.annotations.description
+            )
+            self._whole_notes = mne.read_annotations(path) if is_cut else None
+        super().__init__(source, reading)
+        self.notes += _epoch_notes(source)
 
     def _stored_annotations(self) -> list[Annotation]:
-        return _as_annotations(self._notes, 0)
+        if self._whole_notes is None:
+            return super()._stored_annotations()
+        return _as_annotations(self._whole_notes, 0)
+
+
+class FifFile(MneFile):
+    """A `.fif` of MNE, whether continuous or of epochs, and whatever its name says."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        import mne
+
+        try:
+            source = open_with_mne(path, "fif")
+        except UnreadableError:
+            with library_errors(), mne.use_log_level("error"):
+                kind = mne.what(path)
+                source = mne.read_epochs(path, proj=False) if kind == "epochs" else None
+            if kind in ("raw", "unknown"):
+                raise
+            if source is None:
+                held = _NOT_RECORDINGS.get(kind, "a result of MNE")
+                raise UnreadableError(
+                    f"it holds {held}, and no recording. Give the file that it was made from"
+                ) from None
+        super().__init__(source, reading)
+        self.notes += _epoch_notes(source)
+
+
+class EgiFile(MneFile):
+    """An `.mff` or `.raw` of EGI. mffpy prints a remark at each read, which is kept back."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self._states_zone = path.is_dir()
+        with library_errors(), redirect_stdout(io.StringIO()):
+            raw = open_with_mne(path, "egi")
+        super().__init__(raw, reading)
+
+    def read(self, rows: list[int], start: int, stop: int) -> list[NDArray[np.float32]]:
+        with library_errors(), redirect_stdout(io.StringIO()):
+            return super().read(rows, start, stop)
+
+    def started(self) -> datetime | None:
+        return super().started() if self._states_zone else self._by_local_clock()
+
+
+class EximiaFile(MneFile):
+    """An `.nxe` of eXimia, whose microvolts MNE calls volts."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        super().__init__(open_with_mne(path, "eximia"), reading)
+        # No amplifier has steps of a millivolt. So this also holds once MNE gives true volts.
+        if self._raw.info["chs"][-1]["cal"] > 1e-3:
+            self.signals = [
+                signal._replace(unit="uV") if signal.unit == "V" else signal
+                for signal in self.signals
+            ]
+        else:
+            self._usual_microvolts = 1.0
 
 
 class NihonKohdenFile(MneFile):

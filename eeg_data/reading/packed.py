@@ -1,7 +1,9 @@
 """An EDF or BDF in gzip or zip, unpacked into a temporary file for as long as it is open."""
 
 import gzip
+import os
 import tempfile
+import traceback
 import weakref
 import zipfile
 import zlib
@@ -43,11 +45,12 @@ def _content(path: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
         else:
             with zipfile.ZipFile(path) as archive, archive.open(_only_recording(archive)) as member:
                 yield member
-    # The last two are zip's for a password, and for a compression that Python lacks.
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise UnreadableError(
-            "the archive is damaged, has a password, or is packed in an unusual way. Unpack it"
-        ) from error
+    except NotImplementedError as error:
+        raise UnreadableError("an archive that is packed in an unusual way. Unpack it") from error
+    except RuntimeError as error:
+        raise UnreadableError("an archive with a password. Unpack it") from error
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise UnreadableError("the archive is damaged, or is none. Copy it anew") from error
 
 
 def _unpack(path: Path, target: IO[bytes]) -> None:
@@ -64,14 +67,16 @@ def _unpack(path: Path, target: IO[bytes]) -> None:
 
 def open_packed(path: Path, reading: Reading) -> EdfFile:
     """Open the recording inside."""
-    with tempfile.NamedTemporaryFile(prefix="clinical-eeg-", delete=False) as target:
-        unpacked = Path(target.name)
-        try:
+    handle, name = tempfile.mkstemp(prefix="clinical-eeg-")
+    unpacked = Path(name)
+    try:
+        with os.fdopen(handle, "wb") as target:
             _unpack(path, target)
-            target.flush()
-            file = EdfFile(unpacked, reading)
-        except BaseException:
-            unpacked.unlink()
-            raise
+        file = EdfFile(unpacked, reading)
+    except BaseException as error:
+        # Windows deletes no file that is open or mapped, and the error's frames may hold a map.
+        traceback.clear_frames(error.__traceback__)
+        unpacked.unlink()
+        raise
     weakref.finalize(file, unpacked.unlink, missing_ok=True)
     return file

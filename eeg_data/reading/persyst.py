@@ -15,8 +15,7 @@ from eeg_data.reading.base import SignalFile, SignalInfo
 from eeg_data.reading.limits import MAX_HZ, MAX_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.options import Reading
 from eeg_data.reading.recording import Annotation
-from eeg_data.reading.sections import Sections
-from eeg_data.reading.sidecars import beside
+from eeg_data.reading.sections import Sections, samples_file
 
 _SAMPLE_TYPES = {0: "<i2", 7: "<i4"}
 _DATE_FORMATS = ("%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d", "%m/%d/%y")
@@ -51,12 +50,13 @@ class PersystFile(SignalFile):
         count = int(_number(info.get("waveformcount"), "WaveformCount"))
         kind = _SAMPLE_TYPES.get(int(_number(info.get("datatype"), "DataType")))
         offset = int(_number(info.get("headerlength", "0"), "HeaderLength"))
-        if not (0 < sfreq <= MAX_HZ and 0 < count <= MAX_SIGNALS and kind and offset >= 0):
-            raise UnreadableError("damaged header: its rate, signals or data type are impossible")
+        if kind is None:
+            raise UnreadableError("its samples are of a type that is not read. Export it as EDF")
+        if not (0 < sfreq <= MAX_HZ and 0 < count <= MAX_SIGNALS and offset >= 0):
+            raise UnreadableError("damaged header: its rate or its signals are impossible")
         self._volts = _number(info.get("calibration"), "Calibration") * 1e-6
-        self._data = beside(path, info.get("file", "")) or beside(path, f"{path.stem}.dat")
-        if self._data is None:
-            raise UnreadableError("the file of samples that its header names is missing")
+        self._data, note = samples_file(path, info.get("file", ""), (".dat",))
+        self.notes += [note] if note else []
         length = (self._data.stat().st_size - offset) // (count * np.dtype(kind).itemsize)
         if length <= 0:
             raise UnreadableError("the file holds no samples")
@@ -108,7 +108,7 @@ class PersystFile(SignalFile):
         return sorted(comments)
 
     def read(self, rows: list[int], start: int, stop: int) -> Iterator[NDArray[np.float32]]:
-        samples = np.memmap(self._data, *self._layout)[start:stop]  # type: ignore[call-overload]
+        samples = np.memmap(self._data, *self._layout)[start:stop]
         for row in rows:
             yield np.asarray(samples[:, row] * self._volts, np.float32)
 

@@ -24,7 +24,7 @@ from eeg_data.reading.base import SignalFile
 from eeg_data.reading.channels import ELECTRODES_19, channel_set
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.limits import MIN_HZ
-from eeg_data.reading.options import BadChannels, Reading, Rename
+from eeg_data.reading.options import BadChannels, BadSpans, Reading, Rename
 from eeg_data.reading.recording import Recording, Segment, is_inside
 from eeg_data.reading.text import NAME_THE_ENCODING, looks_garbled
 
@@ -51,14 +51,18 @@ def read_recording(
     rename: Rename | None = None,
     encoding: str | None = None,
     bad_channels: BadChannels = "keep",
+    bad_spans: BadSpans = "keep",
+    file_sfreq: float | None = None,
+    stream: int | str | None = None,
+    sample_bits: int | None = None,
 ) -> Recording:
     """Read EEG from a file.
 
     Args:
-        path: EDF, EDF+, BDF, or any format that MNE reads; or an `mne.io.Raw` or `mne.Epochs`.
+        path: A recording's file, an `mne.io.Raw` or `mne.Epochs`.
             Epochs lie end to end, each as one of the `segments`.
         channels: Electrodes or stored bipolar pairs in any usual spelling, or the set of 19 or
-            21. By default, the 10-20 electrodes that the file has.
+            21. By default, the file's 10-20 electrodes, or if it has none, its others.
         start: Seconds to skip.
         duration: The most seconds to read from there, gaps included.
         unit: `nV`, `uV`, `mV` or `V`, for channels whose header gives no usable unit.
@@ -66,6 +70,10 @@ def read_recording(
         rename: New names for channels, as `Recipe.rename` takes them.
         encoding: The code page of labels and annotations that are not UTF-8.
         bad_channels: `missing` leaves out the channels that the lab has marked as bad.
+        bad_spans: `drop` leaves out the time that the lab has marked as bad.
+        file_sfreq: The sampling rate in Hz of a table or an array that states none.
+        stream: The name or number of the EEG among several streams of XDF, or several arrays.
+        sample_bits: 16 or 32, the width of a sample in Neuroscan's files.
 
     Raises:
         RecordingError: If the file is damaged or lacks what was asked for.
@@ -74,7 +82,9 @@ def read_recording(
     check_positive("duration", duration)
     check_choice("unit", unit, [None, *units.MICROVOLTS])
     names = None if channels is None else channel_set(channels)
-    reading = Reading(rename, encoding, force_unit, bad_channels)
+    reading = Reading(
+        rename, encoding, force_unit, bad_channels, bad_spans, file_sfreq, stream, sample_bits
+    )
     is_path = isinstance(path, str | os.PathLike)
     try:
         file = open_file(path, reading)
@@ -141,14 +151,14 @@ class Reader:
         keep_nan: bool = False,
     ) -> None:
         self.file = file
-        self.notes = list(file.notes)
+        self.notes = [*file.notes, *file.bad_span_notes()]
         self._keep_nan = keep_nan
         self._map = file.channel_map
-        self.names = names or self._map.electrodes
+        self.names = names or self._map.electrodes or file.other_electrodes
         self._map.require(self.names or ELECTRODES_19)
         self._rows = [self._map.rows[name][0] for name in self.names]
         self._note_channels()
-        references = self._map.references(self._rows)
+        references = file.references(self._rows)
         if len(references) > 1:
             self.notes.append(f"the channels have different references ({listing(references)})")
         rates = {name: file.rate(row) for name, row in zip(self.names, self._rows, strict=True)}
@@ -166,6 +176,7 @@ class Reader:
 
     def _note_channels(self) -> None:
         stored = self._map
+        self.notes += stored.notes
         if self.file.reading.bad_channels == "missing":
             if stored.bad:
                 self.notes.append(f"marked as bad, and treated as missing: {listing(stored.bad)}")

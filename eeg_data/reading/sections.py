@@ -1,10 +1,39 @@
 """Headers made of `[Sections]` and `key=value` lines, as Persyst and BrainVision write them."""
 
-from pathlib import Path
+from collections.abc import Sequence
+from pathlib import Path, PureWindowsPath
 
 from eeg_data.errors import UnreadableError
 from eeg_data.reading.limits import MAX_TABLE_BYTES
+from eeg_data.reading.sidecars import beside
 from eeg_data.reading.text import decode
+
+
+def samples_file(header: Path, written: str, suffixes: Sequence[str]) -> tuple[Path, str | None]:
+    """The file of samples that a header means, and a note if their names are at odds.
+
+    Renaming a recording's files leaves the old name in the header. That is never shown.
+    """
+    named = beside(header, written.replace("$b", header.stem))  # BrainVision's word for the stem.
+    endings = [PureWindowsPath(written).suffix, *suffixes]
+    alike = (beside(header, header.stem + ending) for ending in endings if ending)
+    own = next((path for path in alike if path and path != header), None)
+    if named and own and not named.samefile(own):
+        return named, (
+            f"its header names another file of samples than the {own.suffix} of its own name; read "
+            "the one that it names. If the files were renamed, correct the name in the header"
+        )
+    if named:
+        return named, None
+    if own:
+        return (
+            own,
+            f"its header names a file that is missing; read the {own.suffix} of its own name",
+        )
+    raise UnreadableError(
+        "its file of samples is missing. Put it beside the header, under the header's name with "
+        f"{suffixes[0]}"
+    )
 
 
 class Sections:

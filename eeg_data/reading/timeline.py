@@ -1,8 +1,10 @@
 """From a file's pauses and joins to its gapless stretches, in the time that really passed."""
 
 import math
+import re
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from eeg_data.reading.recording import Annotation
@@ -13,6 +15,8 @@ _JOINS = ("BAD boundary", "EDGE boundary", "New Segment/", _REMOVED)
 # Under these the file holds filler, and no signal.
 _FILLED = ("BAD_ACQ_SKIP", "BAD_disconnection")
 MARKS = (*_JOINS, *_FILLED)
+# MNE's rule, which BrainVision's `Bad Interval` fits too. That format puts a type before the text.
+_BAD = re.compile(r"(?i)(comment/)?bad")
 
 
 class Stretch(NamedTuple):
@@ -80,10 +84,20 @@ def in_true_time(annotations: Iterable[Annotation], pauses: Sequence[Pause]) -> 
 def between_pauses(n_blocks: int, block_seconds: float, pauses: Sequence[Pause]) -> list[Stretch]:
     """The stretches that these pauses leave."""
     edges = sorted({0.0, n_blocks, *(round(each.stored / block_seconds, 6) for each in pauses)})
-    return [
-        Stretch(start, stop, round(true_time(start * block_seconds, pauses), 6))
-        for start, stop in pairwise(edges)
-    ]
+    pauses = sorted(pauses)
+    passed = [0.0, *accumulate(pause.seconds for pause in pauses)]
+    stretches = []
+    for start, stop in pairwise(edges):
+        stored = start * block_seconds
+        n_before = bisect_right(pauses, stored + 1e-6, key=lambda pause: pause.stored)
+        stretches.append(Stretch(start, stop, round(stored + passed[n_before], 6)))
+    return stretches
+
+
+def is_bad_span(note: Annotation) -> bool:
+    """Whether an annotation marks signal as bad. Joins and filler hold no signal."""
+    has_extent = note.duration > 0 and math.isfinite(note.onset + note.duration)
+    return has_extent and note.description not in MARKS and bool(_BAD.match(note.description))
 
 
 def cut_at_marks(
@@ -93,16 +107,30 @@ def cut_at_marks(
     sfreq: float,
 ) -> list[Stretch]:
     """The stretches, parted at each join and without filler. The annotations are in true time."""
-    marks = sorted(
+    marks = [
         (onset, duration if text in _FILLED else 0.0)
         for onset, duration, text in annotations
         if text in MARKS and math.isfinite(onset)
-    )
+    ]
+    return cut_out(stretches, marks, block_seconds, sfreq)
+
+
+def cut_out(
+    stretches: Iterable[Stretch],
+    spans: Iterable[tuple[float, float]],
+    block_seconds: float,
+    sfreq: float,
+) -> list[Stretch]:
+    """The stretches without these spans, each of which is an onset and a duration in true time."""
+    spans = sorted(spans)
     parts = []
     for first, stop, onset in stretches:
         start = first
         cuts = []
-        for time, skipped in marks:
+        end = onset + (stop - first) * block_seconds
+        for time, skipped in spans:
+            if time > end or time + skipped < onset:
+                continue
             ends = (on_sample(each - onset, sfreq) for each in (time, time + skipped))
             cuts.append([min(round(first + each / block_seconds, 6), stop) for each in ends])
         for cut, resumed in [*cuts, (stop, stop)]:

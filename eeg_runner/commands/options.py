@@ -2,10 +2,11 @@
 
 import argparse
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
-from eeg_data.reading.options import BadChannels, Reading, Rename
+from eeg_data.reading.options import SAMPLE_BITS, BadChannels, BadSpans, Reading, Rename
 from eeg_data.reading.units import MICROVOLTS
 from eeg_runner.errors import UsageError
 from eeg_runner.settings.command_line import ALLOW_HELP
@@ -61,12 +62,16 @@ def add_reading_options(parser: Parser) -> None:
     add("rename", type=renaming, help="as in '{EEG 1: Fp1}'; or a list, a table or an MNE montage")
     add("encoding", help="of text that is not in Unicode, as in cp1251 or gbk")
     add("bad_channels", choices=get_args(BadChannels), help="for channels that are marked as bad")
+    add("bad_spans", choices=get_args(BadSpans), help="for time that is marked as bad")
+    add("file_sfreq", type=float, metavar="HZ", help="of tables and arrays that state no rate")
+    add("stream", help="the name or number of the EEG, in XDF or among several arrays")
+    add("sample_bits", type=int, choices=SAMPLE_BITS, help="of Neuroscan's .cnt")
 
 
 def reading_from(options: argparse.Namespace) -> Reading:
     """What `add_reading_options` parsed, but for the unit of headers that have none."""
-    bad_channels: BadChannels = options.bad_channels or "keep"
-    return Reading(options.rename, options.encoding, options.force_unit, bad_channels)
+    given = {field.name: getattr(options, field.name) for field in fields(Reading)}
+    return Reading(**{name: value for name, value in given.items() if value is not None})
 
 
 def add_tracking_options(parser: argparse.ArgumentParser, with_model: bool = False) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eeg_data.audit.overlap import known_corpora
 from eeg_data.errors import DataWarning
-from eeg_runner.commands.options import Parser, add_reading_options, add_run_options, reading_from
+from eeg_runner.commands.options import Parser, add_reading_options, add_run_options
 from eeg_runner.inference.predictor import Predictor
 from eeg_runner.inference.screener import data_changes
 from eeg_runner.inference.screening_folder import FolderScreening, find_files
@@ -34,13 +34,7 @@ def main(command: str, args: Sequence[str]) -> int:
     options = parser.parse_args(args)
 
     paths = find_files(options.files, options.out)
-    changes = data_changes(
-        options.unit,
-        options.notch,
-        options.interpolate,
-        reading_from(options),
-        options.bad_channels,
-    )
+    changes = data_changes(vars(options))
     trained = Predictor(options.run, options.device, options.allow, changes)
     _warn_of_known_corpora(trained, paths)
     screening = FolderScreening(trained, options.run, options.out)

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from eeg_data.errors import RecordingError, listing
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.base import SignalFile
 from eeg_data.reading.formats import open_file
-from eeg_data.reading.options import BadChannels, Reading, Rename
+from eeg_data.reading.options import OF_MARKS, OF_ONE_SOURCE, BadChannels, BadSpans, Reading, Rename
 from eeg_data.reading.read import Reader
 from eeg_data.reading.renaming import renaming_of
 from eeg_data.signal.montages import derivation
@@ -109,6 +110,10 @@ def load_run(
     rename: Rename | None = None,
     encoding: str | None = None,
     bad_channels: BadChannels | None = None,
+    bad_spans: BadSpans | None = None,
+    file_sfreq: float | None = None,
+    stream: int | str | None = None,
+    sample_bits: int | None = None,
     model: Any = None,
 ) -> Screener:
     """Load a run folder, a study, a blend, a stack, a checkpoint or a pack.
@@ -124,32 +129,41 @@ def load_run(
         rename: New names for channels, as `Recipe.rename` takes them.
         encoding: The code page of labels that are not UTF-8.
         bad_channels: `keep` or `missing`, in place of the recipe's, for channels marked as bad.
+        bad_spans: `keep` or `drop`, in place of the recipe's, for time that is marked as bad.
+        file_sfreq: The sampling rate in Hz of tables and arrays that state none.
+        stream: The name or number of the EEG among several streams of XDF, or several arrays.
+        sample_bits: 16 or 32, the width of a sample in Neuroscan's files.
         model: The class, function or instance of the network, if it was trained from one that
             cannot be imported. The weights are the run's.
     """
-    reading = Reading(rename, encoding, force_unit)
-    changes = data_changes(unit, notch, interpolate, reading, bad_channels)
+    changes = data_changes(
+        {
+            "unit": unit,
+            "notch": notch,
+            "interpolate": interpolate,
+            "force_unit": force_unit,
+            "rename": rename,
+            "encoding": encoding,
+            "bad_channels": bad_channels,
+            "bad_spans": bad_spans,
+            "file_sfreq": file_sfreq,
+            "stream": stream,
+            "sample_bits": sample_bits,
+        }
+    )
     allowed = [allow] if isinstance(allow, str) else allow
     given = None if model is None else GivenModel(model)
     return Screener(Predictor(Path(path), device, allowed, changes, given=given))
 
 
-def data_changes(
-    unit: str | None,
-    notch: float | None,
-    interpolate: int,
-    reading: Reading,
-    bad_channels: BadChannels | None,
-) -> dict[str, Any]:
+def data_changes(options: Mapping[str, Any]) -> dict[str, Any]:
     """The settings for new recordings. What the training corpus needed says nothing of them."""
-    recipe: dict[str, Any] = {"unit": unit, "interpolate": interpolate}
-    recipe |= {key: getattr(reading, key) for key in ("rename", "encoding", "force_unit")}
-    if reading.rename:
-        renaming_of(reading.rename)  # So that a wrong one is refused before any file is opened.
-    if bad_channels:
-        recipe["bad_channels"] = bad_channels
-    if notch:
-        recipe["notch"] = notch
+    recipe = {key: options[key] for key in (*OF_ONE_SOURCE, "interpolate")}
+    recipe |= {key: options[key] for key in (*OF_MARKS, "notch") if options[key]}
+    # So that a wrong one is refused before any file is opened.
+    Reading(**{field.name: recipe[field.name] for field in fields(Reading) if field.name in recipe})
+    if recipe["rename"]:
+        renaming_of(recipe["rename"])
     return {"recipe": recipe}
 
 
