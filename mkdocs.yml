@@ -28,6 +28,8 @@ nav:
   - Starting:
       - Installing: install.md
       - Your data: data.md
+      - BIDS: bids.md
+      - Untidy tables: tables.md
       - Files and formats: files.md
       - How the groups differ: describe.md
       - Without settings: auto.md

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from eeg_data.corpora import class_folders
 from eeg_data.corpora.options import Labels
 from eeg_data.reading.finding import find_candidates, looks_like_recording
 
@@ -18,8 +17,6 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
     """One row for each file that looks like a recording. Reading it may yet say that it is none."""
     if looks_like_recording(source):
         return pd.DataFrame([{"recording": source.name, "path": str(source)}])
-    if class_folders.are_named(source, labels):
-        return class_folders.read(source, labels)
     return pd.DataFrame(
         {"recording": path.relative_to(source).as_posix(), "path": str(path)}
         for path in find_candidates(source)

@@ -21,6 +21,7 @@ from eeg_data.corpora.targets import target_for
 from eeg_data.errors import DataError, DataWarning, listing, suggestion
 from eeg_data.reading.cleaning import clean_text
 from eeg_data.reading.tables import MISSING, TABLE_SUFFIXES, is_missing, parse_number, read_table
+from eeg_data.reading.text_layout import holds_signals
 
 COLUMNS: dict[str, tuple[str, ...]] = {
     "path": ("file", "filename", "filepath"),
@@ -46,7 +47,8 @@ _UNKNOWN = (*MISSING, "unknown", "not specified", "?")
 def find_table(source: Path, stem: str = "labels") -> Path | None:
     """The table itself, or the one of this name in a folder."""
     if not source.is_dir():
-        return source if source.suffix.lower() in TABLE_SUFFIXES else None
+        is_table = source.suffix.lower() in TABLE_SUFFIXES and not holds_signals(source)
+        return source if is_table else None
     names = [f"{stem}{suffix}" for suffix in TABLE_SUFFIXES]
     tables = sorted(path for path in source.iterdir() if path.name.lower() in names)
     if len(tables) > 1:

@@ -28,6 +28,9 @@ MISSING = ("", "nan", "na", "<na>", "n/a", "#n/a", "null", "none", "\\n", "-")
 # A number format that pads with zeros, perhaps behind letters: 000, "P"000 or 00-000.
 _ID_FORMAT = re.compile(r"(?P<prefix>[^\W\d_]+[-_]?)?(?P<digits>0+(?:-0+)*)")
 
+# Digits and signs as East Asian keyboards type them.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+
 # A row's number as the user sees it, and its cells.
 Row = tuple[int, list[str]]
 
@@ -235,6 +238,8 @@ def is_missing(text: str) -> bool:
 
 def parse_number(text: str) -> float | None:
     """A number with a decimal point or comma, or None if the text is none."""
+    if not text.isascii():
+        text = text.translate(_FULL_WIDTH)
     # A probability may be 1e-120. So large a number would overflow, and is rather an id.
     if re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE](-\d{1,3}|\+?\d{1,2}))?", text):
         return float(text.replace(",", "."))

@@ -84,23 +84,32 @@ def test_xlsx(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.replace("normal", "abnromal"), "row 2.*Did you mean 'abnormal'"),
-        (CLEAN.replace("0.75", "2"), "row 3: the label is '2'"),
-        (CLEAN.replace("0.75", ""), "row 3: the label is ''"),
-        (CLEAN.replace("31.5", "31,5"), "row 2: 5 cells under 4 headings"),
-        (CLEAN.replace("NA", ""), "row 3: the patient is empty"),
         (CLEAN.replace("patient", "pateint"), "column 'pateint'"),
         (CLEAN.replace("age", "subject"), "all mean patient"),
         (CLEAN.replace("b.edf", "sub/é.edf"), "rows 2, 3.*more than once"),
         (CLEAN.replace("label", "diagnosis"), "no header row.*diagnosis"),
         (CLEAN.replace("007", '"007'), "quote is left open"),
-        ("path,label,split\na.edf,0,train\nb.edf,1,\n", "row 3: the split is ''"),
         ("path,label\n", "no rows"),
     ],
 )
 def test_mistakes_name_row_and_cause(tmp_path, content, message):
     with pytest.raises(DataError, match=message):
         catalogue_of(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("normal", "abnromal"), "row 2.*Did you mean 'abnormal'"),
+        (CLEAN.replace("0.75", "2"), "row 3: the label is '2'"),
+        (CLEAN.replace("31.5", "31,5"), "row 2: 5 cells under 4 headings"),
+        (CLEAN.replace("NA", "N/A"), "row 3: the patient is 'N/A'"),
+        ("path,label,split\na.edf,0,train\nb.edf,1,\n", "row 3: the split is ''"),
+    ],
+)
+def test_a_row_that_is_left_out_is_named_with_its_cause(tmp_path, content, message):
+    with pytest.warns(DataWarning, match=message):
+        assert len(catalogue_of(tmp_path, content)) == 1
 
 
 def test_own_words_and_no_patient_column(tmp_path):
@@ -157,8 +166,6 @@ def test_a_label_map_matches_numbers_by_value_and_must_match_something(tmp_path)
 def test_what_would_be_ignored_in_silence_is_refused(tmp_path):
     with pytest.raises(DataError, match="column 'subset'"):
         catalogue_of(tmp_path, "path,label,patient,subset\na.edf,0,a,train\nb.edf,1,b,test\n")
-    with pytest.raises(DataError, match="the patient is 'N/A'"):
-        catalogue_of(tmp_path, CLEAN.replace("NA", "N/A"))
     book = openpyxl.Workbook()
     for sheet in (book.active, book.create_sheet()):
         sheet.append(["path", "label"])

@@ -1,15 +1,19 @@
 """Electrodes by rule and by renaming, references that are not stored, bad channels and units."""
 
 import json
+import re
 
 import mne
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from eeg_data import DataError, DataWarning, Recipe, RecordingError, read_recording
 from eeg_data.preprocessing.cache import Cache
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.channels import ELECTRODES_19, ChannelMap
+from eeg_data.signal.montages import MONTAGES
 from tests.formats import write_brainvision, write_eeglab, write_persyst
 from tests.helpers import noise, write_edf
 
@@ -46,6 +50,85 @@ def test_electrodes_are_found_by_rule(spell):
 )
 def test_what_only_resembles_electrodes_gives_none(labels):
     assert ChannelMap(labels).electrodes == []
+
+
+MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+SEPARATORS = ["{}-{}", "{}_{}", "{}{}", "{} {}", "{}:{}", "{}/{}", "{} - {}", "{}.{}", "{} ({})"]
+# For the left and the right hemisphere.
+REFERENCES = [("A1", "A2"), ("A2", "A1"), ("M2", "M1"), ("A1", "A1"), ("LM", "RM")]
+REFERENCES += [(word, word) for word in ("Ref", "LE", "AVG", "A1A2", "M1+M2", "FCz")]
+
+
+@settings(derandomize=True, max_examples=300)
+@given(
+    st.sampled_from(["", "EEG ", "EEG_", "EEG", "POL ", "Amp1 "]),
+    st.sampled_from(SEPARATORS),
+    st.sampled_from(REFERENCES),
+    st.sampled_from([str, str.upper, str.lower]),
+    st.sampled_from([{}, MODERN]),
+    st.permutations(ELECTRODES_19),
+)
+def test_every_spelling_gives_every_electrode(prefix, form, references, case, modern, order):
+    labels = [
+        case(prefix + form.format(modern.get(name, name), references[name[-1] in "2468"]))
+        for name in order
+    ]
+    found = ChannelMap([*labels, "ECG", "E1-M2", "LOC-A2", "SpO2", "DC3"])
+    assert [found.rows.get(name) for name in order] == [[row] for row in range(19)]
+    assert found.notes == []
+
+
+@pytest.mark.parametrize("form", SEPARATORS)
+def test_pairs_and_sleep_montages_with_any_separator(form):
+    banana = [form.format(*pair.split("-")) for pair in MONTAGES["tcp"]]
+    assert ChannelMap(banana).bipolar == list(MONTAGES["tcp"])
+    sleep = [("F3", "M2"), ("C3", "M2"), ("O1", "M2"), ("C4", "M1")]
+    found = ChannelMap([form.format(*pair) for pair in sleep])
+    assert found.electrodes == ["F3", "C3", "C4", "O1"]
+    assert found.references(range(4)) == ["A1", "A2"]
+
+
+@pytest.mark.parametrize("label", ["O2_X9", "O2 (new)", "EEG O2-P4", "O2b", "second O2"])
+def test_a_label_that_looks_like_an_electrode_is_not_dropped_in_silence(tmp_path, label):
+    path = write_edf(tmp_path / "a.edf", X, [*ELECTRODES_19[:-1], label])
+    with pytest.warns(DataWarning, match=f"look like electrodes.*{re.escape(label)}"):
+        assert "O2" not in read_recording(path).channels
+    with pytest.raises(RecordingError, match=re.escape(label)):
+        read_recording(path, 19)
+    found = read_recording(path, 19, rename={label: "O2"})
+    np.testing.assert_allclose(found.signals, X, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("size", "wiring"),
+    [
+        (16, {"Fp1": "A1", "C3": "A7", "Cz": "A8", "O2": "A16"}),
+        (32, {"Fp1": "A1", "C3": "A8", "Cz": "A32", "O2": "A17"}),
+        (64, {"Fp1": "A1", "C3": "A13", "Cz": "B16", "O2": "B32"}),
+    ],
+)
+def test_biosemi_caps_by_their_connectors(tmp_path, size, wiring):
+    labels = [f"{bank}{number}" for bank in "AB" for number in range(1, 33)][:size]
+    path = write_edf(tmp_path / "a.edf", noise(size), labels)
+    with pytest.raises(RecordingError, match=f"biosemi{size}"):
+        read_recording(path)
+    found = read_recording(path, list(wiring), rename=f"biosemi{size}").signals
+    rows = [labels.index(label) for label in wiring.values()]
+    np.testing.assert_allclose(found, noise(size)[rows], atol=0.01)
+    for other in {16, 32, 64, 128} - {size}:
+        with pytest.raises(RecordingError, match=f"not applied.*has {size} connectors"):
+            read_recording(path, rename=f"biosemi{other}")
+
+
+@pytest.mark.parametrize(
+    ("rename", "message"), [({"EEG 1": "Fp1"}, "matches no label"), ("biosemi32", "not applied")]
+)
+def test_a_renaming_that_does_nothing_says_so(tmp_path, rename, message):
+    path = write_edf(tmp_path / "a.edf", noise(21), [*ELECTRODES_19, "A1", "A2"])
+    with pytest.warns(DataWarning, match=message):
+        np.testing.assert_allclose(
+            read_recording(path, rename=rename).signals, noise(21), atol=0.01
+        )
 
 
 def test_contact_qualities_and_spare_inputs_leave_the_electrodes_alone():

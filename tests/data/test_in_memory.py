@@ -304,7 +304,7 @@ def test_a_data_frame_gives_the_catalogue_of_its_table(tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(load_catalogue(given), load_catalogue(folder))
     apart = frame.assign(File=["/a/1.edf", "/b/1.edf", "/2.edf"])
     assert list(load_catalogue(apart)["recording"]) == names
-    with pytest.raises(DataError, match=r"^The DataFrame, row 1 \(counted from 0\): the age"):
+    with pytest.warns(DataWarning, match=r": The DataFrame, row 1 \(counted from 0\): the age"):
         load_catalogue(frame.assign(age=[3, 300, 4]))
     with pytest.raises(DataError, match="needs one column `path`"):
         load_catalogue(frame.drop(columns="File"))

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from eeg_data import DataError, Recipe, RecordingError, read_recording
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.channels import ELECTRODES_19, ELECTRODES_21
-from eeg_data.signal.montages import MONTAGES, derivable, derivation, mirrored
+from eeg_data.signal.montages import MONTAGES, bridged, derivable, derivation, mirrored
 from tests.data.test_preprocess import NOTHING, result
 from tests.helpers import noise, write_edf
 
@@ -91,3 +91,10 @@ def test_whatever_is_derived_from_other_pairs_is_the_difference_of_its_electrode
     names, matrix = derivation(pairs, stored, partly=True)
     expected = [value(pair) if pair in linked else 0 for pair in pairs]
     assert matrix @ [value(name) for name in names] == pytest.approx(expected)
+
+
+def test_chains_step_over_electrodes_that_are_absent():
+    neonatal = ["Fp1", "Fp2", "C3", "C4", "Cz", "T3", "T4", "O1", "O2"]
+    left = {"Fp1-T3", "T3-O1", "Fp1-C3", "C3-O1"}
+    right = {"Fp2-T4", "T4-O2", "Fp2-C4", "C4-O2"}
+    assert set(bridged(neonatal)) == left | right

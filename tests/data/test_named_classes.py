@@ -71,8 +71,8 @@ def test_names_that_yaml_reads_as_numbers_or_booleans(tmp_path, option, names, l
 
 @pytest.mark.parametrize("names", [None, ["HC", "AD"]])
 def test_an_unknown_label_names_the_option(tmp_path, names):
-    with pytest.raises(DataError, match=r"row 2: the label is 'FTD'.*--data\.classes"):
-        load_catalogue(table_of(tmp_path, ["FTD", "AD"]), classes=names)
+    with pytest.raises(DataError, match=r"rows 2, 3: the label is 'FTD'.*--data\.classes"):
+        load_catalogue(table_of(tmp_path, ["FTD", "FTD", "AD", "HC"]), classes=names)
 
 
 @pytest.mark.parametrize(

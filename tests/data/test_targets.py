@@ -28,8 +28,8 @@ def test_a_target_is_read_as_people_write_it(tmp_path):
 @pytest.mark.parametrize(
     ("cells", "options", "message"),
     [
-        (["3", "high"], {}, "row 3: score is 'high'"),
-        (["3", ">90"], {}, "must be a number"),
+        (["high", "low"], {}, "row 2: score is 'high'"),
+        (["3", ">90", ">90"], {}, "must be a number"),
         (["1,200", "2,500"], {}, "thousands"),
         (["3", "4"], {"classes": [3, 4]}, "Give one"),
         (["3", "4"], {"label_column": "other"}, "Give one"),

@@ -1,16 +1,20 @@
 """`eeg check` passes on a sound machine, and finds planted faults."""
 
 import re
+import sys
+from types import SimpleNamespace
 
 import pytest
 import torch
 import torch.distributed as dist
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from eeg_models import MultiBKNet
 from eeg_models.acceleration import convolution
 from eeg_models.acceleration.operations.convolutions import Convolution
 from eeg_models.acceleration.operations.pools import NormalisedPool
-from eeg_runner.checks import machine
+from eeg_models.stacking import learners
+from eeg_runner.checks import machine, openmp
 from eeg_runner.checks.agreement import Finding
 from eeg_runner.checks.ddp import ddp_errors
 from eeg_runner.checks.models import MODELS
@@ -34,7 +38,39 @@ def test_every_architecture_is_checked():
 @pytest.mark.slow
 def test_this_machine_passes(eeg):
     printed = eeg("check", "--device=cpu", "--cpu_processes=2").out
-    assert rows_with("ok", printed) == {*machine.LAYERS, *MODELS, "DDP on 2 CPU processes"}
+    expected = {*machine.LAYERS, *MODELS, openmp.NAME, "DDP on 2 CPU processes"}
+    assert rows_with("ok", printed) == expected
+
+
+def test_on_a_mac_xgboost_starts_no_threads(monkeypatch):
+    import xgboost
+
+    threads = []
+    train = xgboost.train
+
+    def counting(settings, *arguments):
+        runtimes = [each for each in threadpool_info() if each["user_api"] == "openmp"]
+        threads.extend([settings["nthread"], *(each["num_threads"] for each in runtimes)])
+        return train(settings, *arguments)
+
+    monkeypatch.setattr(xgboost, "train", counting)
+    monkeypatch.setattr(learners, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    with threadpool_limits(2, user_api="openmp"):
+        assert openmp.errors()[0] < 1e-9
+    assert len(threads) > 1 and set(threads) == {1}
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [("import os; os._exit(139)", "crashed"), ("import time; time.sleep(60)", "hung")],
+)
+def test_on_a_mac_a_crash_or_a_hang_of_xgboost_is_a_finding(monkeypatch, code, message):
+    monkeypatch.setattr(openmp, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(openmp, "_COMMAND", [sys.executable, "-c", code])
+    monkeypatch.setattr(openmp, "_TIMEOUT", 0.2 if message == "hung" else 60)
+    with pytest.raises(RuntimeError, match=f"{message}.*OMP_NUM_THREADS=1"):
+        openmp.errors()
 
 
 def test_a_wrong_output_is_found_in_the_layer_and_in_its_model(eeg, few_models, monkeypatch):

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eeg_data import DataError
+from eeg_data import DataError, Recipe
 from eeg_data.audit.survey import Header
 from eeg_data.corpora.targets.classes import as_classes
+from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.reading.base import SetUp
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.signal.montages import MONTAGES
+from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.studies.auto.choices import Choices
 from eeg_runner.studies.auto.controls import shuffled_by_patient
 from eeg_runner.studies.auto.design_rules import choose_members
@@ -121,8 +123,8 @@ def test_words_of_ones_own_become_classes(words, classes):
 
 
 def test_sources_that_cannot_be_learnt_from_are_refused(tmp_path):
-    typo = folder(tmp_path / "a", [HEADSET] * 5, labels=["normal", "abnormal"] * 2 + ["abnromal"])
-    with pytest.raises(DataError, match="Only one patient is labelled 'abnromal'"):
+    typo = folder(tmp_path / "a", [HEADSET] * 5, labels=["normal", "abnormal"] * 2 + ["artefact"])
+    with pytest.raises(DataError, match="Only one patient is labelled 'artefact'"):
         planned(typo)
     with pytest.raises(DataError, match="share no electrode"):
         planned(folder(tmp_path / "b", [["ECG", "Resp"]] * 4))
@@ -142,3 +144,28 @@ def test_shuffling_keeps_patients_whole_and_each_blocks_classes(seed):
     assert new[mixed].equals(old[mixed]) and (new[~mixed].map(set).map(len) == 1).all()
     by_block = [each[~mixed].str[0].groupby(lambda p: p % 4).agg(sorted) for each in (old, new)]
     assert by_block[0].equals(by_block[1]) and (after != truth).any()
+
+
+@pytest.mark.parametrize(
+    ("channels", "n_pairs"),
+    [
+        (["Fp1", "Fp2", "C3", "C4", "Cz", "T3", "T4", "O1", "O2"], 8),
+        (["C3-P3", "C4-P4", "P3-P4"], 3),
+        (["C3", "C4"], 1),
+        (ELECTRODES_19, 18),
+    ],
+)
+def test_a_detector_gets_pairs_that_the_files_have(tmp_path, channels, n_pairs):
+    rows = ["path,patient,onset,duration"]
+    for number in range(4):
+        write_edf(tmp_path / f"{number}.edf", noise(len(channels), seed=number), channels)
+        rows.append(f"{number}.edf,p{number},2,3")
+    (tmp_path / "events.csv").write_text("\n".join(rows))
+    advice = []
+    if n_pairs == 1:
+        with pytest.raises(DataError, match=r"--data\.recipe\.montage"):
+            planned(tmp_path)
+        advice = ["--data.recipe.montage", "[C3-C4]", "--data.recipe.least_pairs", "1"]
+    (line,) = planned(tmp_path, *advice).lines.values()
+    recipe = Recipe(**parse_experiment(line).data_options["recipe"])
+    assert preprocess(tmp_path / "0.edf", recipe).samples.any(0).sum() == n_pairs

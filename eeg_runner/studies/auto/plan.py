@@ -123,11 +123,13 @@ def _single(name: str, reason: str, options: Sequence[Option]) -> Plan:
     catalogue = load_catalogue(
         data["source"],
         data["layout"],
+        label_column=data["label_column"],
         events=name == _DETECTOR,
         event_labels=data.get("event_labels"),
         event_marks=data.get("event_marks"),
         clock_times=data.get("clock_times", False),
-        encoding=data["recipe"]["encoding"],
+        select=data["select"],
+        reading=Recipe(**data["recipe"]).reading,
     )
     choices = Choices(given_settings(experiment, options))
     choices.choose("config", name, reason)
@@ -178,7 +180,7 @@ def catalogue_of(
     names, target = data["classes"], data["target"]
     if not (names or target):
         try:
-            names = own_classes(source, layout, label_map, column, encoding)
+            names = own_classes(source, layout, label_map, column, encoding, data["select"])
         except MeasuredLabelsError:
             if require_labels:
                 raise
@@ -192,7 +194,8 @@ def catalogue_of(
         label_map,
         column,
         classes=names,
-        encoding=encoding,
+        select=data["select"],
+        reading=Recipe(**data["recipe"]).reading,
         target=target,
         require_labels=require_labels or bool(column or target),  # A named column must exist.
     )
@@ -204,6 +207,7 @@ def _labelled(catalogue: pd.DataFrame) -> pd.DataFrame:
     if catalogue["label"].isna().any():
         raise DataError(
             "These recordings have no labels. Put a labels.csv beside them, with the columns "
-            "path, label and patient. If each folder is a class, give --data.layout class_folders."
+            "path, label and patient. If each folder is a class, give --data.layout class_folders, "
+            "and if the labels are events in BIDS, --data.layout bids_events."
         )
     return catalogue
