@@ -21,6 +21,8 @@ _PROPERTIES = {
     "site": "site",
     "source": "source",
 }
+# These differ among one patient's recordings.
+_PER_RECORDING = ("task", "acquisition")
 # A property is reported when it is both strong enough to matter and unlikely to be chance.
 MIN_AUROC = 0.6
 MAX_P_VALUE = 0.01
@@ -41,16 +43,43 @@ class _Evidence(NamedTuple):
 
 def find_confounds(table: pd.DataFrame) -> Iterator[str]:
     """A sentence for each header-only property that predicts the label."""
+    rows = table.dropna(subset="label")
     # A patient's recordings are not independent evidence.
-    table = table.dropna(subset="label").drop_duplicates("patient")
+    table = rows.drop_duplicates("patient")
     target = target_of(table)
+    found = {}
     for column, name in _PROPERTIES.items():
         known = table.dropna(subset=column)
-        if predicted := _predicted(known, partial(_tests, column, known[column])):
+        found[name] = _predicted(known, partial(_tests, column, known[column]))
+    for column in rows.columns.intersection(_PER_RECORDING):
+        found[column] = _predicted_by_values(rows, table, column)
+    for name, predicted in found.items():
+        if predicted:
             yield (
                 f"the {name} alone predicts {predicted}: {target.groups} were "
                 "recorded differently, and a model may learn the set-up in place of the EEG"
             )
+
+
+def _predicted_by_values(rows: pd.DataFrame, one_each: pd.DataFrame, column: str) -> str | None:
+    """In words, what can be told from a column in which a patient may have several values."""
+    values = rows[column].astype(object).fillna("none").map(str)
+    if values.nunique() < 2:
+        return None
+    # However few the patients, a value that is usual on one side and absent on the other tells.
+    for predicted, is_member in target_of(rows).contrasts(rows).items():
+        for side in (is_member, ~is_member):
+            patients = rows["patient"][side]
+            for value, count in patients.groupby(values[side]).nunique().items():
+                is_usual = count > patients.nunique() / 2
+                if is_usual and not side.all() and not (values[~side] == value).any():
+                    return f"{predicted} (only one group has the {column} {value})"
+    of_patient = values.groupby([rows["patient"], rows["label"]]).transform(_as_set)
+    return _predicted(one_each, partial(_tests, column, of_patient[one_each.index]))
+
+
+def _as_set(values: pd.Series) -> str:
+    return " ".join(sorted(set(values)))
 
 
 def find_covariate_confounds(catalogue: pd.DataFrame, covariates: pd.DataFrame) -> Iterator[str]:

@@ -13,6 +13,7 @@ from eeg_data.corpora.cells import meaning
 from eeg_data.corpora.other_columns import RESERVED
 from eeg_data.corpora.targets import target_of
 from eeg_data.errors import DataError, listing, suggestion
+from eeg_data.reading.cleaning import one_spelling
 from eeg_data.reading.tables import is_missing, parse_number
 
 DEFAULT_COVARIATES = ("sex", "age", "site")
@@ -85,6 +86,7 @@ def _with_gaps_marked(column: pd.Series) -> pd.Series:
     text = column.astype("str")
     gaps = [each for each in text.dropna().unique() if _is_gap(each)]
     text = text.where(~text.isin(gaps))
+    text = text.replace(one_spelling(text.dropna().unique()))
     if column.name in _OWN_COLUMNS or not gaps:
         return text
     # Words for a gap may be all that has kept a column of numbers from being read as one.

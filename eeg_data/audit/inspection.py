@@ -15,7 +15,14 @@ import pandas as pd
 from eeg_data.audit.confounds import find_confounds, find_covariate_confounds
 from eeg_data.audit.covariates import balance_note, balance_table, by_patient, read_covariates
 from eeg_data.audit.leaks import copies, find_leaks, patient_keys
-from eeg_data.corpora.catalogue import Source, load_catalogue, own_classes
+from eeg_data.corpora import bids, bids_events
+from eeg_data.corpora.catalogue import (
+    Source,
+    existing_paths,
+    load_catalogue,
+    own_classes,
+    recognise,
+)
 from eeg_data.corpora.event_labels import event_counts
 from eeg_data.corpora.targets import target_of
 from eeg_data.errors import DataWarning, RecordingError, UnreadableError, listing
@@ -26,9 +33,11 @@ from eeg_data.reading.events import event_problems
 from eeg_data.reading.formats import open_file
 from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.read import read_span
+from eeg_data.reading.text import code_page
 
 # Copies are recognised by this many seconds, which bounds the work on day-long files.
 COMPARED_SECONDS = 1200.0
+_ENTITIES = ("task", "acquisition", "run")
 
 
 @dataclass
@@ -78,10 +87,13 @@ def inspect_source(
         warnings.simplefilter("always", DataWarning)
         if not (options.get("events") or options.get("classes") or options.get("target")):
             options["classes"] = own_classes(
-                source, layout, label_map, label_column, reading.encoding
+                source, layout, label_map, label_column, reading.encoding, options.get("select")
             )
+            if not (layout or label_column or options["classes"]):
+                with code_page(reading.encoding):
+                    options |= _for_bids_without_labels(existing_paths(source))
         catalogue = load_catalogue(
-            source, layout, label_map, label_column, encoding=reading.encoding, **options
+            source, layout, label_map, label_column, reading=reading, **options
         )
     values, notes = read_covariates(catalogue, covariates)
     files = catalogue["path"].drop_duplicates()
@@ -114,6 +126,8 @@ def inspect_source(
         "simulated": bool(table["simulated"].any()),
         "splits": _counts(table["official_split"]),
         "sites": _counts(table["site"]),
+        **{f"{name}s": _counts(table[name]) for name in _ENTITIES if name in table},
+        "sessions": _counts(table["session"][table["session"].str.startswith("ses-", na=False)]),
         "rates": _counts(table["sfreq"].dropna().map("{:g}".format)),
         "seconds": seconds,
         "signals_per_file": _counts(table["n_channels"].dropna().map("{:g}".format)),
@@ -123,6 +137,14 @@ def inspect_source(
         "problems": problems,
         "shared_problems": shared,
     }
+
+
+def _for_bids_without_labels(sources: Sequence[Path]) -> dict[str, bool]:
+    """The options that show BIDS roots whose tables offer no labels: by their events, if any."""
+    for source in sources:
+        if recognise(source, events=False) != "bids" or not bids.has_no_labels(source):
+            return {}
+    return {"require_labels": False, "events": all(map(bids_events.is_complete, sources))}
 
 
 def _balance(catalogue: pd.DataFrame, values: pd.DataFrame) -> dict[str, Any] | None:
@@ -144,7 +166,7 @@ def _examine(path: str, reading: Reading, unit: str | None) -> _FileFacts:
     try:
         file = open_file(Path(path), reading)
         channel_map = file.channel_map
-        names = channel_map.electrodes or channel_map.pairs
+        names = file.eeg_channels
         facts.set_up = file.set_up()
         facts.channels = names
         facts.stored = list(channel_map.rows)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from eeg_data.corpora import folder, label_table
+from eeg_data.corpora import bids, folder, label_table
 from eeg_data.corpora.options import Labels
 from eeg_data.corpora.origin import origin_of
 from eeg_data.errors import DataError, DataWarning, RecordingError, listing
@@ -37,7 +37,7 @@ def _events(path: str, labels: Labels) -> tuple[list[Event], int]:
 
 
 def read(source: Path, labels: Labels) -> pd.DataFrame:
-    """One row for each recording. A table gives their patients."""
+    """One row for each recording. A table or BIDS gives their patients."""
     origin = origin_of(source)
     if origin.in_memory and origin.folder is None:  # Or all would seem to be without events.
         raise DataError(
@@ -51,6 +51,8 @@ def read(source: Path, labels: Labels) -> pd.DataFrame:
         )
     if label_table.recognises(source):
         return with_annotations(label_table.read_unlabelled(source, labels), labels)
+    if bids.recognises(source):
+        return with_annotations(bids.read_unlabelled(source, labels), labels)
     return with_annotations(folder.read(source, labels), labels)
 
 

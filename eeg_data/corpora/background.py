@@ -15,9 +15,9 @@ from eeg_data.corpora.catalogue import (
     recognise,
     refuse_conflicts,
 )
+from eeg_data.corpora.ids import with_joined_ids
 from eeg_data.corpora.options import Labels
 from eeg_data.errors import DataError, DataWarning, listing
-from eeg_data.reading.event_files import read_sidecar
 from eeg_data.reading.events import wanted
 from eeg_data.reading.text import code_page
 
@@ -65,7 +65,9 @@ def with_background(
     if not (catalogue["official_split"] == "val").any():
         # It would be taken for the whole validation set, which would then have no event.
         added["official_split"] = added["official_split"].replace("val", "train")
-    joined = pd.concat([catalogue, added], ignore_index=True)
+    joined = with_joined_ids(pd.concat([catalogue, added], ignore_index=True))
+    as_in_source = dict(zip(joined["patient"], catalogue["patient"], strict=False))
+    joined["patient"] = joined["patient"].map(lambda name: as_in_source.get(name, name))
     joined["is_background"] = joined.index >= len(catalogue)
     refuse_conflicts(joined)
     if len(taken := added["recording"][added["recording"].isin(catalogue["recording"])]):
@@ -100,7 +102,10 @@ def _read(source: Path, labels: Labels) -> pd.DataFrame:
     if layout in ("hms", "votes"):
         raise DataError(f"{source}: the HMS data is full of events, and cannot be background.")
     if layout == "bids":
-        return _read_bids(source, labels)
+        # Also the recordings without an `events.tsv`.
+        return bids_events.with_events(bids.read_unlabelled(source, labels), labels)
+    if layout == "class_folders":
+        layout = "folder"
     if layout == "table":
         rows = label_table.read_unlabelled(source, labels)
     else:
@@ -108,13 +113,3 @@ def _read(source: Path, labels: Labels) -> pd.DataFrame:
     if labels.events is None:  # Annotations are events only where their texts are named.
         return rows.assign(events=[()] * len(rows))
     return annotated.with_annotations(rows, labels)
-
-
-def _read_bids(source: Path, labels: Labels) -> pd.DataFrame:
-    """Every raw EEG, also those without an `events.tsv`."""
-    rows = bids.recordings(source, None)
-    if rows.empty:
-        return rows
-    files = [bids_events.sidecar(source, path) for path in rows["path"]]
-    events = [read_sidecar(file) if file.is_file() else () for file in files]
-    return label_table.parse_rows(source / "participants.tsv", rows, labels).assign(events=events)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,7 @@ from eeg_data.corpora import (
     bids,
     bids_events,
     chbmit,
+    class_folders,
     event_table,
     folder,
     hms,
@@ -23,18 +25,22 @@ from eeg_data.corpora import (
     vote_table,
 )
 from eeg_data.corpora.event_labels import keep_events
+from eeg_data.corpora.ids import with_joined_ids
 from eeg_data.corpora.named_classes import ClassName, LabelMap, label_key, renamed_labels
 from eeg_data.corpora.options import Labels, checked_labels
 from eeg_data.corpora.origin import origin_of
+from eeg_data.corpora.selection import Selection, checked_selection, is_selected
 from eeg_data.corpora.sources import AnySource, as_paths
 from eeg_data.corpora.targets import target_for
 from eeg_data.corpora.targets.classes import as_classes
 from eeg_data.corpora.targets.votes import has_votes
 from eeg_data.corpora.unread import warn_of_unread
+from eeg_data.corpora.unused import warn_of_unused
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
 from eeg_data.files import cache_root
 from eeg_data.garbage import no_collection
 from eeg_data.reading.options import Reading
+from eeg_data.reading.sidecars import FIF, later_parts
 from eeg_data.reading.text import code_page
 
 Source = str | os.PathLike[str]
@@ -64,6 +70,7 @@ LAYOUTS = {
     "chbmit": chbmit,
     "tusz": tuh_events,
     "tuev": tuh_events,
+    "class_folders": class_folders,
     "folder": folder,
     "bids_events": bids_events,
     "annotations": annotated,
@@ -71,7 +78,9 @@ LAYOUTS = {
 # Layouts are tried in the order above, or in this one where events are needed.
 _OF_EVENTS = ("events", "chbmit", "bids_events", "tusz", "annotations")
 # A plain folder has no labels to misread, so any model can predict on it.
-_OF_OWN_LABELS = ("table", "bids", "folder")
+_OF_OWN_LABELS = ("table", "bids", "class_folders", "folder")
+# These pick their rows before they read the labels, which only the picked ones need.
+_SELECTING = ("table", "bids", "bids_events")
 SIMULATION_MARKER = "simulation.json"
 
 
@@ -90,6 +99,8 @@ def load_catalogue(
     encoding: str | None = None,
     target: str | None = None,
     require_labels: bool = True,
+    select: Selection | None = None,
+    reading: Reading | None = None,
 ) -> pd.DataFrame:
     """List the recordings of one or several corpora.
 
@@ -99,15 +110,18 @@ def load_catalogue(
         layout: One of `LAYOUTS`. By default it is recognised.
         label_map: A table's own label words, each with a class's name or a value from 0 (normal)
             to 1. None leaves its recordings out.
-        label_column: The column of a table or of participants.tsv, if it is not called `label`.
+        label_column: The column of a table or of BIDS, if it is not called `label`. In the layout
+            `bids_events`, that of events.tsv.
         events: Look for a layout with events, even where the source also has recording labels.
         event_labels: The events that count, as in `sz*`. None means all but background.
-        classes: The labels of a table or of participants.tsv, if they are classes of your own.
+        classes: The labels of a table or of BIDS, if they are classes of your own.
         event_marks: Your own texts of marks at an event's onset, each with that of its end.
         clock_times: Whether a table of events gives times of day.
         encoding: The code page of tables and annotations that are not in Unicode.
-        target: The column of a table or of participants.tsv that holds a number to predict.
+        target: The column of a table or of BIDS that holds a number to predict.
         require_labels: Whether to refuse a table that lacks the column of its labels.
+        select: For some columns, the value or the list of values of the recordings to take.
+        reading: How to open recordings whose annotations are needed. It has an encoding too.
 
     Returns:
         One row a recording. `label` is the share of raters who found it abnormal. In the HMS
@@ -115,21 +129,26 @@ def load_catalogue(
         Layouts with events have the column `events`, and `label` says whether there are any.
         With `classes`, `label` is the class's index, and `class_name` its name as a Categorical.
         With `target`, it is that number. A table's other columns follow; one whose name is taken
-        gets the prefix `table_`.
+        gets the prefix `table_`. BIDS adds `task`, `run` and the other entities of its files.
     """
     check_choice("layout", layout, [None, *LAYOUTS])
+    reading = reading or Reading()
+    encoding = encoding or reading.encoding
     labels = checked_labels(label_map, label_column, classes, target)._replace(
         events=event_labels,
         marks=event_marks,
         clock_times=clock_times,
-        reading=Reading(encoding=encoding),
+        reading=replace(reading, encoding=encoding, bad_spans="keep"),
         required=require_labels,
+        select=checked_selection(select),
     )
     paths = existing_paths(as_paths(source, cache_root()))
     parts = []
+    layouts = []
     for path, name in zip(paths, _source_names(paths), strict=True):
         with code_page(encoding):
-            part = _read_source(path, layout or recognise(path, events), labels)
+            layouts.append(_layout_of(path, layout, events, labels))
+            part = _read_source(path, layouts[-1], labels)
         part["source"] = name
         parts.append(part)
     if len({has_votes(part) for part in parts}) > 1:
@@ -141,9 +160,11 @@ def load_catalogue(
         raise DataError(
             f"Not every source has events. The layouts with them: {listing(_OF_EVENTS)}."
         )
+    warn_of_unused(labels, layouts, "events" in catalogue)
     if len(parts) > 1:
         catalogue["recording"] = catalogue["source"] + "/" + catalogue["recording"]
     refuse_conflicts(catalogue)
+    catalogue = with_joined_ids(catalogue)
     catalogue["patient"] = catalogue["patient"].fillna(catalogue["recording"])
     return target_for(labels).marked(catalogue, labels)
 
@@ -159,6 +180,7 @@ def own_classes(
     label_map: LabelMap | None,
     label_column: str | None,
     encoding: str | None,
+    select: Selection | None = None,
 ) -> list[str] | None:
     """The classes that tables or BIDS name, or None if their labels mean normal and abnormal."""
     label_map = label_map or {}
@@ -167,9 +189,9 @@ def own_classes(
     words = []
     for path in existing_paths(source):
         with code_page(encoding):
-            name = layout or recognise(path, events=False)
-            if name in ("table", "bids"):
-                words += LAYOUTS[name].label_words(path, label_column)
+            name = _layout_of(path, layout, False, Labels(label_map, label_column))
+            if name in ("table", "bids", "class_folders"):
+                words += LAYOUTS[name].label_words(path, label_column, select)
     unwanted = {label_key(str(word)) for word, value in label_map.items() if value is None}
     renamed = renamed_labels(label_map)
     kept = [word for word in words if label_key(word) not in unwanted]
@@ -199,6 +221,14 @@ def _source_names(paths: Sequence[Path]) -> list[str]:
     for number, name in enumerate(folders, 1):
         names.append(name if folders.count(name) == 1 else f"{name}-{number}")
     return names
+
+
+def _layout_of(source: Path, layout: str | None, events: bool, labels: Labels) -> str:
+    """The layout that is named, or else recognised. Options that name folders make them classes."""
+    name = layout or recognise(source, events)
+    if name == "folder" and source.is_dir() and class_folders.are_named(source, labels):
+        return "class_folders"
+    return name
 
 
 def recognise(source: Path, events: bool) -> str:
@@ -232,9 +262,32 @@ def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:
     except UnicodeEncodeError as error:
         raise DataError(f"{printable(error.object)}: this name is not UTF-8. Rename it.") from None
     listed = part["path"].tolist() if "path" in part else []
-    warn_of_unread(source, layout, {*listed, *part.attrs.pop("left_out", ())})
+    known = {*listed, *part.attrs.pop("left_out", ())}
+    warn_of_unread(source, part.attrs.pop("listed_by", layout), known)
     own_columns = part.attrs.pop("other_columns", getattr(LAYOUTS[layout], "OWN_COLUMNS", ()))
-    return as_catalogue(source, part, own_columns)
+    part = as_catalogue(source, _without_later_parts(part, listed), own_columns)
+    if labels.select and layout not in _SELECTING:
+        cells = part.drop(columns=["events", "source", "simulated"], errors="ignore")
+        part = part[is_selected(source, cells, labels.select)]
+    return part
+
+
+def _without_later_parts(rows: pd.DataFrame, paths: Sequence[str]) -> pd.DataFrame:
+    """The rows, less those of FIF files that are read as a part of another row's recording."""
+    split_files = [Path(path) for path in paths if path.lower().endswith(FIF)]
+    parts = {str(part) for path in split_files for part in later_parts(path)}
+    if parts.isdisjoint(paths):
+        return rows
+    is_part = rows["path"].isin(parts)
+    names = listing(rows["recording"][is_part], 3)
+    if "events" in rows and any(rows["events"][is_part]):
+        raise DataError(
+            f"{names}: a later part of a recording cannot have events of its own. List them under "
+            "the first part, with times from its start."
+        )
+    message = f"Left out, since they are read with the first part of their recording: {names}"
+    warnings.warn(message, DataWarning, 5)
+    return rows[~is_part]
 
 
 def as_catalogue(source: Path, part: pd.DataFrame, own_columns: Sequence[str] = ()) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from eeg_data.corpora.named_classes import ClassName, LabelMap, class_names
+from eeg_data.corpora.selection import Selection
 from eeg_data.errors import DataError
 from eeg_data.reading.options import AS_STATED, Reading
 
@@ -22,6 +23,7 @@ class Labels(NamedTuple):
         reading: How to open the recordings, where their annotations or times are needed.
         target: The column that holds a number to predict. It is then `column` too.
         required: Whether a table must have the column of its labels.
+        select: For some columns, the values of the recordings to take.
     """
 
     words: LabelMap
@@ -33,6 +35,7 @@ class Labels(NamedTuple):
     reading: Reading = AS_STATED
     target: str | None = None
     required: bool = True
+    select: Selection | None = None
 
 
 def checked_labels(

@@ -31,9 +31,15 @@ class Origin(NamedTuple):
     labelled: bool = True
     assumed_patients: bool = False
 
-    def rows(self, lines: Iterable[int]) -> str:
-        """These lines of the table as its user knows them, to begin a message."""
-        numbers = [line - _FIRST_LINE if self.in_memory else line for line in lines]
+    def rows(self, lines: Iterable[int | str]) -> str:
+        """These lines of the table as its user knows them, to begin a message.
+
+        Rows that were joined from several tables are known by a place in the table's folder.
+        """
+        lines = list(lines)
+        if places := [line for line in lines if isinstance(line, str)]:
+            return f"{Path(self.name).parent}{os.sep}{listing(dict.fromkeys(places), 3)}"
+        numbers = [int(line) - _FIRST_LINE if self.in_memory else line for line in lines]
         text = f"{self.name}, {'row' if len(numbers) == 1 else 'rows'} {listing(numbers)}"
         return f"{text} (counted from 0)" if self.in_memory else text
 

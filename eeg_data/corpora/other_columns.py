@@ -1,9 +1,11 @@
 """The columns of a user's table that mean nothing to this package, and stay in the catalogue."""
 
 import re
+from collections.abc import Collection
 
 import pandas as pd
 
+from eeg_data.reading.cleaning import clean_text
 from eeg_data.reading.tables import is_missing, parse_number
 
 # The catalogue's own columns, and those that it gains on the way to a run's results.
@@ -15,10 +17,10 @@ RESERVED = {
 _PREFIX = "table_"
 
 
-def other_columns(cells: pd.DataFrame) -> pd.DataFrame:
+def other_columns(cells: pd.DataFrame, as_text: Collection[str] = ()) -> pd.DataFrame:
     """These columns of text, as numbers where all their cells are. One without a heading is none.
 
-    A heading that is taken, as `notes` is, becomes `table_notes`.
+    A heading that is taken, as `notes` is, becomes `table_notes`. Those in `as_text` stay text.
     """
     columns: dict[str, pd.Series] = {}
     for heading, column in cells.items():
@@ -29,11 +31,12 @@ def other_columns(cells: pd.DataFrame) -> pd.DataFrame:
             name += "s"
         while name in RESERVED or name in columns:
             name = _PREFIX + name
-        columns[name] = _typed(column)
+        columns[name] = column.where(column != "") if name in as_text else _typed(column)
     return pd.DataFrame(columns, cells.index)
 
 
 def _typed(cells: pd.Series) -> pd.Series:
+    cells = cells.map({text: clean_text(text) for text in cells.unique()}).astype(cells.dtype)
     texts = cells.unique()
     numbers = {text: parse_number(text) for text in texts if not is_missing(text)}
     # A leading zero marks an id, and 1,234 may be a thousand or about one.

@@ -19,6 +19,7 @@ from eeg_data.audit.profile import training_range
 from eeg_data.corpora.catalogue import load_catalogue
 from eeg_data.corpora.named_classes import ClassName
 from eeg_data.corpora.options import checked_labels
+from eeg_data.corpora.selection import Value, checked_selection
 from eeg_data.corpora.sources import as_paths
 from eeg_data.corpora.targets import target_for, target_of
 from eeg_data.corpora.targets.votes import has_votes
@@ -74,7 +75,8 @@ class CorpusDataModule(LightningDataModule, ABC):
         layout: The source's, such as `table`, `tuab`, `bids` or `events`. Null recognises it.
         label_map: A table's own label words, each with a class's name or a value from 0 (normal)
             to 1. Null leaves its recordings out.
-        label_column: The column of a table or of participants.tsv, if it is not called `label`.
+        label_column: The column of a table or of BIDS, if it is not called `label`. In the layout
+            `bids_events`, that of events.tsv.
         simulate: The corpus to simulate when there is no source.
         recipe: The preprocessing.
         mains: For a site or source, its mains frequency, which takes the place of recipe.notch.
@@ -82,9 +84,11 @@ class CorpusDataModule(LightningDataModule, ABC):
         strict: Stop at an unusable recording, where the default is to skip and list it.
         cache_dir: Null means $EEG_CACHE_DIR, or else the user's cache folder.
         cache_jobs: Recordings to preprocess at once. Null means one a core, up to 16.
-        classes: The labels of a table or of participants.tsv, if they are classes of your own.
+        classes: The labels of a table or of BIDS, if they are classes of your own.
             Of two, the second is the positive one.
-        target: The column of a table or of participants.tsv that holds a number to predict.
+        target: The column of a table or of BIDS that holds a number to predict.
+        select: For some columns, the value or the list of values of the recordings to take, as in
+            `{task: rest}`. Null takes all.
     """
 
     # The name of the task that it needs. With one label a recording, that depends on its options.
@@ -107,6 +111,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         cache_jobs: int | None = None,
         classes: list[ClassName] | None = None,
         target: str | None = None,
+        select: dict[str, Value | list[Value]] | None = None,
     ) -> None:
         super().__init__()
         check_positive("cache_jobs", cache_jobs)
@@ -127,6 +132,7 @@ class CorpusDataModule(LightningDataModule, ABC):
         self.layout = layout
         self.label_map = label_map
         self.label_column = label_column
+        self.select = checked_selection(select)
         self.simulate = simulate
         self.recipe = recipe
         self.mains = mains or {}
@@ -186,9 +192,10 @@ class CorpusDataModule(LightningDataModule, ABC):
             self.label_map,
             self.label_column,
             classes=self.classes,
-            encoding=self.recipe.encoding,
             target=self.target,
             require_labels=labelled,
+            select=self.select,
+            reading=self.recipe.reading,
         )
 
     def load(self, rank: int = 0, world_size: int = 1, labelled: bool = True) -> None:
@@ -297,7 +304,8 @@ class CorpusDataModule(LightningDataModule, ABC):
         if self.catalogue["label"][usable].isna().any():
             raise DataError(
                 "These recordings have no labels, so only `predict` and `screen` can use them. "
-                "For labels, give a table with the columns path, label and patient."
+                "For labels, give a table with the columns path, label and patient. If each "
+                "folder is a class, give --data.layout class_folders."
             )
         return self.catalogue[self.catalogue["readable"]]
 

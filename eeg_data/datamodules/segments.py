@@ -135,11 +135,14 @@ class SegmentDataModule(CuttingDataModule):
         catalogue = load_catalogue(
             self._source(),
             self.layout,
+            self.label_map,
+            self.label_column,
             events=True,
             event_labels=self.event_labels,
             event_marks=self.event_marks,
             clock_times=self.clock_times,
-            encoding=self.recipe.encoding,
+            select=self.select,
+            reading=self.recipe.reading,
         )
         catalogue = self._with_background(catalogue)
         if self.split.protocol != "random_segments":

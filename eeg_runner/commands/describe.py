@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import Path
 
+from eeg_data.reading.options import OF_MARKS, OF_ONE_SOURCE
 from eeg_runner.commands.inspect import names
 from eeg_runner.commands.options import Parser
 from eeg_runner.errors import UsageError
@@ -15,8 +16,8 @@ from eeg_runner.training.results import print_section
 
 # `inspect` takes these options without their group's name too.
 _SHORT_OPTIONS = {
-    "data": ("layout", "label_map", "label_column", "classes", "target"),
-    "data.recipe": ("unit", "force_unit", "rename", "encoding", "bad_channels"),
+    "data": ("layout", "label_map", "label_column", "classes", "target", "select"),
+    "data.recipe": (*OF_ONE_SOURCE, *OF_MARKS),
 }
 
 

@@ -6,11 +6,14 @@ from typing import Any
 
 from eeg_data.audit.inspection import inspect_source
 from eeg_data.corpora.catalogue import LAYOUTS
+from eeg_data.errors import listing
 from eeg_runner.commands.options import Parser, add_reading_options, as_yaml, reading_from
 from eeg_runner.reports.text import print_table
 
 _MAX_SHOWN = 40
 _MAX_NAMED = 3
+_MAX_UNREAD = 20
+_MAX_VALUES = 12
 _NULLS = ("null", "Null", "NULL", "~", "")
 
 
@@ -37,6 +40,15 @@ def mapping(text: str) -> dict[str, str]:
     return values
 
 
+def selection(text: str) -> dict[str, list[str | None]]:
+    """The value of `--select`."""
+    given = as_yaml(text)
+    if not isinstance(given, dict):
+        raise ValueError(text)
+    lists = {name: each if isinstance(each, list) else [each] for name, each in given.items()}
+    return {name: [None if v in _NULLS else v for v in values] for name, values in lists.items()}
+
+
 def names(text: str) -> list[str]:
     """The value of an option that lists texts."""
     values = as_yaml(text)
@@ -60,6 +72,7 @@ def main(command: str, args: Sequence[str]) -> None:
     add("layout", choices=list(LAYOUTS), help="if not recognised")
     add("label_map", type=label_map, help="as in '{well: 0, ill: 1, other: null}'")
     add("label_column", help="if it is not called label")
+    add("select", type=selection, help="the recordings to take, as in '{task: rest}'")
     add("classes", type=names, help="as in '[a, b, c]'")
     add("target", help="the column of a number to predict")
     add("event_labels", type=names, help="the events that count, as in '[sz*, spike]'")
@@ -78,6 +91,7 @@ def main(command: str, args: Sequence[str]) -> None:
         covariates=options.covariates,
         classes=options.classes,
         target=options.target,
+        select=options.select,
         events=bool(options.event_labels or options.event_marks or clock_times),
         event_labels=options.event_labels,
         event_marks=options.event_marks,
@@ -91,6 +105,10 @@ def main(command: str, args: Sequence[str]) -> None:
 
 def _counted(counts: Mapping[str, int], unit: str = "") -> str:
     return ", ".join(f"{name}{unit} ({count})" for name, count in counts.items())
+
+
+def _first_counted(counts: Mapping[str, int]) -> str:
+    return listing((f"{name} ({count})" for name, count in counts.items()), _MAX_VALUES)
 
 
 def _durations(seconds: Mapping[str, float]) -> str:
@@ -114,6 +132,10 @@ def _show(found: Mapping[str, Any]) -> None:
         "Not counted as events": _counted(found["ignored_events"]),
         "Official split": _counted(found["splits"]),
         "Sites": _counted(found["sites"]),
+        "Tasks": _first_counted(found.get("tasks", {})),
+        "Sessions": _first_counted(found["sessions"]),
+        "Acquisitions": _first_counted(found.get("acquisitions", {})),
+        "Runs": _first_counted(found.get("runs", {})),
         "Rates": _counted(found["rates"], " Hz"),
         "Durations": _durations(found["seconds"]),
         "Signals in a file": _counted(found["signals_per_file"]),
@@ -132,13 +154,13 @@ def _show(found: Mapping[str, Any]) -> None:
 
 
 def _problem_lines(found: Mapping[str, Any]) -> list[str]:
-    """A line for each problem, however many files share it. No unread file goes unnamed."""
+    """A line for each problem, however many files share it. Unread files come first."""
     shared = found["shared_problems"]
     n_of_corpus = len(found["problems"]) - sum(map(len, shared.values()))
     unread, others = [], found["problems"][:n_of_corpus]
     for problem, recordings in shared.items():
         if problem.startswith("unreadable"):
-            unread.append(f"{', '.join(recordings)}: {problem}")
+            unread.append(f"{_unread_files(recordings)}: {problem}")
         elif len(recordings) > _MAX_NAMED:
             others.append(f"{len(recordings)} files, such as {recordings[0]}: {problem}")
         else:
@@ -146,3 +168,9 @@ def _problem_lines(found: Mapping[str, Any]) -> list[str]:
     if len(others) > _MAX_SHOWN:
         others[_MAX_SHOWN:] = [f"and {len(others) - _MAX_SHOWN} more, which --json lists"]
     return unread + others
+
+
+def _unread_files(recordings: Sequence[str]) -> str:
+    if len(recordings) <= _MAX_UNREAD:
+        return ", ".join(recordings)
+    return f"{listing(recordings, _MAX_NAMED)}, which --json lists"

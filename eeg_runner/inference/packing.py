@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from eeg_data.digests import digest
+from eeg_data.reading.options import OF_ONE_SOURCE
 from eeg_runner.errors import UsageError
 from eeg_runner.inference.predictor import LoadedModel
 from eeg_runner.reports.model_card import model_card
@@ -21,9 +22,8 @@ from eeg_runner.settings.yaml_files import shipped
 # These describe the training corpus, and no new recording needs them.
 _OF_THE_CORPUS = (
     *("source", "background", "simulate", "layout", "split", "strict", "mains"),
-    *("label_map", "label_column", "event_marks", "clock_times"),
+    *("label_map", "label_column", "select", "event_marks", "clock_times"),
 )
-_OF_ITS_HEADERS = ("unit", "force_unit", "rename", "encoding")
 _SCORES = ("test/", "val/", "member/", "headers/", "shuffled/")
 
 
@@ -154,7 +154,7 @@ def _anonymous_model(stored: StoredModel, warnings: Sequence[str] = ()) -> Store
 
 def _anonymous_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     data = {k: v for k, v in settings["data"]["init_args"].items() if k not in _OF_THE_CORPUS}
-    data["recipe"] = data["recipe"] | dict.fromkeys(_OF_ITS_HEADERS)
+    data["recipe"] = data["recipe"] | dict.fromkeys(OF_ONE_SOURCE)
     data["source"] = None
     model = dict(settings["model"].get("init_args", {}))
     if isinstance(model.get("pretrained"), str):  # Only a new training reads that file.

@@ -47,7 +47,13 @@ from eeg_runner.settings.imports import (
 from eeg_runner.settings.nulls import refuse_nulls, with_nested_nulls
 from eeg_runner.settings.parser_errors import explain_complaint, settings_errors
 from eeg_runner.settings.pretraining import Pretraining
-from eeg_runner.settings.yaml_files import experiment_name, find_config, read_yaml, to_yaml
+from eeg_runner.settings.yaml_files import (
+    experiment_name,
+    find_config,
+    read_yaml,
+    to_yaml,
+    with_ids_quoted,
+)
 from eeg_runner.settings.yaml_limits import check_limits
 
 # What a model is told of its data.
@@ -70,7 +76,7 @@ Guard = Callable[[], AbstractContextManager[None]]
 def _load_within_limits(text: str) -> Any:
     """jsonargparse's reader, for the YAML that an option or a setting may hold as text."""
     check_limits(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    return get_loader("yaml")(text)
+    return get_loader("yaml")(with_ids_quoted(text))
 
 
 PARSER_MODE = "yaml_within_limits"

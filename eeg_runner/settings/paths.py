@@ -13,6 +13,12 @@ _PATH_KEYS = (
 
 def replace_paths(value: Any, replacement: Callable[[str, str], Any], key: str = "") -> Any:
     """The settings with `replacement(key, path)` for each path in them."""
+    if isinstance(value, Mapping) and key.rpartition(".")[2] == "select":
+        from eeg_data.corpora.selection import names_people  # pandas is slow to import.
+
+        # Patients' ids are as private as paths.
+        ids = {name: replacement(key, str(value[name])) for name in value if names_people(name)}
+        value = {**value, **ids}
     if isinstance(value, Mapping):
         return {name: replace_paths(item, replacement, str(name)) for name, item in value.items()}
     if isinstance(value, list):

@@ -14,6 +14,7 @@ from eeg_runner.errors import UsageError
 from eeg_runner.settings.yaml_limits import check_limits
 
 _PACKAGE = Path(__file__).parents[1]
+_OCTAL = re.compile(r"(?<![\w.])0+[1-7][0-7]+\b")
 
 
 def shipped_folder(name: str) -> Path:
@@ -66,11 +67,26 @@ _Loader.add_implicit_resolver(
 )
 
 
+def with_ids_quoted(text: str) -> str:
+    """A YAML in which a padded number such as 010 is text. YAML 1.1 would take it for 8."""
+    if not _OCTAL.search(text):
+        return text
+    for event in reversed(list(yaml.parse(text, yaml.SafeLoader))):
+        if (
+            isinstance(event, yaml.ScalarEvent)
+            and not event.style
+            and _OCTAL.fullmatch(event.value)
+        ):
+            end = event.end_mark.index  # type: ignore[union-attr]
+            text = f"{text[: end - len(event.value)]}'{event.value}'{text[end:]}"
+    return text
+
+
 def parse_yaml(text: str, origin: Path | str, as_text: bool = False) -> Any:
     """The value of a YAML from this file or option. With `as_text`, its scalars stay text."""
     try:
         check_limits(text)
-        return yaml.load(text, yaml.BaseLoader if as_text else _Loader)
+        return yaml.load(with_ids_quoted(text), yaml.BaseLoader if as_text else _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise UsageError(f"{origin}{line}: not valid YAML: {error.problem}.") from None

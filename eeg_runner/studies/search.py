@@ -21,6 +21,7 @@ _NOT_TUNABLE = (
     "data.simulate",
     "data.label_map",
     "data.label_column",
+    "data.select",
     "data.classes",
     "data.layout",
     "score_test",

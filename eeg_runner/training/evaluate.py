@@ -10,6 +10,7 @@ from lightning.pytorch import Trainer
 
 from eeg_data.audit import leaks
 from eeg_data.errors import DataWarning, listing
+from eeg_data.reading.options import OF_MARKS, OF_ONE_SOURCE
 from eeg_data.splits import LEAKING
 from eeg_models.stacking.aggregator import Stacking
 from eeg_runner.errors import UsageError
@@ -48,12 +49,14 @@ _FIXED = (
     "data.context",
     "data.transforms",
 )
-_OF_HEADERS = tuple(f"data.recipe.{key}" for key in ("unit", "force_unit", "rename", "encoding"))
-_FREE = ("data.recipe.notch", "data.recipe.interpolate", "data.recipe.bad_channels", *_OF_HEADERS)
+_OF_HEADERS = tuple(f"data.recipe.{key}" for key in OF_ONE_SOURCE)
+_OF_MARKS = tuple(f"data.recipe.{key}" for key in OF_MARKS)
+_FREE = ("data.recipe.notch", "data.recipe.interpolate", *_OF_MARKS, *_OF_HEADERS)
 # Settings that describe one source, and must not pass on to another in silence.
 _OF_ONE_SOURCE = (
     "data.label_map",
     "data.label_column",
+    "data.select",
     "data.mains",
     "data.background",
     "data.clock_times",

@@ -178,8 +178,8 @@ def test_bids(tmp_path):
         ["sub-02", "", 0, 0],
     ]
     write_edf(tmp_path / "sub-04/eeg/sub-04_eeg.edf")
-    with pytest.raises(DataError, match="no row for sub-04"):
-        load_catalogue(tmp_path, label_column="group")
+    with pytest.warns(DataWarning, match="no row for sub-04"):
+        assert len(load_catalogue(tmp_path, label_column="group", label_map={"patient": 1})) == 3
 
 
 def test_joined_sources_are_also_scored_apart(eeg, corpus):

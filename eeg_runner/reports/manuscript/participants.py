@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from eeg_data.audit.leaks import patient_keys
+from eeg_data.corpora.selection import checked_selection, names_people
 from eeg_data.corpora.targets import target_of
 from eeg_metrics.base import count_patients
 from eeg_runner.reports.manuscript.facts import Facts
@@ -18,6 +19,7 @@ def participants(facts: Facts) -> Iterator[str]:
     if info.simulated:
         yield "**The data were simulated, in whole or in part, and are no evidence on real EEG.**"
     yield from words_of(info).outcome(facts)
+    yield from _selection(facts)
     yield from _label_map(facts)
     recordings = counted(used["recording"].nunique(), info.scorer.unit)
     patients = counted(count_patients(used), "patient")
@@ -33,6 +35,15 @@ def participants(facts: Facts) -> Iterator[str]:
         "the setting and dates, who was eligible, how the labels were established, how the EEG "
         "was recorded, and the ethical approval"
     )
+
+
+def _selection(facts: Facts) -> Iterator[str]:
+    for column, values in (checked_selection(facts.data.get("select")) or {}).items():
+        if names_people(column):
+            yield to_authors("how the recordings that --data.select names were chosen")
+        else:
+            words = " or ".join("missing" if each is None else code(each) for each in values)
+            yield f"Only recordings whose {code(column)} was {words} were taken."
 
 
 def _label_map(facts: Facts) -> Iterator[str]:

@@ -20,7 +20,7 @@ from eeg_runner.reports.manuscript.words import (
 # These are told elsewhere, or change no result.
 _NOT_OF_THE_INPUT = (
     *("source", "layout", "simulate", "label_map", "label_column", "classes", "target", "split"),
-    *("recipe", "mains", "event_labels", "event_marks", "clock_times", "strict"),
+    *("recipe", "mains", "event_labels", "event_marks", "clock_times", "strict", "select"),
     *("augment", "batch_size", "draws_per_epoch", "background", "stages", "rows_per_eeg"),
     *("planted_per_epoch", "segments_per_episode", "num_workers", "cache_dir", "cache_jobs"),
 )
@@ -46,6 +46,10 @@ def _reading(recipe: Recipe) -> Iterator[str]:
         yield f"A file needed {recipe.least_pairs} of those pairs, and any others were left blank."
     if recipe.bad_channels == "missing":
         yield "Channels that the laboratory had marked as bad were treated as missing."
+    if recipe.bad_spans == "drop":
+        yield "Spans that the laboratory had marked as bad were left out."
+    if recipe.file_sfreq:
+        yield f"Files without a stated sampling rate were taken to have {recipe.file_sfreq:g} Hz."
     if recipe.interpolate:
         yield (
             f"Where a file lacked up to {counted(recipe.interpolate, 'electrode')}, these were "
