@@ -58,7 +58,7 @@ def one_spelling(texts: Iterable[str]) -> dict[str, str]:
     by_key = defaultdict(set)
     for text in texts:
         by_key[id_key(text)].add(text)
-    chosen = {}
+    chosen: dict[str, str] = {}
     for spellings in by_key.values():
         if len(spellings) > 1:
             chosen |= dict.fromkeys(spellings, min(spellings, key=_preference))

@@ -49,6 +49,7 @@ def check_machine(device: torch.device, cpu_processes: int | None = None) -> lis
     """
     if cpu_processes is not None and cpu_processes < 2:
         raise UsageError(f"--cpu_processes is {cpu_processes}, but DDP needs 2 or more.")
+    checks: dict[str, Callable[[], Errors]]
     checks = {name: partial(_case, make, device) for name, make in (LAYERS | MODELS).items()}
     if find_spec("xgboost"):
         checks[openmp.NAME] = openmp.errors
