@@ -136,7 +136,7 @@ def _one_row_each(facts: pd.DataFrame, bad_rows: BadRows) -> pd.DataFrame:
                 bad_rows.leave_out(rows[1], reason)
                 bad_rows.takes_along(rows[1], "the recording", rows[:1])
                 in_doubt.add(path)
-        first_rows[name] = paths.map(values).fillna(first_rows[name])
+        first_rows[name] = paths.map(values).astype("str").fillna(first_rows[name])
     return first_rows[~paths.isin(in_doubt)]
 
 

@@ -186,7 +186,8 @@ class ChannelMap:
         """The labels that seem to be of a scalp electrode or a pair which no signal gives."""
         if self._connector_letters:  # `explain` says so.
             return []
-        is_referential = len(self.scalp) > len(self.bipolar)
+        on_scalp = [pair for pair in self.bipolar if not pair.endswith(("-A1", "-A2"))]
+        is_referential = len(self.scalp) > len(on_scalp)
         labels = []
         for label, spelling in zip(self.labels, spellings, strict=True):
             name = spelling.name if is_known(spelling) else resembled(label)

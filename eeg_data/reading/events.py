@@ -1,5 +1,6 @@
 """Events in a recording, and the labels that they give its segments."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -12,6 +13,8 @@ from eeg_data.reading.recording import Event
 # What corpora call the time that is no event: background, artefact and eye movement.
 BACKGROUND = ("bckg", "background", "normal", "artf", "artifact", "artefact", "eyem")
 NEGATIVE = ("0", "0.0", "0,0", "no", "false", "none", "negative")
+# What MNE and EEGLAB call spoilt time and joins.
+_SPOILT = re.compile(r"bad([_ ].*)?|(edge )?boundary")
 # A mark without a duration lasts this many seconds, so that it lies in a segment.
 _INSTANT = 1e-3
 # Ends are often rounded up to whole seconds.
@@ -25,7 +28,8 @@ def is_annotation(event: Event) -> bool:
 
 def is_background(label: str) -> bool:
     """Whether a label marks time that is no event."""
-    return id_key(label) in BACKGROUND + NEGATIVE
+    key = id_key(label)
+    return key in BACKGROUND + NEGATIVE or bool(_SPOILT.fullmatch(key))
 
 
 def wanted(events: Iterable[Event], patterns: Sequence[str] | None) -> tuple[Event, ...]:

@@ -88,7 +88,7 @@ def test_pairs_and_sleep_montages_with_any_separator(form):
     assert found.references(range(4)) == ["A1", "A2"]
 
 
-@pytest.mark.parametrize("label", ["O2_X9", "O2 (new)", "EEG O2-P4", "O2b", "second O2"])
+@pytest.mark.parametrize("label", ["O2_X9", "O2 (new)", "EEG O2-P4", "O2b", "O2_A1", "second O2"])
 def test_a_label_that_looks_like_an_electrode_is_not_dropped_in_silence(tmp_path, label):
     path = write_edf(tmp_path / "a.edf", X, [*ELECTRODES_19[:-1], label])
     with pytest.warns(DataWarning, match=f"look like electrodes.*{re.escape(label)}"):

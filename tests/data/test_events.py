@@ -272,6 +272,12 @@ def test_a_label_that_says_no_is_no_event(tmp_path):
     assert [[event.onset for event in each] for each in found] == [[4], []]
 
 
+def test_spoilt_time_is_no_event(tmp_path):
+    words = ["BAD_movement", "bad blink", "boundary", "badminton"]
+    rows = [f"a.edf,p,{n},1,,{word}" for n, word in enumerate(words)]
+    assert [event.onset for event in load_catalogue(table(tmp_path, *rows))["events"][0]] == [3]
+
+
 def test_bids_events_may_begin_early_and_have_a_description(tmp_path):
     (tmp_path / "participants.tsv").write_text("participant_id\nsub-01\n")
     write_edf(tmp_path / "sub-01/eeg/sub-01_eeg.edf")
