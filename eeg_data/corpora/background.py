@@ -12,6 +12,7 @@ from eeg_data.corpora.catalogue import (
     Source,
     as_catalogue,
     existing_paths,
+    fits,
     recognise,
     refuse_conflicts,
 )
@@ -96,7 +97,7 @@ def _without_events(source: Path, rows: pd.DataFrame) -> pd.DataFrame:
 def _read(source: Path, labels: Labels) -> pd.DataFrame:
     """A source's recordings with whatever events it gives them. Its labels may be any words."""
     for layout in _WITH_EVENTS:
-        if LAYOUTS[layout].recognises(source):
+        if fits(layout, source):
             return LAYOUTS[layout].read(source, labels)
     layout = recognise(source, events=False)
     if layout in ("hms", "votes"):

@@ -129,7 +129,8 @@ def _report_lack_of_labels(source: Path, dataset: Dataset, labels: Labels) -> No
         "give --data.layout bids_events"
     )
     if labels.column or labels.classes or (source / PARTICIPANTS).exists():
-        raise DataError(f"{message}; and for none, --data.layout folder.")
+        message += "; and for none, --data.layout folder."
+        raise DataError("\n".join([message, *dataset.problems[:1]]))
     warnings.warn(f"{message}.", DataWarning, 4)
 
 

@@ -93,6 +93,13 @@ def _files(source: Path, problems: list[str]) -> pd.DataFrame:
     if misplaced:
         names = listing(misplaced, 3)
         problems.append(f"Taken as their folder's participant's, but named for another: {names}")
+    patients = {row["patient"] for row in rows}
+    others = (each for each in sorted(source.glob("sub-*/")) if each.name not in patients)
+    if empty := [folder.name for folder in others if not any(folder.iterdir())]:
+        problems.append(
+            f"These folders are empty: {listing(empty, 3)}. In a DataLad data set, fetch them with "
+            "`datalad get`."
+        )
     files = pd.DataFrame(rows, dtype="str").fillna("")
     first = ["path", "patient", "session"]
     return files.reindex(columns=[*first, *files.columns.difference(first, sort=False)])
@@ -188,12 +195,13 @@ class _Joined:
         if not os.path.lexists(path):
             return None
         file = Path(path)
+        faults: dict[int, str] = {}
         try:
             if reason := why_unfetched(file):
                 raise DataError(f"{file}: {reason}.")
             if _is_only_bookkeeping(file):
                 return None
-            ids, others = _read_table(file, key)
+            ids, others = _read_table(file, key, faults)
         except DataError as error:
             if name == PARTICIPANTS:  # It may hold the split, without which nothing is safe.
                 raise
@@ -212,7 +220,10 @@ class _Joined:
             if spelling in columns:
                 raise DataError(f"{file}: two columns are called {heading!r}. Keep one.")
             columns[spelling] = cells
-        return pd.DataFrame(columns)
+        if faults:
+            rows = f"{'row' if len(faults) == 1 else 'rows'} {listing(faults)}"
+            self._problems.append(f"Not used: {file}, {rows}: {faults[min(faults)]}")
+        return pd.DataFrame(columns).drop(list(faults), errors="ignore")
 
     def _rows_by_id(
         self, name: str, table: pd.DataFrame, keys: list[str]
@@ -251,12 +262,12 @@ class _Joined:
         self.places[number] = row.place if is_first else self._paths[number]
 
 
-def _read_table(file: Path, key: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _read_table(file: Path, key: str, faults: dict[int, str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table's columns of ids, and its others."""
     ids: dict[str, tuple[str, ...]] = dict.fromkeys(_IDS, ())
     if not mentions(file, key.removesuffix("_id")):  # Else `patient` may say who is one.
         ids["participant_id"] = ("patient",)
-    return read_table(file, ids, [key], empty=True)
+    return read_table(file, ids, [key], empty=True, faults=faults)
 
 
 def _is_only_bookkeeping(file: Path) -> bool:

@@ -24,6 +24,7 @@ from eeg_data.corpora import (
     tuh_events,
     vote_table,
 )
+from eeg_data.corpora.bids_tables import PARTICIPANTS
 from eeg_data.corpora.event_labels import keep_events
 from eeg_data.corpora.ids import with_joined_ids
 from eeg_data.corpora.named_classes import ClassName, LabelMap, label_key, renamed_labels
@@ -39,9 +40,11 @@ from eeg_data.corpora.unused import warn_of_unused
 from eeg_data.errors import DataError, DataWarning, check_choice, listing, printable
 from eeg_data.files import cache_root
 from eeg_data.garbage import no_collection
+from eeg_data.reading.bids_names import EVENTS
 from eeg_data.reading.options import Reading
 from eeg_data.reading.sidecars import FIF, later_parts
 from eeg_data.reading.text import code_page
+from eeg_data.reading.unfetched import why_unfetched
 
 Source = str | os.PathLike[str]
 
@@ -209,7 +212,7 @@ def existing_paths(source: Source | Sequence[Source]) -> list[Path]:
         # A table's own link is not followed: its rows are relative to where the user sees it.
         path = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
         if not path.exists():
-            raise DataError(f"{path}: no such file or folder.")
+            raise DataError(f"{path}: {why_unfetched(path) or 'no such file or folder'}.")
         paths.append(path)
     return paths
 
@@ -241,9 +244,21 @@ def recognise(source: Path, events: bool) -> str:
     else:
         candidates = list(LAYOUTS)
     for name in candidates:
-        if LAYOUTS[name].recognises(source):
+        if fits(name, source):
             return name
     raise DataError(f"{source}: neither a corpus folder nor a label table (CSV, TSV or xlsx).")
+
+
+def fits(layout: str, source: Path) -> bool:
+    """Whether a layout recognises the source, and has the better claim to a BIDS root's tables."""
+    if not LAYOUTS[layout].recognises(source):
+        return False
+    if layout == "events" and (source / EVENTS).is_file() and bids.recognises(source):
+        return event_table.recognises(source / EVENTS)  # Without paths, all recordings inherit it.
+    if layout == "bids" and not (source / PARTICIPANTS).exists():
+        has_others = fits("votes", source) or fits("events", source)
+        return label_table.recognises(source) or not has_others
+    return True
 
 
 def _read_source(source: Path, layout: str, labels: Labels) -> pd.DataFrame:

@@ -209,11 +209,14 @@ def test_a_labels_csv_at_the_root_is_used_with_what_bids_knows(eeg, visits):
 def test_faults_of_single_participants_cost_no_more_than_those(tmp_path):
     tree(tmp_path, *(f"sub-{name}" for name in ("001", "02", "03", "04", "05", "06", "A")))
     rows = ["sub-1 20-25 0", "02 999 1", "sub-04 5 0", "sub-04 5 1", "sub-05 5 1", "sub-05 6 1"]
+    (tmp_path / "sub-07").mkdir()
+    rows.append("sub-03 4 1 spare")
     put(tmp_path / "participants.tsv", "participant_id age label", *rows, "sub-06 7 nrml", "a 8 0")
     rows, said = listed(tmp_path, "patient", "age", "label")
     assert rows == [["sub-001", None, 0], ["sub-02", None, 1], ["sub-05", None, 1], ["sub-A", 8, 0]]
     for words in ("sub-1 with sub-001", "no row for sub-03", "row 2 (sub-1): the age is '20-25'"):
         assert words in said
+    assert "row 8: 4 cells" in said and "empty: sub-07" in said
     assert "want of a label: sub-03, sub-04" in said and "(sub-06): the label is 'nrml'" in said
 
 
@@ -228,11 +231,13 @@ def test_no_table_is_needed(eeg, tmp_path):
         write_edf(raw_path(tmp_path, f"sub-1_task-watch_run-{run}"), seed=run)
     found = inspected(eeg, tmp_path)
     assert (found["patients"], found["runs"], found["problems"]) == (1, {"1": 1, "2": 1}, [])
-    put(tmp_path / "task-watch_events.tsv", "onset duration trial_type", "2 5 seizure")
+    put(tmp_path / "events.tsv", "onset duration trial_type", "2 5 seizure")
     assert inspected(eeg, tmp_path)["events"] == {"seizure": 2}
     # Training must not take a task's stimuli for labels unasked.
     rows, said = listed(tmp_path, "label")
     assert rows == [[None], [None]] and "--data.layout bids_events" in said
+    put(tmp_path / "events.tsv", "path onset duration", f"{raw_path(tmp_path, 'sub-1')} 2 5")
+    assert listed(tmp_path, "label")[0] == [[1]]
 
 
 def test_any_column_of_events_tsv_names_the_events(eeg, tmp_path):
