@@ -21,7 +21,7 @@ from eeg_runner.main import COMMANDS
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.yaml_files import find_config
 from eeg_runner.studies.folds import parse_study
-from tests.helpers import ROOT, label_table, parsed, shrunk, slow_except
+from tests.helpers import ROOT, label_table, parsed, shrunk, slow_except, write_edf
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
@@ -103,6 +103,10 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
         names = np.array(["control", "alzheimer", "ftd"])
         groups = tmp_path / "my_groups/labels.csv"
         label_table(corpus, groups, label=lambda rows: names[pd.factorize(rows["patient"])[0] % 3])
+    if page == "bids":
+        for number, task in enumerate(("rest", "rest", "oddball")):
+            write_edf(Path(f"my_bids/sub-{number}/eeg/sub-{number}_task-{task}_eeg.edf"))
+        Path("my_bids/participants.tsv").write_text("participant_id\tgroup\n0\ta\n1\tb\n2\tb\n")
     if page == "study":
         Path("dementia").mkdir()
         table = pd.read_csv("my_data/labels.csv")

@@ -119,7 +119,7 @@ def test_screening_says_whom_the_model_has_met(study, away, tmp_path):
 def test_a_table_above_a_file_says_whose_it_is(tmp_path):
     file = tmp_path / "sub-7/eeg/sub-7_task-rest_eeg.edf"
     write_edf(file)
-    assert SubjectFinder().find(file) == Subject()
+    assert SubjectFinder().find(file) == Subject("sub-7")
     (tmp_path / "participants.tsv").write_text("participant_id\tage\nsub-7\t89+\n")
     assert SubjectFinder().find(file) == Subject("sub-7", 89)
     (tmp_path / "sub-7/labels.csv").write_text(f"path,patient\neeg/{file.name},p1\n")
