@@ -96,15 +96,16 @@ def write_nihon_kohden(path, x, parts=WHOLE, notes=(), encoding="utf-8"):
     return path
 
 
-def write_neuroscan(path, x):
+def write_neuroscan(path, x, bits=16, counted=None):
     header = bytearray(900)
     header[:11] = b"Version 3.0"
     struct.pack_into("<H4xH", header, 370, len(x), 100)
-    struct.pack_into("<i", header, 864, x.shape[1])
-    struct.pack_into("<i", header, 886, 900 + 75 * len(x) + 2 * x.size)
-    for number, name in enumerate(ELECTRODES_19):
+    struct.pack_into("<i", header, 864, x.shape[1] if counted is None else counted)
+    struct.pack_into("<i", header, 886, 900 + 75 * len(x) + bits // 8 * x.size)
+    header[225:243] = b"01/01/20\0\00023:59:50"
+    for number, name in enumerate(ELECTRODES_19[: len(x)]):
         header += struct.pack("<10s9x2f32xf8xf", name.encode(), number, number % 4, 20.48, 1)
-    samples = np.round(10 * x.T).astype("<i2").tobytes()
+    samples = np.round(10 * x.T).astype(f"<i{bits // 8}").tobytes()
     path.write_bytes(header + samples + struct.pack("<Bii", 2, 0, 0))
     return path
 
@@ -142,12 +143,12 @@ def write_matlab_73(path, x):
     return path
 
 
-def write_mff(path, x):
+def write_mff(path, x, start=None):
     import mffpy
     from mffpy.bin_writer import BinWriter
 
     writer = mffpy.Writer(str(path))
-    writer.addxml("fileInfo", recordTime=START.astimezone())
+    writer.addxml("fileInfo", recordTime=start or START.astimezone())
     writer.add_coordinates_and_sensor_layout("HydroCel GSN 128 1.0")
     samples = BinWriter(sampling_rate=100)
     samples.add_block(x.astype("f4"))
@@ -203,14 +204,47 @@ def write_curry(path, x):
     return path
 
 
-def write_ant(path, x):
+def write_ant(path, x, references=("ref",) * 19):
     """By the maker's own library."""
     from antio.libeep import pyeep
 
     channels = pyeep.create_channel_info()
-    for name in ELECTRODES_19:
-        pyeep.add_channel(channels, name, "ref", "uV")
+    for name, reference in zip(ELECTRODES_19, references, strict=True):
+        pyeep.add_channel(channels, name, reference, "uV")
     file = pyeep.write_cnt(str(path), 100, channels, 0)
     pyeep.add_samples(file, x.T.ravel().tolist(), len(x))
     pyeep.close(file)
+    return path
+
+
+def write_xdf(path, *streams):
+    """Each stream is a name, a type, a rate, labels, time stamps and `(time, channel)` values."""
+
+    def chunk(tag, content):
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    for number, (name, kind, sfreq, labels, times, values) in enumerate(streams, 1):
+        is_text = isinstance(values[0][0], str)
+        described = "".join(
+            f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in labels
+        )
+        header = (
+            f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{sfreq}</nominal_srate>"
+            f"<channel_count>{len(values[0])}</channel_count>"
+            f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
+            f"<desc><channels>{described}</channels></desc></info>"
+        )
+        content += chunk(2, struct.pack("<I", number) + header.encode())
+        for start in range(0, len(times), 100):
+            rows = list(zip(times, values, strict=True))[start : start + 100]
+            samples = struct.pack("<IBI", number, 4, len(rows))
+            for time, row in rows:
+                samples += struct.pack("<Bd", 8, time)
+                if is_text:
+                    samples += struct.pack("<BB", 1, len(row[0])) + row[0].encode()
+                else:
+                    samples += np.asarray(row, "<f4").tobytes()
+            content += chunk(3, samples)
+    path.write_bytes(content)
     return path

@@ -125,7 +125,7 @@ def prune(root: Path, idle_days: float | None, dry_run: bool) -> int:
 
 def signal_bytes(path: Path, recipe: Recipe) -> float:
     """The size of a recording's entry, going by its header."""
-    seconds = open_file(path).duration - recipe.start
+    seconds = open_file(path, recipe.reading).duration - recipe.start
     if recipe.duration:
         seconds = min(seconds, recipe.duration)
     return max(seconds, 0) * recipe.sfreq * len(recipe.names) * SAMPLE.itemsize

@@ -70,9 +70,11 @@ def _lacking_pairs(recipe: Recipe, stored: ChannelMap) -> list[str]:
     if len(present) < recipe.least_pairs:
         names, _ = derivation(recipe.pairs, stored.rows)
         cause = stored.explain([name for name in names if name not in stored.rows])
+        if len(stored.scalp) > 1 or stored.pairs:
+            cause += _OTHER_PAIRS
         raise RecordingError(
             f"it gives {len(present)} of the montage's pairs, and {recipe.least_pairs} are "
-            f"needed: {cause}{_OTHER_PAIRS}"
+            f"needed: {cause}"
         )
     return [pair for pair in recipe.pairs if pair not in present]
 

@@ -40,6 +40,8 @@ class BrainVisionFile(MneFile):
     def __init__(self, path: Path, reading: Reading) -> None:
         header = Sections(path, reading.encoding)
         infos = header.values("Common Infos")
+        if not infos:
+            raise UnreadableError("not a header of BrainVision: it has no [Common Infos]")
         data, note = samples_file(path, infos.get("datafile", ""), _DATA_SUFFIXES)
         name = infos.get("markerfile", "")
         named, own = beside(path, name), beside(path, f"{path.stem}.vmrk")

@@ -31,8 +31,8 @@ def samples_file(header: Path, written: str, suffixes: Sequence[str]) -> tuple[P
             f"its header names a file that is missing; read the {own.suffix} of its own name",
         )
     raise UnreadableError(
-        "its file of samples is missing. Put it beside the header, under the header's name with "
-        f"{suffixes[0]}"
+        "the file of samples that its header names is missing. Put it beside the header, under "
+        f"the header's own name with {suffixes[0]}"
     )
 
 

@@ -31,24 +31,37 @@ def _breaks(steps: Times) -> NDArray[np.bool_]:
     return np.abs(steps) > max(_LATENCY, 3 * packet)
 
 
+def _fitted_step(times: Times) -> tuple[float, float]:
+    """The seconds from sample to sample that fit all stretches best, and their standard error."""
+    steps = np.diff(times)
+    stretch = np.concatenate([[0], np.cumsum(_breaks(steps))])
+
+    def centred(values: Times) -> Times:
+        return values - (np.bincount(stretch, values) / np.bincount(stretch))[stretch]
+
+    samples, seconds = centred(np.arange(len(times), dtype=float)), centred(times - times[0])
+    spread = samples @ samples
+    if not spread > 0 or not (steps > 0).any():
+        return 0.0, 0.0
+    step = samples @ seconds / spread
+    # Samples that share a stamp count as one.
+    variance = np.var(seconds - step * samples) / spread / (steps > 0).mean()
+    return float(step), float(np.sqrt(variance))
+
+
 def measured_rate(times: Times) -> float | None:
     """The rate in Hz of samples at these seconds, or None if they are too coarse to tell."""
     if len(times) < 3:
         return None
-    steps = np.diff(times)
-    steps = steps[~_breaks(steps)]
-    if not steps.sum() > 0:
+    step, standard_error = _fitted_step(times)
+    if not 3 * standard_error < _MAX_ERROR * step:
         return None
-    rate = float(1 / steps.mean())
-    error = float(np.ptp(np.cumsum(steps - steps.mean())) / steps.sum())
-    if error > _MAX_ERROR:
-        return None
-    usual = min(_USUAL_HZ, key=lambda hz: abs(hz - rate))
-    if abs(usual - rate) <= (error + _DRIFT) * rate:
-        return float(usual)
-    if abs(round(rate) - rate) <= error * rate:
-        return float(round(rate))
-    return round(rate, 3)
+    rate = 1 / step
+    tolerance = (3 * standard_error / step + _DRIFT) * rate
+    for near in (min(_USUAL_HZ, key=lambda hz: abs(hz - rate)), round(rate)):
+        if abs(near - rate) <= tolerance:
+            return float(near)
+    return float(f"{rate:.6g}")
 
 
 def pauses_of(times: Times, sfreq: float) -> list[Pause]:

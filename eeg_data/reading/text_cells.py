@@ -131,7 +131,7 @@ def as_seconds(
     if len(known) < max(len(stamps) / 2, 3):
         return None, None
     stamps = np.interp(np.arange(len(stamps)), known, stamps[known])
-    if (np.diff(stamps) < 0).mean() > 0.25:
+    if (np.diff(stamps) < 0).mean() > 0.4:
         raise UnreadableError("its rows are not in the order of their times. Sort them by time")
     factor = 1.0 if is_clock else _SECONDS.get(unit.casefold()) or _seconds_per_unit(stamps, notes)
     return (None if factor is None else (stamps - stamps[0]) * factor), started

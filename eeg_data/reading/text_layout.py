@@ -17,7 +17,10 @@ from eeg_data.reading.limits import MIN_HZ
 from eeg_data.reading.text import encodings
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".asc")
-COMMENT = ("%", "#")
+# What a spreadsheet writes for an error, such as #N/A, begins no comment.
+COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t])")
+# What shows a file to be OpenBCI's, Emotiv's or Muse's, all of which write microvolts.
+HEADSET = re.compile(r"(?i)%OpenBCI|EXG Channel|EEG\.Counter|units:emotiv|RAW_TP9|Right AUX")
 # A space stands for any run of blanks.
 _SEPARATORS = "\t;,| "
 # The layout is judged from so many lines, and whether a file is such a table from so many bytes.
@@ -33,7 +36,7 @@ _CLOCK = re.compile(r"[\d./T -]*\d:\d\d.{0,24}")
 _UNITS = r"(?:[nuµμm]?V|(?:micro|milli)?volts?|[muµμn]?s|m?sec|(?:milli)?seconds)"
 _UNIT = re.compile(rf"(?i)[\s_/]*[\s_/(\[]({_UNITS})[)\]]?$")
 # Emotiv and Mind Monitor put these before their electrodes.
-_PREFIX = re.compile(r"(?i)(EEG\.|RAW_)")
+_PREFIX = re.compile(r"(?i)(EEG\.|RAW[_ ])")
 
 Role = Literal["signal", "time", "marker", "epoch", "person", "result", "other"]
 # By their headings in lower case, with only letters and digits. The first that fits counts.
@@ -56,7 +59,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     ),
 }
 # What headsets derive from an electrode's signal: its quality, and the power in its bands.
-_DERIVED = re.compile(r"(?i)(CQ|EQ|POW|PM|MOT|MC|FE|HSI|Delta|Theta|Alpha|Beta|Gamma)[._]")
+_DERIVED = re.compile(r"(?i)(CQ|EQ|POW|PM|MOT|MC|FE|HSI|Delta|Theta|Alpha|Beta|Gamma)[._ ]")
 _NUMBERED = re.compile(r"(exg|eeg)?(ch|chan|channel|electrode|exg|eeg)\d+")
 
 
@@ -105,7 +108,7 @@ def _key(heading: str) -> str:
 
 def column_of(heading: str) -> Column:
     """The meaning of a heading such as `Time (ms)`, `EEG.AF3` or `Fp1 [µV]`."""
-    heading = heading.lstrip("%#' ")
+    heading = " ".join(heading.split()).lstrip("%#' ")
     unit = _UNIT.search(heading)
     label = heading[: unit.start()] if unit else heading
     prefix = _PREFIX.match(label)
@@ -151,8 +154,10 @@ def _header_row(rows: Sequence[list[str]], width: int) -> int | None:
     """Which of the rows above the numbers holds the headings, among titles and comments."""
     ranks = {}
     for at, cells in enumerate(rows):
+        if not cells or cells[0].startswith("title:"):  # As Emotiv's first line does.
+            continue
         known = sum(each.is_eeg or each.role == "time" for each in map(column_of, cells))
-        is_comment = bool(cells) and cells[0].startswith(COMMENT)
+        is_comment = bool(COMMENT.match(cells[0]))
         is_wide = len(cells) >= max(width - 1, min(width, 2))
         if known > 1 or (is_wide and (known or not is_comment)):
             ranks[at] = (known, len(cells) - _n_numbers(cells), at)
@@ -164,7 +169,7 @@ def find_layout(lines: Sequence[str]) -> Layout | None:
     lines = lines[:_FIRST_LINES]
     separator = _separator(lines)
     rows = [cells_of(line, separator) for line in lines]
-    counts = [0 if cells and cells[0].startswith(COMMENT) else _n_numbers(cells) for cells in rows]
+    counts = [0 if cells and COMMENT.match(cells[0]) else _n_numbers(cells) for cells in rows]
     if not any(counts):
         return None
     later = [count for count in counts[len(counts) // 2 :] if count]
@@ -224,7 +229,7 @@ def _may_be_eeg(lines: Sequence[str], has_more: bool) -> bool:
     layout = find_layout(lines)
     if layout is None:
         return False
-    if layout.is_turned or any("openbci" in line.lower() for line in lines[: layout.first_row]):
+    if layout.is_turned or any(map(HEADSET.search, lines[: layout.first_row])):
         return True
     body = (cells_of(line, layout.separator) for line in lines[layout.first_row : _FIRST_LINES])
     rows = [cells for cells in body if len(cells) >= layout.width]

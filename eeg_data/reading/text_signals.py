@@ -19,6 +19,7 @@ from eeg_data.reading.tables import MISSING
 from eeg_data.reading.text import code_page, read_text
 from eeg_data.reading.text_layout import (
     COMMENT,
+    HEADSET,
     Column,
     Layout,
     cells_of,
@@ -33,8 +34,6 @@ _RATE = re.compile(
     r"(?i)(?:\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)?|fs|sfreq|srate)\s*(?:[(\[]Hz[)\]])?"
     r"\s*[:=,;\t]\s*\"?(?:eeg_)?|\btime:(?=\d+Hz))(\d+(?:\.\d+|,\d{1,2}\b)?)\s*(k?)"
 )
-# What shows a file to be OpenBCI's, Emotiv's or Muse's, all of which write microvolts.
-_HEADSET = re.compile(r"(?i)OpenBCI|EXG Channel|EEG\.Counter|units:emotiv|RAW_TP9|Right AUX")
 # Emotiv's older programs list the headings within their title.
 _LISTED_HEADINGS = re.compile(r"\blabels:([^,;\t\"]+)")
 _MISSING = sorted({spelt for word in MISSING for spelt in (word, word.upper())} | {"NaN", "None"})
@@ -78,7 +77,9 @@ def _bare_columns(title: str, first_row: Sequence[str], width: int) -> list[Colu
     if "OpenBCI" in title:
         # Its older files have a counter, the channels, three accelerations, and then any times.
         n_numbers = next((at for at, cell in enumerate(first_row) if ":" in cell), width)
-        count = max((each for each in (4, 8, 16) if each < n_numbers), default=0)
+        stated = re.search(r"Number of channels = (\d{1,2})\b", title)
+        fitting = max((each for each in (4, 8, 16) if each < n_numbers), default=0)
+        count = int(stated[1]) if stated else fitting
         headings = ["index", *(f"EXG Channel {number}" for number in range(count))]
         headings += ["other"] * (n_numbers - len(headings))
         return [column_of(each) for each in (*headings, "time", *["other"] * width)][:width]
@@ -109,9 +110,11 @@ def _table(lines: Sequence[str], layout: Layout) -> pd.DataFrame:
     separator, width = layout.separator, len(layout.columns or ())
     # A row that ends before its last signal is cut off, unless a spreadsheet has trimmed it.
     least = 1 if separator == "\t" else min(layout.places("signal")[-1] + 1, layout.width)
+    first_lines = lines[layout.first_row :][:20]
+    begins_with_number = sum(line[:1].isalpha() for line in first_lines) < len(first_lines) / 2
     rows = {}
     for number, line in enumerate(lines[layout.first_row :], layout.first_row + 1):
-        if not line.strip() or (line.startswith(COMMENT) and not line.startswith("#N/A")):
+        if not line.strip() or COMMENT.match(line):
             continue
         count = line.count(separator) + 1
         if separator == " " or '"' in line:
@@ -121,7 +124,9 @@ def _table(lines: Sequence[str], layout: Layout) -> pd.DataFrame:
             line = line.replace("\t", " ").replace(separator, "\t")
         line = line.rstrip("\t ")
         filled = line.count("\t") + 1
-        if filled > width or (line and count < least):
+        # Such as a row of totals, whose word may stand in a column that is not read.
+        is_titled = line[:1].isalpha() and line.partition("\t")[0] not in _MISSING
+        if filled > width or (line and count < least) or (is_titled and begins_with_number):
             rows[number] = "\t".join([_BROKEN] * width)
         else:
             rows[number] = line + "\t" * (width - filled)
@@ -231,7 +236,7 @@ def open_table(path: Path, reading: Reading) -> LoadedFile:
     samples_before = np.concatenate([[0], np.cumsum(is_sample)])
     breaks = _breaks(table, layout, is_bad) if times is None else ()
     labels = [columns[at].label for at in places]
-    usual_unit = "uV" if _HEADSET.search(title) else ""
+    usual_unit = "uV" if HEADSET.search(title) else ""
     samples = Samples(
         values[:, is_sample],
         labels if any(labels) else None,

@@ -26,12 +26,12 @@ def main(command: str, args: Sequence[str]) -> None:
     if out.is_dir() or out.resolve() == recording.resolve():
         raise UsageError(f"{out} is a folder, or the recording itself. Name the TSV to write.")
     try:
-        open_file(recording)
+        file = open_file(recording)
     except RecordingError as error:
         raise UsageError(f"{recording}: {error.reason}") from None
 
     events = _seizures(recording)
-    write_szcore(out, events, recording)
+    write_szcore(out, events, file)
     print(f"{recording}: events: {len(events)}. Wrote {out}")
 
 

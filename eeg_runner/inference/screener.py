@@ -95,6 +95,7 @@ class Screener:
             class_probabilities=task.class_probabilities(row),
             judged_share=task.judged_share(windows),
             model_version=self._trained.version,
+            _reading=recipe.reading,
         )
 
 

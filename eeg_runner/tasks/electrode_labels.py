@@ -11,6 +11,7 @@ import pandas as pd
 
 from eeg_data.datamodules.base import RecordingDataModule
 from eeg_data.preprocessing.timed import TimedSignal
+from eeg_data.reading.formats import open_file
 from eeg_data.signal.montages import MONTAGES, side_of
 from eeg_metrics.binary import TITLES
 from eeg_metrics.electrodes import (
@@ -167,6 +168,7 @@ class View(TaskView):
         events = result.events
         assert events is not None
         columns = super().write_files(result, recording, out, stem)
+        file = open_file(recording, result._reading)
         columns["n_events"] = len(events)
         is_unjudged = result.windows["probability"].isna()
         columns["judged_share"] = round(result.judged_share, 4)
@@ -175,9 +177,9 @@ class View(TaskView):
         write_events(out / columns["events"], events)
         if len(events):  # EDF has no form for a file without signals or annotations.
             columns["annotations"] = f"{stem}_annotations.edf"
-            write_annotations(out / columns["annotations"], events, recording)
+            write_annotations(out / columns["annotations"], events, file)
         columns["szcore"] = f"{stem}_szcore.tsv"
-        write_szcore(out / columns["szcore"], events, recording)
+        write_szcore(out / columns["szcore"], events, file)
         return columns
 
     def summary(self, row: Screened) -> str:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from eeg_data.files import atomic
 from eeg_data.reading.base import SignalFile
-from eeg_data.reading.formats import open_file
 from eeg_data.reading.tables import write_csv
 
 EVENT_COLUMNS = ["onset", "duration", "channels", "confidence"]
@@ -28,9 +27,8 @@ def _started(file: SignalFile) -> datetime | None:
     return start if start and 1985 <= start.year <= 2084 else None
 
 
-def write_szcore(path: Path, events: pd.DataFrame, recording: Path) -> None:
+def write_szcore(path: Path, events: pd.DataFrame, file: SignalFile) -> None:
     """Write SzCORE's annotation TSV. Without events it has one row of background."""
-    file = open_file(recording)
     start = _started(file)
     seconds = round(file.end, 2)  # As SzCORE's references, whose length it must match.
     rows = [
@@ -45,15 +43,15 @@ def write_szcore(path: Path, events: pd.DataFrame, recording: Path) -> None:
     write_csv(path, table, "\t")
 
 
-def _start(recording: Path) -> dict[str, Any]:
+def _start(file: SignalFile) -> dict[str, Any]:
     """The recording's start as edfio takes it. Viewers line annotations up by it."""
-    start = _started(open_file(recording))
+    start = _started(file)
     if start is None:
         return {}
     return {"recording": edfio.Recording(startdate=start.date()), "starttime": start.time()}
 
 
-def write_annotations(path: Path, events: pd.DataFrame, recording: Path) -> None:
+def write_annotations(path: Path, events: pd.DataFrame, file: SignalFile) -> None:
     """Write an EDF+ file that holds annotations alone, and nothing of the patient."""
     annotations = []
     for onset, duration, channels, confidence in events[EVENT_COLUMNS].to_numpy():
@@ -62,4 +60,4 @@ def write_annotations(path: Path, events: pd.DataFrame, recording: Path) -> None
             text += f": {channels}"
         annotations.append(edfio.EdfAnnotation(onset, duration, text))
     with atomic(path) as temporary:
-        edfio.Edf([], annotations=annotations, **_start(recording)).write(temporary)
+        edfio.Edf([], annotations=annotations, **_start(file)).write(temporary)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from eeg_data.audit.quality import Quality
+from eeg_data.reading.options import AS_STATED, Reading
 
 
 @dataclass
@@ -50,6 +51,7 @@ class Result:
     _overview: Any = field(default=None, repr=False)
     judged_share: float = math.nan
     model_version: str | None = None
+    _reading: Reading = field(default=AS_STATED, repr=False)
 
 
 @dataclass

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eeg_data import DataWarning, RecordingError, load_catalogue, read_recording
-from eeg_data.reading import other_formats, packed
+from eeg_data.reading import libraries, packed
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.reading.finding import find_candidates
 from eeg_data.reading.formats import open_file
@@ -159,10 +159,16 @@ def test_egis_nets_by_their_montage(tmp_path, name, write, count):
 
 @pytest.mark.parametrize(
     ("name", "start"),
-    [("a.set", b"MATLAB 7.3"), ("a.cnt", b"RIFF"), ("a.cdt", b"1"), ("a.nedf", b"1")],
+    [
+        ("a.set", b"MATLAB 7.3"),
+        ("a.cnt", b"RIFF"),
+        ("a.cdt", b"1"),
+        ("a.nedf", b"1"),
+        ("a.xdf", b"1"),
+    ],
 )
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch, name, start):
-    monkeypatch.setattr(other_formats, "find_spec", lambda module: None)
+    monkeypatch.setattr(libraries, "find_spec", lambda module: None)
     (tmp_path / name).write_bytes(start)
     with pytest.raises(RecordingError, match="the extra `formats`"):
         read_recording(tmp_path / name)

@@ -56,7 +56,7 @@ def test_real_files_equal_mnes(real_data, name):
     ("name", "cause"),
     [
         ("formats/SC4001EC-Hypnogram.edf", "annotations only"),
-        ("formats/duplicate_channel_labels.edf", "F1 more than once"),
+        ("formats/duplicate_channel_labels.edf", "F1 is ambiguous"),
         ("formats/short_psg.edf", "bipolar"),
         ("formats/test_reduced.edf", "not 10-20 sites"),
         ("formats/test_uneven_samp.edf", "missing all 10-20 electrodes"),
@@ -239,7 +239,7 @@ def test_other_formats_go_through_mne_with_their_joins(tmp_path):
         ("a.edf", None, "no such file"),
         ("a.edf", b"", "empty"),
         ("a.edf", b"x" * 999, "not an EDF"),
-        ("a.vhdr", b"x", "MNE cannot"),
+        ("a.vhdr", b"x", "not a header of BrainVision"),
     ],
 )
 def test_what_is_no_recording(tmp_path, name, content, cause):
