@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from eeg_data.errors import UnreadableError
 from eeg_data.reading.libraries import library_errors, require_library
@@ -30,10 +31,11 @@ Variable = tuple[str, Any]
 
 def holds_array(path: Path) -> bool:
     """Whether a `.npy` may be a recording, and is not a list such as that of the labels."""
-    with suppress(OSError, ValueError, EOFError):
+    with suppress(UnreadableError), library_errors("NumPy"):
         if path.is_file():  # Reading a pipe would never end.
-            array = np.load(path, mmap_mode="r", allow_pickle=False)
-            return array.ndim > 1 and max(array.shape) >= _MIN_SAMPLES and _is_numbers(array)
+            array = np.lib.format.open_memmap(path, "r")
+            is_matrix = array.ndim > 1 and _is_numbers(array)
+            return (is_matrix or bool(array.dtype.names)) and max(array.shape) >= _MIN_SAMPLES
     return True  # Opening it says what is wrong.
 
 
@@ -61,6 +63,8 @@ def _numpy_variables(path: Path) -> list[Variable]:
         raise UnreadableError("not a file of NumPy: it does not begin with its header")
     with library_errors("NumPy"):
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(loaded, np.ndarray) and loaded.dtype.names:
+            return [("data", structured_to_unstructured(loaded)), ("names", loaded.dtype.names)]
         if isinstance(loaded, np.ndarray):
             return [("data", loaded)]
         with loaded, zipfile.ZipFile(path) as archive:

@@ -110,4 +110,4 @@ def why_unread(path: Path) -> str | None:
         )
     if suffix in _HEADERLESS:
         return "a file of samples without its header (.lay, .vhdr, .set or .dap). Give that file"
-    return "an archive. Unpack it" if _is_packed(name) else None
+    return "an archive. Unpack it" if _is_packed(name) or suffix == ".gz" else None

@@ -108,7 +108,7 @@ class PersystFile(SignalFile):
         return sorted(comments)
 
     def read(self, rows: list[int], start: int, stop: int) -> Iterator[NDArray[np.float32]]:
-        samples = np.memmap(self._data, *self._layout)[start:stop]
+        samples = np.memmap(self._data, *self._layout)[start:stop]  # type: ignore[call-overload]
         for row in rows:
             yield np.asarray(samples[:, row] * self._volts, np.float32)
 

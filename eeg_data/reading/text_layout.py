@@ -1,7 +1,9 @@
 """Where a table of samples has its headings and its numbers, and what each column holds."""
 
 import csv
+import gzip
 import re
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
@@ -14,6 +16,7 @@ import numpy as np
 from eeg_data.errors import DataError
 from eeg_data.reading.base import is_electrode
 from eeg_data.reading.limits import MIN_HZ
+from eeg_data.reading.spelling import is_known, spellings_of
 from eeg_data.reading.text import encodings
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".asc")
@@ -30,7 +33,19 @@ _FIRST_BYTES = 2**16
 _MIN_BARE_ROWS = 100
 # A row of more numbers than this is a signal, and not a moment of all signals.
 _MAX_COLUMNS = 300
-_BIDS_TABLES = ("_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv", "_sessions.tsv")
+_BIDS_TABLES = tuple(
+    f"_{kind}.tsv"
+    for kind in (
+        "events",
+        "channels",
+        "electrodes",
+        "scans",
+        "sessions",
+        "physio",
+        "stim",
+        "motion",
+    )
+)
 _NUMBER = re.compile(r"(?i)'?[-+\u2212]?([.,]?\d[\d.,'\s]*(e[-+]?\d+)?|nan|inf)")
 _CLOCK = re.compile(r"[\d./T -]*\d:\d\d.{0,24}")
 _UNITS = r"(?:[nuµμm]?V|(?:micro|milli)?volts?|[muµμn]?s|m?sec|(?:milli)?seconds)"
@@ -205,7 +220,7 @@ def _first_lines(path: Path) -> tuple[list[str], bool]:
     """The lines at a file's start, and whether it has more."""
     if path.suffix.lower() == ".xlsx":
         return workbook_lines(path, _FIRST_LINES), False
-    with path.open("rb") as file:
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
         raw = file.read(_FIRST_BYTES)
     lines = raw.decode(encodings(raw)[0], "replace").replace("\r\r\n", "\n").splitlines()
     has_more = len(raw) == _FIRST_BYTES
@@ -241,21 +256,23 @@ def _may_be_eeg(lines: Sequence[str], has_more: bool) -> bool:
     people = [columns[at] for at in layout.places("person") if at < len(columns)]
     if layout.places("result") or any(len(set(cells)) > 1 for cells in people):
         return False
-    n_eeg = sum(column.is_eeg for column in layout.columns)
+    # Together too, since a prefix or suffix that they share may hide their electrodes.
+    spellings = spellings_of([layout.columns[at].label for at in layout.places("signal")])
+    n_eeg = max(sum(column.is_eeg for column in layout.columns), sum(map(is_known, spellings)))
     is_long = has_more or len(rows) >= MIN_HZ
     return is_long and n_eeg >= (1 if layout.places("time") else 2)
 
 
 def holds_signals(path: Path) -> bool:
     """Whether a table may be a recording, and is not one of labels, events or results."""
-    name = path.name.lower()
+    name = path.name.lower().removesuffix(".gz")
     if not name.endswith(SUFFIXES) or name.endswith(_BIDS_TABLES):
         return False
     try:
         if not path.is_file():  # Reading a pipe would never end.
             return False
         lines, has_more = _first_lines(path)
-    except (OSError, DataError):
+    except (OSError, EOFError, zlib.error, DataError):
         return False
     # Most tables in a corpus are told apart at a glance: they are short, or list events.
     is_short = len(lines) < MIN_HZ and max(map(len, lines), default=0) < 2 * _MAX_COLUMNS

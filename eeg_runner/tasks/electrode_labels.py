@@ -244,7 +244,7 @@ class View(TaskView):
 
     def export_facts(self, model: EEGModel, data: RecordingDataModule) -> dict[str, Any]:
         task = cast(ElectrodeLabels, model.task)
-        facts = {
+        facts: dict[str, Any] = {
             "outputs": data.channels,
             "result": "Divide the logits by the temperature, and take each channel's sigmoid.",
             "events": asdict(self.scorer.event_rule),

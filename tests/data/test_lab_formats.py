@@ -87,7 +87,9 @@ def test_arrays_with_their_own_rate_and_names(tmp_path):
     formats.write_eeglab(tmp_path / "d.mat", X)
     formats.write_matlab_73(tmp_path / "e.mat", X)
     np.save(tmp_path / "labels.npy", np.arange(2000) % 2)
-    assert len(found := find_candidates(tmp_path)) == 5
+    np.save(tmp_path / "codes.npy", np.ones((19, 3)))
+    found = find_candidates(tmp_path)
+    assert len(found) == 5
     for path in found:
         assert_planted(read_recording(path, unit="uV"))
 
@@ -121,7 +123,8 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
     np.save("a.npy", np.array([Trap()]))
     np.savez("b.npz", x=np.array([Trap()]))
     np.array([Trap()]).dump("c.npy")
-    assert len(found := find_candidates(tmp_path)) == 3
+    found = find_candidates(tmp_path)
+    assert len(found) == 3
     assert all("Python objects" in refusal(path) for path in found)
     assert not Path("sprung").exists()
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from eeg_data import DataWarning, RecordingError, read_recording
 from eeg_data.reading import stamps
@@ -72,7 +73,8 @@ def test_workbooks_rows_of_signals_units_and_thousands(tmp_path):
     written(tmp_path / "r.txt", '"t" "Fp1" "C3" "O2"', *lines_of(range(1, 513), T, *X[:3], sep=" "))
     raw = mne.io.RawArray(X[:3] / 1e6, mne.create_info(NAMES, 256, "eeg"), verbose="error")
     raw.to_data_frame().to_csv(tmp_path / "mne.csv")
-    assert len(found := find_candidates(tmp_path)) == 6
+    found = find_candidates(tmp_path)
+    assert len(found) == 6
     for path in found:
         check(read(path))
     for marks in (",.", ".,"):
@@ -185,6 +187,15 @@ def test_options_that_do_not_fit_a_table_are_noted(tmp_path):
         read(path, rename=NAMES[::-1])
 
 
+def test_no_table_of_samples_is_passed_over(tmp_path):
+    TABLE.add_suffix("_raw").to_csv(tmp_path / "suffix.csv", index=False)
+    TABLE.to_csv(packed := tmp_path / "packed.csv.gz", index=False)
+    assert find_candidates(tmp_path) == [packed, tmp_path / "suffix.csv"]
+    check(read(tmp_path / "suffix.csv", file_sfreq=256))
+    with pytest.raises(RecordingError, match="Unpack it"):
+        read(packed)
+
+
 def test_labels_events_and_results_are_no_recordings(tmp_path):
     numbers = np.arange(512)
     tables = {
@@ -224,9 +235,10 @@ def test_any_table_is_read_or_refused(tmp_path_factory, changes):
 
 
 def test_the_detector_screens_a_table_with_its_options_and_writes_its_events(eeg, tmp_path):
-    pd.DataFrame(noise(19, 6, 128).T, columns=ELECTRODES_19).to_csv("a.csv", index=False)
+    x = lfilter([0.3], [1, -0.9], noise(19, 6, 128))
+    pd.DataFrame(x.T, columns=ELECTRODES_19).to_csv("a.csv", index=False)
     options = ("--file_sfreq=128", "--unit=uV", "--bad_spans=drop")
     assert "Scored 1 of 1" in eeg("screen", "pretrained/seizures", tmp_path, *options).out
     (events,) = tmp_path.glob("screened/reports/*_szcore.tsv")
     assert pd.read_csv(events, sep="\t")["recordingDuration"][0] == 6
-    assert find_candidates(tmp_path / "screened") in ([], list(tmp_path.rglob("*.edf")))
+    assert {path.suffix for path in find_candidates(tmp_path / "screened")} <= {".edf"}
