@@ -37,9 +37,7 @@ _COARSE_MICROVOLTS = 4096
 _COARSE_STRIDE = 50
 # The resampling filter reaches less far than this, in samples of the lower rate.
 _RESAMPLING_REACH = 12
-_OTHER_PAIRS = (
-    "; to train on other pairs, list them as --data.recipe.montage '[Fp1-T3, T3-O1, ...]'"
-)
+_OTHER_PAIRS = "; training on other pairs needs a recipe with `montage: [Fp1-T3, T3-O1, ...]`"
 
 
 def preprocess(source: Any, recipe: Recipe) -> Prepared:

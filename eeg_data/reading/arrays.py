@@ -57,7 +57,8 @@ def _numpy_variables(path: Path) -> list[Variable]:
     )
     with path.open("rb") as file:
         start = file.read(256)
-    if start.startswith(b"\x80") or b"'|O'" in start.partition(b"\n")[0]:
+    is_of_objects = start.startswith(b"\x93NUMPY") and b"'|O'" in start.partition(b"\n")[0]
+    if is_of_objects or start.startswith(b"\x80"):  # A bare pickle begins so.
         raise pickled
     if not start.startswith((b"\x93NUMPY", b"PK")):
         raise UnreadableError("not a file of NumPy: it does not begin with its header")

@@ -126,6 +126,8 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
     found = find_candidates(tmp_path)
     assert len(found) == 3
     assert all("Python objects" in refusal(path) for path in found)
+    np.savez("d.npz", names=np.array([Trap()]), x=X, fs=100)
+    assert_planted(read_recording("d.npz", rename=NAMES, unit="uV"))
     assert not Path("sprung").exists()
 
 
