@@ -53,9 +53,7 @@ class Detector:
         return self.folds.get(patient, self.shipped).score(recording)
 
     def clip(self, patient, recording, onset=np.nan, duration=np.nan):
-        outputs = self.score(patient, recording).windows["probability"]
-        # A second that was not judged counts as called normal.
-        return Clip(patient, outputs.fillna(0).to_numpy(), onset, onset + duration)
+        return clip_of(self.score(patient, recording), patient, onset, duration)
 
 
 @dataclass
@@ -78,6 +76,12 @@ class Clip:
         if np.isnan(self.onset):
             return events
         return [event for event in events if event.onset < self.end and event.end > self.onset]
+
+
+def clip_of(result, patient=None, onset=np.nan, duration=np.nan):
+    """A second that was not judged counts as one without a seizure."""
+    outputs = result.windows["probability"].fillna(0).to_numpy()
+    return Clip(patient, outputs, onset, onset + duration)
 
 
 def as_raw(x, names, sfreq):
@@ -157,7 +161,7 @@ def choose_threshold(clips, at_rest):
     return table["merit"].rolling(5, center=True).mean().idxmax()
 
 
-def planted_faults(detector, data):
+def planted_faults(detector, data, threshold):
     """Of real recordings at rest with each fault at 128 and 256 Hz: events, and right names."""
     people = pd.read_csv(data / "depression/labels.csv")[:: 40 // PEOPLE_WITH_FAULTS]
     raised, named = [], []
@@ -167,7 +171,7 @@ def planted_faults(detector, data):
             for fault, words in FAULTS.items():
                 raw = as_raw(broken(fault, x, sfreq), ELECTRODES_19, sfreq)
                 result = detector.score(row.patient, raw)
-                raised.append(not result.reason and len(result.events) > 0)
+                raised.append(not result.reason and bool(clip_of(result).events(threshold)))
                 named.append(any(words in text for text in [*result.notes, result.reason or ""]))
     return pd.Series(raised), pd.Series(named)
 
@@ -209,7 +213,7 @@ def on_others(detector, data, threshold):
         [detector.clip(None, path) for path in sorted((data / name).glob("*.edf"))]
         for name in ("adolescents", "adhd")
     )
-    raised, named = planted_faults(detector, data)
+    raised, named = planted_faults(detector, data, threshold)
     return {
         "adolescents: files with an event": count(with_event(adolescents, threshold, False)),
         "adhd: events an hour": f"{an_hour(adhd, threshold):.2f}",

@@ -56,7 +56,7 @@ def training_steps(device, seconds):
 
 
 def screening(device, seconds):
-    member = Predictor(Path("pretrained/seizures-1"), device, plain=True).members[0]
+    member = Predictor(Path("pretrained/seizures"), device, plain=True).members[0]
     with tempfile.TemporaryDirectory() as folder:
         path = NoiseFiles(LABELS[:21], 256).write(Path(folder, "watched.edf"), 1200)
         batches = member.data.file_dataloader(preprocess(path, member.data.recipe))

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         SpeedPerturbation,
     )
     from eeg_data.augmentation.hms import Mixup, XYMasking
+    from eeg_data.augmentation.mimics import PlantedMimics
     from eeg_data.augmentation.rhythms import PlantedRhythms
     from eeg_data.augmentation.shorthand import Augment
     from eeg_data.corpora.catalogue import load_catalogue
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from eeg_data.corpora.from_mne import from_mne
     from eeg_data.datamodules.bags import BagDataModule
     from eeg_data.datamodules.clips import ClipDataModule
-    from eeg_data.datamodules.episodes import EpisodeDataModule
     from eeg_data.datamodules.features import BandFeatureDataModule, FeatureDataModule
     from eeg_data.datamodules.hms import HmsDataModule
     from eeg_data.datamodules.hms_inputs import Transforms
@@ -62,13 +62,13 @@ _MODULES = {
     "HmsDataModule": "datamodules.hms",
     "LeakError": "errors",
     "Mixup": "augmentation.hms",
+    "PlantedMimics": "augmentation.mimics",
     "PlantedRhythms": "augmentation.rhythms",
     "RandomLevel": "augmentation.distortions",
     "Recipe": "preprocessing.recipe",
     "Recording": "reading.recording",
     "RecordingError": "errors",
     "SegmentDataModule": "datamodules.segments",
-    "EpisodeDataModule": "datamodules.episodes",
     "SignFlip": "augmentation.basic",
     "SignalBatch": "augmentation.base",
     "Simulation": "simulate.corpus",
@@ -98,7 +98,6 @@ __all__ = [
     "ClipDataModule",
     "DataError",
     "DataWarning",
-    "EpisodeDataModule",
     "Equaliser",
     "FeatureDataModule",
     "Gain",
@@ -106,6 +105,7 @@ __all__ = [
     "HmsDataModule",
     "LeakError",
     "Mixup",
+    "PlantedMimics",
     "PlantedRhythms",
     "RandomLevel",
     "Recipe",

@@ -15,7 +15,6 @@ from eeg_models.architectures.passt import PaSST
 from eeg_models.architectures.pattern_net import PatternNet
 from eeg_models.architectures.scalpnet import ScalpNet
 from eeg_models.architectures.seizure_net import SeizureNet
-from eeg_models.architectures.seizure_tcn import SeizureTCN
 from eeg_models.architectures.shallownet import ShallowNet
 from eeg_models.architectures.spectrogram_mlp import SpectrogramMLP
 from eeg_models.architectures.spectrogram_net import SpectrogramNet
@@ -78,7 +77,6 @@ __all__ = [
     "RiemannianSVC",
     "ScalpNet",
     "SeizureNet",
-    "SeizureTCN",
     "ShallowNet",
     "SiNet",
     "SpectrogramMLP",

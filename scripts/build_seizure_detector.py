@@ -15,7 +15,7 @@ from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.pretrained import PRETRAINED, Card
 
-EXPERIMENT = "electrodes/seizures_tcn"
+EXPERIMENT = "electrodes/seizures_2"
 SEIZURES = ("seizures", "adult-seizures")
 RESTING = ("dementia", "depression")
 # A training must be scored on something. These few at rest are all that it leaves out.

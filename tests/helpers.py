@@ -79,7 +79,7 @@ def shrunk(name):
         options += ["--model.pretrained=false", "--model.image_size=[32, 64]"]
     if "pretrained" in model.get("init_args", {}):
         options += ["--model.pretrained=false", "--data.recipe.duration=10"]
-    if name in ("electrodes/seizures", "electrodes/seizures_tcn", "auto/network"):
+    if name in ("electrodes/seizures", "electrodes/seizures_2", "auto/network"):
         options += ["--data.draws_per_epoch=64"]
     if name.startswith("mil/"):
         options += ["--data.min_frames=5", "--data.split.folds=3", "--data.recipe.duration=36"]

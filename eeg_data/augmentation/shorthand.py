@@ -7,6 +7,7 @@ from functools import partial
 from eeg_data.augmentation import basic, distortions
 from eeg_data.augmentation.base import Augmentation, SignalBatch
 from eeg_data.augmentation.hms import Mixup, XYMasking
+from eeg_data.augmentation.mimics import PlantedMimics
 from eeg_data.augmentation.rhythms import PlantedRhythms
 from eeg_data.errors import DataError, check_positive
 
@@ -33,6 +34,7 @@ class Augment(Augmentation):
         artefacts: Probability of adding slow bumps like blinks, and that of adding muscle noise.
         rhythms: Probability of planting a rhythm like a seizure's into a segment without an event,
             which is then labelled as one.
+        mimics: Probability of planting a harmless rhythm or an artefact into such a segment.
     """
 
     shift: float = 0.0
@@ -51,6 +53,7 @@ class Augment(Augmentation):
     level: float = 0.0
     artefacts: float = 0.0
     rhythms: float = 0.0
+    mimics: float = 0.0
 
     def __post_init__(self) -> None:
         check_positive("augment.mixup_alpha", self.mixup_alpha)
@@ -61,6 +64,7 @@ class Augment(Augmentation):
         kinds: dict[str, Callable[[float], Augmentation]] = {
             "shift": basic.TimeShift,
             "rhythms": PlantedRhythms,
+            "mimics": PlantedMimics,
             "speed": distortions.SpeedPerturbation,
             "artefacts": distortions.Artefacts,
             "equaliser": distortions.Equaliser,

@@ -39,7 +39,7 @@ def warn_of_unread(source: Path, layout: str, listed: Collection[str]) -> None:
     for reason, names in by_reason.items():
         message = f"Left out, since {reason}: {listing(names, _MAX_NAMED)}"
         if len(names) > _MAX_NAMED:
-            message += ". To list all files, give `eeg inspect` the options --layout folder --json."
+            message += ". To list all files, give `eeg inspect` the option --data.layout folder."
         warnings.warn(message, DataWarning, 4)
 
 

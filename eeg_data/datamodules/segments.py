@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.reading.events import covered, event_problems, segment_labels, shows_in
 from eeg_data.reading.formats import open_file
-from eeg_data.reading.recording import Event
+from eeg_data.reading.recording import Event, Segment
 
 # Shoji et al.: the 16 electrodes off the midline at 500 Hz. The filters are this project's.
 RECIPE = Recipe(
@@ -64,16 +65,13 @@ class Segments(Windows):
 
     def __getitems__(self, indices: Sequence[int]) -> Sample:
         windows = np.array(indices) if self.chosen is None else self.chosen[indices]
-        return super().__getitems__(windows.tolist())
-
-    def describe(self, indices: np.ndarray) -> Sample:
-        batch = super().describe(indices)
+        batch = super().__getitems__(windows.tolist())
         milliseconds = round(1000 * self.length / self.recipe.sfreq)
-        batch["seconds_ms"] = torch.full((len(indices),), milliseconds)
+        batch["seconds_ms"] = torch.full((len(windows),), milliseconds)
         if self.marks is not None:
-            batch["target"] = torch.from_numpy(self.marks[indices])
+            batch["target"] = torch.from_numpy(self.marks[windows])
         if self.touched is not None:
-            batch["touched"] = torch.from_numpy(self.touched[indices])
+            batch["touched"] = torch.from_numpy(self.touched[windows])
         return batch
 
 
@@ -180,9 +178,24 @@ class SegmentDataModule(CuttingDataModule):
         """Every segment of these recordings, as yet without labels."""
         labels = [np.nan] * len(rows)
         length = self._length
+        if self.recipe.mask_faults:
+            prepared = [self._cut_at_blanks(each) for each in prepared]
         segments = Segments(list(rows.index), prepared, labels, self.recipe, length, length)
         segments.margin = self._margin
         return segments
+
+    def _cut_at_blanks(self, prepared: Prepared) -> Prepared:
+        """The recording with an edge wherever all signal ends, so that the rest is judged whole."""
+        blanks = [(loss.start, loss.stop) for loss in prepared.losses if loss.kind == "all"]
+        if not blanks:
+            return prepared
+        parts = []
+        for start, stop, onset in prepared.segments:
+            steps = np.round((np.ravel(blanks) - onset) / self.segment).astype(int)
+            cuts = (start + steps * self._length).clip(start, stop)
+            for first, last in pairwise(np.unique([start, stop, *cuts]).tolist()):
+                parts.append(Segment(first, last, onset + (first - start) / self.sfreq))
+        return replace(prepared, segments=parts)
 
     def _windows_of(self, rows: pd.DataFrame, prepared: Sequence[Prepared]) -> Segments:
         return self._all_of(rows, prepared)

@@ -58,15 +58,12 @@ def _scaled(x: torch.Tensor, recipe: Recipe) -> torch.Tensor:
     return x if recipe.scale == 1 else x.mul_(recipe.scale)
 
 
-def _fill(out: np.ndarray, prepared: Prepared, start: int, first: int, stop: int) -> None:
-    """Read from `start` on. The unbroken signal `first:stop` is continued in a mirror."""
-    before = max(first - start, 0)
-    after = max(start + len(out) - stop, 0)
-    if before or after:
-        inner = prepared.window(start + before, len(out) - before - after)
-        out[:] = np.pad(inner, ((before, after), (0, 0)), "reflect")
-    else:
+def _fill(out: np.ndarray, prepared: Prepared, start: int, stop: int) -> None:
+    """Read from `start` on. A signal that ends too soon, at `stop`, is continued in a mirror."""
+    if (lacking := start + len(out) - stop) <= 0:
         prepared.read_into(out, start)
+    else:
+        out[:] = np.pad(prepared.window(start, stop - start), ((0, lacking), (0, 0)), "reflect")
 
 
 class Windows(Dataset[Sample]):
@@ -81,7 +78,6 @@ class Windows(Dataset[Sample]):
         counts: How many windows it has.
         ends: How many windows there are up to its end.
         margin: The samples of context that are read to either side of each window.
-        mirrors: Whether the context is mirrored at an edge, and does not move inward.
         compact: Give batches in the cache's order and 16 bits, which is the least to move.
         usual_targets: What `targets` gives in place of one epoch's own labels, so that class
             weights do not depend on the epoch at which a training starts or resumes.
@@ -89,7 +85,6 @@ class Windows(Dataset[Sample]):
 
     name = "x"
     margin = 0
-    mirrors = False
     compact = False
     usual_targets: torch.Tensor | None = None
 
@@ -177,16 +172,15 @@ class Windows(Dataset[Sample]):
         x = empty((len(indices), length, self.prepared[0].shape[1]), kind)
         owners, starts, _ = self.locate(indices)
         firsts, stops = self.limits[np.searchsorted(self.ends, indices, side="right")].T
-        starts = starts - self.margin
-        if not self.mirrors:  # Zeros would tell a model where in the file it is.
-            starts = np.maximum(np.minimum(starts, stops - length), firsts)
-        places = np.stack([owners, starts, firsts, stops], 1).tolist()
+        # At an edge the context moves inward. Padding would tell a model where in the file it is.
+        starts = np.maximum(np.minimum(starts - self.margin, stops - length), firsts)
+        places = zip(owners.tolist(), starts.tolist(), stops.tolist(), strict=True)
         scratch = np.empty(x.shape[1:], SAMPLE)
-        for out, (owner, start, first, stop) in zip(x, places, strict=True):
+        for out, (owner, start, stop) in zip(x, places, strict=True):
             if kind == SAMPLE:
-                _fill(out, self.prepared[owner], start, first, stop)
+                _fill(out, self.prepared[owner], start, stop)
             else:
-                _fill(scratch, self.prepared[owner], start, first, stop)
+                _fill(scratch, self.prepared[owner], start, stop)
                 torch.from_numpy(out).copy_(torch.from_numpy(scratch))
         return torch.from_numpy(x)
 

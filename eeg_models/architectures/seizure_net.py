@@ -1,4 +1,4 @@
-"""This project's first seizure detector: a small network that judges every channel alike."""
+"""This project's seizure detector: a small network that judges every channel alike."""
 
 from typing import Any
 
@@ -9,16 +9,35 @@ from torch import nn
 from eeg_metrics.electrodes import ABSENT
 from eeg_models.base import Batch, EEGModel
 from eeg_models.errors import ModelError, check_at_least_one, checked_length
-from eeg_models.layers.channel_pooling import has_signal, log_mean_odds, mean_over, median_over
 from eeg_models.layers.rhythm_features import RhythmFeatures
 from eeg_models.tasks import ElectrodeLabels
 
+# A channel is ignored in a window of which this share is blank.
+_MAX_BLANK = 0.1
 # The first layer's kernel, stride and maps, and then each convolution's maps and stride.
 FIRST_KERNEL, FIRST_STRIDE, FIRST_MAPS = 16, 4, 16
 CONVOLUTIONS = ((24, 2), (32, 2), (32, 2), (32, 1))
 KERNEL = 5
 # From about these sizes on, the signal and its slope are compressed. In µV, and µV a sample.
 USUAL_SIZE, USUAL_SLOPE = 50, 8
+
+
+def has_signal(x: torch.Tensor) -> torch.Tensor:
+    """Whether each `(batch, channel)` has a signal. What is missing or dead is exactly zero."""
+    return x.count_nonzero(-1) > (1 - _MAX_BLANK) * x.shape[-1]
+
+
+def _mean_over(values: torch.Tensor, used: torch.Tensor) -> torch.Tensor:
+    """The mean of `(batch, channel, feature)` over the used channels, or 0 without any."""
+    return (values * used[..., None]).sum(1) / used.sum(1, keepdim=True).clamp(min=1)
+
+
+def _median_over(values: torch.Tensor, used: torch.Tensor) -> torch.Tensor:
+    """The lower median of `(batch, channel, feature)` over the used channels, or 0 without any."""
+    n_used = used.sum(1)[:, None, None]
+    ordered = values.masked_fill(~used[..., None], torch.inf).sort(1).values
+    middle = ((n_used - 1).clamp(min=0) // 2).expand(-1, 1, values.shape[2])
+    return ordered.gather(1, middle).masked_fill(n_used == 0, 0)[:, 0]
 
 
 class RhythmEncoder(nn.Module):
@@ -42,10 +61,10 @@ class RhythmEncoder(nn.Module):
     def forward(self, x: torch.Tensor, used: torch.Tensor) -> torch.Tensor:
         own = self.rhythms(x)
         # Blank channels stand in as the mean, so that they do not skew BatchNorm's statistics.
-        own = torch.where(used[..., None], own, mean_over(own, used)[:, None])
+        own = torch.where(used[..., None], own, _mean_over(own, used)[:, None])
         levels = own[..., : self.rhythms.n_levels]
         # Not against the mean: a few faint channels would make all others stand out.
-        contrast = levels - median_over(levels, used)[:, None]
+        contrast = levels - _median_over(levels, used)[:, None]
         rows = torch.cat([own, contrast], -1).flatten(0, 1)
         return self.layers(rows).unflatten(0, (-1, x.shape[1]))
 
@@ -94,7 +113,7 @@ class WaveformEncoder(nn.Module):
         own = torch.cat([steps.mean(1), steps.amax(1)], -1).unflatten(0, (-1, x.shape[1]))
         highest = own.masked_fill(~used[..., None], -torch.inf).amax(1)
         highest = highest.masked_fill(~used.any(1, keepdim=True), 0)
-        return self.whole_head(torch.cat([mean_over(own, used), highest], -1))
+        return self.whole_head(torch.cat([_mean_over(own, used), highest], -1))
 
 
 class SeizureNet(EEGModel):
@@ -151,14 +170,15 @@ class SeizureNet(EEGModel):
 
     def features(self, x: torch.Tensor) -> torch.Tensor:
         used = has_signal(x)
-        return torch.cat([mean_over(self.rhythms(x, used), used), self.waveforms(x, used)], -1)
+        return torch.cat([_mean_over(self.rhythms(x, used), used), self.waveforms(x, used)], -1)
 
     def _by_branch(self, x: torch.Tensor, waveforms: torch.Tensor) -> list[torch.Tensor]:
         """Each branch's logits, from its own form of the signal. Rhythms give the channels'."""
         used = has_signal(x)
         evidence = self.head["rhythms"](self.dropout(self.rhythms(x, used))).float()
         evidence = evidence.masked_fill(~used[..., None], ABSENT)
-        of_rhythms = log_mean_odds(evidence, used)  # It does not grow with the channels.
+        # The logarithm of the mean odds, which does not grow with the number of channels.
+        of_rhythms = evidence.logsumexp(1) - used.sum(1, keepdim=True).clamp(min=1).log()
         of_waveforms = self.head["waveforms"](self.dropout(self.waveforms(waveforms, used))).float()
         if not self.by_channel:
             is_blank = ~used.any(1, keepdim=True)

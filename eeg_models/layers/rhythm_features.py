@@ -55,15 +55,12 @@ class RhythmFeatures(nn.Module):
     Args:
         n_times: Samples in a window.
         sfreq: Their rate.
-        peak_frequencies: End with the logarithms of the frequency of the strongest rhythm, once
-            with the slow ones played down a little and once much.
     """
 
     n_levels = len(_BANDS)
 
-    def __init__(self, n_times: int, sfreq: float, peak_frequencies: bool = False) -> None:
+    def __init__(self, n_times: int, sfreq: float) -> None:
         super().__init__()
-        self.peak_frequencies = peak_frequencies
         self.slope_gain = sfreq / _SLOPE_RATE
         # Padded by the longest lag, so that the autocorrelation does not wrap around.
         self.padded = n_times + round(sfreq * _PERIODS[-1] / _LAG_RATE)
@@ -73,7 +70,6 @@ class RhythmFeatures(nn.Module):
         # So that powers are the same at any rate.
         gain = math.sqrt(_SLOPE_RATE / sfreq / n_times)
         self.taper = nn.Buffer(gain * torch.signal.windows.cosine(n_times), persistent=False)
-        self.hz = nn.Buffer(hz.clone(), persistent=False)
         self.bands = nn.Buffer(_bands(hz), persistent=False)
         self.whitening = nn.Buffer((hz.clamp(max=30) / 10) ** 2, persistent=False)
         self.to_slope = nn.Buffer(
@@ -108,15 +104,7 @@ class RhythmFeatures(nn.Module):
                 *_shape(slope, steepness),
                 (line_length + _MIN_AMPLITUDE).log(),
             ]
-            if self.peak_frequencies:
-                weights = (self.hz.clamp(max=3), self.hz.clamp(max=15).square())
-                features += [self._peak_frequency(tapered * each) for each in weights]
             return torch.cat(features, -1)
-
-    def _peak_frequency(self, power: torch.Tensor) -> torch.Tensor:
-        """The mean logarithm of the frequencies, weighted so that it follows the highest peak."""
-        weights = (power / power.amax(-1, keepdim=True)).square()
-        return weights @ self.hz.log().to(power.dtype)[:, None] / weights.sum(-1, keepdim=True)
 
     def _spectrum(self, power: torch.Tensor) -> list[torch.Tensor]:
         """Logarithms of all power, of each band's share, and of how flat each band is."""

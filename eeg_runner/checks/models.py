@@ -60,7 +60,6 @@ MODELS: dict[str, Callable[[], Case]] = {
     "ScalpNet": partial(_network, "ScalpNet", 100, hidden=64),
     "ZhouCNN": partial(_network, "ZhouCNN", 500, domain="frequency"),
     "SeizureNet": partial(_network, "SeizureNet", 512),
-    "SeizureTCN": partial(_network, "SeizureTCN", 2400),
     "PatternNet": partial(_network, "PatternNet", 640),
     "SiNet": partial(_network, "SiNet", 600),
     "MiNet": partial(_network, "MiNet", 600),

@@ -20,13 +20,6 @@ def find_run(path: Path) -> Path:
     return shipped[path.name]
 
 
-def earlier_versions(folder: Path) -> list[Path]:
-    """The shipped models that once had this one's name, the latest first."""
-    if folder.resolve().parent != PRETRAINED.resolve():
-        return []
-    return sorted(PRETRAINED.glob(f"{folder.name}-*"), reverse=True)
-
-
 def _shipped() -> dict[str, Path]:
     """Each shipped model's folder, by that folder's name and by its version."""
     folders = {}

@@ -85,7 +85,7 @@ def cross_validate(
 
     folds = check_folds(parts.data).numbers
     if experiment.init_from:  # Now, and not when the first fold with such a patient has its turn.
-        source = open_starting_point(experiment.init_from, experiment)
+        source = open_starting_point(experiment.init_from)
         check_patients(source, parts.data)
         warn_of_overlap(source, parts.data.catalogue)
     assert experiment.seed is not None

@@ -79,7 +79,7 @@ class _Training:
         self.source = self.earlier
         self.remarks = list(self.earlier.info.run.remarks) if self.earlier else []
         if experiment.init_from and not self.earlier:
-            self.source = open_starting_point(experiment.init_from, experiment)
+            self.source = open_starting_point(experiment.init_from)
             self.remarks = start_from(self.source, experiment, self.parts)
             self.weight_warnings = self.source.warn(self.model)
         self.selection = _selection_for(self.model.task, experiment.selection)

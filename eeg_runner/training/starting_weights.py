@@ -1,11 +1,10 @@
 """`--init_from`: a new training that starts from another run's weights."""
 
-import warnings
 from pathlib import Path
 
 from eeg_data.audit import leaks
 from eeg_data.datamodules.corpus import CorpusDataModule
-from eeg_data.errors import DataWarning, LeakError, listing
+from eeg_data.errors import LeakError, listing
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.splits import LEAKING
 from eeg_models.classical.base import ClassicalModel
@@ -13,8 +12,6 @@ from eeg_models.errors import ModelError
 from eeg_runner.errors import UsageError
 from eeg_runner.runs.checkpoints import SIGNALS_ONLY, StoredModel
 from eeg_runner.runs.loading import open_stored
-from eeg_runner.runs.pretrained import earlier_versions
-from eeg_runner.runs.stored_run import ALONE
 from eeg_runner.settings.changes import differences
 from eeg_runner.settings.experiment import Experiment, Parts
 
@@ -22,11 +19,8 @@ from eeg_runner.settings.experiment import Experiment, Parts
 _OF_THE_SIGNAL = ("sfreq", "scale", "reference", "highpass", "lowpass")
 
 
-def open_starting_point(path: Path, experiment: Experiment) -> StoredModel:
-    """The one model that this run, checkpoint or pack stands for.
-
-    A shipped model's name stands for its latest version of the experiment's architecture.
-    """
+def open_starting_point(path: Path) -> StoredModel:
+    """The one model that this run, checkpoint or pack stands for."""
     run = open_stored(path)
     first, *others = run.members
     if others:
@@ -34,21 +28,7 @@ def open_starting_point(path: Path, experiment: Experiment) -> StoredModel:
             f"--init_from takes one model, and {path} holds {len(run.members)}. Give one, as "
             f"{run.path / first}."
         )
-    source = run.read(first)
-    if _other_network(source, experiment):
-        for folder in earlier_versions(run.path):
-            earlier = open_stored(folder).read(ALONE)
-            if not _other_network(earlier, experiment):
-                message = (
-                    f"{path} is another network, so this starts from pretrained/{folder.name}."
-                )
-                warnings.warn(message, DataWarning, 2)
-                return earlier
-    return source
-
-
-def _other_network(source: StoredModel, experiment: Experiment) -> list[str]:
-    return differences(source.inference_settings(), experiment.settings, ["model.class_path"])
+    return run.read(first)
 
 
 def start_from(source: StoredModel, experiment: Experiment, parts: Parts) -> list[str]:
@@ -58,7 +38,7 @@ def start_from(source: StoredModel, experiment: Experiment, parts: Parts) -> lis
     if experiment.pretraining:
         raise UsageError("--init_from takes the place of `pretrain`: add --pretrain null.")
     before = source.inference_settings()
-    if changes := _other_network(source, experiment):
+    if changes := differences(before, experiment.settings, ["model.class_path"]):
         raise UsageError(f"{source.path} is another network: {changes[0]}.")
     channels = Recipe(**before["data"]["init_args"]["recipe"]).names
     if parts.model.tied_to_channels and channels != parts.data.channels:

@@ -15,6 +15,7 @@ from eeg_data import (
     Gain,
     HmsDataModule,
     Mixup,
+    PlantedMimics,
     PlantedRhythms,
     Recipe,
     SegmentDataModule,
@@ -28,6 +29,7 @@ from eeg_data.augmentation.base import SignalInfo
 from eeg_data.datamodules.draws import BalancedDraws, Run
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.reading.recording import Event, Segment
+from eeg_data.signal.montages import MONTAGES
 from eeg_models import ElectrodeLabels, RecordingLabel
 from eeg_runner.training.chance import chance_loss
 
@@ -356,6 +358,32 @@ def test_planted_rhythms_are_labelled_where_they_are_and_spare_events_and_blanks
     )
     with pytest.raises(DataError, match="electrodes/"):
         WindowDataModule(augment=Augment(rhythms=1))
+
+
+def test_mimics_change_only_segments_without_an_event_and_spare_blanks():
+    x = 10 * torch.randn(400, 18, 512, generator=torch.Generator().manual_seed(0))
+    x[:, 5] = 0
+    labels = torch.zeros(400, 18, dtype=torch.bool)
+    labels[:100, 0] = True
+    info = SignalInfo(128, MONTAGES["double_banana"], 1, "electrode_labels")
+    batches = []
+    for seed in (0, 0, 1):
+        torch.manual_seed(seed)
+        batches.append(PlantedMimics(0.5)(SignalBatch(x, labels.clone(), info)))
+    first, again, other = batches
+    assert first.x.equal(again.x) and not first.x.equal(other.x)
+    assert first.target.equal(labels) and first.x.isfinite().all()
+    added = (first.x - x).numpy()
+    assert not added[:100].any() and not added[:, 5].any()
+    changed = added[added.any((1, 2))]
+    assert len(changed) == pytest.approx(150, abs=25)
+    # Most are rhythms at rest, which are the commonest false alarm.
+    hz = np.abs(np.fft.rfft(changed)).sum(1).argmax(1) / 4
+    assert np.mean((hz >= 7) & (hz <= 13)) > 0.4
+    with pytest.raises(DataError, match="electrodes/"):
+        WindowDataModule(augment=Augment(mimics=1))
+    with pytest.raises(DataError, match="10-20"):
+        PlantedMimics().check(SignalInfo(128, ("Fp1", "FC3"), 1, "electrode_labels"))
 
 
 def hms_inputs(augment, names=("x", "spec_lr")):

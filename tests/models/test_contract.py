@@ -130,8 +130,6 @@ def test_overfits_a_batch_and_survives_a_checkpoint(kind, tmp_path):
     length, rate = {"TCN": (100, 0.01), "ChronoNet": (80, 0.01)}.get(kind.__name__, (5000, 0.001))
     if kind is eeg_models.SeizureNet:
         length, rate = 512, 0.01
-    if kind is eeg_models.SeizureTCN:
-        length, rate = 2304, 0.01
     if issubclass(kind, BagModel):
         length, rate = 128, 0.01
     model = small(kind, 3, length, 2, drop_prob=0.0)

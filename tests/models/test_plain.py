@@ -20,7 +20,6 @@ from tests.models.test_contract import ARCHITECTURES, random_inputs, small
 pytestmark = pytest.mark.filterwarnings("ignore:Using padding='same'")
 KINDS = {kind.__name__: kind for kind in ARCHITECTURES}
 N_TIMES = {"MultiBKNet": 5000, "PaSST": 1500, "Deep4Net": 1200, "SeizureNet": 512}
-N_TIMES |= {"SeizureTCN": 2500}
 WEIGHTED = (nn.Conv1d, nn.Conv2d, nn.Linear)
 EDITED = (nn.ELU, nn.GELU, nn.ReLU, nn.Dropout)
 # Values other than those that any architecture has.

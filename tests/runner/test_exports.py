@@ -158,7 +158,7 @@ def options_of(command, capsys):
 
 @pytest.fixture(scope="module")
 def of_fit():
-    configs = ("quickstart", "electrodes/seizures_tcn", "hms/tinyvit_eegnet", "mil/attention_p")
+    configs = ("quickstart", "electrodes/seizures", "hms/tinyvit_eegnet", "mil/attention_p")
     experiments = [parsed("--config", name) for name in configs]
     # Models with options of their own, which their messages name.
     for model in ("Braindecode", "Network"):

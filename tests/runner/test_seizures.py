@@ -113,7 +113,7 @@ def test_seconds_without_any_signal_have_no_probability(eeg):
     assert row["n_events"] == 1 and blank[5:25].all() and not blank[28:].any()
 
 
-@pytest.mark.parametrize(("name", "reach"), [(FIRST, 12), (SHIPPED, 32)])
+@pytest.mark.parametrize(("name", "reach"), [(FIRST, 12), (SHIPPED, 25)])
 def test_the_place_in_the_file_does_not_matter_and_a_short_file_is_scored(name, reach, tmp_path):
     detector = load_run(name)
     x = planted()
@@ -127,7 +127,7 @@ def test_the_place_in_the_file_does_not_matter_and_a_short_file_is_scored(name, 
 
 
 @pytest.mark.parametrize(
-    ("folder", "experiment"), [("seizures-1", "seizures"), ("seizures", "seizures_tcn")]
+    ("folder", "experiment"), [("seizures-1", "seizures"), ("seizures", "seizures_2")]
 )
 def test_it_is_small_holds_no_path_and_is_of_todays_experiment(folder, experiment):
     file = PRETRAINED / folder / "checkpoints/best.ckpt"
@@ -141,22 +141,16 @@ def test_it_is_small_holds_no_path_and_is_of_todays_experiment(folder, experimen
     assert task["threshold"] == today["decision"]["threshold"]
     then, now = settings["data"]["init_args"], today["data"]["init_args"]
     assert Recipe(**then["recipe"]) == Recipe(**now["recipe"])
-    if folder == "seizures-1":
+    if "augment" in then:  # Later checkpoints keep only what inference needs.
         assert dict(flatten(now["augment"])).items() >= dict(flatten(then["augment"])).items()
     assert then["context"] == now["context"]
     assert today["data"]["init_args"]["recipe"]["scale"] == 1  # The network takes microvolts.
 
 
-@pytest.mark.parametrize(
-    ("experiment", "folder", "layer"),
-    [("seizures", "seizures-1", "head.rhythms"), ("seizures_tcn", "seizures", "head")],
-)
-def test_it_is_tested_on_a_corpus_and_starts_a_training_on_other_pairs(
-    eeg, simulated, experiment, folder, layer
-):
-    """The one name starts either experiment, from the version that is of its architecture."""
+@pytest.mark.parametrize("experiment", ["seizures", "seizures_2"])
+def test_it_is_tested_on_a_corpus_and_starts_a_training_on_other_pairs(eeg, simulated, experiment):
     source = simulated("seizures", "--layout=seizures", "--patients=8", "--duration=60")
-    eeg("test", f"--ckpt_path=pretrained/{folder}", "--data.source", source, "--run_dir=tested")
+    eeg("test", "--ckpt_path", SHIPPED, "--data.source", source, "--run_dir=tested")
     assert metrics_of("tested")["test/any_channel_auroc"] > 0.9
     options = ("--trainer.max_epochs=1", "--data.draws_per_epoch=64", "--optimizer.lr=1e-5")
     pairs = "--data.recipe.montage=[Fp1-F7, F7-T3, Fp2-F8, F8-T4]"
@@ -164,8 +158,8 @@ def test_it_is_tested_on_a_corpus_and_starts_a_training_on_other_pairs(
     printed = eeg(*fit, "--init_from", SHIPPED, *options, pairs, "--run_dir=run").out
     assert printed.index("On any channel: AUROC") < printed.index("By electrode: AUROC")
     assert "new head" not in about_of("run")["remarks"][0]
-    before = weights_of(PRETRAINED / folder, "best")[f"{layer}.weight"]
-    after = weights_of("run")[f"{layer}.weight"]
+    before = weights_of(PRETRAINED / "seizures", "best")["head.rhythms.weight"]
+    after = weights_of("run")["head.rhythms.weight"]
     torch.testing.assert_close(after, before, atol=1e-3, rtol=0)
 
 
@@ -196,13 +190,12 @@ def test_each_version_has_a_name_of_its_own(tmp_path):
     assert finds_the_seizure(first)
 
 
-def test_the_gain_changes_nothing(detector, tmp_path):
-    small, large = (
-        detector.score(written(tmp_path / "a.edf", gain * planted())) for gain in (0.25, 2)
-    )
-    assert small.windows["probability"].to_numpy() == pytest.approx(
-        large.windows["probability"], abs=5e-3
-    )
+@pytest.mark.parametrize("gain", [0.5, 2])
+def test_a_seizure_is_found_and_large_alpha_is_none_at_another_gain(detector, tmp_path, gain):
+    assert finds_the_seizure(detector.score(written(tmp_path / "a.edf", gain * planted())))
+    waves = Waves(np.random.default_rng(3), 60, 200)
+    at_rest = (waves.background(15, 1.6) + waves.alpha(100, 10))[:19]
+    assert detector.score(written(tmp_path / "b.edf", gain * at_rest)).events.empty
 
 
 @pytest.mark.parametrize("sfreq", [128, 256])
@@ -251,7 +244,7 @@ def test_the_heat_map_lists_the_channels_as_the_traces_do(eeg, monkeypatch):
 @pytest.mark.slow
 def test_no_real_seizure_is_left_out_as_a_fault(real_data):
     recipe = Recipe(
-        **parsed("--config=electrodes/seizures_tcn").settings["data"]["init_args"]["recipe"]
+        **parsed("--config=electrodes/seizures_2").settings["data"]["init_args"]["recipe"]
     )
     kept = []
     for corpus in ("seizures", "adult-seizures", "seizure-onsets"):

@@ -141,13 +141,6 @@ def calibration_signal(stage: Stage) -> Array:
     return scaled(view[:, None] * wave, stage.between(0.7, 6))
 
 
-def amplifier_noise(stage: Stage) -> Array:
-    """White or coloured noise on every electrode, or on some."""
-    noise = stage.noise((1 + stage.hz) ** -stage.uniform(-0.3, 1), len(X))
-    weights = stage.rng.lognormal(0, stage.uniform(0, 0.5), len(X)) * _some_electrodes(stage)
-    return scaled((stage.scalp.matrix * weights) @ noise, stage.between(0.7, 30))
-
-
 def _some_electrodes(stage: Stage) -> Array:
     """1 for all electrodes, or for a random few."""
     return (stage.rng.random(len(X)) < stage.uniform(0.1, 2)).astype(float)

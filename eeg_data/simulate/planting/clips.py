@@ -60,7 +60,7 @@ def plant(stage: Stage, name: str, real: Array) -> Clip:
         return _other(stage, x)
     is_lateral = name in ("lpd", "lrda") or (name == "seizure" and stage.chance(0.65))
     # Rhythmic delta and periodic discharges are rare in a healthy background. Seizures are not.
-    x = sick(stage, x, 0.8 if name == "seizure" else 0.96, focal=0.4 if is_lateral else 0.08)
+    x = _sick(stage, x, 0.8 if name == "seizure" else 0.96, focal=0.4 if is_lateral else 0.08)
     source = stage.lateral() if is_lateral else stage.general()
     sides = stage.scalp.sides
     if name in ("lpd", "gpd"):
@@ -80,27 +80,27 @@ def plant(stage: Stage, name: str, real: Array) -> Clip:
         size = stage.between(0.55, 2) if stage.chance(0.7) else stage.between(1.5, 5)
         pattern = sized(patterns.rhythm(stage, source, hz), x, size, deviation)
         shares = votes.of_rhythm(pattern, size, sides)
-    return Clip(x, pattern.signal + random_artefacts(stage, x + pattern.signal), shares, pattern)
+    return Clip(x, pattern.signal + _artefacts(stage, x + pattern.signal), shares, pattern)
 
 
 def real_seizure(stage: Stage, real: Array) -> Clip:
     """A clip of a marked seizure. Not each ten seconds of one show it."""
     x = real / typical_size(real)
     shares = votes.shares(seizure=0.82, lpd=0.02, gpd=0.02, lrda=0.03, grda=0.03)
-    return Clip(x, 0.6 * random_artefacts(stage, x), shares)
+    return Clip(x, 0.6 * _artefacts(stage, x), shares)
 
 
 def _other(stage: Stage, x: Array) -> Clip:
     if stage.chance(0.52):
         return _healthy(stage, x)
-    x = sick(stage, x, slowed=0.9, focal=0.05)
-    added = random_artefacts(stage, x)
+    x = _sick(stage, x, slowed=0.9, focal=0.05)
+    added = _artefacts(stage, x)
     shares: dict[str, float] = {}
     if stage.chance(0.6):
         mimic, shares = _MIMICS[stage.rng.integers(len(_MIMICS))]
         x = mimic(stage, x)
     if stage.chance(0.4):
-        added += mimicking_artefact(stage)
+        added += _mimicking_artefact(stage)
     return Clip(x, added, votes.shares(**shares))
 
 
@@ -110,17 +110,17 @@ def _healthy(stage: Stage, x: Array) -> Clip:
     if stage.chance(0.3):
         x = backgrounds.resting_rhythm(stage, x)
     if stage.chance(0.6):
-        added += random_artefacts(stage, x)
+        added += _artefacts(stage, x)
     if stage.chance(0.4):
-        added += mimicking_artefact(stage)
+        added += _mimicking_artefact(stage)
     return Clip(x, added, votes.shares())
 
 
-def mimicking_artefact(stage: Stage) -> Array:
+def _mimicking_artefact(stage: Stage) -> Array:
     return _ARTEFACT_MIMICS[stage.rng.integers(len(_ARTEFACT_MIMICS))](stage)
 
 
-def sick(stage: Stage, x: Array, slowed: float, focal: float) -> Array:
+def _sick(stage: Stage, x: Array, slowed: float, focal: float) -> Array:
     """The background, with diffuse and focal slowing by these probabilities."""
     changes = {
         backgrounds.diffuse_slowing: slowed,
@@ -135,7 +135,7 @@ def sick(stage: Stage, x: Array, slowed: float, focal: float) -> Array:
     return x
 
 
-def random_artefacts(stage: Stage, x: Array) -> Array:
+def _artefacts(stage: Stage, x: Array) -> Array:
     added = np.zeros_like(x)
     for artefact, probability in _ARTEFACTS.items():
         if stage.chance(probability):

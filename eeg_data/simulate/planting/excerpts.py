@@ -5,9 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from eeg_data.audit.leaks import patient_keys
 from eeg_data.errors import DataError
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.reading.recording import Event
@@ -49,54 +47,28 @@ def starts_within(
             yield max(begins - margin, start), min(ends + margin, stop) - n_times
 
 
-def find_spans(
-    rows: pd.DataFrame, prepared: Sequence[Prepared], n_times: int, sfreq: float, margin: int = 0
-) -> tuple[list[Span], list[Span]]:
-    """The spans of the catalogue's recordings that lie outside their events, and those within."""
-    outside, within = [], []
-    for person, signal, events in zip(patient_keys(rows), prepared, rows["events"], strict=True):
-        where = (events, signal, n_times, sfreq)
-        outside += [Span(person, signal, *run) for run in starts_without(*where)]
-        within += [Span(person, signal, *run) for run in starts_within(*where, margin)]
-    return outside, within
-
-
 class Excerpts:
-    """Draws a person, and then any of that person's excerpts.
+    """Draws a person, and then any of that person's excerpts."""
 
-    Args:
-        spans: Where excerpts of `n_times` samples may start.
-        n_times: The samples in an excerpt.
-        max_times: An excerpt grows to so many samples, as far as its span allows.
-    """
-
-    def __init__(self, spans: Sequence[Span], n_times: int, max_times: int | None = None) -> None:
+    def __init__(self, spans: Sequence[Span], n_times: int) -> None:
         by_person = defaultdict(list)
         for span in spans:
             if span.last >= span.first:
                 by_person[span.person].append(span)
-        self._by_person = dict(by_person)
         self._people = list(by_person.values())
         self._n_times = n_times
-        self._max_growth = (max_times or n_times) - n_times
 
     def __bool__(self) -> bool:
         return bool(self._people)
 
-    def draw(self, rng: np.random.Generator, person: str | None = None) -> tuple[str, Array]:
-        """The person, and `(channel, time)` microvolts with 0 for a channel that is missing.
-
-        The given person is preferred, if any of the excerpts are theirs.
-        """
-        preferred = self._by_person.get(person or "")
+    def draw(self, rng: np.random.Generator) -> tuple[str, Array]:
+        """The person, and `(channel, time)` microvolts with 0 for a channel that is missing."""
         for _ in range(_MAX_DRAWS):
-            spans = preferred or self._people[rng.integers(len(self._people))]
-            preferred = None
+            spans = self._people[rng.integers(len(self._people))]
             counts = np.array([span.last - span.first + 1 for span in spans])
             span = spans[rng.choice(len(spans), p=counts / counts.sum())]
-            growth = min(self._max_growth, span.last - span.first)
-            start = int(rng.integers(span.first, span.last - growth + 1))
-            x = span.prepared.window(start, self._n_times + growth).T.astype(float, order="C")
+            start = int(rng.integers(span.first, span.last + 1))
+            x = span.prepared.window(start, self._n_times).T.astype(float, order="C")
             is_live = np.isfinite(x).all(1) & x.any(1)
             if is_live.mean() > 0.5:
                 return span.person, np.where(is_live[:, None], x, 0)

@@ -131,16 +131,12 @@ def _evolving(stage: Stage, start: float, stop: float) -> tuple[float, float]:
 
 
 def periodic_discharges(
-    stage: Stage,
-    source: Source,
-    hz: float,
-    last_hz: float | None = None,
-    span: tuple[float, float] | None = None,
+    stage: Stage, source: Source, hz: float, last_hz: float | None = None
 ) -> Pattern:
     """Discharges at nearly regular intervals, whose rate may drift to `last_hz`."""
     last_hz = last_hz or hz
     jitter = stage.between(0.04, 0.33)
-    start, stop = span or _span(stage, 0.25, shortest=max(4, 4.5 / hz))
+    start, stop = _span(stage, 0.25, shortest=max(4, 4.5 / hz))
     peaks = [start + stage.uniform(0, 1 / hz)]
     while peaks[-1] < stop:
         rate = np.interp(peaks[-1], _evolving(stage, start, stop), (hz, last_hz))
@@ -162,21 +158,17 @@ def rhythm(
     hz: float,
     last_hz: float | None = None,
     span: tuple[float, float] | None = None,
-    disorder: float = 1.0,
 ) -> Pattern:
-    """Waves with no interval between them, from nearly a sine to sharply contoured.
-
-    With less `disorder`, their rate and their size vary less from one to the next.
-    """
+    """Waves with no interval between them, from nearly a sine to sharply contoured."""
     last_hz = last_hz or hz
     start, stop = span or _span(stage, 0.45, shortest=max(3, 4.5 / hz))
-    irregularity = disorder * stage.between(0.06, 0.34)
+    irregularity = stage.between(0.06, 0.34)
     rate = np.exp(np.interp(stage.times, _evolving(stage, start, stop), np.log([hz, last_hz])))
     rate = rate * np.exp(irregularity * stage.wander(1 / hz))
     phase = 2 * np.pi * (np.cumsum(rate) / stage.sfreq + stage.rng.random())
     sharpness = stage.uniform(0, 0.55)
     skew = stage.uniform(0, 2 * np.pi)
-    waxing = disorder * stage.uniform(0.15, 0.5)
+    waxing = stage.uniform(0.15, 0.5)
     envelope = np.exp(waxing * stage.wander(stage.between(1, 4) / hz))
     signal = np.zeros((len(stage.scalp.sides), len(stage.times)))
     # Parts of the source keep only roughly in step, so that no two channels are quite alike.
@@ -184,8 +176,8 @@ def rhythm(
         own = phase
         size = envelope
         if part:
-            own = phase + stage.uniform(-1.5, 1.5) + 0.6 * disorder * stage.wander(2 / hz)
-            size = envelope * stage.uniform(0.15, 0.8) * (1 + 0.4 * disorder * stage.wander(2 / hz))
+            own = phase + stage.uniform(-1.5, 1.5) + 0.6 * stage.wander(2 / hz)
+            size = envelope * stage.uniform(0.15, 0.8) * (1 + 0.4 * stage.wander(2 / hz))
         wave = np.cos(own) + sharpness * np.cos(2 * own + skew)
         wave += sharpness**2 * np.cos(3 * own + 2 * skew)
         signal += stage.view(source, 0.35 * bool(part)) * (size * wave)
@@ -195,17 +187,16 @@ def rhythm(
     return Pattern(signal * gate, float(np.sqrt(hz * last_hz)), cycles, active, irregularity)
 
 
-def seizure(stage: Stage, source: Source, span: tuple[float, float] | None = None) -> Pattern:
+def seizure(stage: Stage, source: Source) -> Pattern:
     """Discharges above 2.5 Hz, or a rhythm that evolves in frequency and size. It may spread."""
     if stage.chance(0.4):
         hz = stage.between(2.4, 5.5)
-        last = max(hz * stage.between(0.6, 1.2), 2)
-        pattern = periodic_discharges(stage, source, hz, last, span)
+        pattern = periodic_discharges(stage, source, hz, max(hz * stage.between(0.6, 1.2), 2))
     else:
         slow = stage.between(1.4, 6)
         fast = min(slow * stage.between(1.45, 2.6), stage.sfreq / 6.5)
         first, last = (fast, slow) if stage.chance(0.75) else (slow, fast)
-        pattern = rhythm(stage, source, first, last, span or _span(stage, 0.45, shortest=5))
+        pattern = rhythm(stage, source, first, last, _span(stage, 0.45, shortest=5))
     signal = pattern.signal
     if stage.chance(0.5):
         signal = signal + with_fast_activity(stage, signal, stage.uniform(0.15, 0.7))

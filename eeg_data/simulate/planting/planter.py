@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
+from eeg_data.audit.leaks import patient_keys
 from eeg_data.corpora.targets.votes import VOTED_SECONDS
 from eeg_data.errors import DataError
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.signal.montages import mirrored
-from eeg_data.simulate.planting import backgrounds, clips
-from eeg_data.simulate.planting.excerpts import Excerpts, find_spans
+from eeg_data.simulate.planting import backgrounds, clips, excerpts
+from eeg_data.simulate.planting.excerpts import Excerpts, Span
 from eeg_data.simulate.planting.scalp import Array, Scalp
 from eeg_data.simulate.planting.stage import Stage
 
@@ -52,9 +53,17 @@ class ClipPlanter:
         self._sfreq = recipe.sfreq
         self._n_times = round(seconds * recipe.sfreq)
         self._twins = mirrored(recipe.names)
-        self._gain = pass_band(recipe, self._n_times)
+        self._gain = _pass_band(recipe, self._n_times)
         margin = round((seconds - VOTED_SECONDS) / 2 * recipe.sfreq)
-        quiet, seizures = find_spans(rows, prepared, self._n_times, recipe.sfreq, margin)
+        quiet, seizures = [], []
+        for person, signal, events in zip(
+            patient_keys(rows), prepared, rows["events"], strict=True
+        ):
+            where = (events, signal, self._n_times, recipe.sfreq)
+            quiet += [Span(person, signal, *run) for run in excerpts.starts_without(*where)]
+            seizures += [
+                Span(person, signal, *run) for run in excerpts.starts_within(*where, margin)
+            ]
         self._quiet = Excerpts(quiet, self._n_times)
         self._seizures = Excerpts(seizures, self._n_times)
         with_seizures = {span.person for span in seizures}
@@ -76,10 +85,10 @@ class ClipPlanter:
             rows, signs = self._twins
             real = real[rows] * np.array(signs)[:, None]
         if stage.chance(0.5):
-            real = slowed(real, stage.between(1, 1.2 if is_real else 1.5), self._n_times)
+            real = _slowed(real, stage.between(1, 1.2 if is_real else 1.5))
         if stage.chance(0.5):
             real = backgrounds.recoloured(stage, real)
-        is_live = real.any(1) & kept_channels(stage)
+        is_live = real.any(1) & _kept_channels(stage)
         clip = clips.real_seizure(stage, real) if is_real else clips.plant(stage, name, real)
         x = clip.background + fft.irfft(fft.rfft(clip.added) * self._gain, self._n_times)
         x *= rng.lognormal(0, 0.12, (len(x), 1)) * is_live[:, None]
@@ -87,7 +96,7 @@ class ClipPlanter:
         return Planted(x * (size / clips.typical_size(x)), clip.votes, person)
 
 
-def pass_band(recipe: Recipe, n_times: int) -> Array:
+def _pass_band(recipe: Recipe, n_times: int) -> Array:
     """About what the recipe's filter leaves of each frequency."""
     hz = fft.rfftfreq(n_times, 1 / recipe.sfreq) + 1e-6
     gain = np.ones(len(hz))
@@ -98,17 +107,18 @@ def pass_band(recipe: Recipe, n_times: int) -> Array:
     return gain
 
 
-def slowed(x: Array, factor: float, n_times: int) -> Array:
-    """So many samples from the middle of the signal, played `factor` times as slowly."""
-    places = (x.shape[1] - 1) / 2 + (np.arange(n_times) - (n_times - 1) / 2) / factor
+def _slowed(x: Array, factor: float) -> Array:
+    """The middle of the signal, played so many times as slowly."""
+    middle = (x.shape[1] - 1) / 2
+    places = middle + (np.arange(x.shape[1]) - middle) / factor
     before = places.astype(int).clip(max=x.shape[1] - 2)
     return x[:, before] + (places - before) * (x[:, before + 1] - x[:, before])
 
 
-def kept_channels(stage: Stage, probability: float = 0.15) -> np.ndarray:
+def _kept_channels(stage: Stage) -> np.ndarray:
     """Now and then a recording lacks a few electrodes."""
     matrix = stage.scalp.matrix
-    if not stage.chance(probability):
+    if not stage.chance(0.15):
         return np.ones(len(matrix), bool)
     lacking = stage.rng.choice(matrix.shape[1], stage.rng.integers(1, 5), replace=False)
     return np.count_nonzero(matrix[:, lacking], axis=1) == 0

@@ -70,8 +70,3 @@ class Scalp:
     def at(self, sizes: dict[str, float]) -> Array:
         """The channels' view of a field with these values, and 0 at the other electrodes."""
         return self.matrix @ np.array([sizes.get(name, 0.0) for name in ELECTRODES_19])
-
-    def touching(self, electrodes: Sequence[str]) -> np.ndarray:
-        """Whether each channel rests on any of these electrodes."""
-        columns = [ELECTRODES_19.index(name) for name in electrodes]
-        return np.count_nonzero(self.matrix[:, columns], axis=1) > 0

@@ -51,7 +51,6 @@ _OF_TRAINING_DATA = (
     "stages",
     "rows_per_eeg",
     "planted_per_epoch",
-    "segments_per_episode",
 )
 
 
@@ -212,8 +211,6 @@ def _training_data(training: Training) -> Iterator[str]:
         yield f"Training samples were changed at random by {augmentation}."
     if further := settings_text({key: options.get(key) for key in _OF_TRAINING_DATA}):
         yield f"The training data had further settings{further}."
-    if ours(spec) == "EpisodeDataModule":
-        yield "Those samples were episodes, some with a synthetic seizure, rhythm or artefact."
 
 
 def _augmentation(augment: Settings | Sequence[Settings] | None) -> str:

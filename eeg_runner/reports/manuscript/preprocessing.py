@@ -22,7 +22,7 @@ _NOT_OF_THE_INPUT = (
     *("source", "layout", "simulate", "label_map", "label_column", "classes", "target", "split"),
     *("recipe", "mains", "event_labels", "event_marks", "clock_times", "strict", "select"),
     *("augment", "batch_size", "draws_per_epoch", "background", "stages", "rows_per_eeg"),
-    *("planted_per_epoch", "segments_per_episode", "num_workers", "cache_dir", "cache_jobs"),
+    *("planted_per_epoch", "num_workers", "cache_dir", "cache_jobs"),
 )
 
 
@@ -124,7 +124,7 @@ def _samples(spec: Settings, recipe: Recipe) -> Iterator[str]:
         yield f"Recordings were cut into frames of {recipe.frame:g} s {overlap}."
         if options["min_frames"] > 1:
             yield f"A recording needed {options['min_frames']} good frames."
-    elif kind in ("SegmentDataModule", "EpisodeDataModule"):
+    elif kind == "SegmentDataModule":
         yield f"Recordings were cut into adjacent segments of {options['segment']:g} s."
         if options.get("context"):
             yield f"The model saw each with {options['context']:g} s to either side."
