@@ -63,7 +63,8 @@ class MneFile(SignalFile):
         from mne.io.constants import FIFF
 
         super().__init__(reading)
-        self._raw: Any = as_raw(source)
+        with library_errors():  # MNE's log level is one for all threads.
+            self._raw: Any = as_raw(source)
         if self._raw.n_times == 0:
             raise UnreadableError("the file holds no samples")
         self.signals = []

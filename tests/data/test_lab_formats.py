@@ -4,6 +4,7 @@ import gzip
 import json
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 
@@ -55,6 +56,14 @@ def test_epochs_are_segments(tmp_path, name):
     recording = noted("epochs of 5 s", tmp_path / name)
     assert_planted(recording)
     assert recording.segments == [(n * 500, n * 500 + 500, n * 5) for n in range(4)]
+
+
+def test_epochs_that_are_read_side_by_side_print_nothing(tmp_path, capsys):
+    epochs = mne.make_fixed_length_epochs(as_raw(), 5, preload=True, verbose="error")
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    with mne.use_log_level("info"), ThreadPoolExecutor(4) as pool:
+        list(pool.map(open_file, [tmp_path / "a-epo.fif"] * 16))
+    assert not capsys.readouterr().out
 
 
 @pytest.mark.parametrize("name", ["a_raw.fif", "a.edf", "a.set", "a.vhdr", "in memory"])
