@@ -123,7 +123,10 @@ def _fold_numbers(grouped: pd.DataFrame, split: Split) -> pd.Series:
         numbers = rows["part"]
     elif split.protocol in ("kfold", "rotation"):
         if (people := rows["group"].nunique()) < split.folds:
-            raise DataError(f"{split.folds} folds need as many patients, and there are {people}.")
+            raise DataError(
+                f"{split.folds} folds need at least {split.folds} patients, but there are only "
+                f"{people}. Use fewer folds."
+            )
         numbers = _deal(rows, [1] * split.folds, (split.seed, "test"))
     else:
         units = rows["site" if split.protocol == "leave_one_site_out" else "group"]

@@ -61,8 +61,9 @@ def refuse_leaks(catalogue: pd.DataFrame, column: str) -> None:
     """Raise if a patient or a signal is on two sides."""
     if leaks := find_leaks(catalogue, column):
         raise LeakError(
-            f"The split leaks: {listing(leaks, 3)}. Keep each patient and each signal on one "
-            "side; if equal ids in two sources are different people, give the ids a prefix."
+            f"The split leaks: {listing(leaks, 3)}. Keep each patient and each signal in only one "
+            "set: train, val or test. If the same id in two sources means different people, "
+            "give one source's ids a prefix."
         )
 
 

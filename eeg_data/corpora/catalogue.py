@@ -308,7 +308,9 @@ def _without_later_parts(rows: pd.DataFrame, paths: Sequence[str]) -> pd.DataFra
 def as_catalogue(source: Path, part: pd.DataFrame, own_columns: Sequence[str] = ()) -> pd.DataFrame:
     """What a layout has read, with the catalogue's columns and types, and these of its own."""
     if part.empty:
-        raise DataError(f"{source}: holds no recordings.")
+        raise DataError(
+            f"{source}: holds no recordings. Give a folder of EEG files, or a label table."
+        )
     if "label" in part or "events" in part:
         _warn_of_unnamed_patients(source, part)
     part["simulated"] = _is_simulated(Path(part["path"].iloc[0]))

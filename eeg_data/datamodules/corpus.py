@@ -304,8 +304,8 @@ class CorpusDataModule(LightningDataModule, ABC):
         if self.catalogue["label"][usable].isna().any():
             raise DataError(
                 "These recordings have no labels, so only `predict` and `screen` can use them. "
-                "For labels, give a table with the columns path, label and patient. If each "
-                "folder is a class, give --data.layout class_folders."
+                "To train, put a labels.csv beside them, with the columns path, label and patient. "
+                "If each folder is a class, give --data.layout class_folders."
             )
         return self.catalogue[self.catalogue["readable"]]
 
@@ -375,8 +375,9 @@ def _report(catalogue: pd.DataFrame, strict: bool, length_option: str) -> None:
     if len(skipped) == len(catalogue):
         raise DataError(
             f"None of the {len(skipped)} recordings can be used:{_lines(skipped[:3], 'reason')}"
-            "\nSee `eeg inspect`. The settings are --data.recipe.channels, "
-            f"--data.recipe.start and --{length_option}."
+            "\n`eeg inspect` shows the files' channels and durations. If channels are missing, set "
+            "--data.recipe.channels. If the files are too short, lower --data.recipe.start or "
+            f"--{length_option}."
         )
     messages = []
     if len(skipped):
@@ -390,6 +391,6 @@ def _report(catalogue: pd.DataFrame, strict: bool, length_option: str) -> None:
         messages.append(f"Read with remarks:{_lines(noted, 'notes')}")
     if copies := leaks.copies(catalogue):
         sets = listing((" = ".join(names) for names in copies), 3)
-        messages.append(f"Identical signals, which must stay on one side of a split: {sets}")
+        messages.append(f"Identical signals, which must stay in the same set of a split: {sets}")
     for message in messages:
         warnings.warn(message, DataWarning, stacklevel=3)

@@ -90,7 +90,9 @@ def read_table(
         if not widest_row:
             raise DataError(f"{message} It is empty.")
         closest = listing(cell[:30] for cell in widest_row)
-        raise DataError(f"{message} The closest holds: {closest}.")
+        raise DataError(
+            f"{message} The likeliest header row has: {closest}. Add or rename the missing column."
+        )
     if len(found) > 1:
         raise DataError(f"{path}: {len(found)} sheets hold such a table. Join them, or keep one.")
     table, others = found[0]

@@ -1,4 +1,4 @@
-"""Choose the settings for a labelled source, cross-validate a portfolio, and combine it."""
+"""Choose the preprocessing for labelled recordings, and cross-validate an ensemble of models."""
 
 from collections.abc import Sequence
 from itertools import takewhile
@@ -16,9 +16,20 @@ def main(command: str, args: Sequence[str]) -> None:
     parser.usage = "eeg auto SOURCE [SOURCE ...] [options] [any option of `eeg fit`]"
     add_design_options(parser)
     add = parser.add_argument
-    add("--run_dir", help="the run's folder, in which it also resumes (runs/auto/<time>)")
-    add("--members", nargs="+", choices=MEMBERS, help="the portfolio, in place of the rule's")
-    add("--permutations", type=int, help=f"shuffles of the labels ({PERMUTATIONS})")
+    add(
+        "--run_dir", help="the results' folder; give it again to resume (default: runs/auto/<time>)"
+    )
+    add(
+        "--members",
+        nargs="+",
+        choices=MEMBERS,
+        help="the models of the ensemble (default: chosen by the size of the data)",
+    )
+    add(
+        "--permutations",
+        type=int,
+        help=f"label shuffles in the permutation test; 0 skips it (default: {PERMUTATIONS})",
+    )
     # Apart from the parser, which would take the values of `fit`'s options for sources.
     sources = list(takewhile(lambda arg: not arg.startswith("-"), args))
     options, rest = parser.parse_known_args(args[len(sources) :])

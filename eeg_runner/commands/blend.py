@@ -20,12 +20,20 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `blend`."""
     parser = Parser(command, __doc__)
     parser.add_argument(
-        "runs", type=Path, nargs="*", help="runs or cross-validations on the same split"
+        "runs",
+        type=Path,
+        nargs="*",
+        help="folders of runs or cross-validations with the same split",
     )
-    parser.add_argument("-c", "--config", help="a YAML with `runs` and `metric`, as a blend has")
-    parser.add_argument("--run_dir", type=Path, help="the blend's folder (runs/blend/<time>)")
     parser.add_argument(
-        "--metric", help="for votes, the KL that the weights minimise, such as kl_by_eeg (kl)"
+        "-c", "--config", help="a YAML with `runs` and `metric`, such as a blend's config.yaml"
+    )
+    parser.add_argument(
+        "--run_dir", type=Path, help="the results' folder (default: runs/blend/<time>)"
+    )
+    parser.add_argument(
+        "--metric",
+        help="for raters' votes: the KL divergence to minimise, such as kl_by_eeg (default: kl)",
     )
     add_allow_option(parser)
     add_tracking_options(parser, with_model=True)

@@ -1,4 +1,4 @@
-"""List what the cache holds, or prune it. Prune only while no job is using it."""
+"""List or prune the cache of preprocessed recordings. Prune only while no job is using it."""
 
 from collections.abc import Sequence
 
@@ -22,8 +22,17 @@ def main(command: str, args: Sequence[str]) -> None:
         default="list",
         help="prune removes other releases' entries, and those whose file has changed or gone",
     )
-    add("--cache_dir", "--data.cache_dir", help="($EEG_CACHE_DIR, or your cache folder)")
-    add("--unused_for", type=float, metavar="DAYS", help="also prune all this long unused")
+    add(
+        "--cache_dir",
+        "--data.cache_dir",
+        help="the cache's folder (default: $EEG_CACHE_DIR, or else your user's cache folder)",
+    )
+    add(
+        "--unused_for",
+        type=float,
+        metavar="DAYS",
+        help="also prune what has not been used for this many days",
+    )
     add("--dry_run", action="store_true", help="only say how much prune would remove")
     options = parser.parse_args(args)
     root = cache_root(options.cache_dir)

@@ -1,4 +1,4 @@
-"""Check that each fast layer and kind of model computes here what plain torch does on a CPU."""
+"""Check that accelerated layers and models give the same results here as plain torch on a CPU."""
 
 from collections.abc import Sequence
 
@@ -21,8 +21,17 @@ def main(command: str, args: Sequence[str]) -> int:
     """Run `check`."""
     parser = Parser(command, __doc__)
     add = parser.add_argument
-    add("--device", default="auto", help="as in cpu, mps, cuda or cuda:1 (a GPU, if there is one)")
-    add("--cpu_processes", type=int, metavar="N", help="also check DDP on N processes of the CPU")
+    add(
+        "--device",
+        default="auto",
+        help="the device to check: cpu, mps, cuda, cuda:1 (default: a GPU, if there is one)",
+    )
+    add(
+        "--cpu_processes",
+        type=int,
+        metavar="N",
+        help="also check distributed training (DDP) on N CPU processes",
+    )
     options = parser.parse_args(args)
     device = usable_device(options.device)
     print(f"Checking {describe(device)} against float64 on the CPU.", flush=True)

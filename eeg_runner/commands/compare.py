@@ -14,17 +14,21 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `compare`."""
     parser = Parser(command, __doc__)
     add = parser.add_argument
-    add("runs", type=Path, nargs="+", help="runs, or tables of someone else's predictions")
-    add("--out", type=Path, help="folder for the results (runs/comparison/<time>)")
-    add("--names", nargs="+", help="what to call the runs")
-    add("--metric", help="the score to plot and to show tests for (the task's main one)")
-    add("--source", help="compare on the test recordings of this one of several sources")
-    add("--reference", metavar="RUN", help="test the others against this run only: folder or name")
+    add("runs", type=Path, nargs="+", help="run folders, or tables of someone else's predictions")
+    add("--out", type=Path, help="folder for the results (default: runs/comparison/<time>)")
+    add("--names", nargs="+", help="a name for each run, to use in tables and plots")
+    add("--metric", help="the score to plot and to show tests for (default: the task's main score)")
+    add("--source", help="if the runs have several sources, use only this one's test recordings")
+    add(
+        "--reference",
+        metavar="RUN",
+        help="test the other runs against this one only; give its folder or name",
+    )
     add(
         "--alternative",
         choices=ALTERNATIVES,
         default="different",
-        help="what the reference is tested to be; better and worse are one-sided (different)",
+        help="test whether the reference is different (two-sided, the default), better or worse",
     )
     add_tracking_options(parser)
     options = parser.parse_args(args)

@@ -1,4 +1,4 @@
-"""Train on every fold and seed, and pool the predictions for the patients that each held out."""
+"""Cross-validate by patient: train on every fold and seed, and pool the test predictions."""
 
 from collections.abc import Sequence
 from typing import get_args
@@ -12,14 +12,27 @@ from eeg_runner.studies.folds import Design
 
 def add_design_options(parser: Parser) -> None:
     """The options that say which folds there are, and how often each is trained."""
-    parser.add_argument("--folds", type=int, help="where the protocol leaves their number open (5)")
+    parser.add_argument(
+        "--folds",
+        type=int,
+        help="the number of folds, unless the protocol fixes it (default: 5; `auto` chooses)",
+    )
     parser.add_argument(
         "--protocol",
         choices=get_args(Protocol),
-        help="kfold unless the YAML names another; holdout repeats seeds on the official split",
+        help="how patients are assigned to folds; holdout uses one fixed test set, the official "
+        "one if there is one (default: the experiment's protocol, or else kfold)",
     )
-    parser.add_argument("--seeds", type=int, help="trainings of each fold, seeded in a row (1)")
-    parser.add_argument("--repeats", type=int, help="how often to divide into folds anew (1)")
+    parser.add_argument(
+        "--seeds",
+        type=int,
+        help="train each fold this many times, with consecutive seeds (default: 1)",
+    )
+    parser.add_argument(
+        "--repeats",
+        type=int,
+        help="cross-validate this many times, each with new random folds (default: 1)",
+    )
 
 
 def parse_design(command: str, args: Sequence[str]) -> tuple[CommandLine, Design]:
@@ -29,7 +42,7 @@ def parse_design(command: str, args: Sequence[str]) -> tuple[CommandLine, Design
     parser.add_argument(
         "--search", metavar="YAML", help="tune within each fold's training data, as `eeg tune` does"
     )
-    parser.add_argument("--trials", type=int, help="for each fold's --search")
+    parser.add_argument("--trials", type=int, help="the number of trials in each fold's --search")
     options, rest = parser.parse_known_args(args)
     return CommandLine(command, rest, __doc__), Design(**vars(options))
 

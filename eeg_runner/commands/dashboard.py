@@ -22,10 +22,19 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `dashboard`."""
     parser = Parser(command, __doc__)
     add = parser.add_argument
-    add("--task", choices=list(TASKS), default="recording_label", help="(recording_label)")
-    add("--name", help="what W&B calls the workspace (after the task)")
-    add("--wandb.project", dest="project", help="($WANDB_PROJECT, or else clinical-eeg)")
-    add("--wandb.entity", dest="entity", help="the team or user (your default)")
+    add(
+        "--task",
+        choices=list(TASKS),
+        default="recording_label",
+        help="the kind of runs to show (default: recording_label)",
+    )
+    add("--name", help="the workspace's name (default: named after the task)")
+    add(
+        "--wandb.project",
+        dest="project",
+        help="the W&B project (default: $WANDB_PROJECT, or else clinical-eeg)",
+    )
+    add("--wandb.entity", dest="entity", help="the W&B team or user (default: that of your login)")
     options = parser.parse_args(args)
     project = project_of(options.project)
     check_project(project)

@@ -27,8 +27,17 @@ def main(command: str, args: Sequence[str]) -> None:
     parser.usage = "eeg describe SOURCE [SOURCE ...] --out DIR [options] [any option of --data]"
     add = parser.add_argument
     add("--out", type=Path, required=True, help="a new folder for the tables, figures and page")
-    add("--covariates", type=names, help="columns to adjust for, as in '[a, b]' (sex, age, site)")
-    add("--permutations", type=int, default=PERMUTATIONS, help=f"of each test ({PERMUTATIONS})")
+    add(
+        "--covariates",
+        type=names,
+        help="columns to adjust for, as in '[a, b]' (default: sex, age, site)",
+    )
+    add(
+        "--permutations",
+        type=int,
+        default=PERMUTATIONS,
+        help=f"the number of permutations in each test (default: {PERMUTATIONS})",
+    )
     # Apart from the parser, which would take the values of the data's options for sources.
     sources = list(takewhile(lambda arg: not arg.startswith("-"), args))
     options, rest = parser.parse_known_args(args[len(sources) :])
@@ -37,7 +46,7 @@ def main(command: str, args: Sequence[str]) -> None:
     out = options.out.expanduser()
     # Or a figure of other groups might stay among the new ones.
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise UsageError(f"{out} exists, and is no empty folder. Choose another --out.")
+        raise UsageError(f"{out} exists, and is not an empty folder. Choose another --out.")
 
     found = describe(sources, list(map(_in_full, rest)), options.covariates, options.permutations)
     write_description(out, found)

@@ -1,4 +1,7 @@
-"""Apply a run or a pack, given first or as --ckpt_path, to a source, into a new run folder."""
+"""Apply a trained model to its own data, or to --data.source, and write a new run folder.
+
+Give the model's run folder or pack as the first argument, or as --ckpt_path.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,7 +25,10 @@ def main(command: str, args: Sequence[str]) -> None:
     flags = {arg.partition("=")[0] for arg in args}
     if flags & {"-h", "--help", "--print_config"}:
         parse_experiment(line)  # It prints, and exits.
-    raise UsageError(f"`{command}` needs trained weights: give a run first, or as --ckpt_path.")
+    raise UsageError(
+        f"`{command}` needs trained weights. Give a run folder, as in `eeg {command} runs/mine`, "
+        "or --ckpt_path."
+    )
 
 
 def _checkpoint_path(line: CommandLine) -> Path | None:

@@ -1,4 +1,4 @@
-"""Show what a trained run looks at, on recordings that it has not seen."""
+"""Show which features of the EEG a trained model uses, on its test recordings."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,13 +16,23 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     add_run_options(parser)
     add = parser.add_argument
-    add("--out", type=Path, help="folder for the results (explanation, inside the run's)")
+    add("--out", type=Path, help="folder for the results (default: RUN/explanation)")
     add("--source", "--data.source", nargs="+", help="the run's data, if it has moved")
-    add("--background", "--data.background", nargs="+", help="its background, if that has moved")
+    add(
+        "--background",
+        "--data.background",
+        nargs="+",
+        help="the run's background recordings, if they have moved",
+    )
     add("--cache_dir", "--data.cache_dir", help="the cache, if it is not the default one")
-    add("--recordings", type=int, default=100, help="the most to use of each test set (100)")
+    add(
+        "--recordings",
+        type=int,
+        default=100,
+        help="use at most this many recordings of each test set (default: 100)",
+    )
     add("--no_umap", action="store_true", help="leave out the UMAP, which takes half a minute")
-    add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
+    add("--device", default="cpu", help="where the model runs, such as cuda:0 (default: cpu)")
     add_tracking_options(parser)
     options = parser.parse_args(args)
     check_positive("--recordings", options.recordings)

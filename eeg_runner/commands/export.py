@@ -1,4 +1,4 @@
-"""Write a trained run's networks as ONNX, each checked against torch, with their recipe."""
+"""Export a run's networks as ONNX, checked against torch, with their preprocessing settings."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +12,7 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     add_run_options(parser)
     parser.add_argument(
-        "--out", type=Path, default=Path("exported"), help="a new folder (exported)"
+        "--out", type=Path, default=Path("exported"), help="a new folder (default: exported)"
     )
     options = parser.parse_args(args)
     distances = export_run(options.run, options.out, options.allow)

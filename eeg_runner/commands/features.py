@@ -21,9 +21,23 @@ def main(command: str, args: Sequence[str]) -> None:
     parser.usage = "eeg features SOURCE [SOURCE ...] --out FILE [options] [any option of --data]"
     add = parser.add_argument
     add("--out", type=Path, required=True, help="the table: .csv, .tsv or .parquet")
-    add("--by", choices=BY, default="recording", help="what gets a row (recording)")
-    add("--kinds", nargs="+", choices=list(KINDS), help="(all; by window the first three)")
-    add("--run", type=Path, help="write this run's embeddings; SOURCE is by default its own")
+    add(
+        "--by",
+        choices=BY,
+        default="recording",
+        help="write a row for each recording (the default), or for each window",
+    )
+    add(
+        "--kinds",
+        nargs="+",
+        choices=list(KINDS),
+        help="the features to write (default: all, or the first three with --by window)",
+    )
+    add(
+        "--run",
+        type=Path,
+        help="write this run's embeddings instead; without SOURCE, those of its own data",
+    )
     add_allow_option(parser)
     # Apart from the parser, which would take the values of the data's options for sources.
     sources = list(takewhile(lambda arg: not arg.startswith("-"), args))

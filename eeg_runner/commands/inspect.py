@@ -1,4 +1,4 @@
-"""Show what is in a corpus and what is wrong with it."""
+"""Summarise a data set's recordings and labels, and list its problems."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -60,24 +60,42 @@ def names(text: str) -> list[str]:
 def main(command: str, args: Sequence[str]) -> None:
     """Run `inspect`."""
     parser = Parser(command, __doc__)
-    parser.add_argument("source", nargs="+", help="a corpus folder, a label table or a recording")
+    parser.add_argument("source", nargs="+", help="a data folder, a label table or a recording")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
-        "--covariates", type=names, help="columns to show by class, as in '[a, b]' (sex, age, site)"
+        "--covariates",
+        type=names,
+        help="columns to show by class, as in '[a, b]' (default: sex, age, site)",
     )
 
     def add(key: str, **options: Any) -> None:
         parser.add_argument(f"--{key}", f"--data.{key}", **options)
 
-    add("layout", choices=list(LAYOUTS), help="if not recognised")
-    add("label_map", type=label_map, help="as in '{well: 0, ill: 1, other: null}'")
-    add("label_column", help="if it is not called label")
+    add("layout", choices=list(LAYOUTS), help="how the data is organised (default: detected)")
+    add(
+        "label_map",
+        type=label_map,
+        help="translate labels, as in '{well: 0, ill: 1, other: null}'; null leaves a group out",
+    )
+    add("label_column", help="the column that holds the labels (default: label)")
     add("select", type=selection, help="the recordings to take, as in '{task: rest}'")
-    add("classes", type=names, help="as in '[a, b, c]'")
+    add(
+        "classes",
+        type=names,
+        help="your own classes in place of normal and abnormal, as in '[a, b, c]'",
+    )
     add("target", help="the column of a number to predict")
-    add("event_labels", type=names, help="the events that count, as in '[sz*, spike]'")
-    add("event_marks", type=mapping, help="your own marks of onset and end, as in '{go: halt}'")
-    add("clock_times", choices=("true", "false"), help="whether events are at times of day")
+    add("event_labels", type=names, help="the labels that count as events, as in '[sz*, spike]'")
+    add(
+        "event_marks",
+        type=mapping,
+        help="the labels that mark an event's onset and its end, as in '{go: halt}'",
+    )
+    add(
+        "clock_times",
+        choices=("true", "false"),
+        help="whether event times are times of day, and not times since the recording's start",
+    )
     add_reading_options(parser)
     options = parser.parse_args(args)
     clock_times = options.clock_times == "true"

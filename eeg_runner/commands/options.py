@@ -27,7 +27,10 @@ class Parser(argparse.ArgumentParser):
 def add_run_options(parser: Parser) -> None:
     """The arguments of commands that load a trained run."""
     parser.add_argument(
-        "run", type=Path, help="a run, a checkpoint, a pack, hf://owner/name or pretrained/seizures"
+        "run",
+        type=Path,
+        help="the trained model: a run folder, a checkpoint, a file from `eeg pack`, "
+        "hf://owner/name, pretrained/seizures or pretrained/icu",
     )
     add_allow_option(parser)
 
@@ -57,15 +60,34 @@ def add_reading_options(parser: Parser) -> None:
     def add(key: str, **options: Any) -> None:
         parser.add_argument(f"--{key}", f"--data.recipe.{key}", **options)
 
-    add("unit", choices=list(MICROVOLTS), help="where a header has none")
-    add("force_unit", choices=list(MICROVOLTS), help="whatever a header says")
-    add("rename", type=renaming, help="as in '{EEG 1: Fp1}'; or a list, a table or an MNE montage")
-    add("encoding", help="of text that is not in Unicode, as in cp1251 or gbk")
-    add("bad_channels", choices=get_args(BadChannels), help="for channels that are marked as bad")
-    add("bad_spans", choices=get_args(BadSpans), help="for time that is marked as bad")
-    add("file_sfreq", type=float, metavar="HZ", help="of tables and arrays that state no rate")
-    add("stream", help="the name or number of the EEG, in XDF or among several arrays")
-    add("sample_bits", type=int, choices=SAMPLE_BITS, help="of Neuroscan's .cnt")
+    add("unit", choices=list(MICROVOLTS), help="the signals' unit, where a header gives none")
+    add("force_unit", choices=list(MICROVOLTS), help="the signals' unit, overriding the header")
+    add(
+        "rename",
+        type=renaming,
+        help="electrode names for the channels: a mapping such as '{EEG 1: Fp1}', a list in the "
+        "file's order, a table, or the name of an MNE montage",
+    )
+    add("encoding", help="the encoding of text that is not Unicode, such as cp1251 or gbk")
+    add(
+        "bad_channels",
+        choices=get_args(BadChannels),
+        help="keep the channels that are marked as bad, or treat them as missing",
+    )
+    add("bad_spans", choices=get_args(BadSpans), help="keep or drop the time that is marked as bad")
+    add(
+        "file_sfreq",
+        type=float,
+        metavar="HZ",
+        help="the sampling rate of tables and arrays that state none",
+    )
+    add("stream", help="the name or number of the EEG among a file's XDF streams or arrays")
+    add(
+        "sample_bits",
+        type=int,
+        choices=SAMPLE_BITS,
+        help="the bits per sample in Neuroscan .cnt files (default: inferred)",
+    )
 
 
 def reading_from(options: argparse.Namespace) -> Reading:
@@ -76,11 +98,17 @@ def reading_from(options: argparse.Namespace) -> Reading:
 
 def add_tracking_options(parser: argparse.ArgumentParser, with_model: bool = False) -> None:
     """The `--wandb` options, for commands that take no YAML."""
-    parser.add_argument("--wandb.mode", dest="mode", choices=get_args(Mode), default="auto")
+    parser.add_argument(
+        "--wandb.mode",
+        dest="mode",
+        choices=get_args(Mode),
+        default="auto",
+        help="how to log to Weights & Biases (default: auto, which is online if logged in)",
+    )
     for key in ("project", "entity", "group"):
-        parser.add_argument(f"--wandb.{key}", dest=key)
+        parser.add_argument(f"--wandb.{key}", dest=key, help=f"the W&B {key} to log to")
     if with_model:
-        meaning = "log the run's pack as a model artifact (false)"
+        meaning = "pack the model, and log it to W&B as an artifact (default: false)"
         parser.add_argument(
             "--wandb.log_model", dest="log_model", choices=("true", "false"), help=meaning
         )
@@ -106,5 +134,9 @@ def study_parser(command: str, description: str | None) -> Parser:
     """The options that all studies have."""
     parser = Parser(command, description)
     parser.usage = f"eeg {command} --config YAML [options] [any option of `eeg fit`]"
-    parser.add_argument("--slurm", metavar="YAML", help="run as a job array, as in cluster/slurm")
+    parser.add_argument(
+        "--slurm",
+        metavar="YAML",
+        help="run as a SLURM job array, with the resources in this YAML, such as cluster/slurm",
+    )
     return parser

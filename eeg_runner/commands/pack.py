@@ -1,4 +1,4 @@
-"""Write a trained run as one file that scores as the run does, and names no patient."""
+"""Write a trained run as one file to share. It gives the same predictions, and names no patient."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,9 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     add_run_options(parser)
     default = Path(f"model{SUFFIX}")
-    parser.add_argument("--out", type=Path, default=default, help=f"a new file ({default})")
+    parser.add_argument(
+        "--out", type=Path, default=default, help=f"a new file (default: {default})"
+    )
     options = parser.parse_args(args)
     out = options.out.expanduser()
     pack_run(open_stored(options.run), out, options.allow)

@@ -1,4 +1,4 @@
-"""Score a finished run again from its stored weights, with a new temperature and threshold."""
+"""Score a finished run again without training, and refit its calibration and threshold."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +13,8 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `rescore`."""
     parser = Parser(command, __doc__)
     parser.usage = "eeg rescore RUN [--run_dir DIR] [any option of `eeg fit`, as --data.source]"
-    parser.add_argument("run", type=Path, help="a run of fit or crossval, which stays as it is")
-    parser.add_argument("--run_dir", type=Path, help="the new folder (RUN-rescored)")
+    parser.add_argument("run", type=Path, help="a run of fit or crossval; it is not changed")
+    parser.add_argument("--run_dir", type=Path, help="the new folder (default: RUN-rescored)")
     add_allow_option(parser)
     options, rest = parser.parse_known_args(args)
     rescore(RunFolder(options.run.resolve()), options.run_dir, allow_options(options.allow) + rest)

@@ -1,4 +1,4 @@
-"""Cross-validate on nested subsets of the training recordings, and fit a saturating power law."""
+"""Measure a learning curve: cross-validate on growing training sets, and fit a power law."""
 
 import argparse
 from collections.abc import Sequence
@@ -16,14 +16,19 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `scaling`."""
     parser = Parser(command, __doc__)
     parser.usage = "eeg scaling --config YAML [options] [any option of `eeg crossval`]"
-    parser.add_argument("--sizes", type=int, nargs="+", help="training recordings (five halvings)")
-    parser.add_argument("--metric", help="the score to fit (the task's main one)")
+    parser.add_argument(
+        "--sizes",
+        type=int,
+        nargs="+",
+        help="the numbers of training recordings (default: all, 1/2, 1/4, 1/8 and 1/16 of them)",
+    )
+    parser.add_argument("--metric", help="the score to fit (default: the task's main score)")
     parser.add_argument(
         "--stack",
         type=Path,
         nargs="+",
         metavar="STUDY",
-        help="train nothing, and fit META over these scaling studies at each of their sizes",
+        help="train nothing, and combine these scaling studies by logistic regression (META)",
     )
     options, rest = parser.parse_known_args(args)
     written = CommandLine(command, rest)

@@ -20,16 +20,26 @@ def main(command: str, args: Sequence[str]) -> int:
     add_run_options(parser)
     add = parser.add_argument
     add("files", type=Path, nargs="+", help="recordings, or folders to search for them")
-    add("--out", type=Path, default=Path("screened"), help="folder for the results (screened)")
-    add("--device", default="cpu", help="as in cpu or cuda:0 (cpu)")
+    add(
+        "--out",
+        type=Path,
+        default=Path("screened"),
+        help="folder for the results (default: screened)",
+    )
+    add("--device", default="cpu", help="where the model runs, such as cuda:0 (default: cpu)")
     add_reading_options(parser)
-    add("--notch", "--data.recipe.notch", type=float, help="their mains frequency, if another")
+    add(
+        "--notch",
+        "--data.recipe.notch",
+        type=float,
+        help="the files' mains frequency in Hz, if it differs from that of the training data",
+    )
     add(
         "--interpolate",
         "--data.recipe.interpolate",
         type=int,
         default=0,
-        help="the most missing electrodes to estimate from the others (0)",
+        help="interpolate up to this many missing electrodes, at most 4 (default: 0)",
     )
     options = parser.parse_args(args)
 

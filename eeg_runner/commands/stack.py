@@ -1,4 +1,4 @@
-"""Fit a second stage: over one run's windows, or over the probabilities of several runs."""
+"""Fit a meta-model that combines one run's window outputs, or several runs' probabilities."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -19,17 +19,35 @@ from eeg_runner.settings.yaml_files import find_config, read_yaml
 from eeg_runner.studies.meta import stack_runs
 from eeg_runner.studies.window_stack import stack_windows
 
+_HELP = {
+    "meta_model": "ann, xgboost, mean, geomean, geomean_normal, max, mean_logit or none; "
+    "for several runs, logistic",
+    "inputs": "what the meta-model sees: raw, histogram, hybrid, logits or features",
+    "positions": "how many windows it sees; if none, as many as the longest training recording has",
+    "padding": "how shorter recordings are padded: repeat or zero",
+    "hidden_layers": "for ann: the number of hidden layers, from 0 to 3",
+    "hidden_width": "for ann: the units in each hidden layer",
+    "trees": "for xgboost: the number of trees",
+    "depths": "for xgboost: the tree depths to choose from",
+    "C": "for logistic: the inverse of the penalty",
+    "balanced": "weight the classes by their inverse frequency: true or false",
+    "folds": "how many first-stage models to train for the out-of-fold outputs",
+    "session": "also combine a session's recordings, by mean or geomean",
+    "seed": "the meta-model's random seed",
+    "components": "for xgboost on many features: the principal components to keep of each window",
+}
+
 
 def main(command: str, args: Sequence[str]) -> None:
     """Run `stack`."""
     parser = Parser(command, __doc__)
     add = parser.add_argument
     add("runs", type=Path, nargs="*", help="the first stage: runs of fit or crossval")
-    add("-c", "--config", help="a YAML, as in stacking/xgboost_raw")
-    add("--run_dir", type=Path, help="the stack's folder (runs/stack/<time>)")
+    add("-c", "--config", help="a YAML of the settings below, such as stacking/xgboost_raw")
+    add("--run_dir", type=Path, help="the results' folder (default: runs/stack/<time>)")
     add_allow_option(parser)
     for key, default in asdict(Stacking()).items():
-        add(f"--{key}", help=f"({default})")
+        add(f"--{key}", help=f"{_HELP[key]} (default: {default})")
     add_tracking_options(parser, with_model=True)
     options = parser.parse_args(args)
     written = read_yaml(find_config(options.config)) if options.config else {}

@@ -1,4 +1,4 @@
-"""Upload to W&B all that runs have logged offline, with their folds, trials and members."""
+"""Upload runs that were logged offline to Weights & Biases, with their folds and trials."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +13,12 @@ def main(command: str, args: Sequence[str]) -> None:
     parser = Parser(command, __doc__)
     add = parser.add_argument
     add("folders", type=Path, nargs="+", help="run folders, or folders to search for them")
-    add("--wandb.project", dest="project", help="in place of the one that they were logged for")
-    add("--wandb.entity", dest="entity", help="in place of the one that they were logged for")
+    add("--wandb.project", dest="project", help="upload to this project instead of the logged one")
+    add(
+        "--wandb.entity",
+        dest="entity",
+        help="upload to this team or user instead of the logged one",
+    )
     add("--dry_run", action="store_true", help="list the runs, and upload nothing")
     options = parser.parse_args(args)
     runs = waiting_runs([folder.expanduser() for folder in options.folders])

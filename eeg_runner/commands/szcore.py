@@ -19,7 +19,7 @@ DETECTOR = "pretrained/seizures"
 def main(command: str, args: Sequence[str]) -> None:
     """Run `szcore`. It fails only if not even the recording's length can be read."""
     parser = Parser(command, __doc__)
-    parser.add_argument("recording", type=Path, help="as in /data/$INPUT")
+    parser.add_argument("recording", type=Path, help="the EEG file, as in /data/$INPUT")
     parser.add_argument("out", type=Path, help="the TSV to write, as in /output/$OUTPUT")
     options = parser.parse_args(args)
     recording, out = options.recording, options.out

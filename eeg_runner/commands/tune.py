@@ -16,15 +16,28 @@ def main(command: str, args: Sequence[str]) -> None:
     """Run `tune`."""
     parser = study_parser(command, __doc__)
     parser.add_argument(
-        "--search", metavar="YAML", help="the space and objectives, as in tuning/quickstart"
+        "--search",
+        metavar="YAML",
+        help="a YAML with the search space and objectives, such as tuning/quickstart",
     )
-    parser.add_argument("--trials", type=int, help="how many in all; raise it to extend a study")
-    parser.add_argument("--folds", type=int, help="validation folds for each trial")
-    parser.add_argument("--prune_below", type=float, help="the least that a first fold must score")
-    parser.add_argument("--finalists", type=int, help="the best trials to train again (0)")
-    parser.add_argument("--final_seeds", type=int, help="new seeds for each finalist (10)")
     parser.add_argument(
-        "--workers", type=int, default=DEFAULT_WORKERS, help="jobs to submit with --slurm (4)"
+        "--trials", type=int, help="the total number of trials; raise it to extend a search"
+    )
+    parser.add_argument("--folds", type=int, help="score each trial on this many validation folds")
+    parser.add_argument(
+        "--prune_below", type=float, help="stop a trial whose first fold scores below this value"
+    )
+    parser.add_argument(
+        "--finalists",
+        type=int,
+        help="train this many of the best trials again, to choose the winner (default: 0)",
+    )
+    parser.add_argument("--final_seeds", type=int, help="new seeds for each finalist (default: 10)")
+    parser.add_argument(
+        "--workers",
+        type=int,
+        default=DEFAULT_WORKERS,
+        help="jobs to submit with --slurm (default: 4)",
     )
     options, rest = parser.parse_known_args(args)
     line = with_own_config(CommandLine(command, rest, __doc__))

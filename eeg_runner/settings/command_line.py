@@ -23,7 +23,7 @@ _STORED = "--stored="
 STUDY = "study"
 # Over a run's own config.yaml, since with these the run would choose where files are written.
 WITHOUT_PROFILER = {"trainer.profiler": None, "trainer.default_root_dir": None}
-ALLOW_HELP = "a module that the stored run may import, such as one of your own"
+ALLOW_HELP = "a Python module that the stored run may import, such as one with your own model"
 
 
 def as_options(settings: Mapping[str, Any]) -> list[str]:

@@ -13,7 +13,7 @@ class Selection:
     """Which epoch becomes best.ckpt.
 
     Args:
-        monitor: A validation score, such as val/auroc. Null takes the last epoch.
+        monitor: The validation score that chooses it, such as val/auroc. Null takes the last epoch.
         mode: Whether lower or higher is better. Null means lower for a loss, and otherwise higher.
     """
 
@@ -36,8 +36,8 @@ class Tracking:
         group: Runs that belong together. Studies set it for their folds, seeds and trials.
         name: The run's name. Null means the experiment's, with the time of its start.
         job_type: Null means the command. Studies set it to `fold`, `trial` or `member`.
-        tags: Added to those that every run gets.
-        log_model: Log the finished run's pack as a model artifact.
+        tags: Your own tags, added to those that every run gets.
+        log_model: Pack the finished model, and log it as an artifact.
     """
 
     mode: Mode = "auto"

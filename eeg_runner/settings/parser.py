@@ -216,18 +216,35 @@ class _Cli(LightningCLI):
         add = parser.add_argument
         add("--name", type=str | None, help="The experiment's name; by default, its file's.")
         add("--run_dir", type=str | None, help="The run folder; by default runs/<name>/<time>.")
-        add("--ckpt_path", type=str | None, help="A checkpoint, or a run folder.")
-        add("--init_from", type=str | None, help="A run whose weights a new training starts from.")
-        add("--allow", metavar="MODULE", help=f"Once for each: {ALLOW_HELP}.")
-        add("--task", type=Task, help="Loss and scores.")
+        add(
+            "--ckpt_path",
+            type=str | None,
+            help="The run or checkpoint to resume (fit), or to apply (test, validate, predict).",
+        )
+        add(
+            "--init_from",
+            type=str | None,
+            help="Fine-tune: start a new training from this run's weights.",
+        )
+        add("--allow", metavar="MODULE", help=f"Allow {ALLOW_HELP}. May be repeated.")
+        add("--task", type=Task, help="The class that defines the loss and the scores.")
         add("--optimizer", type=OptimizerFactory, help="Any torch optimiser.")
         add(
             "--lr_scheduler",
             type=SchedulerFactory | None,
-            help="CosineSchedule, or one of torch's.",
+            help="The learning-rate schedule: CosineSchedule, or any torch scheduler.",
         )
-        add("--pretrain", type=Pretraining | None, help="First train the encoder on single frames.")
-        add("--accelerate", type=bool, default=True, help="Run faster equivalents of the layers.")
+        add(
+            "--pretrain",
+            type=Pretraining | None,
+            help="For multiple-instance networks: first train the encoder on single frames.",
+        )
+        add(
+            "--accelerate",
+            type=bool,
+            default=True,
+            help="Use faster implementations of the layers, with the same results.",
+        )
         add(
             "--compile",
             type=bool,
@@ -242,7 +259,7 @@ class _Cli(LightningCLI):
             help="The table's columns to control for, as in '[a, b]'; by default sex, age, site.",
         )
         add("--score_test", type=bool, default=True, help="End training by scoring the test set.")
-        add("--seeds", type=int, default=1, help="For crossval: trainings of each fold.")
+        add("--seeds", type=int, default=1, help="For crossval: how many times to train each fold.")
         add("--quiet", type=bool, default=False, help="Print one line at the end, and no more.")
         for key, kind in _GROUPS.items():
             parser.add_class_arguments(kind, key)
@@ -283,8 +300,9 @@ class _Cli(LightningCLI):
         if not files and not self._base and "model" in message and "required" in message:
             if given := self._line.values("--ckpt_path"):
                 return (
-                    f"No model: {given[-1]} is no run folder and lies in none. Check the path, or "
-                    "give its experiment as --config. To start from a pack's weights: --init_from"
+                    f"No model: {given[-1]} is not a run folder, and is not inside one. Check the "
+                    "path, or give its experiment as --config. To start from a pack's weights, use "
+                    "--init_from."
                 )
             return "No model: give an experiment, as in --config quickstart, or a --ckpt_path."
         return explain_complaint(message, self.parser, files)

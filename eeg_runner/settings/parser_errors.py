@@ -51,7 +51,9 @@ def explain_complaint(message: str, parser: ArgumentParser, files: Sequence[Path
         key = "".join(unknown.groups("")).rstrip(".")
         word, known = key.rpartition(".")[2], _known_keys(parser)
         if word in known:
-            message += " It is a setting of another class or group: see --print_config."
+            message += (
+                " That name belongs to another class or group. --print_config lists all keys."
+            )
         else:
             message += suggestion(word, known)
     elif "subclass of EEGModel" in message:

@@ -11,8 +11,8 @@ class Pretraining:
     """A run of `SiNet` on the same split, whose encoder the model then starts from.
 
     Args:
-        epochs: Its length.
-        batch_size: Frames in its batches.
+        epochs: The number of pretraining epochs.
+        batch_size: The number of frames in a pretraining batch.
     """
 
     epochs: int = 50

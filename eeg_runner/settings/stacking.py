@@ -22,7 +22,7 @@ def read_stacking(config: str | None, overrides: dict[str, str]) -> Stacking:
         content.pop(key, None)
     if unknown := [str(key) for key in content if key not in STACK_KEYS]:
         raise UsageError(
-            f"{config}: {unknown[0]!r} is no key of a stack.{suggestion(unknown[0], STACK_KEYS)}"
+            f"{config}: {unknown[0]!r} is not a stack setting.{suggestion(unknown[0], STACK_KEYS)}"
         )
     parser = ArgumentParser(exit_on_error=False, parser_mode=PARSER_MODE)
     parser.add_class_arguments(Stacking)

@@ -33,7 +33,7 @@ def test_a_target_is_read_as_people_write_it(tmp_path):
         (["1,200", "2,500"], {}, "thousands"),
         (["3", "4"], {"classes": [3, 4]}, "Give one"),
         (["3", "4"], {"label_column": "other"}, "Give one"),
-        (["3", "4"], {"target": "scroe"}, "The closest holds: path, patient, score"),
+        (["3", "4"], {"target": "scroe"}, "header row has: path, patient, score"),
     ],
 )
 def test_what_is_no_number_is_refused(tmp_path, cells, options, message):

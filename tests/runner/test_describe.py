@@ -106,7 +106,7 @@ def test_the_command_shows_the_planted_slowing_and_who_was_left_out(eeg, rows):
             millimetres / 25.4 * 72
         )
         assert re.search(r"<text.*&lt;b&gt;\$slow_\$", svg)
-    assert "no empty folder" in eeg(*command, code=2).err
+    assert "not an empty folder" in eeg(*command, code=2).err
 
 
 def test_its_numbers_are_those_of_features_with_each_patient_counted_once(rows, tmp_path):

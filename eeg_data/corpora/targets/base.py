@@ -120,7 +120,10 @@ class Target:
         """Refuse training recordings from which nothing can be learnt."""
         counts = self.counts(rows)
         if len(counts) < 2:
-            raise DataError(f"Training needs two classes, but all are {next(iter(counts))}.")
+            raise DataError(
+                f"Training needs two classes, but all training recordings are {next(iter(counts))}."
+                " Check the labels, or add recordings of another class."
+            )
 
 
 def is_abnormal(labels: pd.Series) -> pd.Series:

@@ -33,8 +33,9 @@ def patients_of_rarest_class(catalogue: pd.DataFrame) -> int:
     counts = patient_keys(catalogue).groupby(target.classes(catalogue)).nunique()
     if len(single := counts.index[counts < 2]):
         message = (
-            f"Only one patient is labelled {listing(map(repr, single))}, and a class needs one to "
-            "train on and one to test on. Correct the label, or leave these rows out."
+            f"Only one patient is labelled {listing(map(repr, single))}. Each class needs at least "
+            "two patients: one to train on and one to test on. Add patients, correct the label, or "
+            "leave these rows out."
         )
         if parse_number(single[0]) is not None:
             message += f" {TO_PREDICT_A_NUMBER}"

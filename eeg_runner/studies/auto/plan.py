@@ -207,7 +207,7 @@ def _labelled(catalogue: pd.DataFrame) -> pd.DataFrame:
     if catalogue["label"].isna().any():
         raise DataError(
             "These recordings have no labels. Put a labels.csv beside them, with the columns "
-            "path, label and patient. If each folder is a class, give --data.layout class_folders, "
-            "and if the labels are events in BIDS, --data.layout bids_events."
+            "path, label and patient. If each folder is a class, give --data.layout class_folders. "
+            "If the labels are events in BIDS, give --data.layout bids_events."
         )
     return catalogue
