@@ -1,10 +1,12 @@
 """The `eeg` and `lightning` commands. A command's module is imported only when it is run."""
 
 import gc
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout, suppress
 from importlib import import_module, metadata
 from types import ModuleType
 from typing import Any
@@ -15,44 +17,75 @@ from eeg_runner.commands.memory import keep_freed_memory
 from eeg_runner.errors import UsageError, user_mistake
 from eeg_runner.training.signals import Terminated, handling_signals
 
-COMMANDS = {
-    "auto": ("auto", "from a labelled folder to a cross-validated model, with no settings"),
-    "fit": ("fit", "train a model, then score it on the test set"),
-    "validate": ("evaluate", "score a checkpoint on its validation set"),
-    "test": ("evaluate", "score a checkpoint on its test set, or on another corpus"),
-    "predict": ("evaluate", "write a checkpoint's predictions for a whole source"),
-    "rescore": ("rescore", "score a finished run again, and refit its temperature and threshold"),
-    "crossval": ("crossval", "train on every fold and seed, and pool the results"),
-    "compare": ("compare", "put finished runs side by side, with statistical tests"),
-    "tune": ("tune", "search for the best settings on validation data"),
-    "scaling": ("scaling", "train on growing subsets, and extrapolate to more data"),
-    "stack": ("stack", "learn a second stage over a run's windows, or over several runs"),
-    "blend": ("blend", "average several runs, with weights fitted on held-out predictions"),
-    "screen": ("screen", "apply a trained run to new recordings"),
-    "szcore": ("szcore", "write one recording's seizures as the SzCORE benchmark takes them"),
-    "explain": ("explain", "show what a trained run has learnt to look at"),
-    "features": ("features", "write band powers and other features, or a model's embeddings"),
-    "export": ("export", "write a trained run as ONNX, with its recipe"),
-    "pack": ("pack", "write a trained run as one file that names no patient"),
-    "sync": ("sync", "upload all that run folders have logged offline to W&B"),
-    "dashboard": ("dashboard", "build a W&B workspace that compares a project's runs"),
-    "inspect": ("inspect", "show what is in the data and what is wrong with it"),
-    "describe": ("describe", "show how the groups differ: spectra, scalp maps and their tests"),
-    "prepare": ("prepare", "fill the cache ahead of training"),
-    "cache": ("cache", "list or prune the cache"),
-    "simulate": ("simulate", "write a simulated corpus"),
-    "check": ("check", "check this machine's GPU against the CPU's results"),
+# Under each heading of the help: a command's name, its module in commands/, and its summary.
+GROUPS = {
+    "Look at data": {
+        "inspect": ("inspect", "list what a data set holds, and what is wrong with it"),
+        "describe": ("describe", "compare groups by their spectra and scalp maps"),
+        "features": ("features", "write a table of band powers, other features or embeddings"),
+        "simulate": ("simulate", "write simulated recordings to try the commands on"),
+    },
+    "Train": {
+        "auto": ("auto", "cross-validate models on a labelled folder, with no settings"),
+        "fit": ("fit", "train one model, then score it on the test set"),
+        "crossval": ("crossval", "cross-validate one model, with folds by patient"),
+        "tune": ("tune", "search for the best hyperparameters on validation data"),
+        "scaling": ("scaling", "measure how the score grows with the amount of training data"),
+        "stack": ("stack", "train a second model on the outputs of trained ones"),
+        "blend": ("blend", "combine trained models by a weighted average"),
+    },
+    "Evaluate a trained model": {
+        "validate": ("evaluate", "score it on its validation set"),
+        "test": ("evaluate", "score it on its test set, or on another data set"),
+        "compare": ("compare", "compare its scores with other models', with statistical tests"),
+        "explain": ("explain", "show which frequencies, electrodes and times it relies on"),
+        "rescore": ("rescore", "calibrate and score it again, without training"),
+    },
+    "Apply a trained model": {
+        "screen": ("screen", "write a report on each new recording"),
+        "predict": ("evaluate", "write a table of predictions for a whole data set"),
+        "szcore": ("szcore", "write a recording's seizures for the SzCORE benchmark"),
+    },
+    "Share": {
+        "pack": ("pack", "write a trained model as one file that names no patient"),
+        "export": ("export", "write a trained model as ONNX, with its preprocessing settings"),
+        "sync": ("sync", "upload offline logs to Weights & Biases (W&B)"),
+        "dashboard": ("dashboard", "build a W&B workspace that compares a project's runs"),
+    },
+    "Set up a machine": {
+        "check": ("check", "check that the GPU gives the same results as the CPU"),
+        "prepare": ("prepare", "preprocess recordings into the cache, ahead of training"),
+        "cache": ("cache", "list or prune the cache of preprocessed recordings"),
+    },
+}
+COMMANDS = {name: entry for group in GROUPS.values() for name, entry in group.items()}
+_OPTIONS = {
+    "--help": "show this help; after a command, show that command's options",
+    "--version": "show the version",
+    "--print_completion": "followed by bash or zsh: print a script for Tab completion",
 }
 
 
 def _help() -> str:
-    rows = "\n".join(f"  {name:<10}{summary}" for name, (_, summary) in COMMANDS.items())
-    return (
-        "usage: eeg COMMAND [options]    (`lightning` is the same program)\n\n"
-        "From clinical EEG files to evaluated models. Research software, not a medical device.\n\n"
-        f"{rows}\n\n"
-        "Start with `eeg auto FOLDER`, `eeg fit --config quickstart` or `eeg COMMAND --help`."
-    )
+    lines = [
+        "usage: eeg COMMAND [options]    (`lightning` is the same program)",
+        "",
+        "From clinical EEG files to evaluated models.",
+        "Research software, not a medical device.",
+    ]
+    for heading, commands in GROUPS.items():
+        lines += ["", f"{heading}:"]
+        lines += [f"  {name:<11}{summary}" for name, (_, summary) in commands.items()]
+    lines += ["", "Options:"]
+    lines += [f"  {option:<20}{meaning}" for option, meaning in _OPTIONS.items()]
+    lines += [
+        "",
+        "Start with one of these:",
+        "  eeg fit --config quickstart            trains on simulated EEG",
+        "  eeg auto FOLDER                        trains on your labelled recordings",
+        "  eeg screen pretrained/seizures FILE    looks for seizures in a recording",
+    ]
+    return "\n".join(lines)
 
 
 def _load(command: str) -> ModuleType:
@@ -66,12 +99,31 @@ def _load(command: str) -> ModuleType:
     return module
 
 
+def _help_of(command: str) -> str:
+    with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        _load(command).main(command, ["--help"])
+    return printed.getvalue()
+
+
+def _print_completion(args: Sequence[str]) -> None:
+    option, *shells = [word for arg in args for word in arg.split("=", 1)]
+    if shells not in (["bash"], ["zsh"]):
+        raise UsageError(f"{option} takes bash or zsh, as in `eeg {option} bash`.")
+    helps = {command: _help_of(command) for command in COMMANDS}
+    # Here, since it imports torch.
+    completion = import_module("eeg_runner.commands.completion")
+    print(completion.script(shells[0], helps, list(_OPTIONS)))
+
+
 def _run(args: Sequence[str]) -> int:
     if not args or args[0] in ("-h", "--help"):
         print(_help())
         return 0
     if args[0] == "--version":
         print("clinical-eeg", metadata.version("clinical-eeg"))
+        return 0
+    if args[0].partition("=")[0] == "--print_completion":
+        _print_completion(args)
         return 0
     command, *rest = args
     if command not in COMMANDS:
