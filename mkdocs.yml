@@ -25,6 +25,11 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 nav:
   - Home: index.md
+  - Tutorials:
+      - Screen a recording: tutorial_screening.md
+      - Run a study of your own: tutorial_study.md
+      - Change a model: tutorial_model.md
+      - Reproduce a paper on a cluster: tutorial_cluster.md
   - Starting:
       - Installing: install.md
       - Your data: data.md
@@ -65,4 +70,5 @@ nav:
       - Performance: performance.md
       - Python reference: reference.md
       - Stored formats: formats.md
+      - Changelog: changelog.md
       - Contributing: contributing.md

@@ -4,12 +4,14 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from nbclient import NotebookClient
 
 import eeg_data
@@ -21,12 +23,15 @@ from eeg_runner.main import COMMANDS
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.yaml_files import find_config
 from eeg_runner.studies.folds import parse_study
-from tests.helpers import ROOT, label_table, parsed, shrunk, slow_except, write_edf
+from tests.helpers import ROOT, label_table, metrics_of, parsed, shrunk, slow_except, write_edf
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
-CHECKED = ["papers", "cluster"]
+CHECKED = ["papers", "cluster", "tutorial_cluster"]
+# Each of these tutorials runs ahead of the guide that repeats it, in the same test and folder.
+TUTORIAL_BEFORE = {"seizures": "tutorial_screening", "README": "tutorial_study"}
 WITHOUT_COMMANDS = [
+    "changelog",
     "files",
     "install",
     "contributing",
@@ -36,7 +41,9 @@ WITHOUT_COMMANDS = [
     "results",
     "performance",
 ]
-GUIDES = [page for page in PAGES if page not in CHECKED + WITHOUT_COMMANDS]
+GUIDES = [
+    page for page in PAGES if page not in [*CHECKED, *WITHOUT_COMMANDS, *TUTORIAL_BEFORE.values()]
+]
 SMALL = {
     "auto": [
         "--folds=2",
@@ -56,6 +63,7 @@ SHELL = """
 eeg() { printf '%s\\0' "$@"; printf '\\n'; }
 lightning() { eeg "$@"; }
 sbatch() { shift; eeg fit "$@"; }
+srun() { while [[ $1 != eeg ]]; do shift; done; "$@"; }
 make() { :; }
 source() { :; }
 set -e
@@ -83,6 +91,8 @@ def smaller(command, args):
         options += ["--model.freeze=false"] * ("--model.freeze" in args)  # It has no weights here.
         options += ["--data.stride=2"] * ("runs/first" in args)
         options += ["--data.source=my_data"] * ("--data.source" not in args)
+    if command == "simulate" and args[0] == "rehearsal":
+        return []  # The fewest patients, and just long enough for two of the paper's windows.
     if "runs/alzheimer" in args and command == "auto":  # Other pages train the whole portfolio.
         return ["--folds=2", "--members=tangent"]
     if command == "crossval" and name.startswith("mil/"):
@@ -90,10 +100,32 @@ def smaller(command, args):
     return options + (["--seeds=2"] if "--seeds" in args else SMALL.get(command, []))
 
 
+def follow(eeg, steps, data, done=()):
+    """Run these blocks but for the calls that are done, and return what each call printed."""
+    assert steps
+    printed = {}
+    for language, text in steps:
+        if language == "python":
+            exec(text, {})
+            if named := re.match(r"# (\w+\.py)", text):
+                Path(named[1]).write_text(text)
+            continue
+        for place, folder in data.items():
+            text = text.replace(place, str(folder))
+        for command, *args in commands(text):
+            if "--print_config" in args:
+                with pytest.raises(SystemExit, match="0"):
+                    eeg(command, *args)
+            elif (command, *args) not in done:
+                printed[command, *args] = eeg(command, *args, *smaller(command, args)).out
+    return printed
+
+
 @pytest.mark.parametrize("page", slow_except(["seizures"], GUIDES))
 def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
-    Path("my_data").mkdir()
-    label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
+    if page != "README":  # Its tutorial makes them.
+        Path("my_data").mkdir()
+        label_table(long_corpus if page == "training" else corpus, tmp_path / "my_data/labels.csv")
     shutil.copy(next((long_corpus if page == "stacking" else corpus).rglob("*.edf")), "new.edf")
     Path("new_recordings").symlink_to(corpus / "edf/eval/normal")
     if page in ("training", "sharing", "external"):
@@ -127,21 +159,24 @@ def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     data = {"/data/tuab": long_corpus}
     if page == "hms":
         data["/data/hms"] = request.getfixturevalue("hms_corpus")
-    assert blocks(page)
-    for language, text in blocks(page):
-        if language == "python":
-            exec(text, {})
-            if named := re.match(r"# (\w+\.py)", text):
-                Path(named[1]).write_text(text)
-            continue
-        for place, folder in data.items():
-            text = text.replace(place, str(folder))
-        for command, *args in commands(text):
-            if "--print_config" in args:
-                with pytest.raises(SystemExit, match="0"):
-                    eeg(command, *args)
-            else:
-                eeg(command, *args, *smaller(command, args))
+    done = follow(eeg, blocks(TUTORIAL_BEFORE[page]), data) if page in TUTORIAL_BEFORE else {}
+    follow(eeg, blocks(page), data, done)
+    if page.startswith("tutorial") or done:
+        assert_results_exist(TUTORIAL_BEFORE.get(page, page))
+
+
+def assert_results_exist(tutorial):
+    """The files that a tutorial tells its reader to open."""
+    paths = re.findall(r"`((?:runs|screened\w*|demo|my_data)/\S*)`", PAGES[tutorial].read_text())
+    assert paths and [path for path in paths if not Path(path).exists()] == []
+
+
+@pytest.mark.slow
+def test_the_rehearsal_for_a_cluster_runs_and_logs_offline(eeg):
+    """The later steps need a cluster and an account, and are only parsed."""
+    *_, waiting = follow(eeg, blocks("tutorial_cluster")[:1], {}).values()
+    assert "4 runs are not on W&B yet" in waiting
+    assert {"test/accuracy_mean", "test/accuracy_sem"} <= set(metrics_of("runs/rehearsal/final"))
 
 
 @pytest.mark.slow
@@ -169,9 +204,11 @@ def test_the_commands_for_large_corpora_parse(page):
         ]
         # Every experiment is trained elsewhere, so one call of each form is enough.
         form = (command, *configs[:1], *(arg for arg in args if arg.startswith("--")))
-        if form not in seen and command in ("fit", "crossval"):
+        if form not in seen and command in ("fit", "prepare", "crossval"):
             experiment = (
-                parsed(*args) if command == "fit" else parse_study(*parse_design(command, args))
+                parse_study(*parse_design(command, args))
+                if command == "crossval"
+                else parsed(*args)
             )
             assert experiment.settings
         seen.add(form)
@@ -185,6 +222,18 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", file.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\(docs/(\w+)\.md\)", PAGES["README"].read_text().split("## Manual")[1])
+    assert set(listed) == set(PAGES) - {"README"}
+
+
+def test_every_copy_of_the_version_is_the_packages():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == version
+    assert re.findall(r"(?m)^## (\S+)", PAGES["changelog"].read_text())[0] == version
+    assert re.findall(r"clinical_eeg-(.*?)-py3", PAGES["install"].read_text()) == [version]
 
 
 @pytest.mark.slow
