@@ -1,5 +1,5 @@
 # The seizure detector as SzCORE runs it. In the project's folder:
-#   docker build --file szcore/Dockerfile --tag NAMESPACE/clinical-eeg:0.1.0 .
+#   docker build --file szcore/Dockerfile --tag NAMESPACE/clinical-eeg:0.3.0 .
 FROM python:3.11-slim
 
 # Name torch's index of CPU builds here, to leave several GB of CUDA libraries out.

@@ -1,10 +1,10 @@
 # For algorithms/ in esl-epfl/szcore. Before submitting it, fill in the image and the authors.
 title: "clinical-eeg: a small seizure detector for any four or more bipolar pairs"
 short_title: clinical-eeg
-image: "NAMESPACE/clinical-eeg:0.1.0"
+image: "NAMESPACE/clinical-eeg:0.3.0"
 authors:
   - family_names: The clinical-eeg authors
-version: "0.1.0"
+version: "0.3.0"
 abstract: >-
   The detector that clinical-eeg ships as pretrained/seizures. A small network, whose weights all
   channels share, scores each second of the pairs of the double banana that a recording gives.

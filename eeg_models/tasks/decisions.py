@@ -25,8 +25,8 @@ class Decision:
             for the highest threshold that reaches the target there. For per-electrode models also
             `event_f1` for the best F1 of events, or `false_alarms` for the most events found
             within a budget.
-        sensitivity: That target.
-        false_alarms: That budget, in false alarms an hour.
+        sensitivity: The target of `threshold: sensitivity`.
+        false_alarms: The budget of `threshold: false_alarms`, in false alarms an hour.
         tolerance: Whether `event_f1` and `false_alarms` count events as seizures or as discharges.
         smoothing: For events, the seconds of a moving mean over each channel's probabilities.
         merge_gap: Flagged segments that lie less than so many seconds apart are one event.

@@ -1,4 +1,8 @@
-"""Train a model, then score its best checkpoint on patients that it has not seen."""
+"""Train a model, then score its best checkpoint on patients that it has not seen.
+
+Give an experiment as --config, such as quickstart, and your recordings as --data.source.
+`--data.help WindowDataModule` lists the data's options, and `--model.help EEGNet` a model's.
+"""
 
 from collections.abc import Sequence
 
