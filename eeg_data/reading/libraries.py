@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from eeg_data.errors import RecordingError, UnreadableError
+from eeg_data.errors import DataError, UnreadableError
 
 # MNE's log level is global, so threads take turns.
 _TURN = threading.RLock()
@@ -44,7 +44,7 @@ def library_errors(library: str = "MNE") -> Iterator[None]:
     with _TURN:
         try:
             yield
-        except RecordingError:
+        except DataError:
             raise
         except Exception as error:  # Readers raise all kinds on files that they do not expect.
             raise UnreadableError(f"{library} cannot read it: {_cause(error)}") from None
