@@ -14,7 +14,7 @@ class PlantedMimics(Sometimes):
     """Add something that looks like a seizure and is none, and keep the label. For segments.
 
     It is large alpha or mu, spindles, slowing, rhythmic delta, chewing, a faulty electrode or a
-    test signal. The channels must be of the 10-20 system.
+    test signal. The channels must be of the 10-20 system. It runs on the CPU: a GPU waits for it.
 
     Args:
         probability: That of each segment without an event.
@@ -38,5 +38,5 @@ class PlantedMimics(Sometimes):
             stage = Stage(scalp, n_times, sfreq, rng, judged=n_times / sfreq)
             planted.append(with_mimic(stage, background))
         batch.x = batch.x.clone()
-        batch.x[is_chosen] = torch.from_numpy(np.stack(planted)).to(batch.x)
+        batch.x[is_chosen] = torch.from_numpy(np.stack(planted)).float().to(batch.x)
         return batch

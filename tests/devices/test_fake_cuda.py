@@ -16,7 +16,11 @@ PRECISIONS = {"32": torch.float32, "16-mixed": torch.float16, "bf16-mixed": torc
 
 
 def built(name, request):
-    parts = parsed(*small_experiment(name, request), "--data.batch_size=2").build()
+    options = [*small_experiment(name, request), "--data.batch_size=2"]
+    if name == "electrodes/seizures_2":
+        # Planting reads the signal's values, and a fake tensor has none. test_mac.py covers it.
+        options.append("--data.augment.mimics=0")
+    parts = parsed(*options).build()
     parts.data.setup("fit")
     return parts.model, parts.data
 
