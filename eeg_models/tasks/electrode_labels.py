@@ -35,13 +35,11 @@ class ElectrodeLabels(Task):
         channel_naming: Which channels an event names: those that are `flagged`, those that stand
             out as `evidence`, or `none`.
         averaging: The seconds over which logits are averaged in the predictions.
-        surroundings: The seconds over which odds are averaged there, and mixed in.
     """
 
     scorer: ElectrodeScorer = ElectrodeScorer()
     channel_naming = "flagged"
     averaging = 0.0
-    surroundings = 0.0
 
     def __init__(
         self,

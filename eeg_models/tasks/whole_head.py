@@ -10,8 +10,6 @@ from eeg_metrics.scorers.electrodes import WholeHeadScorer
 from eeg_models.errors import ModelError
 from eeg_models.tasks.electrode_labels import ElectrodeLabels
 
-_MAX_LOGIT = 20
-
 
 class WholeHeadLabels(ElectrodeLabels):
     """A segment has an event if any channel shows it, which is learnt as multiple instances.
@@ -21,26 +19,19 @@ class WholeHeadLabels(ElectrodeLabels):
     Args:
         averaging: The seconds over which logits are averaged, around each segment.
         label_smoothing: How far from 0 and 1 the labels are put in training.
-        surroundings: The seconds over which odds are averaged. A segment's logit then lies halfway
-            to theirs, so that a seizure's quiet moments stay part of it. 0 turns this off.
     """
 
     scorer = WholeHeadScorer()
     channel_naming = "evidence"
 
-    def __init__(
-        self, averaging: float = 0.0, label_smoothing: float = 0.0, surroundings: float = 0.0
-    ) -> None:
+    def __init__(self, averaging: float = 0.0, label_smoothing: float = 0.0) -> None:
         super().__init__()
-        if not 0 <= surroundings <= 3600:
-            raise ModelError("surroundings must be from 0 to 3600 s.")
         if not (0 <= averaging <= 3600 and 0 <= label_smoothing < 0.5):
             raise ModelError(
                 "averaging must be from 0 to 3600 s, and label_smoothing from 0 to below 0.5."
             )
         self.averaging = averaging
         self.label_smoothing = label_smoothing
-        self.surroundings = surroundings
 
     def _naming_after(self, targets: torch.Tensor) -> str:
         return "evidence"
@@ -65,19 +56,15 @@ class WholeHeadLabels(ElectrodeLabels):
         """The moving mean of the whole head's logit, and of each channel's distance below it."""
         used = logits > ABSENT
 
-        def averaged(values: np.ndarray, counted: np.ndarray, width: float) -> np.ndarray:
-            sums = smooth(onsets, seconds, np.where(counted, values, 0), width)
-            weights = smooth(onsets, seconds, counted.astype(float), width)
+        def averaged(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+            sums = smooth(onsets, seconds, np.where(counted, values, 0), self.averaging)
+            weights = smooth(onsets, seconds, counted.astype(float), self.averaging)
             return np.where(counted, sums / np.maximum(weights, 1e-9), ABSENT)
 
         logits = logits.astype(float)
         highest = logits.max(1, keepdims=True)
-        whole_head = averaged(highest, highest > ABSENT, self.averaging)
-        if self.surroundings:
-            odds = np.exp(highest.clip(-_MAX_LOGIT, _MAX_LOGIT))
-            around = averaged(odds, highest > ABSENT, self.surroundings)
-            whole_head = (whole_head + np.log(around.clip(min=np.exp(-_MAX_LOGIT)))) / 2
-        distances = averaged(logits - highest, used, self.averaging)
+        whole_head = averaged(highest, highest > ABSENT)
+        distances = averaged(logits - highest, used)
         below_strongest = distances - distances.max(1, keepdims=True)
         return np.where(used, whole_head + below_strongest, ABSENT)
 

@@ -216,8 +216,6 @@ class View(TaskView):
             sentence = f"Each {seconds:g} s judged from the {seen:g} s around it."
         if task.averaging:
             sentence += f" The outputs are averaged over {task.averaging:g} s."
-        if task.surroundings:
-            sentence += f" The {task.surroundings:g} s around each count too."
         if task.channel_naming != "flagged":
             sentence += " Differences between channels do not localise an event."
         return sentence
@@ -249,17 +247,11 @@ class View(TaskView):
             "result": "Divide the logits by the temperature, and take each channel's sigmoid.",
             "events": asdict(self.scorer.event_rule),
         }
-        if task.averaging or task.surroundings:
+        if task.averaging:
             facts["result"] = (
                 "Take each segment's highest logit and the centred moving mean of these over "
                 "`averaging` seconds. Divide it by the temperature, and take its sigmoid. "
                 f"A logit of {ABSENT:g} marks a channel without a signal."
             )
             facts["averaging"] = task.averaging
-        if task.surroundings:
-            facts["surroundings"] = task.surroundings
-            facts["result"] += (
-                " Before dividing, average that with the logarithm of the centred moving mean of "
-                "the segments' highest odds over `surroundings` seconds."
-            )
         return facts

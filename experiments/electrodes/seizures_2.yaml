@@ -3,7 +3,7 @@
 model: {class_path: eeg_models.SeizureNet}
 task:
   class_path: eeg_models.WholeHeadLabels
-  init_args: {averaging: 7, surroundings: 45, label_smoothing: 0.05}
+  init_args: {averaging: 11, label_smoothing: 0.05}
 data:
   class_path: eeg_data.SegmentDataModule
   init_args:

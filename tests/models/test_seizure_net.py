@@ -154,11 +154,3 @@ def test_a_model_names_channels_only_if_its_labels_did():
         task.prepare(torch.tensor(labels).bool())
         loaded.load_state_dict(task.state_dict())
         assert loaded.channel_naming == naming
-
-
-def test_a_logit_lies_halfway_to_the_mean_odds_around_it_on_this_side_of_a_gap():
-    logits = [[2.0], [-2], [0], [ABSENT], [-3]]
-    table = tabulated(WholeHeadLabels(surroundings=3), logits, [0, 1, 2, 3, 10])
-    around = np.log([np.exp(part).mean() for part in ([2, -2], [2, -2, 0], [-2, 0])])
-    expected = [*(around + np.array([2, -2, 0])) / 2, ABSENT, -3]
-    assert grid(next(table.itertuples()))[:, 0] == pytest.approx(expected, abs=2e-3)

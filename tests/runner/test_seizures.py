@@ -113,13 +113,13 @@ def test_seconds_without_any_signal_have_no_probability(eeg):
     assert row["n_events"] == 1 and blank[5:25].all() and not blank[28:].any()
 
 
-@pytest.mark.parametrize(("name", "reach"), [(FIRST, 12), (SHIPPED, 25)])
-def test_the_place_in_the_file_does_not_matter_and_a_short_file_is_scored(name, reach, tmp_path):
+@pytest.mark.parametrize("name", [FIRST, SHIPPED])
+def test_the_place_in_the_file_does_not_matter_and_a_short_file_is_scored(name, tmp_path):
     detector = load_run(name)
     x = planted()
     whole = detector.score(written(tmp_path / "a.edf", x)).windows["probability"]
     cut = detector.score(written(tmp_path / "b.edf", x[:, 25 * 200 :])).windows["probability"]
-    assert cut[reach:].to_numpy() == pytest.approx(whole[25 + reach :], abs=0.01)
+    assert cut[12:].to_numpy() == pytest.approx(whole[37:], abs=0.01)
     for first, is_seizure in ((55, True), (10, False)):
         short = detector.score(written(tmp_path / "c.edf", x[:, first * 200 : (first + 2) * 200]))
         assert len(short.windows) == 2 and (short.probability > short.threshold) == is_seizure
@@ -136,7 +136,7 @@ def test_it_is_small_holds_no_path_and_is_of_todays_experiment(folder, experimen
     today = parsed(f"--config=electrodes/{experiment}").settings
     assert settings["model"] == today["model"]
     assert settings["task"]["class_path"] == today["task"]["class_path"]
-    assert {"surroundings": 0} | settings["task"]["init_args"] == today["task"]["init_args"]
+    assert settings["task"]["init_args"] == today["task"]["init_args"]
     task = torch.load(file, weights_only=True)["task"]
     assert task["threshold"] == today["decision"]["threshold"]
     then, now = settings["data"]["init_args"], today["data"]["init_args"]

@@ -93,6 +93,9 @@ def validation(facts: Facts) -> Iterator[str]:
         yield from _external(facts)
         return
     split = facts.data["split"]
+    if not isinstance(split, dict):  # A blend reads its parts' settings as they are stored.
+        yield to_authors("how the data were divided")
+        return
     if facts.applied:
         protocol = code(facts.info.protocol)
         yield f"The data were divided as {protocol}, and each model was scored on its own part."

@@ -152,12 +152,10 @@ def _loss(task: Settings) -> Iterator[str]:
         yield (
             "The loss was the binary cross-entropy of each segment, with its channels as multiple "
             "instances, and of single channels where a label named them"
-            f"{settings_text(options, without=['averaging', 'surroundings'])}."
+            f"{settings_text(options, without=['averaging'])}."
         )
         if seconds := options.get("averaging"):
             yield f"Its predicted logits were averaged over {seconds:g} s around each segment."
-        if seconds := options.get("surroundings"):
-            yield f"Each was then averaged with the log of the mean odds over {seconds:g} s."
     elif kind == "ElectrodeLabels" and options.get("loss") == "bce":
         yield "The loss was the binary cross-entropy of each channel in each segment."
     else:
