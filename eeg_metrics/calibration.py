@@ -47,6 +47,8 @@ def reliability(cases: Cases) -> tuple[Array, Array, np.ndarray]:
 
 def calibration_scores(cases: Cases) -> dict[str, float]:
     """The Brier score, summed over classes if there are more than two, and the expected error."""
+    if not cases.weights.any():  # All of the signal was left out.
+        return {"brier": np.nan, "calibration_error": np.nan}
     probability, target, weights = cases.pairs()
     stated, observed, count = reliability(cases)
     return {

@@ -163,5 +163,6 @@ def result_plots(table: pd.DataFrame, scorer: ProbabilityScorer) -> dict[str, Ax
         axes.legend(curves, names, frameon=False, loc="lower right")
     figures = {"roc": axes} if curves else {}
     figures["confusion_matrix"] = confusion(scorer.confusion(table), scorer.classes)
-    figures["reliability"] = reliability_diagram(cases)
+    if cases.weights.any():
+        figures["reliability"] = reliability_diagram(cases)
     return figures

@@ -3,11 +3,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from eeg_data.audit.overlap import known_corpora, renamed_patients
 from eeg_data.digests import digest
+from eeg_data.simulate.waves import Waves
 from eeg_runner.runs.checkpoints import StoredModel
 from eeg_runner.runs.pretrained import PRETRAINED, Card
 from tests.helpers import TINY, about_of, noise, write_edf
@@ -72,7 +74,8 @@ def test_a_shipped_card_lists_the_corpora_that_its_text_names(model):
 @pytest.mark.slow
 def test_the_shipped_detector_warns_in_a_test_and_in_screening(eeg):
     root = write_root(Path("corpus"), "BIDS CHB-MIT Scalp EEG Database")
-    path = write_recording(root, "01", 1, noise(seconds=20), [(2, 9)])
+    background = Waves(np.random.default_rng(0), 20, 100).background(15, 1.6)[:19]
+    path = write_recording(root, "01", 1, background, [(2, 9)])
     warning = "may be from CHB-MIT"
     test = ("test", "--ckpt_path=pretrained/seizures", "--data.source", root, "--run_dir=run")
     assert eeg(*test).err.count(warning) == 1

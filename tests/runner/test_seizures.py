@@ -21,7 +21,7 @@ from eeg_runner import load_run
 from eeg_runner.reports import timelines
 from eeg_runner.runs.pretrained import PRETRAINED, Card
 from eeg_runner.settings.changes import flatten
-from tests.helpers import about_of, metrics_of, parsed, weights_of, write_edf
+from tests.helpers import about_of, metrics_of, noise, parsed, weights_of, write_edf
 
 SHIPPED = "pretrained/seizures"
 FIRST = "pretrained/seizures-1"
@@ -230,6 +230,16 @@ def test_what_can_be_read_is_scored_and_the_rest_is_said(eeg):
     assert table["unjudged_seconds"].tolist() == [45, 61]
     page = Path("screened", table["report"][0]).read_text()
     assert "finds <strong>no seizure in the 55% that could be read" in page
+
+
+def test_a_test_set_of_which_nothing_can_be_read_has_no_scores(eeg):
+    write_edf(Path("corpus/a.edf"), noise(seconds=20))
+    Path("corpus/events.csv").write_text("path,patient,onset,duration,label\na.edf,a,2,7,seizure\n")
+    printed = eeg("test", "--ckpt_path", SHIPPED, "--data.source=corpus", "--run_dir=run")
+    assert "left out as noise for 20 s" in printed.err
+    scores = metrics_of("run")
+    assert scores["test/brier"] is None and scores["test/any_channel_auroc"] is None
+    assert scores["test/seizure_sensitivity"] == 0
 
 
 def test_the_heat_map_lists_the_channels_as_the_traces_do(eeg, monkeypatch):
