@@ -23,7 +23,7 @@ from eeg_metrics.events import EventRule, find_events
 from eeg_runner import load_run
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions, rows_of
-from scripts.build_seizure_detector import EXPERIMENT, write_tables
+from scripts.build_seizure_detector import EXPERIMENT, RESTING, rows_in, write_tables
 
 PAIRS = MONTAGES["double_banana"]
 RULE = EventRule(merge_gap=10, min_duration=3)
@@ -31,6 +31,8 @@ THRESHOLDS = np.arange(0.4, 0.9, 0.01).round(2)
 # The seconds of background to either side of a spliced seizure.
 LEAD = 30
 PEOPLE_WITH_FAULTS = 5
+# This brings the adults at rest to the amplitude of the children's background.
+LOUD = 6
 
 
 class Detector:
@@ -41,13 +43,10 @@ class Detector:
         eeg("crossval", *options, f"--run_dir={study.path}", unless=study.finished)
         self.shipped = load_run(f"pretrained/{name}")
         self.folds = {}
-        self.at_rest = []
         for member in study.info().members:
             fold = RunFolder(study.path / member)
             tested = rows_of(read_predictions(fold.predictions), "test")
             self.folds |= dict.fromkeys(tested["patient"], load_run(fold.path))
-            for row in tested.query("source == 'background'").itertuples():
-                self.at_rest.append(Clip(row.patient, np.asarray(row.window_probabilities)))
 
     def score(self, patient, recording):
         return self.folds.get(patient, self.shipped).score(recording)
@@ -125,6 +124,16 @@ def spliced_clips(detector, folder):
     return clips
 
 
+def resting_clips(detector, data, gain):
+    """The first minute of each adult at rest."""
+    clips = []
+    for row in pd.concat(rows_in(data / name / "labels.csv") for name in RESTING).itertuples():
+        read = read_recording(row.path, ELECTRODES_19, duration=60)
+        raw = as_raw(gain * read.signals, ELECTRODES_19, read.sfreq)
+        clips.append(detector.clip(row.patient, raw))
+    return clips
+
+
 def auroc(clips):
     labels = np.concatenate([clip.labels for clip in clips])
     return roc_auc_score(labels, np.concatenate([clip.outputs for clip in clips]))
@@ -147,18 +156,21 @@ def an_hour(clips, threshold):
 
 
 def choose_threshold(clips, at_rest):
-    """The best by Youden's index, less the events an hour at rest. Each patient counts once."""
+    """The lowest at which under 1% of the minutes at rest have an event.
+
+    It prints what each threshold finds in the clips, with each patient counting once.
+    """
     rows = {}
     for threshold in THRESHOLDS:
         found, false = (
             with_event(clips, threshold, seizures).groupby(level=0).mean().mean()
             for seizures in (True, False)
         )
-        rows[threshold] = {"found": found, "false": false, "rest": an_hour(at_rest, threshold)}
+        rest = with_event(at_rest, threshold, False).mean()
+        rows[threshold] = {"found": found, "false": false, "rest": rest}
     table = pd.DataFrame(rows).T
-    table["merit"] = table["found"] - table["false"] - table["rest"] / 10
     print(table.round(3).to_string())
-    return table["merit"].rolling(5, center=True).mean().idxmax()
+    return table.query("rest < 0.01").index.min()
 
 
 def planted_faults(detector, data, threshold):
@@ -179,7 +191,8 @@ def planted_faults(detector, data, threshold):
 def on_patients(detector, data, threshold):
     children, adults = (clips_of(detector, data / name) for name in ("seizures", "adult-seizures"))
     both = children + adults
-    chosen = choose_threshold(both, detector.at_rest)
+    at_rest, loud = (resting_clips(detector, data, gain) for gain in (1, LOUD))
+    chosen = choose_threshold(both, at_rest + loud)
     spliced = spliced_clips(detector, data / "seizures")
     spliced += spliced_clips(detector, data / "adult-seizures")
     delays = []
@@ -197,7 +210,8 @@ def on_patients(detector, data, threshold):
         "Adults' clips without a seizure, with one": count(with_event(adults, threshold, False)),
         "Children's": count(with_event(children, threshold, False)),
         "Delay in s: median; range": f"{np.median(delays):g}; {min(delays):g} to {max(delays):g}",
-        "Events an hour in the adults at rest": f"{an_hour(detector.at_rest, threshold):.2f}",
+        "Adults at rest with an event": count(with_event(at_rest, threshold, False)),
+        f"... at {LOUD} times the gain": count(with_event(loud, threshold, False)),
     }
     for gain in (0.5, 2):
         changed = clips_of(detector, data / "adult-seizures", gain)

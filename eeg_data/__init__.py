@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         Artefacts,
         ChannelsGain,
         Equaliser,
+        RandomAmplitude,
         RandomLevel,
         SpeedPerturbation,
     )
@@ -64,6 +65,7 @@ _MODULES = {
     "Mixup": "augmentation.hms",
     "PlantedMimics": "augmentation.mimics",
     "PlantedRhythms": "augmentation.rhythms",
+    "RandomAmplitude": "augmentation.distortions",
     "RandomLevel": "augmentation.distortions",
     "Recipe": "preprocessing.recipe",
     "Recording": "reading.recording",
@@ -107,6 +109,7 @@ __all__ = [
     "Mixup",
     "PlantedMimics",
     "PlantedRhythms",
+    "RandomAmplitude",
     "RandomLevel",
     "Recipe",
     "Recording",

@@ -32,7 +32,7 @@ def write_tables(data: Path, out: Path, whole: bool = False) -> dict[str, object
         ("source", SEIZURES, "events"),
         ("background", RESTING, "labels"),
     ):
-        rows = pd.concat(_rows(data / corpus / f"{name}.csv") for corpus in corpora)
+        rows = pd.concat(rows_in(data / corpus / f"{name}.csv") for corpus in corpora)
         if whole:
             n_tested = _TESTED if option == "background" else 0
             rows["split"] = ["train"] * (len(rows) - n_tested) + ["test"] * n_tested
@@ -42,7 +42,8 @@ def write_tables(data: Path, out: Path, whole: bool = False) -> dict[str, object
     return tables
 
 
-def _rows(table: Path) -> pd.DataFrame:
+def rows_in(table: Path) -> pd.DataFrame:
+    """A corpus's table, with whole paths."""
     rows = pd.read_csv(table, dtype=str).filter(["path", "patient", "onset", "duration", "label"])
     rows["path"] = [str((table.parent / path).resolve()) for path in rows["path"]]
     # Or `eeg test` would refuse anyone who is called sub-001.

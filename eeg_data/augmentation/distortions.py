@@ -15,7 +15,6 @@ _KNOBS = 5
 _LOWEST_HZ = 0.5
 _HIGHEST_HZ = 40
 # The ranges from which amplitudes are drawn, in microvolts.
-_LEVELS = (15, 60)
 _BUMPS = (40, 300)
 _MUSCLE = (15, 180)
 _BUMPS_A_SECOND = 1.5
@@ -120,13 +119,28 @@ class RandomLevel(Distortion, Sometimes):
         probability: That of each sample.
     """
 
+    _microvolts = (15, 60)
+
     def distort(self, x: torch.Tensor, info: SignalInfo) -> torch.Tensor:
         spreads = x.std(-1, correction=0).flatten(1)
         has_signal = spreads > 0
         logs = torch.where(has_signal, spreads, 1).log()
         typical = (logs.sum(1) / has_signal.sum(1).clamp(min=1)).exp()
-        gain = info.scale * between(x, *_LEVELS) / per_sample(typical, x)
+        gain = info.scale * between(x, *self._microvolts) / per_sample(typical, x)
         return x * torch.where(uniform(x) < self.probability, gain, 1)
+
+
+class RandomAmplitude(RandomLevel):
+    """Rescale to a standard deviation of 5 to 80 microvolts, from a quiet adult's to a child's.
+
+    Unlike `RandomLevel` it is no distortion, so every part of a model learns from it.
+
+    Args:
+        probability: That of each sample.
+    """
+
+    distorts = False
+    _microvolts = (5, 80)
 
 
 class Artefacts(Distortion, Sometimes):

@@ -35,6 +35,7 @@ class Augment(Augmentation):
         rhythms: Probability of planting a rhythm like a seizure's into a segment without an event,
             which is then labelled as one.
         mimics: Probability of planting a harmless rhythm or an artefact into such a segment.
+        amplitude: As `level`, over a wider range, and for every part of a model.
     """
 
     shift: float = 0.0
@@ -54,6 +55,7 @@ class Augment(Augmentation):
     artefacts: float = 0.0
     rhythms: float = 0.0
     mimics: float = 0.0
+    amplitude: float = 0.0
 
     def __post_init__(self) -> None:
         check_positive("augment.mixup_alpha", self.mixup_alpha)
@@ -65,6 +67,7 @@ class Augment(Augmentation):
             "shift": basic.TimeShift,
             "rhythms": PlantedRhythms,
             "mimics": PlantedMimics,
+            "amplitude": distortions.RandomAmplitude,
             "speed": distortions.SpeedPerturbation,
             "artefacts": distortions.Artefacts,
             "equaliser": distortions.Equaliser,

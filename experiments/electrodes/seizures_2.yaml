@@ -37,10 +37,11 @@ data:
       artefacts: 0.4
       rhythms: 0.07
       mimics: 0.2
+      amplitude: 0.8
     # Nothing is chosen on validation data, so a small corpus can give all its patients to training.
     split: {val: 0}
 checkpoint: {monitor: null}
-decision: {calibrate: false, threshold: 0.6, merge_gap: 10, min_duration: 3}
+decision: {calibrate: false, threshold: 0.65, merge_gap: 10, min_duration: 3}
 optimizer:
   class_path: torch.optim.AdamW
   init_args: {lr: 0.003, weight_decay: 0.05}

@@ -281,6 +281,14 @@ def test_a_new_level_says_nothing_of_the_old_one():
     assert is_changed.mean() == pytest.approx(0.3, abs=0.06)
 
 
+def test_a_new_amplitude_spans_adults_and_children_and_is_no_distortion():
+    augment = Augment(amplitude=1, channel_gain=1)
+    rhythm = [np.tile(sines(4, 1)[0].T, (400, 1))]
+    data = planted(WindowDataModule, rhythm, window=1, augment=augment)
+    sizes = epoch_of(data)["undistorted_x"][:, 0].std(1, correction=0) / data.recipe.scale
+    assert 4.99 < sizes.min() < 5.5 and 75 < sizes.max() < 80.1
+
+
 def test_artefacts_are_slow_or_fast_and_spare_some_samples():
     added = (distort(sines(4), artefacts=0.3) - sines(4))[:, :2]
     assert 0.2 < (np.abs(added).max((1, 2)) > 1).mean() < 1 - 0.7**2
