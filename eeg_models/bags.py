@@ -74,10 +74,11 @@ class BagModel(EEGModel):
             frames = self.encoder(x.flatten(0, 1)).flatten(1).unflatten(0, x.shape[:2])
             return self.pool(frames, x.new_ones(x.shape[:2], dtype=torch.bool))
         # Padding never enters the encoder, so its BatchNorms do not count it.
-        real = x[mask]
+        places = mask.nonzero(as_tuple=True)  # Once, since it waits for a GPU.
+        real = x[places]
         assert real.shape[0] > 0  # `torch.compile` needs to be told.
         real = self.encoder(real).flatten(1)
-        frames = real.new_zeros(*mask.shape, self.width).index_put((mask,), real)
+        frames = real.new_zeros(*mask.shape, self.width).index_put(places, real)
         return self.pool(frames, mask)
 
     def _as_outputs(self, logits: torch.Tensor) -> torch.Tensor:

@@ -54,6 +54,7 @@ GROUPS = {
     },
     "Set up a machine": {
         "check": ("check", "check that the GPU gives the same results as the CPU"),
+        "profile": ("profile", "time a training step, and the loading of its data"),
         "prepare": ("prepare", "preprocess recordings into the cache, ahead of training"),
         "cache": ("cache", "list or prune the cache of preprocessed recordings"),
     },

@@ -9,6 +9,7 @@ import torch
 from eeg_data.augmentation.base import Augmentation, SignalBatch, SignalInfo, Sometimes
 from eeg_data.augmentation.sampling import choose, per_sample, where
 from eeg_data.errors import DataError, check_positive
+from eeg_data.signal.batched import send
 from eeg_data.signal.montages import mirrored
 
 # In seconds. With more, the middle of an HMS sample could leave the 10 s that were voted on.
@@ -59,14 +60,15 @@ class ChannelsSymmetry(Sometimes):
     def __call__(self, batch: SignalBatch) -> SignalBatch:
         twins = _twins(batch.info.channels)
         assert twins is not None
-        rows, signs = twins
         x = batch.x
+        rows, signs = (send(each, x.device) for each in twins)
         chosen = choose(x, self.probability)
-        batch.x = where(chosen, x[..., rows, :] * x.new_tensor(signs)[:, None], x)
+        batch.x = where(chosen, x[..., rows, :] * signs.to(x.dtype)[:, None], x)
         if batch.info.labels_channels:
             batch.target = where(chosen, batch.target[:, rows], batch.target)
         if batch.log_power is not None:
-            batch.log_power = where(chosen, batch.log_power[:, _OPPOSITE_CHAINS], batch.log_power)
+            swapped = batch.log_power[:, send(_OPPOSITE_CHAINS, x.device)]
+            batch.log_power = where(chosen, swapped, batch.log_power)
         return batch
 
 

@@ -8,6 +8,7 @@ import torch
 from eeg_data.augmentation.base import SignalBatch, SignalInfo, Sometimes
 from eeg_data.augmentation.sampling import choose, per_sample
 from eeg_data.errors import DataError, check_positive
+from eeg_data.signal.batched import send
 
 _MAX_STRIPS = 8
 _SPECTROGRAMS = ("spec_lr", "spec_hr")
@@ -61,7 +62,7 @@ class Mixup(InputAugmentation):
         votes = tensors["target"]
         tensors = tensors | {"target": votes / votes.sum(1, keepdim=True)}
         share = torch.distributions.Beta(self.alpha, self.alpha).sample((len(votes),))
-        share = share.to(votes.device) * choose(votes, self.probability)
+        share = send(share, votes.device) * choose(votes, self.probability)
         blended = {}
         for name, x in tensors.items():
             neighbours = x.roll(1, 0)

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data import DataLoader, Dataset
 
 from eeg_data.datamodules.base import Sample, evenly
 from eeg_data.datamodules.draws import BalancedDraws
-from eeg_data.datamodules.windows import CuttingDataModule, Windows, epoch_rng, runs_by_recording
+from eeg_data.datamodules.shared_memory import batch_memory, pooled
+from eeg_data.datamodules.windows import (
+    STORED,
+    CuttingDataModule,
+    Windows,
+    epoch_rng,
+    runs_by_recording,
+)
 from eeg_data.errors import RecordingError, check_positive
 from eeg_data.preprocessing.prepared import Prepared
 from eeg_data.preprocessing.recipe import Recipe
@@ -59,7 +65,10 @@ class RandomBags(Dataset[Sample]):
         shift: The most seconds by which each frame moves.
         recordings: The recording of each bag. By default each has one.
         targets: The bags' labels, or with drawn recordings, those of the first epoch.
+        compact: Give the frames in the cache's order and 16 bits, which is the least to move.
     """
+
+    compact = False
 
     def __init__(
         self, windows: Windows, frames: int, seed: Sequence[int], shift: float = 0.0
@@ -83,18 +92,25 @@ class RandomBags(Dataset[Sample]):
         bag = self.windows.picked(np.sort(rng.permutation(every)[: self.frames]))
         if self.shift:
             bag = bag.shifted(bag.random_shifts(self.shift, rng))
-        return {"bag": bag.signals(np.arange(len(bag))), "target": self.labels[recording]}
+        frames, target = np.arange(len(bag)), self.labels[recording]
+        if self.compact:
+            return {STORED + "bag": bag.stored(frames), "target": target}
+        return {"bag": bag.signals(frames), "target": target}
 
     @staticmethod
     def collate(samples: Sequence[Sample]) -> Sample:
         """Pad the bags to the largest. `mask` is True for real frames."""
-        bags = [sample["bag"] for sample in samples]
-        masks = [torch.ones(len(bag), dtype=torch.bool) for bag in bags]
-        return {
-            "bag": pad_sequence(bags, batch_first=True),
-            "mask": pad_sequence(masks, batch_first=True),
-            "target": torch.stack([sample["target"] for sample in samples]),
-        }
+        name = "bag" if "bag" in samples[0] else STORED + "bag"
+        bags = [sample[name].numpy() for sample in samples]
+        largest = max(bags, key=len)
+        padded = batch_memory((len(bags), *largest.shape), largest.dtype)
+        mask = torch.zeros(len(bags), len(largest), dtype=torch.bool)
+        for row, bag in enumerate(bags):
+            padded[row, : len(bag)] = bag
+            padded[row, len(bag) :] = 0
+            mask[row, : len(bag)] = True
+        target = torch.stack([sample["target"] for sample in samples])
+        return pooled({name: torch.from_numpy(padded), "mask": mask, "target": target})
 
 
 class WholeBags(Dataset[Sample]):

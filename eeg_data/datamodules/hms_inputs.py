@@ -12,7 +12,7 @@ from eeg_data.augmentation.base import SignalBatch
 from eeg_data.augmentation.pipeline import Pipeline
 from eeg_data.errors import DataError, check_positive
 from eeg_data.preprocessing.recipe import Recipe
-from eeg_data.signal.batched import Butterworth, StridedCWT, scales_for
+from eeg_data.signal.batched import Butterworth, StridedCWT, scales_for, send
 from eeg_data.signal.montages import CHAIN_PAIRS, CHAINS
 from eeg_data.signal.spectrogram import SFREQ
 
@@ -137,11 +137,12 @@ class HmsInputs:
 
     def _scalogram(self, eeg: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
         """Each chain's log CWT power: the mean over those of its pairs that are present."""
-        present = present[:, self.chain_rows, None, :: self.transforms.cwt_stride]
+        rows = send(self.chain_rows, eeg.device)
+        present = present[:, rows, None, :: self.transforms.cwt_stride]
         # Sample by sample on a CPU, where that keeps the work in the processor's cache.
         at_once = 1 if eeg.is_cpu else len(eeg)
         powers = []
-        for part in eeg[:, self.chain_rows].split(at_once):
+        for part in eeg[:, rows].split(at_once):
             coefficients = self._cwt(part)
             powers.append(coefficients.real.square() + coefficients.imag.square())
         by_chain = (len(CHAINS), -1)

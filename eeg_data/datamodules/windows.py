@@ -25,7 +25,7 @@ from eeg_data.preprocessing.recipe import Recipe
 from eeg_data.signal import bands, features
 
 # Starts the name of an input that is still as the cache stores it.
-_STORED = "stored "
+STORED = "stored "
 _SIGNALS = ("x", "frames", "bag")
 # Keeps the random numbers of an epoch's draws apart from those of its bags.
 _DRAWS_STREAM = 2**31
@@ -188,6 +188,10 @@ class Windows(Dataset[Sample]):
         """These windows as `(window, channel, time)`. Reordering memory is left to the device."""
         return _scaled(self._read(indices, np.float32).mT, self.recipe)
 
+    def stored(self, indices: np.ndarray) -> torch.Tensor:
+        """These windows as the cache holds them: `(window, time, channel)`, in 16 bits."""
+        return self._read(indices, SAMPLE)
+
     def describe(self, indices: np.ndarray) -> Sample:
         """All of a batch but its signals."""
         owners, _, onsets = self.locate(indices)
@@ -203,7 +207,7 @@ class Windows(Dataset[Sample]):
     def __getitems__(self, indices: Sequence[int]) -> Sample:
         chosen = np.array(indices, np.int64)
         if self.compact:
-            signals = {_STORED + self.name: self._read(chosen, SAMPLE, batch_memory)}
+            signals = {STORED + self.name: self._read(chosen, SAMPLE, batch_memory)}
         else:
             x = self._read(chosen, np.float32, batch_memory)
             signals = {self.name: _scaled(x.mT, self.recipe)}
@@ -326,17 +330,17 @@ class CuttingDataModule(RecordingDataModule):
         return super().train_dataloader()
 
     def _loader(self, dataset: Dataset[Sample], **options: Any) -> DataLoader[Sample]:
-        if isinstance(dataset, Windows) and self.trainer is not None:
+        if hasattr(dataset, "compact") and self.trainer is not None:
             dataset.compact = self.trainer.state.status == TrainerStatus.RUNNING
         return super()._loader(dataset, **options)
 
     def model_input(self, batch: Sample, training: bool = False) -> Sample:
         finished = {}
         for name, x in batch.items():
-            if name.startswith(_STORED):
+            if name.startswith(STORED):
                 x = x.mT.to(torch.float32, memory_format=torch.contiguous_format)
                 x = _scaled(x, self.recipe)
-            finished[name.removeprefix(_STORED)] = x.contiguous() if torch.is_tensor(x) else x
+            finished[name.removeprefix(STORED)] = x.contiguous() if torch.is_tensor(x) else x
         return self._augmented(finished) if training and self._pipeline.transforms else finished
 
     def _augmented(self, batch: Sample) -> Sample:

@@ -1,6 +1,7 @@
 """Transforms of whole batches in torch, on whichever device the batch is."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pywt
@@ -13,6 +14,12 @@ from eeg_data.errors import DataError
 
 # pywt.cwt's default: the wavelet is tabulated at 2**12 points.
 _PRECISION = 12
+
+
+def send(values: torch.Tensor | Sequence[float], device: torch.device) -> torch.Tensor:
+    """Values from the host on a device. Indexing with a list would wait for a GPU's queue."""
+    # Apple's GPUs may read the host's memory after it was freed.
+    return torch.as_tensor(values).to(device, non_blocking=device.type == "cuda")
 
 
 class Butterworth:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from torch.nn.utils.rnn import pad_sequence
+from torch.utils.data import DataLoader
 
 from eeg_data import BagDataModule, DataError, DataWarning
 from eeg_data.datamodules.bags import RECIPE
@@ -77,6 +79,27 @@ def test_training_bags_are_random_frames_of_their_own_recording(table):
         (every,) = whole["bag"].split(99)
         matches = (bag[mask, None] == every).flatten(2).all(2)
         assert (matches.sum(1) == 1).all() and matches.sum(0).max() == 1
+
+
+@pytest.mark.filterwarnings("ignore::eeg_data.DataWarning")
+@pytest.mark.parametrize("workers", [0, 1])
+def test_compact_bags_are_half_the_size_and_become_the_same_input(table, workers):
+    recipe = replace(RECIPE, scale=0.5)
+    data = BagDataModule(source=table, recipe=recipe, min_frames=5, frames=7)
+    data.request(["bag", "mask"])
+    data.load()
+    data.set_sides(pd.Series("train", data.catalogue.index))
+    whole, compact = data.training_set(0, 0), data.training_set(0, 0)
+    compact.compact = True
+    # The short bags come last, when a worker uses its memory again.
+    batches = [[0, 2], [3, 5], [6, 0], [2, 3], [5, 6], [1, 0], [2, 4]]
+    loader = DataLoader(
+        compact, batch_sampler=batches, collate_fn=compact.collate, num_workers=workers
+    )
+    for numbers, sent in zip(batches, loader, strict=True):
+        expected = pad_sequence([whole[n]["bag"] for n in numbers], batch_first=True)
+        assert 2 * sent["stored bag"].nbytes == expected.nbytes
+        assert data.model_input(sent)["bag"].equal(expected)
 
 
 def test_each_site_gets_its_own_notch(table):

@@ -6,10 +6,10 @@ import torch
 from lightning.pytorch.plugins import MixedPrecision, Precision
 from lightning.pytorch.utilities import move_data_to_device
 
-from eeg_data.datamodules.windows import Windows
 from eeg_models.classical.base import ClassicalModel
 from tests.devices.experiments import EXPERIMENTS, small_experiment
 from tests.devices.fake_cuda import backward, fake_cuda, move_model
+from tests.devices.synchronisations import Synchronisations
 from tests.helpers import parsed
 
 PRECISIONS = {"32": torch.float32, "16-mixed": torch.float16, "bf16-mixed": torch.bfloat16}
@@ -26,7 +26,7 @@ def built(name, request):
 
 
 def first_batch(loader):
-    if isinstance(loader.dataset, Windows):
+    if hasattr(loader.dataset, "compact"):
         loader.dataset.compact = True  # As a running trainer gets it.
     return next(iter(loader))
 
@@ -73,3 +73,22 @@ def test_an_experiment_trains_and_evaluates_in_each_precision(name, request):
             with plugin.val_step_context(), torch.no_grad():
                 model.eval().validation_step(batch, 0)
             assert model._outputs.logits[-1].is_cuda
+
+
+# A bag network must know how many of a batch's frames are real.
+WAITS = {"hms/tinyvit_eegnet": 0, "pathology/multi_bk_net": 0, "mil/attention_n": 1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WAITS)
+def test_a_training_step_waits_for_the_gpu_only_where_it_must(name, request):
+    model, data = built(name, request)
+    loaded = first_batch(data.train_dataloader())
+    counts = {"mask": int(loaded["mask"].sum())} if "mask" in loaded else {}
+    with fake_cuda():
+        move_model(model)
+        for _ in range(2):  # The first step also moves the filters to the device.
+            batch = moved(loaded, counts)
+            with Synchronisations() as waits:
+                backward(train(model, data.model_input(batch, training=True), torch.float32))
+    assert len(waits.places) == WAITS[name], waits.places

@@ -52,6 +52,7 @@ OPENINGS = {
     "scaling": ("scaling", "--config=overlay.yaml", "--run_dir=unfinished"),
     "auto": ("auto", "{corpus}", "--run_dir=run"),
     "prepare": ("prepare", *TINY, "{source}", "--init_from=run", "--ckpt_path=run"),
+    "profile": ("profile", *TINY, "{source}", "--ckpt_path=run", "--forms=plain", "--steps=1"),
     "compare": ("compare", "run", "--out=new"),
     "stack": ("stack", "run", "--inputs=features", "--folds=2", NEW),
     "stack, of two": ("stack", "run", "run", NEW),
@@ -65,6 +66,7 @@ OPENINGS = {
 }
 # These build nothing that the run names, and so have no reason to refuse it.
 SUCCEED = ("fit, starting from it", "prepare", "compare", "stack, of two", "blend", "sync")
+SUCCEED += ("profile",)
 SUCCEED += ("pack",)  # A pack leaves out the split, where the trap is set.
 OPEN_NO_RUN = {"inspect", "cache", "simulate", "check", "dashboard", "szcore", "describe"}
 

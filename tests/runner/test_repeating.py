@@ -47,6 +47,7 @@ KINDS = {
 # These write no config.yaml, but for `rescore`, whose result is a run of `fit` or `crossval`.
 NO_RUNS = {"rescore", "compare", "screen", "explain", "export", "pack", "sync", "dashboard"}
 NO_RUNS |= {"inspect", "prepare", "cache", "simulate", "check", "features", "szcore", "describe"}
+NO_RUNS |= {"profile"}
 
 
 @pytest.fixture(autouse=True)
