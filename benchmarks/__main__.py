@@ -29,7 +29,7 @@ def quick_tests():
     return f"`make test` runs {count:,} tests in **{minutes:.1f} minutes**."
 
 
-for name in ("steps", "performance", "scale", "draws"):
+for name in ("steps", "performance", "scale", "feeding", "draws"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
 replace_table("tests", [quick_tests()])
 replace_table("machine", [machine()])

@@ -1,4 +1,4 @@
-"""Time and memory at one size and at ten times that size, and how fast one loader feeds.
+"""Time and memory at one size and at ten times that size.
 
 Each measurement is a process of its own, which computes on one thread and may open 1,024 files.
 """
@@ -9,7 +9,7 @@ import resource
 import sys
 import tempfile
 import time
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from benchmarks.files import LABELS, NoiseFiles
@@ -25,15 +25,8 @@ SCREENED = {
 }
 
 
-def rate(loader):
-    batches = islice(loader, 200)
-    next(batches)
-    start = time.perf_counter()
-    return sum(len(batch["target"]) for batch in batches) / (time.perf_counter() - start)
-
-
 def load(kind, source):
-    """Print the seconds until a DataModule is split and ready; for rates, then its loader's."""
+    """Print the seconds until a DataModule is split and ready."""
     import torch
 
     from eeg_data import HmsDataModule, Recipe, WindowDataModule
@@ -41,22 +34,13 @@ def load(kind, source):
     torch.set_num_threads(1)
     common = {"source": source, "cache_dir": f"{source}-cache", "batch_size": 32}
     start = time.perf_counter()
-    if kind.startswith("hms"):
+    if kind == "hms":
         data = HmsDataModule(rows_per_eeg=None, **common)
-    elif kind == "tiny":
-        data = WindowDataModule(1, recipe=Recipe(["Fp1", "Fp2"], start=0), **common)
     else:
-        data = WindowDataModule(60, 5, **common)
+        data = WindowDataModule(1, recipe=Recipe(["Fp1", "Fp2"], start=0), **common)
     data.setup("fit")
     next(iter(data.train_dataloader()))
     print(time.perf_counter() - start)
-    if not kind.endswith("rates"):
-        return
-    for workers, compact in ((0, True), (1, True), (0, False)):
-        data.num_workers = workers
-        loader = data.train_dataloader()
-        loader.dataset.compact = compact  # As a running trainer has it.
-        print(rate(loader))
 
 
 def loaded(kind, source):
@@ -95,17 +79,6 @@ def hms(folder):
     yield row("10,680 and 106,800 HMS rows, warm start", *measures)
 
 
-def loaders(folder):
-    sources = {
-        "Windows of 21 × 6000": ("rates", NoiseFiles().corpus(folder / "long", 40, 22 * 60)),
-        "HMS samples": ("hms rates", hms_table(folder, 10_680)),
-    }
-    for title, options in sources.items():
-        rates = [f"{float(each):,.0f}" for each in process(*SELF, *options)[2].split()[1:]]
-        print(line := "| " + " | ".join([title, *rates]) + " |", flush=True)
-        yield line
-
-
 def screening(folder):
     files = NoiseFiles(LABELS[:21], 256)
     paths = [files.write(folder / f"{seconds}.edf", seconds) for seconds in (8640, 86_400)]
@@ -130,7 +103,7 @@ def screening(folder):
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--load"]:
         sys.exit(load(*sys.argv[2:]))
-    parts = {part.__name__: part for part in (loaders, catalogue, hms, screening)}
+    parts = {part.__name__: part for part in (catalogue, hms, screening)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, help="print these, and write nothing")
     options = parser.parse_args()
@@ -139,7 +112,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         rows = {name: list(parts[name](Path(scratch))) for name in options.only or parts}
     if not options.only:
-        header = "| A second | In the trainer's process | Through a worker | Without a trainer |"
-        replace_table("loaders", [header, "|---" * 4 + "|", *rows.pop("loaders")])
         header = "| Work | One size | Ten times |"
         replace_table("scale", [header, "|---" * 3 + "|", *chain(*rows.values())])

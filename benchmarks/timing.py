@@ -47,6 +47,11 @@ def duration(seconds):
     return f"{seconds:.{int(seconds < 20)}f} s"
 
 
+def with_range(values, form):
+    """The median of some measurements, with the smallest and the largest."""
+    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+
+
 def table_row(*cells):
     """A row of a Markdown table, which is also printed."""
     line = "| " + " | ".join(cells) + " |"

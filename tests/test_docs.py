@@ -33,6 +33,7 @@ TUTORIAL_BEFORE = {"seizures": "tutorial_screening", "README": "tutorial_study"}
 WITHOUT_COMMANDS = [
     "changelog",
     "files",
+    "tables",
     "install",
     "contributing",
     "formats",
