@@ -11,6 +11,7 @@ from filelock import FileLock
 from hypothesis import settings
 
 from eeg_data.digests import digest
+from eeg_runner.commands.memory import keep_freed_memory
 from tests.helpers import TINY, run_eeg
 
 # Here and not in a fixture: the hub reads it once, when collecting the tests imports timm.
@@ -19,9 +20,17 @@ os.environ["HF_HUB_CACHE"] = os.devnull
 
 # Collecting garbage among the libraries' millions of objects would take a tenth of the time.
 gc.set_threshold(100_000)
+keep_freed_memory()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# These wait for the scheduler, or take minutes each. At the end they would leave a core idle.
+FIRST = ("test_slurm.py", "test_papers.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in FIRST)
 
 
 @pytest.fixture(scope="session", autouse=True)

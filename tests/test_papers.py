@@ -96,7 +96,9 @@ def test_every_script_has_a_test():
 def test_multi_bk_net(eeg, simulated, tuh_eeg):
     def sizes(command, args):
         if command == "crossval":
-            return [*small_model(args), *ONE_STEP, "--seeds=2"]
+            # Several seeds for the paper's own model show that they are pooled.
+            is_main = CommandLine("fit", args).values("--config") == ["pathology/multi_bk_net"]
+            return [*small_model(args), *ONE_STEP, f"--seeds={2 if is_main else 1}"]
         if command == "tune":
             # The search sets the epochs itself, and one step reaches no floor.
             brief = ["--trainer.max_steps=1", "--prune_below=0"]
@@ -157,6 +159,7 @@ def test_quantity_versus_diversity(eeg, corpus, simulated):
         if command not in ("crossval", "scaling") or "--stack" in args:
             return []
         options = [*small_model(args), "--data.recipe.duration=12", "--data.min_frames=2"]
+        options.append("--folds=3")
         return [*options, "--sizes", 4, 5, 6, 7] if command == "scaling" else options
 
     hospitals = simulated("hospitals", "--patients=24", "--duration=12", "--sites=3")
