@@ -8,13 +8,16 @@ import torch
 from rich.filesize import decimal
 
 from benchmarks.files import NoiseFiles
-from benchmarks.runs import eeg
+from benchmarks.scale import hms_table
 from benchmarks.timing import replace_table, table_row, with_range
 from eeg_runner.commands.memory import keep_freed_memory
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.training.throughput import time_loading
 
 ROUNDS, BATCHES = 3, 60
+# Epochs that outlast a measurement, as a real corpus gives. Workers may start anew for each.
+DRAWS = "--data.draws_per_epoch=6400"
+HMS = ("--data.rows_per_eeg=null", "--data.stages=null", "--model.pretrained=false")
 HEADER = (
     "| Experiment | A batch | Its size | Samples a second, without a worker | From one worker |"
 )
@@ -37,12 +40,11 @@ if __name__ == "__main__":
     keep_freed_memory()
     torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as scratch:
-        recordings = NoiseFiles().corpus(Path(scratch, "long"), 240, 22 * 60)
-        hms = Path(scratch, "hms")
-        eeg("simulate", hms, "--layout=hms", "--patients=60")
+        recordings = NoiseFiles().corpus(Path(scratch, "long"), 40, 22 * 60)
+        hms = hms_table(Path(scratch), 10_680)
         rows = [
-            row("pathology/multi_bk_net", 64, "windows", recordings),
-            row("mil/attention_n", 64, "bags", recordings),
-            row("hms/tinyvit_eegnet", 32, "rows", hms, "--data.rows_per_eeg=null"),
+            row("pathology/multi_bk_net", 64, "windows", recordings, DRAWS),
+            row("mil/attention_n", 64, "bags", recordings, DRAWS),
+            row("hms/tinyvit_eegnet", 32, "rows", hms, *HMS),
         ]
     replace_table("loaders", [HEADER, "|---" * 5 + "|", *rows])
