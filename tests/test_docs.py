@@ -205,7 +205,7 @@ def test_the_commands_for_large_corpora_parse(page):
         ]
         # Every experiment is trained elsewhere, so one call of each form is enough.
         form = (command, *configs[:1], *(arg for arg in args if arg.startswith("--")))
-        if form not in seen and command in ("fit", "prepare", "crossval"):
+        if form not in seen and command in ("fit", "prepare", "profile", "crossval"):
             experiment = (
                 parse_study(*parse_design(command, args))
                 if command == "crossval"
