@@ -40,14 +40,20 @@ def naming(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yield a temporary path that replaces `path` once the block has ended without error."""
+def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` once the block has ended without error.
+
+    Unless it is `durable`, this does not wait for the disk, and a power cut may damage the file.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with naming(path):
             yield temporary
-            publish(temporary, path)
+            if durable:
+                publish(temporary, path)
+            else:
+                temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
 

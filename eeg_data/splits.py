@@ -167,14 +167,18 @@ def _one_fold(rows: pd.DataFrame, split: Split) -> pd.Series:
 
 def _traits(rows: pd.DataFrame, seed: tuple[int, str]) -> pd.DataFrame:
     """Each group's size, site, sex and label, and a random `draw` that depends on its name."""
-    table = rows.groupby("group").size().to_frame("size")
+    # As numbers, since pandas would sort the names anew for each trait.
+    numbers, names = pd.factorize(rows["group"], sort=True)
+    traits = rows[["site", "sex"]].assign(group=numbers, label=target_of(rows).strata(rows))
+    table = traits.groupby("group").size().to_frame("size")
     # By sorting, since pandas would take the minimum of text group by group.
     for trait in ("site", "sex"):
-        table[trait] = rows.sort_values(trait).groupby("group")[trait].first()
-    counts = rows.assign(label=target_of(rows).strata(rows)).groupby(["group", "label"]).size()
+        known = traits.dropna(subset=trait).sort_values(trait).drop_duplicates("group")
+        table[trait] = known.set_index("group")[trait]
+    counts = traits.groupby(["group", "label"]).size()
     table["label"] = counts.unstack(fill_value=0).idxmax(axis=1)
-    table["draw"] = [digest([seed, name]) for name in table.index.tolist()]
-    return table
+    table["draw"] = [digest([seed, name]) for name in names.tolist()]
+    return table.set_axis(names)
 
 
 def _beyond(rows: pd.DataFrame, size: int, seed: int) -> pd.Index:

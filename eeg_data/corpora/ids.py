@@ -20,7 +20,7 @@ def with_joined_ids(rows: pd.DataFrame) -> pd.DataFrame:
         ids = rows[name]
         if name == "patient" and "recording" in rows:  # A file's name is nobody's id.
             ids = ids[ids != rows["recording"]]
-        if spellings := one_spelling(ids.dropna().unique()):
+        if spellings := one_spelling(ids.dropna().unique().tolist()):
             joined[name] = rows[name].map(spellings).fillna(rows[name])
             _warn_of_numbers(name, spellings)
     return rows.assign(**joined) if joined else rows

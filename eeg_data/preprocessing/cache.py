@@ -15,7 +15,7 @@ from filelock import FileLock
 
 from eeg_data.digests import digest
 from eeg_data.errors import RecordingError, UnreadableError
-from eeg_data.files import atomic, write_json, write_text
+from eeg_data.files import atomic, write_json
 from eeg_data.garbage import no_collection
 from eeg_data.parallel import map_files
 from eeg_data.preprocessing.cache_index import Index, Versions
@@ -175,7 +175,9 @@ class Cache:
             "modified": entry.stat().st_mtime_ns,
             "source": str(source),
         }
-        write_text(entry.with_suffix(".json"), json.dumps(fields | {"seal": seal}))
+        # What a power cut leaves of this file breaks its seal, and the entry is then built again.
+        with atomic(entry.with_suffix(".json"), durable=False) as temporary:
+            temporary.write_bytes(json.dumps(fields | {"seal": seal}).encode())
 
     def _note_use(self) -> None:
         """Say what the folder holds and when it was last used, for `eeg cache`."""

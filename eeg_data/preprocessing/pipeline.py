@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from eeg_data.errors import RecordingError, listing
+from eeg_data.parallel import map_parts
 from eeg_data.preprocessing.faults import Faults
 from eeg_data.preprocessing.masks import Masks
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared, Spool, as_samples
@@ -91,6 +92,20 @@ def _median_or_zero(values: Signals) -> float:
     return float(np.median(known)) if len(known) else 0.0
 
 
+def _centres(x: Signals) -> Signals:
+    """Each row's mean, as a column. Twice as fast as `mean`, and less exact."""
+    sums = map_parts(lambda rows: np.einsum("ct->c", x[rows]), len(x), x.size)
+    return np.concatenate(sums)[:, None] / np.float32(x.shape[1])
+
+
+def _against_average(x: Signals, out: Signals) -> Signals:
+    def subtract(times: slice) -> None:
+        np.subtract(x[:, times], x[:, times].mean(axis=0), out=out[:, times])
+
+    map_parts(subtract, x.shape[1], x.size)
+    return out
+
+
 class _Pipeline:
     """One recipe applied to one file.
 
@@ -132,6 +147,7 @@ class _Pipeline:
         self.faults = Faults(self.names, recipe, self.is_reference)
         self.masks = Masks(self.names, recipe, self.sfreq, self.montage, self.is_reference)
         self.in_pieces = False
+        self.has_both_margins = False
         # Those of the present stretch: each channel's median as read, and its mean after filtering.
         self.offset: Signals | None = None
         self.centre: Signals | None = None
@@ -224,6 +240,7 @@ class _Pipeline:
             inner = slice(start - read_start, stop - read_start)  # The piece without its margins.
             self.fingerprint.add(raw[:, inner])
             raw = self._without_offset(self._with_interpolated(raw))
+            self.has_both_margins = span.start < read_start and read_stop < span.stop
             if self.recipe.mask_missing:
                 onset = span.onset + (start - span.start) / self.sfreq
                 signals = self._transform_masked(raw, inner, onset)
@@ -259,18 +276,18 @@ class _Pipeline:
         in_place = not recipe.reject_flat
         if recipe.clip and (self.in_pieces or self.faults.n_clipped.any()):
             x = x.clip(-recipe.clip, recipe.clip, out=x if in_place else None)
-        for apply in self.filters:
+        steps = self.filters
+        if len(steps) > 1 and self.has_both_margins:
+            steps = [filters.in_one_pass(steps)]
+        for apply in steps:
             x = apply(x)
         if self.centre is None:
-            beginning = x[:, : self.reader.samples_in(OFFSET_SECONDS)]
-            # Twice as fast as `mean`, and the centre need not be exact.
-            sums = np.einsum("ct->c", beginning)
-            self.centre = sums[:, None] / np.float32(beginning.shape[1])
+            self.centre = _centres(x[:, : self.reader.samples_in(OFFSET_SECONDS)])
         x = filters.resample(x, self.sfreq, recipe.sfreq, self.centre)
         if self.montage is not None:
             return self.montage @ x
         if recipe.averages:
-            return np.subtract(x, x.mean(axis=0), out=x if in_place else None)
+            return _against_average(x, x if in_place else np.empty_like(x))
         return x
 
     def _transform_masked(self, x: Signals, inner: slice, onset: float) -> Signals:

@@ -55,13 +55,15 @@ def one_spelling(texts: Iterable[str]) -> dict[str, str]:
 
     That is the one with most leading zeros, whatever the order of the texts.
     """
+    first: dict[str, str] = {}
     by_key = defaultdict(set)
     for text in texts:
-        by_key[id_key(text)].add(text)
+        key = id_key(text)
+        if first.setdefault(key, text) != text:
+            by_key[key] |= {first[key], text}
     chosen: dict[str, str] = {}
     for spellings in by_key.values():
-        if len(spellings) > 1:
-            chosen |= dict.fromkeys(spellings, min(spellings, key=_preference))
+        chosen |= dict.fromkeys(spellings, min(spellings, key=_preference))
     return chosen
 
 

@@ -42,10 +42,10 @@ def typical_amplitude(signals: NDArray[np.float32]) -> float:
     # Not evenly spaced samples, which could all meet a mains hum at the same phase.
     times = np.sort(np.random.default_rng(0).integers(signals.shape[1], size=2000))
     picks = signals[:, times]
-    values = np.sort(np.where(np.isfinite(picks), picks, np.nan).astype(float))  # NaN comes last.
+    values = np.sort(np.where(np.isfinite(picks), picks, np.nan))  # NaN comes last.
     n_finite = np.isfinite(values).sum(1, keepdims=True)
     quartile_ranks = n_finite * np.array([1, 3]) // 4
-    lower, upper = np.nan_to_num(np.take_along_axis(values, quartile_ranks, 1)).T
+    lower, upper = np.nan_to_num(np.take_along_axis(values, quartile_ranks, 1)).T.astype(float)
     return float(np.median(upper - lower) / _NORMAL_IQR)
 
 

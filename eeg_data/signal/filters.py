@@ -1,11 +1,13 @@
 """Zero-phase filters and resampling."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import signal
 
@@ -19,6 +21,8 @@ _AT_ONCE = 200_000
 _MAX_PRODUCTS = 2**18
 # With fewer rows than this, a product mostly waits for its matrix.
 _MIN_BLOCKS = 64
+# So many outputs fill a vector register. A longer block's matrix is mostly zeros.
+_BLOCK_OUTPUTS = 16
 
 
 class Filter(NamedTuple):
@@ -55,6 +59,14 @@ class Filter(NamedTuple):
         slowest_pole = max(np.abs(np.roots(section[3:])).max() for section in self.sos)
         decay_per_sample = min(max(slowest_pole, 1e-9), 1 - 1e-12)
         return self.pad + math.log(1e-7) / math.log(decay_per_sample)
+
+
+def in_one_pass(steps: Sequence[Filter]) -> Filter:
+    """One filter that does what these do in turn, but for the `memory` at a signal's ends.
+
+    SciPy takes hardly longer for several sections than for one.
+    """
+    return Filter(np.vstack([step.sos for step in steps]), pad=0)
 
 
 def notch_filter(sfreq: float, frequency: float, quality: float) -> Filter | None:
@@ -115,11 +127,7 @@ def _block_matrix(up: int, down: int) -> tuple[Signals, int]:
     taps = up * signal.firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", 5.0))
     reach = math.ceil(half / up)
     # A period is `down` samples of the input, which give `up` of the output.
-    periods = math.ceil(max(2 * reach, 64) / down)
-    # Where blocks stay short, round up to a multiple of 16 outputs, which fill vector registers.
-    aligned = 16 // math.gcd(up, 16)
-    if aligned * down <= 128:
-        periods = math.ceil(periods / aligned) * aligned
+    periods = math.ceil(_BLOCK_OUTPUTS / up)
     inputs = np.arange(periods * down + 2 * reach)[:, None] - reach
     places = np.arange(periods * up) * down - inputs * up + half
     inside = (places >= 0) & (places <= 2 * half)
@@ -154,16 +162,17 @@ def resample(x: Signals, sfreq: float, target: float, centre: Signals | None = N
 def _by_blocks(out: Signals, x: Signals, centres: Signals, matrix: Signals, reach: int) -> None:
     """Fill `out` with the `(row, time)` signals, resampled by a `_block_matrix`."""
     length = x.shape[1]
-    size = len(matrix) - 2 * reach
-    n_blocks = math.ceil(length / size)
-    at_once = min(max(_MAX_PRODUCTS // (size * matrix.shape[1]), _MIN_BLOCKS), n_blocks)
-    n_groups = math.ceil(n_blocks / at_once)
-    blocks = np.zeros((n_groups * at_once + 1, size), np.float32)
-    own = blocks[:-1].reshape(n_groups, at_once, size)
-    following = blocks[1:].reshape(n_groups, at_once, size)[..., : 2 * reach]
-    result, overlap = np.empty((2, n_groups, at_once, matrix.shape[1]), np.float32)
+    width, n_outputs = matrix.shape
+    step = width - 2 * reach
+    # BLAS takes no rows that overlap, so each product is of blocks that lie so many apart.
+    apart = math.ceil(width / step)
+    n_rows = math.ceil(length / (step * apart))
+    at_once = min(max(_MAX_PRODUCTS // matrix.size, _MIN_BLOCKS), n_rows)
+    groups = (math.ceil(n_rows / at_once), at_once, apart)
+    padded = np.zeros(math.prod(groups) * step + 2 * reach, np.float32)
+    blocks = sliding_window_view(padded, width)[::step].reshape(*groups, width)
+    result = np.empty((*groups, n_outputs), np.float32)
     for target, row, centre in zip(out, x, centres, strict=True):
-        np.subtract(row, centre, out=blocks.reshape(-1)[reach : reach + length])
-        np.matmul(own, matrix[:size], out=result)
-        result += np.matmul(following, matrix[size:], out=overlap)
+        np.subtract(row, centre, out=padded[reach : reach + length])
+        np.matmul(blocks.swapaxes(1, 2), matrix, out=result.swapaxes(1, 2))
         np.add(result.reshape(-1)[: len(target)], centre, out=target)
