@@ -93,6 +93,7 @@ def crossval(
     search: str | os.PathLike[str] | None = None,
     trials: int | None = None,
     slurm: str | os.PathLike[str] | None = None,
+    parallel: bool = False,
     **settings: Any,
 ) -> Run:
     """Train on every fold and seed, and return the run that pools them.
@@ -107,6 +108,7 @@ def crossval(
         search=os.fspath(search) if search else None,
         trials=trials,
         slurm=os.fspath(slurm) if slurm else None,
+        parallel=parallel,
     )
     line = _command_line("crossval", config, settings)
     with _as_a_job():

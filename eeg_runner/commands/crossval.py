@@ -43,6 +43,11 @@ def parse_design(command: str, args: Sequence[str]) -> tuple[CommandLine, Design
         "--search", metavar="YAML", help="tune within each fold's training data, as `eeg tune` does"
     )
     parser.add_argument("--trials", type=int, help="the number of trials in each fold's --search")
+    parser.add_argument(
+        "--parallel",
+        action="store_true",
+        help="train several folds at once, each on one CPU core; for small models, on Linux",
+    )
     options, rest = parser.parse_known_args(args)
     return CommandLine(command, rest, __doc__), Design(**vars(options))
 

@@ -25,7 +25,7 @@ from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.launch import fit_arguments, train
 from eeg_runner.studies.pooling import pool, spread, stored_members
 from eeg_runner.studies.search import Search
-from eeg_runner.studies.side_by_side import train_side_by_side
+from eeg_runner.studies.side_by_side import train_side_by_side, why_not_side_by_side
 from eeg_runner.studies.study import (
     begin_study,
     refuse_other_study,
@@ -41,13 +41,16 @@ _NOTABLE_SECONDS = 10
 
 def crossval(line: CommandLine, design: Design) -> RunFolder:
     """`cross_validate` the experiment that a command line describes."""
-    return cross_validate(*with_search(line, design, parse_study(line, design)), design.slurm)
+    experiment, search = with_search(line, design, parse_study(line, design))
+    return cross_validate(experiment, search, design.slurm, design.parallel)
 
 
 def with_search(
     line: CommandLine, design: Design, experiment: Experiment
 ) -> tuple[Experiment, Search | None]:
     """The experiment in its folder, and the search that is given or that it resumes, checked."""
+    if design.parallel and (obstacle := why_not_side_by_side(experiment)):
+        print(f"The folds train one after another, since --parallel needs {obstacle}.")
     run = study_folder(experiment)
     own_search = Search.given(design.search, line, trials=design.trials)
     search = own_search or nested.resumed_search(run, design.trials)

@@ -33,6 +33,7 @@ class Design:
         search: A YAML of settings to tune within each fold's training data.
         trials: The trials of each fold's search.
         slurm: A YAML of resources, to run the trainings as a job array.
+        parallel: Whether the trainings share this machine's cores, each on one.
     """
 
     folds: int | None = None
@@ -42,6 +43,11 @@ class Design:
     search: str | None = None
     trials: int | None = None
     slurm: str | None = None
+    parallel: bool = False
+
+    def __post_init__(self) -> None:
+        if self.parallel and self.slurm:
+            raise UsageError("--parallel trains on this machine, and --slurm on others. Give one.")
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -62,7 +62,7 @@ def scale_experiment(
             tracking=member_tracking(info, experiment.tracking, "member", f"size-{size}"),
             quiet=True,
         )
-        run = cross_validate(*with_search(line, design, at_size), design.slurm)
+        run = cross_validate(*with_search(line, design, at_size), design.slurm, design.parallel)
         points.append(_point(size, run, run, score))
     search = stored_search(run)
     options = {

@@ -55,15 +55,29 @@ def _train_in_forks(experiments: Sequence[Experiment], origin: Path, workers: in
                 process.join()
 
 
-def _count_workers(experiments: Sequence[Experiment]) -> int:
+def why_not_side_by_side(experiment: Experiment) -> str | None:
+    """What is lacking for several such runs to train at once, if anything is."""
     # Neither a GPU nor the libraries of macOS survive a fork.
-    if not experiments or sys.platform != "linux" or not _is_on_one_cpu(experiments[0]):
-        return 1
-    cores = min(torch.get_num_threads(), available_cpus())
-    if cores < 2 or multiprocessing.current_process().daemon:
+    if sys.platform != "linux":
+        return "Linux"
+    if not _is_on_one_cpu(experiment):
+        return "--trainer.accelerator cpu, and one device"
+    if _cores() < 2:
+        return "two cores or more, and an OMP_NUM_THREADS that allows them"
+    if multiprocessing.current_process().daemon:
+        return "a process that may start others"
+    return None
+
+
+def _cores() -> int:
+    return min(torch.get_num_threads(), available_cpus())
+
+
+def _count_workers(experiments: Sequence[Experiment]) -> int:
+    if not experiments or why_not_side_by_side(experiments[0]):
         return 1
     # A few more than cores, so that no last run has the machine to itself.
-    rounds = max(len(experiments) // cores, 1)
+    rounds = max(len(experiments) // _cores(), 1)
     return math.ceil(len(experiments) / rounds)
 
 
