@@ -38,6 +38,10 @@ SPLITS = {
     **dict.fromkeys(("val", "valid", "validation", "dev"), "val"),
     **dict.fromkeys(("test", "testing", "eval", "evaluation"), "test"),
 }
+_REMEDY = (
+    "Add or rename the missing column. Labels under another heading can be named with "
+    "--data.label_column, or a number to predict with --data.target."
+)
 _SEXES = {"f": "F", "female": "F", "w": "F", "m": "M", "male": "M"}
 # `none` may well name a class.
 _NO_LABEL = ("n/a", "na", "nan", "#n/a", "null", "unknown", "?", "-")
@@ -108,7 +112,9 @@ def _as_text(
         raise DataError(f"{source}: holds no labels.csv.")
     chosen = {"label": label_column} if label_column else {}
     required = ("path", "label") if needs_labels else ("path",)
-    table, others = read_table(file, COLUMNS, required, chosen=chosen, faults=faults)
+    table, others = read_table(
+        file, COLUMNS, required, chosen=chosen, faults=faults, remedy=_REMEDY
+    )
     refuse_misspelt_columns(file, table, others)
     return file, table, others
 

@@ -42,6 +42,7 @@ def read_table(
     empty: bool = False,
     chosen: Mapping[str, str] | None = None,
     faults: dict[int, str] | None = None,
+    remedy: str = "Add or rename the missing column.",
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read CSV, TSV or xlsx as text, indexed by the row numbers that the user sees.
 
@@ -52,6 +53,7 @@ def read_table(
         empty: Whether a header without rows is a table too.
         chosen: The columns whose heading the user has named. No other heading means them.
         faults: If given, a row with too many cells is noted here and cut short, and is no error.
+        remedy: What the error advises if a required column is missing.
 
     Returns:
         The columns that were asked for, and the others.
@@ -90,9 +92,7 @@ def read_table(
         if not widest_row:
             raise DataError(f"{message} It is empty.")
         closest = listing(cell[:30] for cell in widest_row)
-        raise DataError(
-            f"{message} The likeliest header row has: {closest}. Add or rename the missing column."
-        )
+        raise DataError(f"{message} The likeliest header row has: {closest}. {remedy}")
     if len(found) > 1:
         raise DataError(f"{path}: {len(found)} sheets hold such a table. Join them, or keep one.")
     table, others = found[0]

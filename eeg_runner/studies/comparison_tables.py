@@ -159,7 +159,7 @@ def _sides(comparison: Comparison) -> str:
 
 def _difference_table(comparison: Comparison, findings: pd.DataFrame, title: str) -> Table:
     caption = (
-        "Both runs are scored on the same draws of patients. The p values are "
+        "Both runs are scored on the same bootstrap samples of patients. The p values are "
         f"{_sides(comparison)}. They are uncorrected, and do not cover the chance in training."
     )
     names = {entry.name: pooled_name(entry) for entry in comparison.entries}

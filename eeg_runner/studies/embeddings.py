@@ -59,7 +59,7 @@ def _of_one_architecture(run: StoredRun) -> list[str]:
         members = list(dict.fromkeys(name.partition("/")[0] for name in names))
         if "network" in members or len(members) == 1:
             return [name for name in names if name.startswith("network/")] or names
-        raise UsageError(f"Give one of the members of {run.path}: {listing(members)}.")
+        raise UsageError(f"Give one of the models of {run.path}: {listing(members)}.")
     if run.info.kind in ("blend", "stack"):
         raise UsageError(f"{run.path} combines other runs. Give one of those.")
     return names

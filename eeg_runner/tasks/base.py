@@ -52,7 +52,7 @@ class TaskView(ABC):
     telling_score = 0.65
     baseline: type[Baseline] | None = ClassBaseline
     has_saliency = False
-    stretches_title = "The most suspicious stretches"
+    stretches_title = "The most suspicious segments"
     max_stretches = 3
     stretches_apart = 2
     kept_minutes = "the 20 minutes with the highest probability"

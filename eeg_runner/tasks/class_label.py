@@ -41,7 +41,7 @@ _OF_BAGS = (
 class View(TaskView):
     """A probability for each class. The likeliest is the decision, and none is a finding."""
 
-    stretches_title = "The stretches most like that class"
+    stretches_title = "The segments most like that class"
     index_order = "Recordings without a result come first. The others follow, the surest on top."
     decision_rule = "The decision is the likeliest class."
 

@@ -175,6 +175,10 @@ def test_a_rank_builds_its_own_share_first(tmp_path, builds):
     [
         (".bin", lambda b: b[:50] + bytes(4) + b[54:]),
         (".json", lambda b: b.replace(b"[0, 1000", b"[0, 900")),
+        # What a power cut may leave, since this file is written without waiting for the disk.
+        (".json", lambda b: b""),
+        (".json", lambda b: bytes(len(b))),
+        (".json", lambda b: b[:-20]),
     ],
 )
 def test_an_entry_that_is_damaged_within_is_rebuilt(tmp_path, builds, suffix, damage):
@@ -198,7 +202,7 @@ def test_a_file_that_changes_while_it_is_read_is_not_cached(tmp_path):
 
 
 @given(
-    st.sampled_from([64, 100, 200, 250, 256, 500, 511]),
+    st.sampled_from([64, 100, 200, 250, 256, 500, 511, 5000]),
     st.sampled_from([100, 128, 250]),
     st.integers(1, 700),
 )
@@ -215,6 +219,7 @@ def test_resampling_is_scipys(sfreq, target, length):
         replace(bags.RECIPE, highpass=0.5),
         hms.RECIPE,
         replace(segments.RECIPE, sfreq=300),
+        replace(segments.RECIPE, notch=[50, 60], highpass=2, lowpass=40),
     ],
 )
 def test_pieces_give_what_one_piece_gives(tmp_path, monkeypatch, recipe):

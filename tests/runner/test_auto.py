@@ -102,7 +102,7 @@ def test_it_resumes_and_never_mixes_settings(eeg, run, source):
     command = ("auto", source, *BRIEF, "--permutations=0", "--run_dir=run")
     assert "Could it be chance?" in eeg(*command).out
     assert "lowpass was 45" in eeg(*command, "--data.recipe.lowpass=30", code=2).err
-    assert "has the members" in eeg(*command, "--members", "tangent", code=2).err
+    assert "has the models" in eeg(*command, "--members", "tangent", code=2).err
     for name in ("metrics.json", "network/metrics.json"):
         Path("run", name).unlink()
     shutil.rmtree("run/network/fold-1")

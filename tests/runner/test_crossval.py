@@ -1,12 +1,19 @@
+import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from sklearn.metrics import roc_auc_score
 
+from eeg_data.parallel import available_cpus
+from eeg_runner.main import main
+from eeg_runner.studies import launch
 from tests.helpers import TINY, label_table, metrics_of, predictions_of, read_wandb
+from tests.processes import call_in_new_process
 
 BRIEF = (*TINY, "--trainer.max_epochs=1")
 
@@ -125,4 +132,35 @@ def test_impossible_studies_are_refused_before_training(eeg, corpus):
     command = ("crossval", *BRIEF, "--data.source", corpus, "--run_dir=cv")
     assert "17 folds need" in eeg(*command, "--folds=17", code=2).err
     assert "`site` column" in eeg(*command, "--protocol=leave_one_site_out", code=2).err
+    assert "Give one" in eeg(*command, "--parallel", "--slurm=cluster/slurm", code=2).err
     assert not Path("cv").exists()
+
+
+def cross_validate_in_parallel(command, folder):
+    os.chdir(folder)
+    fit = launch.fit
+
+    def noting_the_process(experiment):
+        Path(f"{os.getpid()}.pid").touch()
+        return fit(experiment)
+
+    launch.fit = noting_the_process
+    torch.set_num_threads(2)
+    assert not main([*command, "--run_dir=together"])
+    assert len(list(Path().glob("*.pid"))) == 2 and not Path(f"{os.getpid()}.pid").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux" or available_cpus() < 2, reason="it forks on two cores")
+def test_parallel_folds_give_what_one_thread_gives_and_say_if_they_cannot(eeg, corpus):
+    command = ["crossval", *map(str, BRIEF), f"--data.source={corpus}", "--folds=2", "--parallel"]
+    call_in_new_process(cross_validate_in_parallel, command, Path.cwd())
+    torch.set_num_threads(1)
+    assert "since --parallel needs two cores" in eeg(*command, "--run_dir=alone").out
+    assert predictions_of("together")["probability"].equals(predictions_of("alone")["probability"])
+
+
+def test_labels_under_another_heading_point_to_the_option(eeg):
+    Path("labels.csv").write_text("path,patient,diagnosis\na.edf,1,normal\n")
+    error = eeg("crossval", *BRIEF, "--data.source=labels.csv", code=2).err
+    assert "diagnosis" in error and "--data.label_column" in error

@@ -106,7 +106,7 @@ def validation(facts: Facts) -> Iterator[str]:
     if facts.info.leaks:
         yield f"**{LEAK_NOTICE}**"
     else:
-        yield "A patient's recordings, and any identical signals, stayed on one side of a split."
+        yield "A patient's recordings, and any identical signals, stayed in one set of a split."
         yield from _sizes(facts)
     if split["train_size"] and not facts.applied:
         yield f"Training was limited to {counted(split['train_size'], 'recording')}."

@@ -95,7 +95,7 @@ def _filters(recipe: Recipe, mains: dict[str, float] | None) -> Iterator[str]:
 
 def _cleaning(recipe: Recipe) -> Iterator[str]:
     if recipe.mask_missing:
-        yield "Stretches with missing values or a dead electrode were blanked out."
+        yield "Periods with missing values or a dead electrode were blanked out."
     if recipe.mask_faults:
         yield (
             "A channel's seconds were also blanked out if they were saturated, mains hum, a test "

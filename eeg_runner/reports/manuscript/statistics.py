@@ -20,11 +20,11 @@ def statistics(facts: Facts) -> Iterator[str]:
         yield "Some of these scores were undefined on these data, and the table says which."
     yield (
         f"The 95% intervals came from a Bayesian bootstrap over patients [@rubin1981], with "
-        f"{DRAWS:,} draws."
+        f"{DRAWS:,} samples."
     )
     yield (
-        "Each draw added one unseen patient, unfavourable for the one end and favourable for the "
-        "other, so that an interval does not collapse in a small sample."
+        "Each sample added one unseen patient, unfavourable for the lower end and favourable for "
+        "the upper, so that an interval does not collapse in a small sample."
     )
     if own := facts.info.scorer.metrics:
         yield f"The further scores {joined(map(code, own))} had a plain bootstrap over patients."

@@ -34,11 +34,11 @@ def _members(task: TaskView, metrics: Mapping[str, float], members: Sequence[str
         without = number(metrics[f"{key}_without"]) if len(members) > 1 else "–"
         rows.append([name, _KINDS[name], with_interval(metrics, key), without])
     text = (
-        f"The score above is that of the members' mean {task.scorer.output}. To report the best "
-        "member's own score instead would be to choose on the test patients."
+        f"The score above is that of the models' mean {task.scorer.output}. To report the best "
+        "model's own score instead would be to choose on the test patients."
     )
     header = ["", "Is", f"{task.control_title} alone", "Without it"]
-    return Section("Which member carries it?", text, header, rows)
+    return Section("How much does each model add?", text, header, rows)
 
 
 def _headers(task: TaskView, metrics: Mapping[str, float]) -> Section:
@@ -62,7 +62,7 @@ def _chance(task: TaskView, metrics: Mapping[str, float], tested: Sequence[str])
         keys = (f"{task.control_score}_mean", f"{task.control_score}_95", "p")
         rows.append([name, *(number(metrics[f"shuffled/{name}/{key}"]) for key in keys)])
     text = (
-        f"These members were fitted again on {metrics['shuffled/n']:g} shuffles of the labels by "
+        f"These models were fitted again on {metrics['shuffled/n']:g} shuffles of the labels by "
         "patient. p is the share of fits, with the true one, that scored at least as well as that."
     )
     header = ["", f"Mean {task.control_title}, shuffled", "Its 95th percentile", "p"]

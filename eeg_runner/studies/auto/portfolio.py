@@ -131,12 +131,12 @@ def _run_portfolio(
         info = RunInfo(kind="auto", name=name, simulated=False)
         run.begin(with_group(info, tracking, run), settings)
     elif (before := read_yaml(run.config)["members"]) != settings["members"]:
-        raise UsageError(f"{run.path} has the members {listing(before)}. Choose another --run_dir.")
+        raise UsageError(f"{run.path} has the models {listing(before)}. Choose another --run_dir.")
     begun = run.info()
 
     members = {name: RunFolder(run.path / name) for name in plan.lines}
     for number, (name, member) in enumerate(members.items(), 1):
-        print(f"Member {number} of {len(members)}: {name}", flush=True)
+        print(f"Model {number} of {len(members)}: {name}", flush=True)
         experiment = experiments[name].variant(
             run_dir=member.path,
             name=f"auto/{name}",
@@ -195,7 +195,7 @@ def _describe(begun: RunInfo, members: Mapping[str, RunFolder]) -> RunInfo:
         "its patient out. Nothing was chosen or fitted on those patients."
     )
     if set(members) - set(CHEAP):
-        remark += " The scores by window are those of the members with the shortest windows alone."
+        remark += " The scores by window are those of the models with the shortest windows alone."
     return replace(
         infos[0],
         kind=begun.kind,
