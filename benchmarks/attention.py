@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
+from benchmarks.pages import write_table
 from benchmarks.runs import eeg
 from eeg_runner.runs.folder import RunFolder
 
@@ -38,8 +39,9 @@ def frame_aurocs(corpus, run):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/attention"))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[11])
     options = parser.parse_args()
+    rows = []
     for seed in options.seeds:
         corpus, run = options.out / f"corpus-{seed}", RunFolder(options.out / f"attention-{seed}")
         eeg(
@@ -58,4 +60,8 @@ if __name__ == "__main__":
             unless=run.finished,
         )
         frames, recordings = list(frame_aurocs(corpus, run)), run.metrics()["test/auroc"]
-        print(f"Seed {seed}: AUROC {np.mean(frames):.3f} by frame, {recordings:.3f} by recording")
+        rows.append(
+            [f"MINetP, corpus of seed {seed}", f"{np.mean(frames):.3f}", f"{recordings:.3f}"]
+        )
+    header = ["Simulated", "AUROC of the attention, by frame", "AUROC by recording"]
+    write_table("attention", header, rows, options.seeds == [11])

@@ -1,13 +1,17 @@
-"""Cross-validate the models that learn recording labels on the depression set."""
+"""Cross-validate the models that learn recording labels on the depression set.
+
+DATA is the folder that docs/contributing.md describes.
+"""
 
 import argparse
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.pages import write_table
 from benchmarks.runs import eeg
 from eeg_data import load_catalogue
-from eeg_runner.reports.text import with_interval, with_spread
+from eeg_runner.reports.text import with_interval
 from eeg_runner.runs.folder import RunFolder
 
 ALL_OF_IT = ["--data.recipe.channels=19", "--data.recipe.start=0", "--data.batch_size=16"]
@@ -46,32 +50,44 @@ STACKS = {
     "ShallowNet + ANN": (["ShallowNet"], "stacking/ann_hybrid"),
     "META": (["GBE", "MINetP", "TransNetP"], "mil/meta"),
 }
-EVERYTHING = [*MODELS, *WHOLE_RECORDINGS, *STACKS]
+FIVE_FOLDS = [*MODELS, "ShallowNet + ANN"]
+EVERYTHING = [*FIVE_FOLDS, *WHOLE_RECORDINGS, "META"]
+# What each model reads of a recording, and for how many epochs it trains.
+SETTINGS = {
+    "EEGNet": ("6 s", "10"),
+    "Multi-BK-Net": ("60 s", "10"),
+    **dict.fromkeys(("Deep4Net", "ShallowNet", "ChronoNet", "ViT", "PaSST"), ("12 s", "10")),
+    "TCN": ("12 s", "3"),
+    "ShallowNet + ANN": ("12 s", "10"),
+    **dict.fromkeys(("RF", "RG", "GBE", "META"), ("all", "")),
+    "siNet": ("6 s", "20"),
+    **dict.fromkeys(("miNetN", "MINetN", "TransNetN"), ("16 × 6 s", "40")),
+    **dict.fromkeys(("miNetP", "MINetP", "TransNetP"), ("16 × 6 s", "20 + 40")),
+}
+HEADER = ["Real, pooled over folds by patient", "Folds", "Window", "Epochs", "AUROC", "Accuracy"]
 
 
 def crossval(run, source, options):
-    eeg("crossval", *options, f"--data.source={source}", f"--run_dir={run}")
+    where = (f"--data.source={source}", f"--run_dir={run}")
+    eeg("crossval", *options, *where, unless=RunFolder(run).finished)
     return round(RunFolder(run).metrics()["test/auroc"], 3)
 
 
 def row(name, out):
     metrics = RunFolder(out / name).metrics()
-    trainings = [RunFolder(file.parent).info() for file in (out / name).glob("fold-*/run.json")]
-    inner = [RunFolder(folder).info() for folder in (out / name).glob("fold-*/pretraining")]
-    seconds = sum(each.train_seconds for each in trainings + inner) / max(len(trainings), 1)
-    cells = [with_interval(metrics, "test/auroc"), with_spread(metrics, "test/auroc")]
-    return " | ".join([name, *cells, f"{metrics['test/accuracy']:.3f}", f"{seconds:.0f} s"])
+    scores = [with_interval(metrics, "test/auroc"), f"{metrics['test/accuracy']:.3f}"]
+    return [name, 5 if name in FIVE_FOLDS else 6, *SETTINGS[name], *scores]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("source", type=Path)
+    parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/depression"))
     parser.add_argument("--models", nargs="+", choices=EVERYTHING, default=EVERYTHING)
     parser.add_argument("--reseed", type=int, default=0, help="repeats with other folds and seeds")
     parser.add_argument("--shuffle", type=int, default=0, help="repeats with shuffled labels")
     options = parser.parse_args()
-    source, out = options.source, options.out
+    source, out = options.data / "depression/labels.csv", options.out
     for name in options.models:
         if name in STACKS:
             parts, config = STACKS[name]
@@ -79,23 +95,36 @@ def main():
             eeg("stack", *where, f"--config={config}", unless=RunFolder(out / name).finished)
         else:
             crossval(out / name, source, (MODELS | WHOLE_RECORDINGS)[name])
-    print(*(row(name, out) for name in options.models), sep="\n")
+    rows = [row(name, out) for name in options.models]
+    if "RG" in options.models:
+        others = reseeded("RG", source, out, 5)
+        spread = f"{min(others):.3f} to {max(others):.3f}"
+        rows.append(["RG, with five other splits into folds", 6, "all", "", spread])
+    write_table("depression", HEADER, rows, options.models == EVERYTHING)
     for name in filter((MODELS | WHOLE_RECORDINGS).__contains__, options.models):
         controls(name, source, out, options.reseed, options.shuffle)
 
 
-def controls(name, source, out, reseed, shuffle):
-    options, reseeded, shuffled = (MODELS | WHOLE_RECORDINGS)[name], [], []
-    for seed in range(1, reseed + 1):
+def reseeded(name, source, out, count):
+    """A model's AUROC with other folds and seeds."""
+    aurocs = []
+    for seed in range(1, count + 1):
         seeds = [f"--seed_everything={seed}", f"--data.split.seed={seed}"]
-        reseeded.append(crossval(out / f"{name}-seed-{seed}", source, options + seeds))
+        options = (MODELS | WHOLE_RECORDINGS)[name] + seeds
+        aurocs.append(crossval(out / f"{name}-seed-{seed}", source, options))
+    return aurocs
+
+
+def controls(name, source, out, reseed, shuffle):
+    options, shuffled = (MODELS | WHOLE_RECORDINGS)[name], []
     table = load_catalogue(source)[["path", "patient", "label"]]
     for seed in range(1, shuffle + 1):
         labels = out / f"shuffled-{seed}.csv"
         table.assign(label=np.random.default_rng(seed).permutation(table["label"])).to_csv(labels)
         shuffled.append(crossval(out / f"{name}-shuffled-{seed}", labels, options))
-    if reseeded or shuffled:
-        print(f"{name}'s pooled AUROC with other folds and seeds: {reseeded}; shuffled: {shuffled}")
+    if reseed or shuffle:
+        others = reseeded(name, source, out, reseed)
+        print(f"{name}'s pooled AUROC with other folds and seeds: {others}; shuffled: {shuffled}")
 
 
 if __name__ == "__main__":

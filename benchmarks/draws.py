@@ -4,6 +4,7 @@ Each size is a process of its own, on one thread. All recordings share one cache
 """
 
 import argparse
+import json
 import resource
 import statistics
 import tempfile
@@ -17,7 +18,8 @@ import torch
 from lightning.pytorch import Trainer
 from lightning.pytorch.callbacks import LambdaCallback
 
-from benchmarks.timing import process, replace_table
+from benchmarks.pages import write_table
+from benchmarks.timing import process
 from eeg_data import Augment, Recipe, SegmentDataModule
 from eeg_data.corpora.catalogue import COLUMNS
 from eeg_data.preprocessing.prepared import SAMPLE, Prepared
@@ -33,6 +35,14 @@ RECIPE = Recipe(montage="double_banana", sfreq=256, start=0, duration=None, scal
 AUGMENT = Augment(gain=1, sign=0.5, shift=0.5, noise=5, channel_dropout=0.1, swap=0.5)
 DRAWS = 4096
 EPOCHS = 6
+HEADER = [
+    "Hours",
+    "An epoch",
+    "Peak memory",
+    "Drawing an epoch",
+    "Split and index, once",
+    "Validation segments",
+]
 
 
 class SharedCache(SegmentDataModule):
@@ -90,11 +100,9 @@ def measure(hours, samples):
     data.training_set(1, 0)
     _, drawing_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    print(
-        f"| {hours:,} | {epoch:.1f} s | {peak:.2f} GB "
-        f"| {1000 * drawing:.0f} ms, {drawing_bytes / 1e6:.1f} MB "
-        f"| {once:.2f} s | {data.n_windows('val'):,} |"
-    )
+    of_drawing = f"{1000 * drawing:.0f} ms, {drawing_bytes / 1e6:.1f} MB"
+    cells = [f"{hours:,}", f"{epoch:.1f} s", f"{peak:.2f} GB", of_drawing, f"{once:.2f} s"]
+    print(json.dumps([*cells, f"{data.n_windows('val'):,}"]))
 
 
 def main():
@@ -103,20 +111,15 @@ def main():
     if one := parser.parse_args().measure:
         measure(int(one[0]), Path(one[1]))
         return
-    rows = [
-        "| Hours | An epoch | Peak memory | Drawing an epoch | Split and index, once "
-        "| Validation segments |",
-        "|---|---|---|---|---|---|",
-    ]
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         samples = Path(folder, "noise.bin")
         noise = np.random.default_rng(0).standard_normal(SHAPE, np.float32)
         (20 * noise).astype(SAMPLE).tofile(samples)
         for hours in HOURS:
             _, _, printed = process("-m", "benchmarks.draws", "--measure", hours, samples)
-            rows.append(printed.splitlines()[-1])
-    print("\n".join(rows))
-    replace_table("draws", rows)
+            rows.append(json.loads(printed.splitlines()[-1]))
+    write_table("draws", HEADER, rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Compare the per-electrode models, losses and kernels on simulated patients, at 250 Hz."""
+"""The per-electrode models on simulated patients at 250 Hz, and one of them on two real clips.
+
+DATA is the folder that docs/contributing.md describes.
+"""
 
 import argparse
 from pathlib import Path
@@ -6,8 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.pages import write_table
 from benchmarks.runs import eeg
 from eeg_metrics.electrodes import grid
+from eeg_runner import load_run
 from eeg_runner.runs.folder import RunFolder
 from eeg_runner.runs.predictions import read_predictions
 
@@ -75,20 +80,43 @@ def compare(out, seed, names):
             eeg("compare", *folders, "--metric=f1", f"--out={out / title}", "--names", *group)
 
 
+def scores(data, out, seed):
+    source, run = full(out, seed)
+    metrics = run.metrics()
+    on_focus, in_field = np.array(list(focal_hits(source, run))).T
+    _, bipolar = full(out, seed, *configs("bipolar"))
+    rows = {
+        "AUROC by electrode-second": f"{metrics['test/auroc']:.3f}",
+        "F1 by electrode-second": f"{metrics['test/f1']:.3f}",
+        "Discharges found": f"{metrics['test/discharge_sensitivity']:.3f}",
+        "False discharges an hour": f"{metrics['test/discharge_false_alarms']:.1f}",
+        "Focal events whose likeliest electrode is in their field": count(in_field),
+        "… is their focus": count(on_focus),
+        "F1 of the same model on a bipolar montage": f"{bipolar.metrics()['test/f1']:.3f}",
+    }
+    screener = load_run(bipolar.path)
+    for name, words in (("Seizure", "with a seizure"), ("NonSeizure", "without one")):
+        result = screener.score(data / f"chbmit/chb01_03_{name}.edf")
+        flagged = result.windows["probability"] >= result.threshold
+        rows[f"**Real:** seconds that it flags, in a clip of CHB-MIT {words}"] = count(flagged)
+    return rows.items()
+
+
+def count(flags):
+    return f"{flags.sum()} of {len(flags)}"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["full", "compare", "bipolar"])
+    parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/electrodes"))
     parser.add_argument("--seed", type=int, default=11)
-    parser.add_argument("--runs", nargs="+", choices=NAMES, default=NAMES, help="for compare")
-    parser.add_argument("--screen", nargs="+", help="recordings for the bipolar model")
+    parser.add_argument(
+        "--compare", nargs="*", choices=NAMES, help="compare these runs, or all, and write nothing"
+    )
     options = parser.parse_args()
-    if options.part == "compare":
-        compare(options.out, options.seed, options.runs)
-    elif options.part == "full":
-        hits = np.array(list(focal_hits(*full(options.out, options.seed))))
-        print(f"Of {len(hits)} focal events, on the focus and within the field: {hits.sum(0)}")
+    if options.compare is None:
+        rows = scores(options.data, options.out, options.seed)
+        write_table("electrodes", ["Simulated", "mEEGNet"], rows, options.seed == 11)
     else:
-        _, run = full(options.out, options.seed, *configs("bipolar"))
-        if options.screen:
-            eeg("screen", run.path, *options.screen, f"--out={options.out / 'screened'}")
+        compare(options.out, options.seed, options.compare or NAMES)

@@ -8,8 +8,9 @@ import torch
 from rich.filesize import decimal
 
 from benchmarks.files import NoiseFiles
+from benchmarks.pages import write_table
 from benchmarks.scale import hms_table
-from benchmarks.timing import replace_table, table_row, with_range
+from benchmarks.timing import with_range
 from eeg_runner.commands.memory import keep_freed_memory
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.training.throughput import time_loading
@@ -18,9 +19,13 @@ ROUNDS, BATCHES = 3, 60
 # Epochs that outlast a measurement, as a real corpus gives. Workers may start anew for each.
 DRAWS = "--data.draws_per_epoch=6400"
 HMS = ("--data.rows_per_eeg=null", "--data.stages=null", "--model.pretrained=false")
-HEADER = (
-    "| Experiment | A batch | Its size | Samples a second, without a worker | From one worker |"
-)
+HEADER = [
+    "Experiment",
+    "A batch",
+    "Its size",
+    "Samples a second, without a worker",
+    "From one worker",
+]
 
 
 def row(experiment, batch_size, unit, source, *more):
@@ -32,7 +37,7 @@ def row(experiment, batch_size, unit, source, *more):
         for workers in (0, 1)
     ]
     size = decimal(rounds[0].batch_bytes)
-    return table_row(f"`{experiment}`", f"{batch_size} {unit}", size, *rates)
+    return [f"`{experiment}`", f"{batch_size} {unit}", size, *rates]
 
 
 if __name__ == "__main__":
@@ -47,4 +52,4 @@ if __name__ == "__main__":
             row("mil/attention_n", 64, "bags", recordings, DRAWS),
             row("hms/tinyvit_eegnet", 32, "rows", hms, *HMS),
         ]
-    replace_table("loaders", [HEADER, "|---" * 5 + "|", *rows])
+    write_table("loaders", HEADER, rows)

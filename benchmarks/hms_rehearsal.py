@@ -16,7 +16,8 @@ import pandas as pd
 from lightning.pytorch import Callback
 
 from benchmarks.hms_stand_ins import write_layout
-from benchmarks.timing import duration, process, table_row
+from benchmarks.pages import table_lines
+from benchmarks.timing import process
 
 # Bhatti et al., section III-A.
 PAPER = {"rows": 106_800, "eeg_id": 17_089, "spectrogram_id": 11_138, "patient_id": 1_950}
@@ -69,7 +70,7 @@ def measure(title: str, *args: Any) -> float:
     busy -= before.children_user + before.children_system
     print(printed)
     memory = f"{gigabytes:.2f} GB in the largest process"
-    table_row(title, duration(seconds), f"{duration(busy)} of processor time", memory)
+    print(f"{title}: {seconds:.0f} s, {busy:.0f} s of processor time, {memory}", flush=True)
     return busy
 
 
@@ -131,11 +132,11 @@ def check_folds(study: Path, rows: pd.DataFrame) -> None:
     """Check each fold against the table, and print its sizes."""
     votes = rows.filter(like="_vote")
     shares = votes.div(rows["votes"], axis=0)
-    table_row(
+    header = (
         *("Fold", "Test rows", "Patients", "With 10+ votes", "Largest gap in a class's share"),
         *("Stage 1: rows", "an epoch", "Stage 2: rows", "an epoch"),
     )
-    tested = []
+    tested, sizes = [], []
     for fold in range(FOLDS):
         run = study / f"fold-{fold}"
         sides = pd.read_csv(run / "splits.csv", index_col="recording")["split"][rows.index]
@@ -148,7 +149,8 @@ def check_folds(study: Path, rows: pd.DataFrame) -> None:
         of_test = (len(test), test["patient_id"].nunique(), (test["votes"] >= MANY_VOTES).sum())
         of_stages = ((training["votes"] >= MANY_VOTES).sum(), drawn[0], len(training), drawn[1])
         cells = [*map("{:,}".format, of_test), f"{gap:.3f}", *map("{:,}".format, of_stages)]
-        table_row(str(fold), *cells)
+        sizes.append([fold, *cells])
+    print(*table_lines(header, sizes), sep="\n")
     require(sorted(tested) == sorted(rows.index), "each row is tested once")
     pooled = pd.read_parquet(study / "predictions.parquet", columns=["recording", "split"])
     predicted = pooled["recording"][pooled["split"] == "test"]

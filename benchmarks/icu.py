@@ -5,22 +5,17 @@ scripts/build_icu_classifier.py keeps out of training.
 """
 
 import argparse
-import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import edfio
 import numpy as np
 import pandas as pd
 
 import eeg_runner
-from benchmarks.timing import process
-from eeg_data import read_recording
+from benchmarks.pages import write_table
 from eeg_data.corpora.targets.votes import CLASSES, VOTES
 from eeg_data.datamodules.clips import RECIPE
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.preprocessing.timed import TimedSignal
-from eeg_data.reading.channels import ELECTRODES_19
 from eeg_data.simulate.planting.clips import plant
 from eeg_data.simulate.planting.scalp import LEFT, Scalp
 from eeg_data.simulate.planting.stage import Stage
@@ -44,6 +39,7 @@ def middles(screener, files):
 
 
 def named_clips(screener, data):
+    """The scores on the examples, with intervals, and how many of each class are named rightly."""
     files = sorted((data / "icu-examples").glob("*.edf"))
     truth = np.array([CLASSES.index(file.name.partition("_")[0]) for file in files])
     found = middles(screener, files)
@@ -56,15 +52,19 @@ def named_clips(screener, data):
     values["four"] = np.mean([values[name] for name in PATTERNS])
     ends["four"] = type(bounds.accuracy)(*np.mean([ends[name] for name in PATTERNS], axis=0))
     figures = beside_intervals(values, ends, len(files))
-    titles = {"four": "Mean AUROC of LPD, GPD, LRDA and GRDA", "accuracy": "Named rightly"}
-    titles |= {name: f"AUROC of {name}" for name in CLASSES}
-    rows = {f"icu-examples: {title}": with_interval(figures, key) for key, title in titles.items()}
-    wrong = [
-        f"{f.stem}: {CLASSES[p.argmax()]}"
-        for f, p, t in zip(files, found, truth, strict=True)
-        if p.argmax() != t
-    ]
-    return rows | {"icu-examples: named wrongly": ", ".join(wrong)}
+    hits = truth[found.argmax(1) == truth]
+    return figures, {name: int((hits == number).sum()) for number, name in enumerate(CLASSES)}
+
+
+def examples(screener, data):
+    figures, hits = named_clips(screener, data)
+    rows = {"Mean AUROC of LPD, GPD, LRDA and GRDA, on the 24": with_interval(figures, "four")}
+    for name in CLASSES:
+        title = name.upper() if name in PATTERNS else name
+        auroc = with_interval(figures, name)
+        rows[f"… AUROC of {title}; its clips that are named rightly"] = f"{auroc}; {hits[name]}"
+    share = with_interval(figures, "accuracy")
+    return rows | {"Named rightly, among six classes": f"{sum(hits.values())} of 24: {share}"}
 
 
 def against_votes(files, votes, found):
@@ -72,7 +72,7 @@ def against_votes(files, votes, found):
     table = pd.DataFrame({"patient": map(str, files), "votes": list(votes)})
     table = table.assign(class_probabilities=list(found), class_prior=[PRIOR] * len(table))
     figures = VoteScorer().with_intervals(table)
-    return f"{with_interval(figures, 'kl')}; class shares {figures['prior_kl']:.3f}"
+    return f"{with_interval(figures, 'kl')}; {figures['prior_kl']:.3f}"
 
 
 def voted_clips(screener, data):
@@ -81,17 +81,19 @@ def voted_clips(screener, data):
     row = pd.read_csv(data / "hms/train.csv")
     file = data / f"hms/train_eegs/{row['eeg_id'][0]}.parquet"
     of_row = screener.score(file).windows.set_index("onset").loc[[20], CLASSES].to_numpy()
+    on_clips = against_votes(files, table[VOTES].to_numpy(), middles(screener, files))
+    on_row = against_votes([file], row[VOTES].to_numpy(), of_row)
     return {
-        "icu: KL": against_votes(files, table[VOTES].to_numpy(), middles(screener, files)),
-        "The HMS row, a seizure: KL": against_votes([file], row[VOTES].to_numpy(), of_row),
-        "The HMS row: likeliest": CLASSES[of_row.argmax()],
+        "KL from the votes on the 20; that of the competition's class shares": on_clips,
+        "… on the one row of the competition, a seizure": on_row,
+        "… which it names": CLASSES[of_row.argmax()],
     }
 
 
 def healthy(screener, data):
-    sets = {f"{name}, healthy adults": resting(data, name)[1]["path"] for name in RESTING}
+    sets = {f"healthy adults of `{name}`": resting(data, name)[1]["path"] for name in RESTING}
     sets["adolescents"] = sorted((data / "adolescents").glob("*.edf"))
-    sets["adhd, children"] = sorted((data / "adhd").glob("*.edf"))[::3]
+    sets["children of `adhd`"] = sorted((data / "adhd").glob("*.edf"))[::3]
     rows = {}
     for name, files in sets.items():
         called = [screener.score(file).windows[CLASSES].idxmax(axis=1) for file in files]
@@ -101,9 +103,8 @@ def healthy(screener, data):
         figures = beside_intervals(
             {"share": counts[:, 0].sum() / counts[:, 1].sum()}, ends, len(files)
         )
-        others = pd.concat(called).value_counts().drop("other").to_dict()
-        size = f"{counts[:, 1].sum()} windows of {len(files)} people"
-        rows[f"{name}: called other"] = f"{with_interval(figures, 'share')}; {size}; else {others}"
+        title = f"Share called `other`, of {counts[:, 1].sum()} windows of {len(files)} {name}"
+        rows[title] = with_interval(figures, "share")
     return rows
 
 
@@ -114,7 +115,7 @@ def measures(screener, data):
         TimedSignal(preprocess(Path(file), RECIPE), RECIPE.names, RECIPE.sfreq) for file in files
     ]
     rng = np.random.default_rng(0)
-    rows = {}
+    rows = []
     for name in PATTERNS:
         found = []
         while len(found) < 100:
@@ -127,43 +128,19 @@ def measures(screener, data):
                 is_left = stage.side == LEFT
                 found.append((abs(hz - clip.pattern.hz) <= 0.5, (side == "left") == is_left))
         hz, side = np.mean(found, axis=0)
-        text = f"within 0.5 Hz {hz:.0%}" + f", on its side {side:.0%}" * name.startswith("l")
-        rows[f"Simulated, planted {name}"] = text
+        rows.append([name.upper(), f"{hz:.0%}", f"{side:.0%}" if name.startswith("l") else ""])
     return rows
-
-
-def write_day(data, path):
-    """24 hours at 200 Hz, made of the real clips over and over."""
-    clips = sorted((data / "icu-examples").glob("*.edf"))
-    x = np.hstack([read_recording(file, ELECTRODES_19).signals for file in clips])
-    signals = [
-        edfio.EdfSignal(np.resize(row, 86_400 * 200), 200, label=name, physical_dimension="uV")
-        for row, name in zip(x, ELECTRODES_19, strict=True)
-    ]
-    edfio.Edf(signals).write(path)
-
-
-def a_day(run, data):
-    with tempfile.TemporaryDirectory() as folder:
-        # Elsewhere, since a process starts with its parent's peak of memory as its own.
-        with ProcessPoolExecutor(1) as pool:
-            pool.submit(write_day, data, f"{folder}/day.edf").result()
-        seconds, memory, _ = process(
-            "-m", "eeg_runner", "screen", run, f"{folder}/day.edf", f"--out={folder}"
-        )
-    return {"Screening 24 hours": f"{seconds:.0f} s, {memory:.2f} GB"}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--run", default="pretrained/icu")
-    parser.add_argument("--time", action="store_true", help="screen 24 hours too")
+    parser.add_argument("--run", help="score this run, and write nothing")
     options = parser.parse_args()
-    screener = eeg_runner.load_run(options.run)
-    rows = {}
-    for part in (named_clips, voted_clips, healthy, measures):
-        rows |= part(screener, options.data)
-    if options.time:
-        rows |= a_day(options.run, options.data)
-    print("\n".join(f"| {title} | {value} |" for title, value in rows.items()))
+    screener = eeg_runner.load_run(options.run or "pretrained/icu")
+    real = {}
+    for part in (examples, voted_clips, healthy):
+        real |= part(screener, options.data)
+    write_table("icu", ["Real", "[`pretrained/icu`](icu.md)"], real.items(), not options.run)
+    header = ["Simulated", "Frequency within 0.5 Hz", "Right side"]
+    write_table("icu measures", header, measures(screener, options.data), not options.run)

@@ -1,7 +1,7 @@
 """Time each piece of work beside its peer, in turns and with the same threads."""
 
 import argparse
-import os
+import statistics
 import tempfile
 import warnings
 from functools import partial
@@ -14,25 +14,18 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from benchmarks.files import LABELS, NoiseFiles
-from benchmarks.timing import duration, in_turns, process, replace_table, table_row
+from benchmarks.pages import write_table
+from benchmarks.timing import duration, in_turns, ratio
 from eeg_data import Recipe, Transforms
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_data.signal.batched import StridedCWT, scales_for
 from eeg_data.signal.features import power_and_coherence
+from eeg_runner.commands.memory import keep_freed_memory
 
 
-def row(work, peer, times, more="", ratio=None):
-    ratio = ratio or f"**{times[1] / times[0]:.1f}×**"
-    return table_row(work, peer, *map(duration, times), ratio, more)
-
-
-def start(options, folder):
-    path = NoiseFiles(LABELS[:21], 256).write(folder / "short.edf", 120)
-    screen = ("-m", "eeg_runner", "screen", "pretrained/seizures", path, f"--out={folder / 'out'}")
-    times = in_turns(partial(process, *screen), partial(process, "-c", "import torch"), seconds=0)
-    ratio = f"**{times[0] / times[1]:.1f}× as long**"
-    title = "`eeg screen` of 2 minutes, whole process"
-    yield row(title, "`import torch`", times, "less is better", ratio)
+def row(work, peer, times, note=""):
+    ours, theirs = times
+    return [work, peer, duration(ours), duration(theirs), ratio(theirs, ours), note]
 
 
 def edf(options, folder):
@@ -49,7 +42,7 @@ def edf(options, folder):
         in_turns(ours, partial(theirs, way), seconds=options.seconds)
         for way in ("polyphase", "fft")
     )
-    times = min(timings, key=lambda pair: pair[1])
+    times = min(timings, key=lambda pair: statistics.median(pair[1]))
     yield row("22-minute EDF to the TUAB recipe", "MNE", times, f"within {error:.2f} µV")
 
 
@@ -79,31 +72,8 @@ def multitaper(options, folder):
     yield row("Power and coherence, 50 frames", "MNE, by frame", times)
 
 
-def whole(options, folder):
-    corpus = NoiseFiles().corpus(folder / "corpus", 100, 22 * 60)
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS"), str(options.threads))
-    timed = partial(process, env=os.environ | threads)
-
-    def ours(name):
-        os.sync()  # Or the files just written would hold up the cache's own.
-        return timed(
-            *("-m", "eeg_runner", "fit", "--config=pathology/eegnet", f"--data.source={corpus}"),
-            *("--trainer.max_epochs=5", "--data.batch_size=16", "--data.split.val=0.2"),
-            *(f"--data.cache_dir={folder / name / 'cache'}", f"--run_dir={folder / name}"),
-            *(f"--data.cache_jobs={options.threads}", "--wandb.mode=disabled"),
-            f"--trainer.accelerator={options.device}",
-        )[0]
-
-    before = ours("before")
-    theirs = timed("-W", "ignore", "-m", "benchmarks.braindecode_pipeline", corpus, options.device)
-    after = ours("after")
-    times = (before + after) / 2, theirs[0]
-    note = f"{before:.0f} s before the peer, {after:.0f} s after"
-    yield row("100 such EDFs to 5 epochs", "braindecode", times, note)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start, edf, cwt, multitaper, whole)}
+    parts = {part.__name__: part for part in (edf, cwt, multitaper)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, help="print these, and write nothing")
     parser.add_argument("--device", default="cpu", help="cpu or cuda")
@@ -112,11 +82,11 @@ if __name__ == "__main__":
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     mne.set_log_level("error")
+    keep_freed_memory()
     torch.set_num_threads(options.threads)
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(options.threads):
         rows = [
             line for name in options.only or parts for line in parts[name](options, Path(scratch))
         ]
-    if not options.only:
-        header = ["| Work | Peer | Here | Peer's | Ratio | Notes |", "|---" * 6 + "|"]
-        replace_table("peers", header + rows)
+    header = ["Work", "Peer", "Here", "Peer's", "Ratio", "Notes"]
+    write_table("peers", header, rows, not options.only and options.device == "cpu")

@@ -9,14 +9,16 @@ import resource
 import sys
 import tempfile
 import time
-from itertools import chain
 from pathlib import Path
 
 from benchmarks.files import LABELS, NoiseFiles
-from benchmarks.timing import process, replace_table
+from benchmarks.pages import write_table
+from benchmarks.timing import duration, process, ratio
 
 EEG = ("-m", "eeg_runner")
 SELF = ("-m", "benchmarks.scale", "--load")
+ROUNDS = 3
+HEADER = ["Work", "One size", "Ten times", "Ratio of the times"]
 SCREENED = {
     "quickstart": ["--data.recipe.duration=null"],
     "mil/transnet_n": ["--data.min_frames=2"],
@@ -25,14 +27,14 @@ SCREENED = {
 }
 
 
-def load(kind, source):
+def load(kind, source, cache):
     """Print the seconds until a DataModule is split and ready."""
     import torch
 
     from eeg_data import HmsDataModule, Recipe, WindowDataModule
 
     torch.set_num_threads(1)
-    common = {"source": source, "cache_dir": f"{source}-cache", "batch_size": 32}
+    common = {"source": source, "cache_dir": cache, "batch_size": 32}
     start = time.perf_counter()
     if kind == "hms":
         data = HmsDataModule(rows_per_eeg=None, **common)
@@ -43,23 +45,30 @@ def load(kind, source):
     print(time.perf_counter() - start)
 
 
-def loaded(kind, source):
-    _, memory, printed = process(*SELF, kind, source)
+def loaded(kind, source, cache="cache"):
+    os.sync()  # Or the files that the last one wrote would hold this one up.
+    _, memory, printed = process(*SELF, kind, source, f"{source}-{cache}")
     return float(printed.split()[0]), memory
 
 
-def row(work, *measures):
-    line = f"| {work} | " + " | ".join(f"{m[0]:.1f} s, {m[1]:.2f} GB" for m in measures) + " |"
-    print(line, flush=True)
-    return line
+def row(work, rounds):
+    """From the seconds and gigabytes of the small and of the large size, in each round."""
+    cells, times = [], []
+    for measures in zip(*rounds, strict=True):
+        times.append([measure[0] for measure in measures])
+        cells.append(f"{duration(times[-1])}, {max(measure[1] for measure in measures):.2f} GB")
+    small, large = times
+    growth = ratio(large, small) if len(rounds) > 1 else f"{large[0] / small[0]:.1f}×"
+    print(work, *cells, growth, flush=True)
+    return [work, *cells, growth]
 
 
 def catalogue(folder):
     files = NoiseFiles(LABELS[:2], 100, 1000)
     sources = [files.corpus(folder / f"tiny-{count}", count, 4) for count in (6000, 60_000)]
     for start in ("cold", "warm"):
-        work = f"6,000 and 60,000 tiny recordings, {start} start"
-        yield row(work, *(loaded("tiny", source) for source in sources))
+        rounds = [[loaded("tiny", each, number) for each in sources] for number in range(ROUNDS)]
+        yield row(f"6,000 and 60,000 tiny recordings, {start} start", rounds)
 
 
 def hms_table(folder, rows):
@@ -75,8 +84,9 @@ def hms_table(folder, rows):
 
 
 def hms(folder):
-    measures = (loaded("hms", hms_table(folder, rows)) for rows in (10_680, 106_800))
-    yield row("10,680 and 106,800 HMS rows, warm start", *measures)
+    sizes = (10_680, 106_800)
+    rounds = [[loaded("hms", hms_table(folder, rows)) for rows in sizes] for _ in range(ROUNDS)]
+    yield row("10,680 and 106,800 HMS rows, warm start", rounds)
 
 
 def screening(folder):
@@ -92,12 +102,11 @@ def screening(folder):
         run = (f"--run_dir={folder / str(number)}", f"--data.cache_dir={folder / 'cache'}")
         process(*EEG, "fit", f"--config={name}", *data, *more, "--trainer.max_epochs=1", *run)
         screen = (*EEG, "screen", folder / str(number), f"--out={folder / 'screened'}")
-        yield row(
-            f"Screening 2.4 and 24 hours, `{name}`", *(process(*screen, path) for path in paths)
-        )
+        work = f"Screening 2.4 and 24 hours, `{name}`"
+        yield row(work, [[process(*screen, path) for path in paths]])
     screen = (*EEG, "screen", "pretrained/seizures", f"--out={folder / 'screened'}")
     work = "Screening 2.4 and 24 hours, `pretrained/seizures`"
-    yield row(work, *(process(*screen, path) for path in paths))
+    yield row(work, [[process(*screen, path) for path in paths]])
 
 
 if __name__ == "__main__":
@@ -110,7 +119,5 @@ if __name__ == "__main__":
     os.environ.update(WANDB_MODE="disabled", OMP_NUM_THREADS="1")
     resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
     with tempfile.TemporaryDirectory() as scratch:
-        rows = {name: list(parts[name](Path(scratch))) for name in options.only or parts}
-    if not options.only:
-        header = "| Work | One size | Ten times |"
-        replace_table("scale", [header, "|---" * 3 + "|", *chain(*rows.values())])
+        rows = [line for name in options.only or parts for line in parts[name](Path(scratch))]
+    write_table("scale", HEADER, rows, not options.only)

@@ -14,6 +14,7 @@ from scipy.signal import resample_poly
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.broken_signals import FAULTS, broken
+from benchmarks.pages import write_table
 from benchmarks.runs import eeg
 from eeg_data import read_recording
 from eeg_data.reading.channels import ELECTRODES_19
@@ -199,40 +200,47 @@ def on_patients(detector, data, threshold):
     for clip in clips_of(detector, data / "seizure-onsets"):
         events = clip.events(threshold)
         delays.append(events[0].onset - clip.onset if events else np.inf)
-    figures = {
-        "Threshold; the one that the folds suggest": f"{threshold:.2f}; {chosen:.2f}",
+    halved, doubled = (clips_of(detector, data / "adult-seizures", gain) for gain in (0.5, 2))
+
+    def found(*sets):
+        return "; ".join(count(with_event(clips, threshold, True)) for clips in sets)
+
+    def false(*sets):
+        return "; ".join(count(with_event(clips, threshold, False)) for clips in sets)
+
+    return {
+        "Threshold": f"{threshold:.2f}",
+        "… the lowest at which under 1% of the minutes at rest raise an event": f"{chosen:.2f}",
         "AUROC by second, both hospitals": f"{auroc(both):.3f}",
-        "... children; adults": f"{auroc(children):.3f}; {auroc(adults):.3f}",
-        "... each seizure between background": f"{auroc(spliced):.3f}",
-        "Adults' seizures with an event": count(with_event(adults, threshold, True)),
-        "Children's seizures with an event": count(with_event(children, threshold, True)),
-        "... all, between background": count(with_event(spliced, threshold, True)),
-        "Adults' clips without a seizure, with one": count(with_event(adults, threshold, False)),
-        "Children's": count(with_event(children, threshold, False)),
-        "Delay in s: median; range": f"{np.median(delays):g}; {min(delays):g} to {max(delays):g}",
-        "Adults at rest with an event": count(with_event(at_rest, threshold, False)),
-        f"... at {LOUD} times the gain": count(with_event(loud, threshold, False)),
+        "… the children; the adults": f"{auroc(children):.3f}; {auroc(adults):.3f}",
+        f"… with {LEAD} s of background before and after each seizure": f"{auroc(spliced):.3f}",
+        "Adults' seizures that raise an event": found(adults),
+        "… at half the gain; at twice the gain": found(halved, doubled),
+        "Children's seizures that raise an event": found(children),
+        "All seizures, with background before and after them": found(spliced),
+        "Clips without a seizure that raise an event: adults'; children's": false(adults, children),
+        "Median delay from the onset to the event, in two children": f"{np.median(delays):g} s",
+        "… the earliest event": f"{min(delays):g} s",
+        "… seizures without an event in their first 25 s": count(np.isinf(delays)),
+        "First minutes of adults at rest that raise an event": false(at_rest),
+        f"… at {LOUD} times the gain": false(loud),
     }
-    for gain in (0.5, 2):
-        changed = clips_of(detector, data / "adult-seizures", gain)
-        figures[f"Adults' seizures at {gain:g} times the gain"] = count(
-            with_event(changed, threshold, True)
-        )
-    return figures
 
 
 def on_others(detector, data, threshold):
-    """The shipped weights on people who had no part in training, design or threshold."""
+    """The shipped weights on people who had no part in training, and faulty recordings."""
     adolescents, adhd = (
         [detector.clip(None, path) for path in sorted((data / name).glob("*.edf"))]
         for name in ("adolescents", "adhd")
     )
     raised, named = planted_faults(detector, data, threshold)
+    alarmed = with_event(adolescents, threshold, False)
+    rate = an_hour(adhd, threshold)
     return {
-        "adolescents: files with an event": count(with_event(adolescents, threshold, False)),
-        "adhd: events an hour": f"{an_hour(adhd, threshold):.2f}",
-        "Planted faults that raise an event": count(raised),
-        "... that are named": count(named),
+        "Minutes of adolescents with large alpha that raise an event": count(alarmed),
+        "Events an hour in [`adhd`](#real-data-eeg-auto), children during a task": f"{rate:.1f}",
+        "Recordings at rest with a **simulated** fault that raise an event": count(raised),
+        "… in which the fault is named": count(named),
     }
 
 
@@ -259,4 +267,5 @@ if __name__ == "__main__":
         threshold = detector.shipped.score(options.data / "adult-seizures/PN00-1_neg.edf").threshold
         columns[name] = on_patients(detector, options.data, threshold)
         columns[name] |= on_others(detector, options.data, threshold)
-    print(pd.DataFrame(columns).to_string())
+    header = ["Real", *(f"`{name}`" for name in columns)]
+    write_table("seizures", header, pd.DataFrame(columns).itertuples(), options.only == names)

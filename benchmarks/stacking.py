@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.pages import write_table
 from benchmarks.runs import eeg
 from eeg_data import load_catalogue
 from eeg_runner.runs.folder import RunFolder
@@ -18,16 +19,18 @@ FIRST_STAGE = [
     "--trainer.max_epochs=16",
     "--checkpoint.monitor=null",
 ]
-STACKS = [
-    "mean",
-    "max",
-    "ann_raw",
-    "ann_histogram",
-    "ann_hybrid",
-    "xgboost_raw",
-    "xgboost_histogram",
-    "xgboost_hybrid",
-]
+STACKS = {
+    "mean": "mean",
+    "max": "max",
+    "ann_raw": "ANN, raw",
+    "ann_histogram": "ANN, histogram",
+    "ann_hybrid": "ANN, hybrid",
+    "xgboost_raw": "XGBoost, raw",
+    "xgboost_histogram": "XGBoost, histogram",
+    "xgboost_hybrid": "XGBoost, hybrid",
+}
+SEEDS = [11, 12, 13]
+HEADER = ["Simulated", "AUROC of each seed", "Mean accuracy", "AUROC with shuffled labels"]
 
 
 def one_seed(out, seed, kinds):
@@ -51,18 +54,23 @@ def one_seed(out, seed, kinds):
             yield {"labels": kind, "seed": seed, "stack": name, **scores}
 
 
+def row(name, results):
+    own = results[results["stack"] == name]
+    true, shuffled = (own[own["labels"] == kind] for kind in ("true", "shuffled"))
+    aurocs = ", ".join(f"{auroc:.3f}" for auroc in true["auroc"])
+    chance = ", ".join(f"{auroc:.2f}" for auroc in shuffled["auroc"])
+    return [STACKS[name], aurocs, f"{true['accuracy'].mean():.3f}", chance]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/stacking"))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
     parser.add_argument("--shuffled", type=int, default=1, help="seeds that also shuffle (1)")
     options = parser.parse_args()
-    results = pd.DataFrame(
-        row
-        for number, seed in enumerate(options.seeds)
-        for row in one_seed(
-            options.out, seed, ["true"] + ["shuffled"] * (number < options.shuffled)
-        )
-    )
-    print(results.pivot(index=["labels", "stack"], columns="seed").round(3).to_string())
-    print(results.groupby(["labels", "stack"])[["auroc", "accuracy"]].mean().round(3))
+    scores = []
+    for number, seed in enumerate(options.seeds):
+        kinds = ["true", "shuffled"] if number < options.shuffled else ["true"]
+        scores += one_seed(options.out, seed, kinds)
+    rows = [row(name, pd.DataFrame(scores)) for name in STACKS]
+    write_table("stacking", HEADER, rows, options.seeds == SEEDS)

@@ -11,7 +11,8 @@ import braindecode.models as peers
 import torch
 
 from benchmarks.files import LABELS, NoiseFiles
-from benchmarks.timing import duration, in_turns, replace_table, table_row
+from benchmarks.pages import write_table
+from benchmarks.timing import duration, in_turns, ratio
 from eeg_data.preprocessing.pipeline import preprocess
 from eeg_models import TCN, Deep4Net, EEGNet, MultiBKNet, SeizureNet, ShallowNet, accelerate
 from eeg_runner.commands.memory import keep_freed_memory
@@ -28,13 +29,13 @@ STEPS = [
     ("Multi-BK-Net", LONG, MultiBKNet, None),
     ("SeizureNet", (32, 18, 512), SeizureNet, None),
 ]
-HEADER = "| Work | Plain | Accelerated | braindecode | Against plain | Against braindecode |"
+HEADER = ["Work", "Plain", "Accelerated", "braindecode", "Against plain", "Against braindecode"]
 
 
 def row(work, plain, accelerated, peer=None):
     times = [duration(each) if each else "" for each in (plain, accelerated, peer)]
-    ratios = [f"**{each / accelerated:.1f}×**" if each else "" for each in (plain, peer)]
-    return table_row(work, *times, *ratios)
+    ratios = [ratio(each, accelerated) if each else "" for each in (plain, peer)]
+    return [work, *times, *ratios]
 
 
 def step(model, x):
@@ -74,5 +75,4 @@ if __name__ == "__main__":
     keep_freed_memory()
     rows = [*training_steps(options.device, options.seconds)]
     rows.append(screening(options.device, options.seconds))
-    if options.device == "cpu":
-        replace_table("steps", [HEADER, "|---" * 6 + "|", *rows])
+    write_table("steps", HEADER, rows, options.device == "cpu")

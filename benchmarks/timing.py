@@ -5,13 +5,12 @@ import statistics
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 
-def in_turns(*works, seconds):
-    """The median seconds of each. They take turns, to meet the same load, after one to warm up.
+def in_turns(*works, rounds=5, seconds=0, warm_up=True):
+    """For each piece of work, its seconds in every round. They take turns, to meet the same load.
 
-    There are at least five rounds, and more until so many seconds have passed.
+    There are so many rounds, and more until so many seconds have passed.
     """
 
     def timed(work):
@@ -21,12 +20,13 @@ def in_turns(*works, seconds):
             torch.cuda.synchronize()
         return time.perf_counter() - start
 
-    for work in works:
-        timed(work)
+    if warm_up:
+        for work in works:
+            timed(work)
     times = []
-    while len(times) < 5 or sum(map(sum, times)) < seconds:
+    while len(times) < rounds or sum(map(sum, times)) < seconds:
         times.append([timed(work) for work in works])
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+    return list(zip(*times, strict=True))
 
 
 def process(*args, **options):
@@ -41,7 +41,9 @@ def process(*args, **options):
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9, printed
 
 
-def duration(seconds):
+def duration(times):
+    """The median of some times."""
+    seconds = statistics.median(times)
     if seconds < 1:
         return f"{seconds * 1e3:.{int(seconds < 0.02)}f} ms"
     return f"{seconds:.{int(seconds < 20)}f} s"
@@ -52,15 +54,7 @@ def with_range(values, form):
     return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
-def table_row(*cells):
-    """A row of a Markdown table, which is also printed."""
-    line = "| " + " | ".join(cells) + " |"
-    print(line, flush=True)
-    return line
-
-
-def replace_table(name, rows):
-    """Put these rows between the two marks of this name in docs/performance.md."""
-    page, mark = Path(__file__).parent.parent / "docs/performance.md", f"<!-- {name} -->"
-    before, _, after = page.read_text().split(mark)
-    page.write_text("\n".join([before + mark, *rows, mark + after]))
+def ratio(longer, shorter):
+    """The median and the range of the ratios of two sides' times, round by round."""
+    ratios = [one / other for one, other in zip(longer, shorter, strict=True)]
+    return f"**{statistics.median(ratios):.1f}×** ({min(ratios):.1f} to {max(ratios):.1f})"
