@@ -9,7 +9,7 @@ learnt_from: >-
   synthetic rhythms and artefacts that were planted in those. No real label named a channel.
 scores: >-
   Cross-validated by patient on those real clips, its AUROC by second was 0.84. It raised an event
-  in 14 of the adults' 18 seizures and 112 of the children's 130, and in 33 of 95 clips without one.
+  in 15 of the adults' 18 seizures and 114 of the children's 130, and in 40 of 95 clips without one.
   These clips also guided its design, so expect less. It raised an event in 2 of 42 minutes of
   adolescents at rest, and 9 false alarms an hour in 121 children during a task.
 unknown: >-
