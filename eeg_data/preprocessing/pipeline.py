@@ -95,7 +95,7 @@ def _median_or_zero(values: Signals) -> float:
 def _centres(x: Signals) -> Signals:
     """Each row's mean, as a column. Twice as fast as `mean`, and less exact."""
     sums = map_parts(lambda rows: np.einsum("ct->c", x[rows]), len(x), x.size)
-    return np.concatenate(sums)[:, None] / np.float32(x.shape[1])
+    return np.concatenate(sums, dtype=np.float32)[:, None] / np.float32(x.shape[1])
 
 
 def _against_average(x: Signals, out: Signals) -> Signals:

@@ -56,7 +56,7 @@ def one_spelling(texts: Iterable[str]) -> dict[str, str]:
     That is the one with most leading zeros, whatever the order of the texts.
     """
     first: dict[str, str] = {}
-    by_key = defaultdict(set)
+    by_key: dict[str, set[str]] = defaultdict(set)
     for text in texts:
         key = id_key(text)
         if first.setdefault(key, text) != text:

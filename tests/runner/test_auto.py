@@ -73,7 +73,7 @@ def test_it_is_the_mean_of_its_members_and_the_controls_find_what_was_planted(ru
     assert about_of(run)["classes"] == ["control", "ill"]
     assert pd.read_csv(run / "skipped.csv")["recording"].tolist() == ["16.edf"]
     page = (run / "report.html").read_text()
-    for words in ("carries it?", "may have learnt that too", "be chance?", "6 scalp electrodes"):
+    for words in ("model add?", "may have learnt that too", "be chance?", "6 scalp electrodes"):
         assert words in page
 
 
