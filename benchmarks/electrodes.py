@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.pages import write_table
+from benchmarks.pages import count, write_table
 from benchmarks.runs import eeg
 from eeg_metrics.electrodes import grid
 from eeg_runner import load_run
@@ -100,10 +100,6 @@ def scores(data, out, seed):
         flagged = result.windows["probability"] >= result.threshold
         rows[f"**Real:** seconds that it flags, in a clip of CHB-MIT {words}"] = count(flagged)
     return rows.items()
-
-
-def count(flags):
-    return f"{flags.sum()} of {len(flags)}"
 
 
 if __name__ == "__main__":

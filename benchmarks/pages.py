@@ -4,10 +4,17 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 from filelock import FileLock
+from numpy.typing import ArrayLike
 
 DOCS = Path(__file__).parent.parent / "docs"
 PAGES = ("results.md", "performance.md")
+
+
+def count(flags: ArrayLike) -> str:
+    """How many of these are true, as in `3 of 5`."""
+    return f"{np.sum(flags)} of {np.size(flags)}"
 
 
 def table_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:

@@ -14,7 +14,7 @@ from scipy.signal import resample_poly
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.broken_signals import FAULTS, broken
-from benchmarks.pages import write_table
+from benchmarks.pages import count, write_table
 from benchmarks.runs import eeg
 from eeg_data import read_recording
 from eeg_data.reading.channels import ELECTRODES_19
@@ -145,10 +145,6 @@ def with_event(clips, threshold, seizures):
     chosen = [clip for clip in clips if clip.labels.any() == seizures]
     flags = [bool(clip.events(threshold)) for clip in chosen]
     return pd.Series(flags, [clip.patient for clip in chosen])
-
-
-def count(flags):
-    return f"{flags.sum()} of {len(flags)}"
 
 
 def an_hour(clips, threshold):

@@ -10,6 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from eeg_runner.studies import launch
+
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(["eeg_runner.commands.fit", "torch._dynamo"])
 
@@ -89,6 +91,17 @@ def call_in_new_process(function, *args):
     """Call it where no earlier test has left any state. What it raises is raised here."""
     with ProcessPoolExecutor(1, FORKS) as pool:
         pool.submit(_call, function, args, dict(os.environ)).result()
+
+
+def note_training_processes():
+    """From now on, each process that trains a fold leaves PID.pid in the working folder."""
+    fit = launch.fit
+
+    def noting_the_process(experiment):
+        Path(f"{os.getpid()}.pid").touch()
+        return fit(experiment)
+
+    launch.fit = noting_the_process
 
 
 def call_on_two_ranks(function, *args):

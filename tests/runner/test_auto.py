@@ -16,9 +16,9 @@ from sklearn.metrics import roc_auc_score
 
 import eeg_runner
 from eeg_data.parallel import available_cpus
-from eeg_runner.studies import launch, side_by_side
+from eeg_runner.studies import side_by_side
 from tests.helpers import about_of, metrics_of, noise, predictions_of, run_eeg, write_edf
-from tests.processes import call_in_new_process
+from tests.processes import call_in_new_process, note_training_processes
 
 # They share studies that take long to train.
 pytestmark = pytest.mark.slow
@@ -167,13 +167,7 @@ def compare_with_folds_side_by_side(source, folder):
     options |= {"data.draws_per_epoch": 64, "trainer.max_epochs": 1}
     torch.set_num_threads(1)
     in_a_row = eeg_runner.auto(source, **options)
-    fit = launch.fit
-
-    def noting_the_process(experiment):
-        Path(f"{os.getpid()}.pid").touch()
-        return fit(experiment)
-
-    launch.fit = noting_the_process
+    note_training_processes()
     torch.set_num_threads(2)
     together = eeg_runner.auto(source, **options)
     assert together.predictions["probability"].equals(in_a_row.predictions["probability"])

@@ -11,9 +11,8 @@ from sklearn.metrics import roc_auc_score
 
 from eeg_data.parallel import available_cpus
 from eeg_runner.main import main
-from eeg_runner.studies import launch
 from tests.helpers import TINY, label_table, metrics_of, predictions_of, read_wandb
-from tests.processes import call_in_new_process
+from tests.processes import call_in_new_process, note_training_processes
 
 BRIEF = (*TINY, "--trainer.max_epochs=1")
 
@@ -138,13 +137,7 @@ def test_impossible_studies_are_refused_before_training(eeg, corpus):
 
 def cross_validate_in_parallel(command, folder):
     os.chdir(folder)
-    fit = launch.fit
-
-    def noting_the_process(experiment):
-        Path(f"{os.getpid()}.pid").touch()
-        return fit(experiment)
-
-    launch.fit = noting_the_process
+    note_training_processes()
     torch.set_num_threads(2)
     assert not main([*command, "--run_dir=together"])
     assert len(list(Path().glob("*.pid"))) == 2 and not Path(f"{os.getpid()}.pid").exists()
