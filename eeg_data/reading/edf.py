@@ -1,4 +1,4 @@
-"""EDF, EDF+ and BDF, memory-mapped.
+"""EDF, EDF+ and BDF.
 
 The header is parsed here because other readers load all of a BDF, or reject the dates and accents
 that hospitals export. Reading parses neither names nor dates, so they cannot fail it or leak.
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from eeg_data.errors import UnreadableError
 from eeg_data.parallel import map_parts
 from eeg_data.reading.base import SignalFile, SignalInfo
+from eeg_data.reading.edf_samples import Decoder
 from eeg_data.reading.limits import MAX_HZ, MAX_SIGNALS, SECONDS_A_DAY
 from eeg_data.reading.options import AS_STATED, Reading
 from eeg_data.reading.recording import Annotation
@@ -48,6 +49,8 @@ _SIGNAL_FIELDS = {
     "reserved": 32,
 }
 _RECORDS_AT_ONCE = 1000
+# So many bytes are still in the processor's cache when they are decoded.
+_BYTES_AT_ONCE = 1_000_000
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 _NO_SIGNALS = (
     "the file holds annotations only, and no signals. If it is named NAME-Hypnogram.edf, it is "
@@ -249,37 +252,42 @@ class EdfFile(SignalFile):
             return abs(gain) * (256**self._sample_bytes + abs(zero))
         return math.inf  # A zero too large for float32 gives no numbers at all.
 
+    def _decoder(self, rows: list[int]) -> Decoder:
+        starts = [self._bounds[self._signal_slots[row]] for row in rows]
+        calibrations = [self._calibration(row) for row in rows]
+        return Decoder(starts, self.signals[rows[0]].per_block, self._sample_bytes, calibrations)
+
     def read(self, rows: list[int], start: int, stop: int) -> Iterator[NDArray[np.float32]]:
         records = self._records()[start:stop]
         for row in rows:
-            values = np.empty(len(records) * self.signals[row].per_block, np.float32)
-            self._decode(values, records, row)
-            yield values  # One at a time, so that each reuses the memory of the last.
+            values = np.empty((1, len(records) * self.signals[row].per_block), np.float32)
+            self._decoder([row]).fill(values, records)
+            yield values[0]  # One at a time, so that each reuses the memory of the last.
 
     def read_into(self, out: NDArray[np.float32], rows: list[int], start: int, stop: int) -> None:
-        records = self._records()[start:stop]
+        decoder = self._decoder(rows)
 
-        def decode_rows(part: slice) -> None:
-            for values, row in zip(out[part], rows[part], strict=True):
-                self._decode(values, records, row)
+        def read_records(part: slice) -> None:
+            time = part.start * decoder.per_record
+            for records in self._few_at_a_time(start + part.start, start + part.stop):
+                end = time + len(records) * decoder.per_record
+                decoder.fill(out[:, time:end], records)
+                time = end
 
-        map_parts(decode_rows, len(rows), out.size)
+        map_parts(read_records, stop - start, out.size)
 
-    def _decode(self, values: NDArray[np.float32], records: NDArray[np.uint8], row: int) -> None:
-        """Fill `values` with one signal of these records, in its stated unit."""
-        raw = self._slot(records, self._signal_slots[row])
-        if self._sample_bytes == 2:
-            digits = raw.view("<i2")
-            values.reshape(digits.shape)[:] = digits
-        else:
-            # The three bytes go into the top of an int32, and the shift extends their sign.
-            wide = np.zeros((raw.size // 3, 4), np.uint8)
-            wide[:, 1:] = raw.reshape(-1, 3)
-            values[:] = wide.view("<i4").ravel() >> 8
-        gain, zero = self._calibration(row)
-        with np.errstate(all="ignore"):  # The caller refuses values that are not finite.
-            values -= np.float32(zero)
-            values *= np.float32(gain)
+    def _few_at_a_time(self, start: int, stop: int) -> Iterator[NDArray[np.uint8]]:
+        """These records as `(record, byte)`, in one buffer. Mapping them takes twice as long."""
+        record_bytes = int(self._bounds[-1])
+        at_once = math.ceil(_BYTES_AT_ONCE / record_bytes)
+        buffer = np.empty((at_once, record_bytes), np.uint8)
+        with self.path.open("rb") as file:
+            file.seek(self._data_offset + start * record_bytes)
+            for first in range(start, stop, at_once):
+                records = buffer[: stop - first]
+                if file.readinto(records.data) != records.nbytes:
+                    raise UnreadableError("it was cut short while it was being read")
+                yield records
 
     def _delay(self) -> float:
         """Seconds from the header's start time to the first sample, usually less than one."""

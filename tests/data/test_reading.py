@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from eeg_data import DataError, DataWarning, Recipe, RecordingError, read_recording
 from eeg_data.preprocessing.cache import Cache
 from eeg_data.reading.channels import ELECTRODES_19
+from eeg_data.reading.formats import open_file
+from eeg_data.reading.read import read_span
 from eeg_data.reading.sidecars import files_of
 from eeg_data.reading.spelling import normalise
 from tests.helpers import noise, patch, patch_signals, write_edf, write_with_gap
@@ -33,6 +35,23 @@ def test_values_equal_mnes(tmp_path, suffix):
     assert recording.channels == list(ELECTRODES_19)
     assert (recording.signals.dtype, recording.sfreq) == (np.float32, 100)
     np.testing.assert_allclose(recording.signals, mne_microvolts(path, ELECTRODES_19), atol=1e-4)
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+def test_a_span_that_takes_several_reads_equals_mnes(tmp_path, suffix, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    path = write_edf(tmp_path / f"a{suffix}", noise(seconds=900))
+    names = ELECTRODES_19[::-1][:-2]
+    signals = read_recording(path, names, start=7, duration=881).signals
+    np.testing.assert_allclose(signals, mne_microvolts(path, names)[:, 700:88_800], atol=1e-4)
+
+
+def test_a_file_that_is_cut_after_it_was_opened_is_refused(tmp_path):
+    path = write_edf(tmp_path / "a.edf", noise())
+    file = open_file(path)
+    path.write_bytes(path.read_bytes()[:-2])
+    with pytest.raises(RecordingError, match="cut short"):
+        read_span(file, None)
 
 
 @pytest.mark.parametrize(
