@@ -25,7 +25,7 @@ from eeg_runner.studies.job_array import Job, run_array
 from eeg_runner.studies.launch import fit_arguments, train
 from eeg_runner.studies.pooling import pool, spread, stored_members
 from eeg_runner.studies.search import Search
-from eeg_runner.studies.side_by_side import train_side_by_side, why_not_side_by_side
+from eeg_runner.studies.side_by_side import train_side_by_side
 from eeg_runner.studies.study import (
     begin_study,
     refuse_other_study,
@@ -49,8 +49,6 @@ def with_search(
     line: CommandLine, design: Design, experiment: Experiment
 ) -> tuple[Experiment, Search | None]:
     """The experiment in its folder, and the search that is given or that it resumes, checked."""
-    if design.parallel and (obstacle := why_not_side_by_side(experiment)):
-        print(f"The folds train one after another, since --parallel needs {obstacle}.")
     run = study_folder(experiment)
     own_search = Search.given(design.search, line, trials=design.trials)
     search = own_search or nested.resumed_search(run, design.trials)

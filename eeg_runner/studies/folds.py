@@ -17,6 +17,7 @@ from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.experiment import Experiment
 from eeg_runner.settings.parser import parse_experiment
 from eeg_runner.settings.yaml_files import read_yaml
+from eeg_runner.studies.side_by_side import why_not_side_by_side
 
 _RANDOM_FOLDS = ("kfold", "rotation", "random_segments")
 
@@ -81,6 +82,8 @@ def parse_study(line: CommandLine, design: Design) -> Experiment:
         raise UsageError(
             "crossval pools whole test sets: drop limit_test_batches and fast_dev_run."
         )
+    if design.parallel and (obstacle := why_not_side_by_side(experiment)):
+        print(f"The folds train one after another, since --parallel needs {obstacle}.")
     return experiment
 
 
