@@ -13,6 +13,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from threadpoolctl import threadpool_info
+
 from benchmarks.pages import write_lines
 from eeg_data.parallel import available_cpus
 
@@ -28,7 +30,12 @@ def machine() -> str:
     if "avx512f" in info:
         processor += " with AVX-512"
     gigabytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    return f"Measured on {os.cpu_count()} cores ({processor}) and {gigabytes:.0f} GB of memory."
+    text = f"Measured on {os.cpu_count()} cores ({processor}) and {gigabytes:.0f} GB of memory"
+    # OPENBLAS_CORETYPE may have chosen slower kernels than the processor can run.
+    for library in threadpool_info():
+        if library["internal_api"] == "openblas":
+            return f"{text}, with the {library['architecture']} kernels of NumPy's OpenBLAS."
+    return f"{text}."
 
 
 def quick_tests() -> str:
