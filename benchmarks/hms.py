@@ -34,7 +34,7 @@ TITLES = {
 HEADER = [
     "Model",
     "Real: mean AUROC of the four",
-    "Real: named rightly, of 24",
+    "Real: named correctly, of 24",
     "Real: KL on the one row",
     "Simulated: KL",
 ]

@@ -39,7 +39,7 @@ def middles(screener, files):
 
 
 def named_clips(screener, data):
-    """The scores on the examples, with intervals, and how many of each class are named rightly."""
+    """The scores on the examples, with intervals, and how many of each class are named correctly."""
     files = sorted((data / "icu-examples").glob("*.edf"))
     truth = np.array([CLASSES.index(file.name.partition("_")[0]) for file in files])
     found = middles(screener, files)
@@ -62,9 +62,9 @@ def examples(screener, data):
     for name in CLASSES:
         title = name.upper() if name in PATTERNS else name
         auroc = with_interval(figures, name)
-        rows[f"… AUROC of {title}; its clips that are named rightly"] = f"{auroc}; {hits[name]}"
+        rows[f"… AUROC of {title}; its clips that are named correctly"] = f"{auroc}; {hits[name]}"
     share = with_interval(figures, "accuracy")
-    return rows | {"Named rightly, among six classes": f"{sum(hits.values())} of 24: {share}"}
+    return rows | {"Named correctly, among six classes": f"{sum(hits.values())} of 24: {share}"}
 
 
 def against_votes(files, votes, found):
@@ -142,5 +142,5 @@ if __name__ == "__main__":
     for part in (examples, voted_clips, healthy):
         real |= part(screener, options.data)
     write_table("icu", ["Real", "[`pretrained/icu`](icu.md)"], real.items(), not options.run)
-    header = ["Simulated", "Frequency within 0.5 Hz", "Right side"]
+    header = ["Simulated", "Frequency within 0.5 Hz", "Side named correctly"]
     write_table("icu measures", header, measures(screener, options.data), not options.run)
