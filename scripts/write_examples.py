@@ -36,7 +36,7 @@ RUN = "runs/demo/report.html"
 SCREENED = "screened/index.html"
 COMPARED = "runs/comparison/comparison.html"
 EXAMPLES = {
-    "auto": Example({"Test scores": 5, "Which member": 8}, RUN, "roc"),
+    "auto": Example({"Test scores": 5, "How much does each": 8}, RUN, "roc"),
     "classes": Example({"Test scores": 6}, RUN, "confusion"),
     "electrodes": Example({"": 3, "Scored": 2}, SCREENED),
     "hms": Example({"Test scores": 9}, RUN, "roc"),
@@ -45,7 +45,7 @@ EXAMPLES = {
     "seizures": Example({"": 3, "Scored": 2}, SCREENED),
     "stacking": Example({"Test scores": 7}, COMPARED),
     "studies": Example({"Test scores": 5, "Differences": 5}, COMPARED),
-    "training": Example({"": 3, "Test scores": 16}, RUN, "loss"),
+    "training": Example({"": 4, "Test scores": 14, "Run folder": 2}, RUN, "loss"),
     "whole_recordings": Example({"Test scores": 7}, RUN, "roc"),
 }
 

@@ -37,7 +37,7 @@ def _members(task: TaskView, metrics: Mapping[str, float], members: Sequence[str
         f"The score above is that of the models' mean {task.scorer.output}. To report the best "
         "model's own score instead would be to choose on the test patients."
     )
-    header = ["", "Is", f"{task.control_title} alone", "Without it"]
+    header = ["", "Method", f"{task.control_title} alone", "Without it"]
     return Section("How much does each model add?", text, header, rows)
 
 
