@@ -82,7 +82,8 @@ def conclude(
         show(run, outcome.metrics, outcome.findings)
     elif scores:
         title, value, *_ = scores.rows[0]
-        print(f"{run.path.name}: {scores.side} {title} {value}", flush=True)
+        # In one write, or the lines of folds that end together would run into each other.
+        print(f"{run.path.name}: {scores.side} {title} {value}\n", end="", flush=True)
 
 
 def _with_covariates(info: RunInfo, outcome: Outcome) -> Outcome:

@@ -153,6 +153,14 @@ def test_parallel_folds_give_what_one_thread_gives_and_say_if_they_cannot(eeg, c
     assert predictions_of("together")["probability"].equals(predictions_of("alone")["probability"])
 
 
+def test_a_folds_line_is_written_in_one_piece_for_folds_that_end_together(eeg, corpus, monkeypatch):
+    written = []
+    monkeypatch.setattr(sys.stdout, "write", written.append)
+    eeg("crossval", *BRIEF, f"--data.source={corpus}", "--folds=2", "--run_dir=cv")
+    lines = [text for text in written if text.startswith("fold-")]
+    assert len(lines) == 2 and all(line.endswith("\n") for line in lines)
+
+
 def test_labels_under_another_heading_point_to_the_option(eeg):
     Path("labels.csv").write_text("path,patient,diagnosis\na.edf,1,normal\n")
     error = eeg("crossval", *BRIEF, "--data.source=labels.csv", code=2).err
