@@ -246,7 +246,7 @@ class TaskView(ABC):
         seconds = result.windows["duration"].iloc[0]
         if math.isnan(seconds):
             return "This model judges the recording as a whole, and cannot say when."
-        return f"Each {seconds:g} s judged alone."
+        return f"The model judges each {seconds:g} s on its own."
 
     def timeline(self, result: Result, end: float, channels: Sequence[str]) -> bytes:
         """A picture of the outputs from the file's start to `end` seconds."""

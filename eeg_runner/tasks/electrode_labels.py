@@ -213,7 +213,7 @@ class View(TaskView):
         seen = data.n_times / data.sfreq
         sentence = super().time_span(result, model, data)
         if seen > (seconds := result.windows["duration"].iloc[0]) + 1e-3:
-            sentence = f"Each {seconds:g} s judged from the {seen:g} s around it."
+            sentence = f"The model judges each {seconds:g} s from the {seen:g} s around it."
         if task.averaging:
             sentence += f" The outputs are averaged over {task.averaging:g} s."
         if task.channel_naming != "flagged":
