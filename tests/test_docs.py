@@ -23,7 +23,7 @@ from eeg_runner.main import COMMANDS
 from eeg_runner.settings.command_line import CommandLine
 from eeg_runner.settings.yaml_files import find_config
 from eeg_runner.studies.folds import parse_study
-from tests.helpers import ROOT, label_table, metrics_of, parsed, shrunk, slow_except, write_edf
+from tests.helpers import ROOT, label_table, metrics_of, parsed, shrunk, write_edf
 
 PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # These commands are only parsed here. The slow test_papers.py runs the papers' scripts.
@@ -122,7 +122,8 @@ def follow(eeg, steps, data, done=()):
     return printed
 
 
-@pytest.mark.parametrize("page", slow_except(["seizures"], GUIDES))
+@pytest.mark.slow
+@pytest.mark.parametrize("page", GUIDES)
 def test_a_guide_runs(eeg, page, request, corpus, long_corpus, tmp_path):
     if page != "README":  # Its tutorial makes them.
         Path("my_data").mkdir()

@@ -182,6 +182,7 @@ def test_bids(tmp_path):
         assert len(load_catalogue(tmp_path, label_column="group", label_map={"patient": 1})) == 3
 
 
+@pytest.mark.slow
 def test_joined_sources_are_also_scored_apart(eeg, corpus):
     eeg("simulate", "more", "--patients=8", "--duration=12", "--seed=4")
     printed = eeg("fit", *TINY, f"--data.source=[{corpus}, more]", "--run_dir=run").out

@@ -26,6 +26,7 @@ def assert_same_predictions(first, second):
     assert predictions_of(second)["probability"].tolist() == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_is_on_by_default_and_one_setting_turns_it_off(eeg, corpus):
     fit = ("fit", *TINY, *STEADY, f"--data.source={corpus}")
     assert "Faster equivalents" in eeg(*fit, "--run_dir=fast").out

@@ -17,6 +17,7 @@ from tests.processes import call_in_new_process, note_training_processes
 BRIEF = (*TINY, "--trainer.max_epochs=1")
 
 
+@pytest.mark.slow
 def test_folds_are_runs_that_pool_resume_and_screen(eeg, corpus, monkeypatch):
     monkeypatch.setenv("WANDB_MODE", "offline")
     command = ("crossval", *BRIEF, "--data.source", corpus, "--folds", 3, "--run_dir", "cv")

@@ -107,6 +107,7 @@ def test_the_papers_protocols_are_marked_as_leaking(eeg, events_corpus):
     assert predictions_of("new", "predict")["electrode_logits"].map(len).eq(30 * 16).all()
 
 
+@pytest.mark.slow
 def test_two_ranks_score_each_second_once(eeg, detector):
     assert run_ranks(2, "test", "--ckpt_path", detector, "--run_dir=two") == 0
     for name in ("n_windows", "auroc", "f1", "discharge_false_alarms"):

@@ -40,6 +40,7 @@ def test_a_bag_may_have_any_number_of_frames():
     )
 
 
+@pytest.mark.slow
 def test_what_cannot_be_exported_says_so(eeg, corpus):
     class Branching(EEGModel):
         def forward(self, x):

@@ -313,6 +313,7 @@ def test_other_parsers_import_as_before_after_a_refusal(eeg, trained):
     assert parser.parse_args(["--callback=trap.X"]).callback.class_path == "trap.X"
 
 
+@pytest.mark.slow
 def test_what_the_user_names_needs_no_allow(eeg, corpus):
     Path("mine.py").write_text(OWN_MODEL)
     own = ("--model=mine.LogPower", "--trainer.callbacks=[ModelCheckpoint]")

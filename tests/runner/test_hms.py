@@ -229,6 +229,7 @@ def test_stages_survive_a_kill(eeg, hms_corpus, devices):
     assert metrics_of("run") == metrics_of("calm")
 
 
+@pytest.mark.slow
 def test_pretrained_weights_are_needed_once_and_never_replaced_in_silence(eeg, hms_corpus):
     fit = (
         "fit",

@@ -50,6 +50,7 @@ def test_sigterm_is_no_success_and_the_run_resumes(eeg, corpus):
     assert "Continuing" in eeg(*fit).out
 
 
+@pytest.mark.slow
 def test_sigterm_stops_a_run_though_a_library_swallows_it(eeg, corpus):
     swallow = "--trainer.callbacks+=tests.faults.SwallowSigterm"
     assert run_process("fit", *TINY, swallow, "--data.source", corpus, "--run_dir=run") == 143

@@ -282,6 +282,7 @@ def hub(pack, tmp_path, monkeypatch):
     return snapshot
 
 
+@pytest.mark.slow
 def test_an_address_on_the_hub_stands_for_its_pack(eeg, hub, pack, other):
     probe = write_probe(Path("probe.edf"))
     for address in ("hf://lab/model", "hf://lab/model@v1", "hf://lab/model/model.eegpack"):

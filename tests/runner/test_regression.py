@@ -106,6 +106,7 @@ def test_runs_are_blended_and_compared_only_on_one_number(eeg, planted):
     assert "two classes" in eeg("stack", "tangent_score", code=2).err
 
 
+@pytest.mark.slow
 def test_a_missing_value_is_left_out_with_a_note_and_predicted(eeg, planted):
     table = pd.read_csv(planted / "labels.csv").assign(
         path=lambda rows: str(planted) + "/" + rows["path"]

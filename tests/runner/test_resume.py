@@ -56,6 +56,7 @@ def test_a_killed_ddp_run_ends_as_an_undisturbed_one(eeg, corpus):
     assert_close(weights_of("run"), weights_of("calm"), rtol=0, atol=0)
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_continued_in_a_new_folder(eeg, trained):
     before = metrics_of(trained)
     assert "No epoch was left" in eeg("fit", "--ckpt_path", trained, code=2).err

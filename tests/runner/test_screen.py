@@ -152,6 +152,7 @@ def test_it_says_when_the_recipe_leaves_the_end_out(trained, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@pytest.mark.slow
 def test_in_a_browser_the_timeline_picks_the_stretch_and_markup_stays_text(eeg, trained, tmp_path):
     x = noise(seconds=120) / 4
     x[ELECTRODES_19.index("T3"), 9000:9020] -= 150
@@ -206,6 +207,7 @@ def test_a_fault_in_a_channel_that_the_model_ignores_costs_no_result(eeg, corpus
     assert pd.read_csv("screened/screening.csv")["status"].tolist() == ["ok"]
 
 
+@pytest.mark.slow
 def test_screening_imports_only_what_it_needs(trained, corpus, tmp_path):
     code = "import sys; from eeg_runner.main import main; main(sys.argv[1:]); print(*sys.modules)"
     arguments = ["screen", trained, next(corpus.rglob("*.edf")), f"--out={tmp_path}"]

@@ -27,6 +27,7 @@ def test_testing_a_stack_repeats_its_own_scores(eeg, first_stage, options):
     assert "test/loss" not in metrics_of("tested")
 
 
+@pytest.mark.slow
 def test_a_stack_predicts_as_it_screens_and_pools_sessions(eeg, first_stage, corpus, tmp_path):
     eeg("stack", first_stage, "--meta_model=max", "--session=mean", "--run_dir=stack")
     label_table(corpus, tmp_path / "labels.csv", session="only")

@@ -19,6 +19,7 @@ from tests.wandb_server import EVENTS, SUMMARY, wandb_server
 ABOUT = RunInfo(id="abc", kind="fit", name="x", simulated=True)
 
 
+@pytest.mark.slow
 def test_a_login_means_online_and_an_unreachable_server_offline(tmp_path, monkeypatch):
     asked, init = [], wandb.init
 

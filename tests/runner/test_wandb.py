@@ -52,6 +52,7 @@ def as_an_agent(monkeypatch, run_id):
     monkeypatch.setenv("WANDB_RUN_ID", run_id)
 
 
+@pytest.mark.slow
 def test_two_runs_under_a_sweep_keep_their_ids(eeg, corpus, monkeypatch):
     for run_id in ("first", "second"):
         as_an_agent(monkeypatch, run_id)
