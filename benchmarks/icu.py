@@ -39,7 +39,7 @@ def middles(screener, files):
 
 
 def named_clips(screener, data):
-    """The scores on the examples, with intervals, and how many of each class are named correctly."""
+    """The scores on the examples, with intervals, and the correct ones of each class."""
     files = sorted((data / "icu-examples").glob("*.edf"))
     truth = np.array([CLASSES.index(file.name.partition("_")[0]) for file in files])
     found = middles(screener, files)
