@@ -41,7 +41,7 @@ def typical_amplitude(signals: NDArray[np.float32]) -> float:
     """
     # Not evenly spaced samples, which could all meet a mains hum at the same phase.
     times = np.sort(np.random.default_rng(0).integers(signals.shape[1], size=2000))
-    picks = signals.take(times, axis=1)
+    picks = signals[:, times]
     values = np.sort(np.where(np.isfinite(picks), picks, np.nan))  # NaN comes last.
     n_finite = np.isfinite(values).sum(1, keepdims=True)
     quartile_ranks = n_finite * np.array([1, 3]) // 4
