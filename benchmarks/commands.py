@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.files import LABELS, NoiseFiles
 from benchmarks.pages import write_table
-from benchmarks.timing import duration, in_turns, process, ratio
+from benchmarks.timing import duration, in_turns, process, ratio, with_range
 from eeg_data import read_recording
 from eeg_data.reading.channels import ELECTRODES_19
 
@@ -76,8 +76,7 @@ def folds(options, folder):
 def screening(run, path):
     screen = partial(eeg, "screen", run, path, f"--out={path.parent / 'screened'}")
     (times,) = in_turns(screen, rounds=ROUNDS, warm_up=False)
-    spread = f"({min(times):.0f} to {max(times):.0f})"
-    return [f"`eeg screen {run}` of 24 hours", f"{duration(times)} {spread}"]
+    return [f"`eeg screen {run}` of 24 hours", with_range(times, ".0f", " s")]
 
 
 def seizures(options, folder):

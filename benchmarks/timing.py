@@ -49,9 +49,10 @@ def duration(times):
     return f"{seconds:.{int(seconds < 20)}f} s"
 
 
-def with_range(values, form):
+def with_range(values, form, unit=""):
     """The median of some measurements, with the smallest and the largest."""
-    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+    median = f"{statistics.median(values):{form}}{unit}"
+    return f"{median} ({min(values):{form}} to {max(values):{form}})"
 
 
 def ratio(longer, shorter):
