@@ -277,7 +277,7 @@ class EdfFile(SignalFile):
         map_parts(read_records, stop - start, out.size)
 
     def _few_at_a_time(self, start: int, stop: int) -> Iterator[NDArray[np.uint8]]:
-        """These records as `(record, byte)`, in one buffer. Mapping them takes twice as long."""
+        """These records as `(record, byte)`, in one buffer. Mapping them is slower."""
         record_bytes = int(self._bounds[-1])
         at_once = math.ceil(_BYTES_AT_ONCE / record_bytes)
         buffer = np.empty((at_once, record_bytes), np.uint8)
